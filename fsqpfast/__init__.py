@@ -1,0 +1,1 @@
+"""Smooth constrained optimisation by feasible SQP."""
