@@ -1,1 +1,2 @@
 """Smooth constrained optimisation by feasible SQP."""
+from .interfaces.qp import solve_qp

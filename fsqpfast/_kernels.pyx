@@ -1,0 +1,46 @@
+"""The compiled layer's Python face. Everything here checks the shapes that it is given."""
+
+from libc.stdint cimport uint64_t
+from libc.string cimport memcpy
+
+from ._native.colouring import colour_columns, colour_stars, plan_recovery, recover
+from ._native.optimality import KktMeter
+from ._native.pattern import Pattern
+from ._native.program import Outcome
+from ._native.quadratic import QuadraticKernel
+from ._native.quasi_newton import bfgs_update
+from ._native.rows import Kind, Limits, Linearisation
+
+__all__ = [
+    "Kind",
+    "KktMeter",
+    "Limits",
+    "Linearisation",
+    "Outcome",
+    "Pattern",
+    "QuadraticKernel",
+    "bfgs_update",
+    "colour_columns",
+    "colour_stars",
+    "fingerprint",
+    "plan_recovery",
+    "recover",
+]
+
+
+cdef inline uint64_t scramble(uint64_t bits) noexcept nogil:
+    bits = (bits ^ (bits >> 32)) * 0xD6E8FEB86659FD93ULL
+    bits = (bits ^ (bits >> 32)) * 0xD6E8FEB86659FD93ULL
+    return bits ^ (bits >> 32)
+
+
+def fingerprint(const double[::1] x):
+    """A 64-bit hash of a point, in which -0.0 equals 0.0."""
+    cdef uint64_t total = 0, bits, salt = 0
+    cdef double value
+    cdef Py_ssize_t i
+    for i in range(x.shape[0]):
+        value, salt = x[i] + 0.0, salt + 0x9E3779B97F4A7C15ULL
+        memcpy(&bits, &value, 8)
+        total += scramble(scramble(bits) + salt)
+    return total

@@ -1,0 +1,1 @@
+"""Compiled kernels, one module a job. Python reaches them through `fsqpfast._kernels`."""

@@ -1,0 +1,38 @@
+cimport cython
+from libc.math cimport fabs
+
+
+cdef double[::1] doubles(Py_ssize_t size)
+cdef int[::1] integers(Py_ssize_t size, int fill=*)
+cdef Py_ssize_t[::1] offsets(Py_ssize_t size)
+cdef int expect(str name, Py_ssize_t found, Py_ssize_t wanted) except -1
+cdef double dot(const double* a, const double* b, Py_ssize_t size) noexcept nogil
+
+
+cdef inline double larger(double a, double b) noexcept nogil:
+    return a if a > b else b
+
+
+cdef inline double smaller(double a, double b) noexcept nogil:
+    return a if a < b else b
+
+
+cdef inline double largest(const double* a, Py_ssize_t size) noexcept nogil:
+    cdef double top = 0
+    cdef Py_ssize_t i
+    for i in range(size):
+        top = larger(top, fabs(a[i]))
+    return top
+
+
+@cython.final
+cdef class Csr:
+    cdef readonly int rows, columns, entries
+    cdef const int[::1] start, column
+    cdef double[::1] value
+
+    cdef void multiply(self, const double[::1] x, double[::1] out, int at) noexcept nogil
+    cdef void add_transposed(self, const double[::1] y, int at, double[::1] out) noexcept nogil
+
+
+cdef Csr checked_pattern(str name, int columns, const int[::1] start, const int[::1] column)

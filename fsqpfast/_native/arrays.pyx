@@ -1,0 +1,95 @@
+"""Workspace allocation, and a matrix in compressed rows whose pattern is fixed."""
+
+cimport cython
+
+import numpy as np
+
+cdef object zeros = np.zeros, intc = np.dtype(np.intc), intp = np.dtype(np.intp)
+
+
+# One spare element keeps &array[size] valid, also for an empty array.
+cdef double[::1] doubles(Py_ssize_t size):
+    return zeros(size + 1)
+
+
+cdef int[::1] integers(Py_ssize_t size, int fill=0):
+    cdef int[::1] array = zeros(size + 1, intc)
+    if fill:
+        array[:] = fill
+    return array
+
+
+cdef Py_ssize_t[::1] offsets(Py_ssize_t size):
+    return zeros(size + 1, intp)
+
+
+cdef double dot(const double* a, const double* b, Py_ssize_t size) noexcept nogil:
+    """Four running sums, so that the compiler may vectorise without reordering."""
+    cdef double s0 = 0, s1 = 0, s2 = 0, s3 = 0
+    cdef Py_ssize_t i, whole = size - size % 4
+    for i in range(0, whole, 4):
+        s0 += a[i] * b[i]
+        s1 += a[i + 1] * b[i + 1]
+        s2 += a[i + 2] * b[i + 2]
+        s3 += a[i + 3] * b[i + 3]
+    for i in range(whole, size):
+        s0 += a[i] * b[i]
+    return (s0 + s2) + (s1 + s3)
+
+
+cdef int expect(str name, Py_ssize_t found, Py_ssize_t wanted) except -1:
+    if found != wanted:
+        raise ValueError(f"{name} has {found} entries; expected {wanted}")
+    return 0
+
+
+cdef Csr checked_pattern(str name, int columns, const int[::1] start, const int[::1] column):
+    cdef int i, p
+    if start.shape[0] == 0 or start[0] != 0 or start[start.shape[0] - 1] != column.shape[0]:
+        raise ValueError(f"{name}: the row starts do not span the column indices")
+    for i in range(start.shape[0] - 1):
+        if not start[i] <= start[i + 1] <= column.shape[0]:
+            raise ValueError(f"{name}: the row starts must not fall")
+        for p in range(start[i], start[i + 1]):
+            if not (column[p - 1] if p > start[i] else -1) < column[p] < columns:
+                raise ValueError(f"{name}: row {i} needs sorted, distinct columns in range")
+    return Csr(columns, start, column, doubles(column.shape[0]))
+
+
+@cython.final
+cdef class Csr:
+    """Columns are sorted and distinct within a row, so a full row needs no indices."""
+
+    def __init__(self, int columns, const int[::1] start, const int[::1] column,
+                 double[::1] value):
+        self.rows, self.columns = start.shape[0] - 1, columns
+        self.start, self.column, self.value = start, column, value
+        self.entries = start[self.rows]
+
+    cdef void multiply(self, const double[::1] x, double[::1] out, int at) noexcept nogil:
+        """out[at:] = M x."""
+        cdef int i, p, first, end
+        cdef double total
+        for i in range(self.rows):
+            first, end, total = self.start[i], self.start[i + 1], 0
+            if end - first == self.columns:
+                total = dot(&self.value[first], &x[0], self.columns)
+            else:
+                for p in range(first, end):
+                    total += self.value[p] * x[self.column[p]]
+            out[at + i] = total
+
+    cdef void add_transposed(self, const double[::1] y, int at, double[::1] out) noexcept nogil:
+        """out += M' y[at:]."""
+        cdef int i, p, first, end
+        cdef double weight
+        for i in range(self.rows):
+            first, end, weight = self.start[i], self.start[i + 1], y[at + i]
+            if weight == 0:
+                continue
+            if end - first == self.columns:
+                for p in range(end - first):
+                    out[p] += weight * self.value[first + p]
+            else:
+                for p in range(first, end):
+                    out[self.column[p]] += weight * self.value[p]

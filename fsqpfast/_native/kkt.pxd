@@ -1,0 +1,20 @@
+cimport cython
+
+from .factor cimport Factor
+from .program cimport Program
+
+
+@cython.final
+cdef class KktSystem:
+    cdef Program program
+    cdef Factor backend
+    cdef int size, excess, refinements
+    cdef double[::1] diagonal, perturbed, rhs, solution, residual
+    cdef double[:, ::1] directions, images
+    cdef double error
+    cdef long long stamp
+
+    cdef int factor(self, double floor, double regularisation) except -1 nogil
+    cdef int solve(self, double tolerance, int steps) except -1 nogil
+    cdef void multiply(self, const double[::1] u, double[::1] out) noexcept nogil
+    cdef int _solve_once(self, const double[::1] rhs, double[::1] out) except -1 nogil

@@ -1,0 +1,30 @@
+cimport cython
+
+from .kkt cimport KktSystem
+from .program cimport Program
+
+
+cdef class LeastSquares:
+    cdef Program program
+    cdef double[::1] anchor, residual, change
+    cdef signed char[::1] held
+    cdef long long version
+    cdef int passes
+    cdef bint fresh
+
+    cdef int prepare(self) except -1 nogil
+    cdef int correct(self) except -1 nogil
+    cdef int solve(self) except -1 nogil
+    cdef double _find_residuals(self, bint with_gradient) noexcept nogil
+
+
+@cython.final
+cdef class KktLeastSquares(LeastSquares):
+    cdef KktSystem kkt
+    cdef long long stamp
+    cdef int level
+    cdef bint definite
+
+
+cdef inline bint binds(signed char side) noexcept nogil:
+    return side == 1 or side == -1

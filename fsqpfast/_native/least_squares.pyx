@@ -1,0 +1,120 @@
+"""Minimise a program's objective with its binding sides held as equalities (LS_E and LS_C)."""
+
+cimport cython
+from libc.math cimport INFINITY, fabs
+
+from .arrays cimport doubles, larger, largest
+from .kkt cimport KktSystem
+from .program cimport FREE, Outcome, Program
+
+import numpy as np
+
+cdef double PIVOT_FLOOR = 1e-10
+
+
+cdef class LeastSquares:
+    """Solves for the change from the multipliers in `anchor`.
+
+    That keeps the right-hand side small near a solution, and where rows are dependent it picks
+    the multipliers nearest to the anchor. `held` marks the rows in the factorisation.
+    """
+
+    def __init__(self, Program program):
+        self.program, self.version, self.passes = program, -1, 1
+        self.anchor, self.held = doubles(program.size), np.zeros(program.size, np.int8)
+
+    cdef int prepare(self) except -1 nogil:
+        """Make the factorisation match the binding set. Returns whether H is convex on it."""
+        return False
+
+    cdef int correct(self) except -1 nogil:
+        """Turn `residual` into `change`: of x, then of the rows' multipliers."""
+        return 0
+
+    cdef double _find_residuals(self, bint with_gradient) noexcept nogil:
+        """Returns the worst miss of a binding limit, beyond its slack."""
+        cdef int n = self.program.n, i
+        cdef double worst = 0, miss
+        self.program.A.multiply(self.program.v, self.program.v, n)
+        for i in range(self.program.size):
+            miss = 0
+            if binds(self.program.side[i]):
+                miss = self.program.upper[i] if self.program.side[i] > 0 else self.program.lower[i]
+                miss -= self.program.v[i]
+                worst = larger(worst, fabs(miss) - self.program.slack[i])
+            self.residual[i] = miss
+        if with_gradient:
+            self.program.hessian_times(self.program.v, self.residual)
+            self.program.A.add_transposed(self.program.y, n, self.residual)
+            for i in range(n):
+                self.residual[i] = -self.residual[i] - self.program.q[i]
+        return worst
+
+    cdef int solve(self) except -1 nogil:
+        """Set the program's v and y. INEXACT means that the binding rows are inconsistent."""
+        cdef int n = self.program.n, i, attempt
+        cdef signed char side
+        cdef double worst, allowed = 0
+        self.fresh = False
+        if not self.prepare():
+            return Outcome.NONCONVEX
+        self.program.counters.least_squares_solves += 1
+        self.program.counters.least_squares_reuses += not self.fresh
+        for i in range(self.program.size):
+            side = self.program.side[i]
+            self.program.v[i], self.program.y[i] = 0, 0
+            if binds(side):
+                self.program.v[i] = self.program.upper[i] if side > 0 else self.program.lower[i]
+                self.program.y[i] = self.anchor[i]
+            elif side != FREE:
+                self.program.y[i] = self.program.price[i] if side > 0 else -self.program.price[i]
+        worst = self._find_residuals(True)
+        for attempt in range(self.passes):
+            self.correct()
+            for i in range(n):
+                self.program.v[i] += self.change[i] * (self.program.side[i] == FREE)
+            for i in range(n, self.program.size):
+                self.program.y[i] += self.change[i]
+            worst = self._find_residuals(True)
+            allowed = 1e-13 * largest(&self.program.v[0], n)
+            if worst <= allowed:
+                break
+        worst = larger(worst - allowed, 0)
+        allowed = 1e-7 * (largest(&self.program.q[0], n) + largest(&self.program.v[0], n))
+        for i in range(n):
+            if self.program.side[i] != FREE:
+                self.program.y[i] = self.residual[i]
+            elif not fabs(self.residual[i]) <= allowed:
+                worst = INFINITY
+        return Outcome.SOLVED if worst == 0 else Outcome.INEXACT
+
+
+@cython.final
+cdef class KktLeastSquares(LeastSquares):
+    """Factors the KKT matrix with the other rows and the bound variables masked."""
+
+    def __init__(self, Program program, KktSystem kkt):
+        LeastSquares.__init__(self, program)
+        self.kkt, self.residual, self.change = kkt, kkt.rhs, kkt.solution
+
+    cdef int prepare(self) except -1 nogil:
+        cdef int n = self.program.n, i, changes = 0
+        cdef bint held
+        for i in range(self.program.size):
+            held = binds(self.program.side[i])
+            changes += held != self.held[i]
+            self.held[i] = held
+        if not changes and self.version == self.program.version and self.stamp == self.kkt.stamp:
+            return self.definite
+        for i in range(n):
+            self.kkt.diagonal[i] = INFINITY if self.held[i] else 0
+        for i in range(n, self.program.size):
+            self.kkt.diagonal[i] = 0 if self.held[i] else -INFINITY
+        self.definite = self.kkt.factor(PIVOT_FLOOR, 0)
+        if self.kkt.excess > 0:  # rounding has turned the pivots of dependent rows
+            self.definite = self.kkt.factor(PIVOT_FLOOR, 1e-8) or self.kkt.excess > 0
+        self.version, self.stamp, self.fresh = self.program.version, self.kkt.stamp, True
+        return self.definite
+
+    cdef int correct(self) except -1 nogil:
+        return self.kkt.solve(1e-14, 12)

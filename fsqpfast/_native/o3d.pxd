@@ -1,0 +1,35 @@
+cimport cython
+
+from .barrier cimport BarrierSystem
+from .program cimport Outcome, Program
+
+
+cdef struct Settings:
+    double tolerance
+    double radius  # stop at a useful point of this length, in the caller's variables
+    double reach  # call the QP infeasible once no feasible point lies this near
+    int least_iterations, most_iterations
+    bint absolute  # measure errors in the caller's units, against 1 + their terms
+    bint convex
+
+
+@cython.final
+cdef class O3D:
+    cdef Program program
+    cdef BarrierSystem state
+    cdef Settings settings
+    cdef int iterations, searches
+    cdef double error, primal_error, gap_error, best_error, best_iteration
+    cdef double[::1] best_v, best_y, ratio
+
+    cdef int start(self, Settings settings, bint warm) except -1 nogil
+    cdef int iterate(self) except -1 nogil
+    cdef void finish(self, int outcome) noexcept nogil
+    cdef int _start_cold(self) except -1 nogil
+    cdef void _start_warm(self) noexcept nogil
+    cdef void _lift_elastic(self, double mu) noexcept nogil
+    cdef void _measure(self) noexcept nogil
+    cdef bint _proves_infeasible(self) noexcept nogil
+    cdef bint _proves_unbounded(self) noexcept nogil
+    cdef bint _truncate(self, bint forced) noexcept nogil
+    cdef Outcome _verdict(self) noexcept nogil

@@ -1,0 +1,276 @@
+"""The O3D interior-point method (Boggs, Domich and Rogers) in primal-dual form."""
+
+cimport cython
+from libc.math cimport INFINITY, fabs, isfinite, sqrt
+
+from .arrays cimport dot, doubles, larger, largest, smaller
+from .barrier cimport BarrierSystem, is_equality
+from .kkt cimport KktSystem
+from .o3d_steps cimport convex_step, newton_step, nonconvex_step
+from .program cimport FREE, LOWER, OVER, UPPER, Outcome, Program
+
+cdef int PATIENCE = 25  # iterations without a better point before giving up
+
+
+@cython.final
+cdef class O3D:
+
+    def __init__(self, Program program, KktSystem kkt):
+        self.program, self.state = program, BarrierSystem(program, kkt)
+        self.best_v, self.best_y = doubles(program.size), doubles(program.size)
+        self.ratio = doubles(4 * <Py_ssize_t>program.size)
+        # A Newton step of the search costs about as much as 60 flops a row of a factorisation.
+        self.searches = 5 if kkt.backend.flops > 100.0 * program.size or program.size < 2000 else 2
+
+    cdef int start(self, Settings settings, bint warm) except -1 nogil:
+        """Start from the program's x and y if `warm`. Returns RUNNING or BREAKDOWN."""
+        cdef int i
+        self.settings, self.state.convex = settings, settings.convex
+        self.iterations, self.best_iteration, self.best_error = 0, 0, INFINITY
+        self.state.list_sides()
+        if not warm:
+            self.program.v[:] = 0
+            self.program.y[:] = 0
+        for i in range(self.program.n):
+            if is_equality(self.program, i):
+                self.program.v[i] = self.program.upper[i]
+        if self.state.pairs == 0:
+            return Outcome.RUNNING
+        if not warm:
+            return self._start_cold()
+        self._start_warm()
+        return Outcome.RUNNING
+
+    cdef int _start_cold(self) except -1 nogil:
+        """Mehrotra's start: a least-squares point, pushed inside the positive orthant."""
+        cdef int sides = self.state.sides, k
+        cdef double low_s = 0, low_z = 0, sum_s = 0, sum_z = 0, gap, slack
+        cdef double[3] a = [1, 0, 0]
+        self.state.s[:self.state.pairs] = 1
+        self.state.z[:self.state.pairs] = 1
+        self.state.update_residuals()
+        if not self.state.factor():
+            return Outcome.BREAKDOWN
+        self.state.target[:self.state.pairs] = -2  # so that s + z = 0 after the step
+        self.state.most_refinements = 3
+        self.state.direction(0, 1)
+        self.state.steps[1:, :] = 0
+        self.state.moves[1:, :2 * self.state.pairs] = 0
+        self.state.advance(a, a)
+        for k in range(sides):
+            low_s, low_z = smaller(low_s, self.state.s[k]), smaller(low_z, self.state.z[k])
+        for k in range(sides):
+            self.state.s[k] += 1e-4 - 1.5 * low_s
+            self.state.z[k] += 1e-4 - 1.5 * low_z
+            sum_s, sum_z = sum_s + self.state.s[k], sum_z + self.state.z[k]
+        gap = dot(&self.state.s[0], &self.state.z[0], sides)
+        for k in range(sides):
+            self.state.s[k] += gap / (2 * sum_z)
+            self.state.z[k] += gap / (2 * sum_s)
+        self.program.A.multiply(self.program.v, self.program.v, self.program.n)
+        self._lift_elastic(gap / sides)
+        return Outcome.RUNNING
+
+    cdef void _start_warm(self) noexcept nogil:
+        """Lift slacks and multipliers by the size of the new residuals."""
+        cdef int i, k
+        cdef double lift_s = 0, lift_z, slack
+        for k in range(self.state.pairs):
+            self.state.s[k], self.state.z[k] = 0, 0
+        for k in range(self.state.sides):
+            i = self.state.where[k]
+            self.state.z[k] = smaller(larger(self.state.sign[k] * self.program.y[i], 0),
+                                      self.program.price[i])
+        self.state.update_residuals()
+        for k in range(self.state.elastic, self.state.sides):
+            lift_s = larger(lift_s, self.state.side_residual[k])
+        for k in range(self.state.elastic):
+            if self.state.z[k] < 0.9 * self.program.price[self.state.where[k]]:
+                lift_s = larger(lift_s, self.state.side_residual[k])
+        for i in range(self.program.n, self.program.size):
+            if is_equality(self.program, i):
+                lift_s = larger(lift_s, fabs(self.program.v[i] - self.program.upper[i]))
+        lift_z = larger(largest(&self.state.dual_residual[0], self.program.n), 1e-6)
+        lift_s = larger(lift_s, smaller(lift_z, 1))
+        lift_z = larger(lift_z, smaller(lift_s, 1e-2))
+        for k in range(self.state.sides):
+            slack = larger(-self.state.side_residual[k], lift_s)
+            self.state.s[k] = slack
+            self.state.z[k] = larger(self.state.z[k], lift_z * lift_s / slack)
+        self._lift_elastic(lift_s * lift_z)
+
+    cdef void _lift_elastic(self, double mu) noexcept nogil:
+        """Split each price between z and its partner, and let t take up the violation."""
+        cdef int sides = self.state.sides, i, k
+        cdef double price, excess
+        for k in range(self.state.elastic):
+            i = self.state.where[k]
+            price = self.program.price[i]
+            excess = self.state.sign[k] * self.program.v[i] - self.state.limit[k]
+            self.state.z[k] = smaller(self.state.z[k], 0.9 * price)
+            self.state.z[sides + k] = price - self.state.z[k]
+            self.state.s[sides + k] = mu / self.state.z[sides + k]
+            if self.state.z[k] > 0.5 * price:
+                self.state.s[sides + k] += larger(excess, 0)
+
+    cdef void _measure(self) noexcept nogil:
+        cdef int n = self.program.n, sides = self.state.sides, i, k
+        cdef bint absolute = self.settings.absolute
+        cdef double primal = 0, dual = 0, reached = 0, pull = 0, objective = 0, mismatch = 0
+        cdef double unit, excess, floor, gap
+        for i in range(self.program.size):
+            unit = self.program.unit[i] if absolute else 1
+            reached = larger(reached, unit * fabs(self.program.v[i]))
+            if is_equality(self.program, i):
+                excess = self.program.v[i] - self.program.upper[i]
+                primal = larger(primal, unit * (fabs(excess) - self.program.slack[i]))
+                mismatch -= self.program.y[i] * excess
+        for k in range(sides):
+            i = self.state.where[k]
+            excess = self.state.side_residual[k] - self.state.s[k] - self.program.slack[i]
+            primal = larger(primal, excess * self.program.unit[i] if absolute else excess)
+            mismatch -= self.state.z[k] * self.state.side_residual[k]
+        for k in range(self.state.elastic):
+            objective += self.program.price[self.state.where[k]] * self.state.s[sides + k]
+        for i in range(n):
+            unit = 1 / (self.program.unit[i] * self.program.cost) if absolute else 1
+            dual = larger(dual, unit * fabs(self.state.dual_residual[i]))
+            pull = larger(pull, unit * larger(fabs(self.program.q[i]), fabs(self.state.curved[i])))
+            objective += self.program.v[i] * (self.program.q[i] + 0.5 * self.state.curved[i])
+            mismatch += self.program.v[i] * self.state.dual_residual[i]
+        gap = dot(&self.state.s[0], &self.state.z[0], self.state.pairs)
+        if absolute:  # gap + mismatch is the difference of the primal and dual objectives
+            self.gap_error = larger(gap, fabs(gap + mismatch)) / (self.program.cost
+                                                                 + fabs(objective))
+        else:
+            floor = fabs(dot(&self.program.v[0], &self.state.curved[0], n)) + 1e-14 * pull + 1e-300
+            self.gap_error = gap / (floor + fabs(objective))
+        floor = 1 if absolute else 1e-300
+        self.primal_error = primal / (floor + reached)
+        self.error = larger(larger(self.primal_error, dual / (floor + pull)), self.gap_error)
+        if not isfinite(objective + mismatch + gap):
+            self.error = INFINITY
+
+    cdef bint _proves_infeasible(self) noexcept nogil:
+        """Farkas: every feasible x has (y[:n] + A'y[n:])'x <= support, with hard rows' y."""
+        cdef int n = self.program.n, i, k
+        cdef double support = 0, size = 0, pull = 0, term
+        for i in range(self.program.size):
+            self.program.scratch[i] = 0
+            if self.program.price[i] == INFINITY and self.program.y[i] != 0:
+                self.program.scratch[i] = self.program.y[i]
+                term = self.program.upper[i] if self.program.y[i] > 0 else self.program.lower[i]
+                support += term * self.program.y[i] + self.program.slack[i] * fabs(self.program.y[i])
+                size += fabs(term * self.program.y[i])
+        if not support < -1e-10 * size:
+            return False
+        self.program.A.add_transposed(self.program.scratch, n, self.program.scratch)
+        for k in range(n):
+            pull += fabs(self.program.scratch[k])
+        return -support > self.settings.reach * pull
+
+    cdef bint _proves_unbounded(self) noexcept nogil:
+        """x has run so far that it is a ray: feasible to rounding, and ever falling."""
+        cdef int n = self.program.n
+        cdef double length = largest(&self.program.v[0], n)
+        cdef double slope = dot(&self.program.v[0], &self.program.q[0], n)
+        cdef double curvature = dot(&self.program.v[0], &self.state.curved[0], n)
+        if length < self.settings.reach or self.primal_error > 1e-8:
+            return False
+        return curvature < -1e-10 * length * length or (slope < 0 and curvature < -1e-6 * slope)
+
+    cdef bint _truncate(self, bint forced) noexcept nogil:
+        """Scale x back to the radius if it is longer, and then improves on x = 0."""
+        cdef int n = self.program.n, i
+        cdef double length = 0, t, before, after, change, was = 0, now = 0, value
+        for i in range(n):
+            length += (self.program.v[i] * self.program.unit[i]) ** 2
+        if length <= self.settings.radius ** 2:
+            return False
+        t = self.settings.radius / sqrt(length)
+        change = t * (dot(&self.program.v[0], &self.program.q[0], n)
+                      + t / 2 * dot(&self.program.v[0], &self.state.curved[0], n))
+        for i in range(self.program.size):
+            value = t * self.program.v[i]
+            before = larger(larger(self.program.lower[i], -self.program.upper[i]), 0)
+            after = larger(larger(self.program.lower[i] - value, value - self.program.upper[i]), 0)
+            if self.program.price[i] < INFINITY:
+                change += self.program.price[i] * (after - before)
+            else:
+                was, now = larger(was, before), larger(now, after)
+        if not (forced or (now <= (1 - t / 2) * was if was > 1e-9 else now <= 1e-9 and change < 0)):
+            return False
+        for i in range(self.program.size):
+            self.program.v[i] *= t
+        return True
+
+    cdef Outcome _verdict(self) noexcept nogil:
+        cdef bint converged = self.error <= self.settings.tolerance
+        cdef bint last = self.iterations >= self.settings.most_iterations
+        if not self.error < INFINITY:
+            return Outcome.BREAKDOWN
+        if self.settings.radius < INFINITY:
+            if converged or last or self.iterations >= self.settings.least_iterations:
+                if self._truncate(converged or last):
+                    return Outcome.TRUNCATED
+        elif self.state.shift and not self.state.pairs or self._proves_unbounded():
+            return Outcome.UNBOUNDED
+        if converged and (self.iterations or self.state.pairs):
+            return Outcome.SOLVED
+        if self.primal_error > self.settings.tolerance and self._proves_infeasible():
+            return Outcome.INFEASIBLE
+        if self.settings.convex and self.iterations > self.best_iteration + PATIENCE:
+            return Outcome.LIMIT
+        return Outcome.LIMIT if last else Outcome.RUNNING
+
+    cdef int iterate(self) except -1 nogil:
+        """Judge the current point, and step from it unless that ends the solve."""
+        cdef int k, size = self.program.size
+        self.state.update_residuals()
+        self._measure()
+        if self.error < self.best_error:
+            self.best_error, self.best_iteration = self.error, self.iterations
+            self.best_v[:size] = self.program.v[:size]
+            self.best_y[:size] = self.program.y[:size]
+        cdef Outcome outcome = self._verdict()
+        if outcome != Outcome.RUNNING:
+            return outcome
+        for k in range(self.state.pairs):
+            self.ratio[k] = self.state.z[k] / self.state.s[k]
+        if not self.state.factor():
+            return Outcome.NONCONVEX if self.settings.convex else Outcome.BREAKDOWN
+        if self.state.pairs == 0:
+            newton_step(self.state)
+        elif self.state.shift:
+            nonconvex_step(self.state)
+        else:
+            convex_step(self.state, self.searches)
+        self.iterations += 1
+        self.program.counters.interior_iterations += 1
+        return Outcome.RUNNING
+
+    cdef void finish(self, int outcome) noexcept nogil:
+        """Keep the best point of a failed solve, and say which sides bind.
+
+        A side binds if its z / s grew in the last step: that does not depend on scales.
+        """
+        cdef int size = self.program.size, sides = self.state.sides, i, k
+        cdef double weight
+        cdef bint failed = outcome in (Outcome.LIMIT, Outcome.BREAKDOWN, Outcome.NONCONVEX)
+        if failed and self.best_error < INFINITY:
+            self.program.v[:size] = self.best_v[:size]
+            self.program.y[:size] = self.best_y[:size]
+            self.error = self.best_error
+        for i in range(size):
+            self.program.side[i] = UPPER if is_equality(self.program, i) else FREE
+        for k in range(self.state.pairs):
+            weight = self.state.z[k] / self.state.s[k]
+            self.state.target[k] = weight / self.ratio[k] if self.iterations else weight
+            if not 0.2 < weight * self.state.target[k] < 5:
+                self.state.target[k] *= sqrt(weight)
+        for k in range(sides):
+            i = self.state.where[k]
+            if self.state.target[k] > 1 and self.state.sign[k] * self.program.y[i] >= 0:
+                self.program.side[i] = UPPER if self.state.sign[k] > 0 else LOWER
+                if k < self.state.elastic and self.state.target[sides + k] < 1:
+                    self.program.side[i] *= OVER

@@ -1,0 +1,11 @@
+cimport cython
+
+from .arrays cimport Csr
+
+
+@cython.final
+cdef class Pattern:
+    cdef Csr layout
+    cdef readonly object start, column
+    cdef readonly int rows, columns, entries
+    cdef public object groups

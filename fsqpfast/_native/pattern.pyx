@@ -1,0 +1,126 @@
+"""A fixed sparsity pattern, and what is done to the values that it lays out."""
+
+cimport cython
+from libc.math cimport fabs
+
+from .arrays cimport checked_pattern, expect, larger
+from .ldl cimport find
+
+import numpy as np
+
+cdef object empty = np.empty, zeros = np.zeros
+
+
+@cython.final
+cdef class Pattern:
+    """Compressed rows with sorted, distinct columns. `groups` caches a colouring."""
+
+    def __init__(self, int columns, start, column):
+        self.layout = checked_pattern("pattern", columns, start, column)
+        self.layout.value = None
+        self.start, self.column = start, column
+        self.rows, self.columns, self.entries = self.layout.rows, columns, self.layout.entries
+
+    def __reduce__(self):
+        return Pattern, (self.columns, self.start, self.column)
+
+    def add_sparse(self, const int[::1] start, const int[::1] column, const double[::1] data,
+                   double[::1] out):
+        """Add a CSR matrix, in any order, to `out`. False if a non-zero has no place here."""
+        cdef int i, p, first, end, at
+        expect("out", out.shape[0], self.entries)
+        expect("the row starts", start.shape[0], self.rows + 1)
+        for i in range(self.rows):
+            if not 0 <= start[i] <= start[i + 1] <= min(column.shape[0], data.shape[0]):
+                raise ValueError("the row starts do not match the column indices")
+            first, end = self.layout.start[i], self.layout.start[i + 1]
+            at = first
+            for p in range(start[i], start[i + 1]):
+                if first < end and (at == end or self.layout.column[at] != column[p]):
+                    at = <int>find(&self.layout.column[0], first, end, column[p])
+                if first < end and self.layout.column[at] == column[p]:
+                    out[at] += data[p]
+                    at += 1
+                elif data[p] != 0:
+                    return False
+        return True
+
+    def add_dense(self, const double[:, :] matrix, double[::1] out):
+        cdef int i, j, at
+        expect("out", out.shape[0], self.entries)
+        expect("the matrix", matrix.shape[0], self.rows)
+        expect("a row", matrix.shape[1], self.columns)
+        for i in range(self.rows):
+            at = self.layout.start[i]
+            for j in range(self.columns):
+                if at < self.layout.start[i + 1] and self.layout.column[at] == j:
+                    out[at] += matrix[i, j]
+                    at += 1
+                elif matrix[i, j] != 0:
+                    return False
+        return True
+
+    def mirror_mean(self, const double[::1] values):
+        """(M + M') / 2, and |M - M'| over |M| in the largest entry.
+
+        Returns None if the pattern is not symmetric.
+        """
+        cdef int i, j, p, mirror
+        cdef double top = 0, gap = 0
+        expect("values", values.shape[0], self.entries)
+        expect("the pattern's columns", self.columns, self.rows)
+        result = empty(self.entries)
+        cdef double[::1] mean = result
+        cdef int[::1] cursor = self.start.copy()
+        for i in range(self.rows):
+            for p in range(self.layout.start[i], self.layout.start[i + 1]):
+                j = self.layout.column[p]
+                mirror = cursor[j]
+                if mirror == self.layout.start[j + 1] or self.layout.column[mirror] != i:
+                    return None
+                cursor[j] += 1
+                mean[p] = 0.5 * (values[p] + values[mirror])
+                top, gap = larger(top, fabs(values[p])), larger(gap, fabs(values[p] - values[mirror]))
+        return result, gap / top if top else 0.0
+
+    def times(self, double[::1] values, const double[::1] x):
+        """M x."""
+        expect("values", values.shape[0], self.entries)
+        expect("x", x.shape[0], self.columns)
+        out = empty(self.rows)
+        self.layout.value = values
+        self.layout.multiply(x, out, 0)
+        self.layout.value = None
+        return out
+
+    def transposed_times(self, double[::1] values, const double[::1] y):
+        """M'y."""
+        expect("values", values.shape[0], self.entries)
+        expect("y", y.shape[0], self.rows)
+        out = zeros(self.columns)
+        self.layout.value = values
+        self.layout.add_transposed(y, 0, out)
+        self.layout.value = None
+        return out
+
+    def dominance_deficit(self, const double[::1] values, const double[::1] units):
+        """The diagonal that a symmetric matrix lacks to be dominant in these units (Gershgorin).
+
+        Also returns its largest entry in those units.
+        """
+        cdef int i, j, p
+        cdef double total, top = 0, size
+        expect("values", values.shape[0], self.entries)
+        expect("units", units.shape[0], self.columns)
+        expect("units", units.shape[0], self.rows)
+        result = empty(self.rows)
+        cdef double[::1] deficit = result
+        for i in range(self.rows):
+            total, size = 0, 0
+            for p in range(self.layout.start[i], self.layout.start[i + 1]):
+                j = self.layout.column[p]
+                size = larger(size, fabs(values[p]) * units[j])
+                total += -values[p] * units[j] if j == i else fabs(values[p]) * units[j]
+            deficit[i] = total / units[i] if total > 1e-14 * size else 0
+            top = larger(top, size * units[i])
+        return result, top

@@ -1,0 +1,163 @@
+"""`solve_qp`: one quadratic program by the O3D interior-point method."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import OptimizeResult
+
+from .._kernels import Outcome, Pattern, QuadraticKernel
+from ..problem.inputs import Array, limit_pair, require_finite, vector
+from ..problem.matrices import Assembler, as_csr, empty_pattern, entry_rows, read_matrix
+from ..run.options import Options, read_options
+from ..run.stats import kernel_stats
+from ..run.status import MESSAGES, Status
+from ..subproblems.backends import make_kernel
+
+KNOWN = frozenset({"tol", "maxiter", "max_time", "linear_solver", "warm_start", "disp"})
+QP_MESSAGES = MESSAGES | {
+    Status.INFEASIBLE: "The constraints are inconsistent; x violates them least. Check them.",
+    Status.STALLED: "The solve stalled before it met the tolerance. Scale the data, or raise tol.",
+}
+
+
+@dataclass(frozen=True)
+class _Program:
+    hessian: tuple[Pattern, Array]
+    q: Array
+    rows: tuple[Pattern, Array]
+    lower: Array
+    upper: Array
+
+
+def _matrix(value: Any, shape: tuple[int, int], name: str) -> tuple[Pattern, Array]:
+    if value is None:
+        return empty_pattern(*shape), np.zeros(0)
+    matrix = read_matrix(value, shape, name)
+    if not (type(matrix) is np.ndarray or sparse.issparse(matrix)):
+        raise ValueError(f"{name} must be a dense or sparse matrix, not an operator")
+    pattern, values = Assembler(shape).assemble([matrix])
+    if not np.isfinite(values).all():
+        at = np.flatnonzero(~np.isfinite(values))[0]
+        raise ValueError(f"{name} is not finite at ({entry_rows(pattern)[at]}, {pattern.column[at]})")
+    return pattern, values
+
+
+def _symmetric(value: Any, n: int) -> tuple[Pattern, Array]:
+    pattern, values = _matrix(value, (n, n), "P")
+    if (mean := pattern.mirror_mean(values)) is None:
+        pattern, values = Assembler((n, n), symmetric=True).assemble([as_csr(pattern, values)])
+        mean = pattern.mirror_mean(values)
+    assert mean is not None
+    if mean[1] > 1e-6:
+        raise ValueError("P is not symmetric; give the whole matrix, not one triangle")
+    return pattern, mean[0]
+
+
+def _read(P: Any, q: Any, A: Any, l: Any, u: Any, lb: Any, ub: Any) -> _Program:
+    q = vector(q, "q")
+    require_finite(q, "q")
+    n = q.size
+    if n == 0:
+        raise ValueError("q is empty")
+    if A is None and any(limit is not None and np.size(limit) for limit in (l, u)):
+        raise ValueError("l and u limit the rows of A, but A is None; bounds on x are lb and ub")
+    shape = () if A is None else A.shape if sparse.issparse(A) else np.shape(A)
+    m = 0 if A is None else shape[0] if len(shape) == 2 else 1
+    rows = limit_pair(l, u, m, ("l", "u"), "row")
+    bounds = limit_pair(lb, ub, n, ("lb", "ub"), "variable")
+    lower, upper = (np.concatenate(pair) for pair in zip(bounds, rows, strict=True))
+    return _Program(_symmetric(P, n), q, _matrix(A, (m, n), "A"), lower, upper)
+
+
+def _load_start(kernel: QuadraticKernel, start: Mapping[str, Any], n: int, m: int) -> None:
+    kernel.values[:n] = vector(start["x"], "warm_start.x", n)
+    kernel.multipliers[:n] = vector(start.get("z", np.zeros(n)), "warm_start.z", n)
+    kernel.multipliers[n:] = vector(start.get("y", np.zeros(m)), "warm_start.y", m)
+    require_finite(np.concatenate([kernel.values[:n], kernel.multipliers]), "warm_start")
+
+
+def _is_inconsistent(kernel: QuadraticKernel, qp: _Program, tol: float) -> bool:
+    """Minimise the violation alone. The kernel is left at that point."""
+    n = qp.q.size
+    kernel.set_matrices(np.zeros(qp.hessian[0].entries), qp.rows[1])
+    kernel.set_vectors(np.zeros(n), qp.lower, qp.upper, None, np.ones(qp.lower.size))
+    outcome = kernel.interior_point(min(tol, 1e-9), absolute=True, convex=True)
+    values = kernel.values
+    violation = np.maximum(qp.lower - values, values - qp.upper) / (1 + np.abs(values))
+    return (outcome == Outcome.SOLVED or kernel.error < 1e-7) and violation.max() > max(tol, 1e-7)
+
+
+def _solve(kernel: QuadraticKernel, qp: _Program, options: Options) -> Status:
+    warm = options.warm_start is not None
+    most = min(options.maxiter, 2**30)
+    reach = 1e8 * max(1.0, float(np.abs(np.clip(0, qp.lower, qp.upper)).max()))
+    for limit in (reach, np.inf):  # a distant solution can look like no solution
+        kernel.set_matrices(qp.hessian[1], qp.rows[1])
+        kernel.set_vectors(qp.q, qp.lower, qp.upper)
+        before = kernel.counters["interior_iterations"]
+        outcome = kernel.interior_point(options.target, most, warm, absolute=True, reach=limit)
+        most -= kernel.counters["interior_iterations"] - before
+        if outcome == Outcome.SOLVED:
+            return Status.SOLVED
+        if perf_counter() > kernel.deadline:
+            return Status.TIME_LIMIT
+        if outcome == Outcome.LIMIT and most <= 0:
+            return Status.ITERATION_LIMIT
+        reached = kernel.values.copy(), kernel.multipliers.copy()
+        if _is_inconsistent(kernel, qp, options.target):
+            return Status.INFEASIBLE
+        kernel.values[:], kernel.multipliers[:] = reached
+        if outcome == Outcome.UNBOUNDED:
+            return Status.UNBOUNDED
+        warm = False
+    return Status.STALLED
+
+
+def solve_qp(
+    P: Any,
+    q: Any,
+    A: Any = None,
+    l: Any = None,
+    u: Any = None,
+    lb: Any = None,
+    ub: Any = None,
+    options: Mapping[str, Any] | None = None,
+) -> OptimizeResult:
+    """Minimise ``x'Px/2 + q'x`` subject to ``l <= Ax <= u`` and ``lb <= x <= ub``.
+
+    P is symmetric, and may be None. If it is indefinite, the answer is a local one. Matrices are
+    dense or sparse; a limit of None is infinite. The options are `tol`, `maxiter`, `max_time`,
+    `linear_solver`, `warm_start` and `disp`.
+
+    The result has `x`, `fun`, `success`, `status`, `message`, `nit`, `stats`, and multipliers
+    `y` and `z` with ``Px + q + A'y + z = 0``: positive at an upper limit, negative at a lower.
+    """
+    started = perf_counter()
+    settings = read_options(options, known=KNOWN)
+    qp = _read(P, q, A, l, u, lb, ub)
+    n, m = qp.q.size, qp.rows[0].rows
+    kernel = make_kernel(qp.hessian[0], qp.rows[0], settings.linear_solver)
+    if settings.max_time is not None:
+        kernel.deadline = started + settings.max_time
+    if settings.warm_start is not None:
+        _load_start(kernel, settings.warm_start, n, m)
+    status = _solve(kernel, qp, settings)
+    x = np.minimum(np.maximum(kernel.values[:n], qp.lower[:n]), qp.upper[:n])
+    stats = kernel_stats(kernel.counters) | {"linear_solver": kernel.backend}
+    if settings.disp:
+        print(f"{QP_MESSAGES[status]} Iterations: {stats['qp_iterations']}.")
+    return OptimizeResult(
+        x=x,
+        y=kernel.multipliers[n:].copy(),
+        z=kernel.multipliers[:n].copy(),
+        fun=float(x @ (qp.q + 0.5 * qp.hessian[0].times(qp.hessian[1], x))),
+        success=status is Status.SOLVED,
+        status=status,
+        message=QP_MESSAGES[status],
+        nit=stats["qp_iterations"],
+        stats=stats,
+    )

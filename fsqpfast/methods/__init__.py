@@ -1,0 +1,1 @@
+"""The optimisation methods, and the parts that they share."""

@@ -1,0 +1,120 @@
+"""Turn what users pass into float64 arrays, or say what is wrong with it."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.optimize import Bounds
+
+Array = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+Indices = NDArray[np.integer[Any]]
+
+HUGE = 1e20  # limits this large are infinite, as in Ipopt and the modelling languages
+MOST_INDICES = 2**31 - 1
+
+
+def real_array(value: Any, name: str) -> Array:
+    """A float64 copy in C order."""
+    if type(value) is np.ndarray and value.dtype.kind == "f":
+        return value.astype(float, order="C")
+    if sparse.issparse(value):
+        value = value.toarray()
+    try:
+        array = np.asarray(value)
+        if array.dtype.kind in "cSU":
+            raise TypeError(f"it is {'complex' if array.dtype.kind == 'c' else 'text'}")
+        if array.dtype.kind == "O" and any(item is None for item in array.flat):
+            raise TypeError("it is or holds None")
+        return array.astype(float, order="C")
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must be an array of real numbers: {error}") from None
+
+
+def vector(value: Any, name: str, size: int | None = None) -> Array:
+    """A one-dimensional copy. Scalars, rows and columns are accepted."""
+    array = real_array(value, name)
+    if array.ndim != 1:
+        if array.size != max(array.shape, default=1):
+            raise ValueError(f"{name} must be one-dimensional, not of shape {array.shape}")
+        array = array.ravel()
+    if size is not None and array.size != size:
+        raise ValueError(f"{name} has {array.size} entries; expected {size}")
+    return array
+
+
+def require_finite(array: Array, name: str, item: str = "entry") -> None:
+    if not np.isfinite(array).all():
+        index = int(np.flatnonzero(~np.isfinite(array))[0])
+        raise ValueError(f"{name} is not finite: {item} {index} is {array[index]}")
+
+
+def require_indexable(count: int, what: str) -> None:
+    if count > MOST_INDICES // 8:
+        raise ValueError(
+            f"{what} would have {count:,} entries, too many for 32-bit indices; "
+            "give sparse derivatives, or split the problem"
+        )
+
+
+def start_point(x0: Any) -> Array:
+    x = real_array(x0, "x0")
+    if x.ndim > 1:
+        raise ValueError(f"x0 must only have one dimension, not shape {x.shape}")
+    if x.size == 0:
+        raise ValueError("x0 is empty")
+    require_indexable(x.size, "x0")
+    x = x.reshape(-1)
+    require_finite(x, "x0")
+    return x
+
+
+def _one_limit(value: Any, missing: float, size: int, name: str) -> Array:
+    if value is None:
+        return np.full(size, missing)
+    if type(value) is not float and not (type(value) is np.ndarray and value.dtype != object):
+        items = np.asarray(value, dtype=object).flat
+        value = [missing if item is None else item for item in items]
+        value = [np.ravel(item)[0] if np.size(item) == 1 else item for item in value]
+    limit = vector(value, name)
+    if limit.size == 1:
+        return limit.repeat(size)
+    if limit.size != size:
+        raise ValueError(f"{name} has {limit.size} entries; expected {size}")
+    return limit
+
+
+def limit_pair(
+    lower: Any, upper: Any, size: int, names: tuple[str, str], item: str
+) -> tuple[Array, Array]:
+    """Lower and upper limits of one size, in which None is infinite."""
+    low = _one_limit(lower, -np.inf, size, names[0])
+    high = _one_limit(upper, np.inf, size, names[1])
+    valid = (low <= high) & (low < np.inf) & (high > -np.inf)
+    if not valid.all():
+        i = int(np.flatnonzero(~valid)[0])
+        cause = "cross" if low[i] > high[i] else "admit no value"
+        raise ValueError(
+            f"{names[0]} and {names[1]} {cause} at {item} {i}: "
+            f"the lower bound is {low[i]} and the upper bound {high[i]}"
+        )
+    low[(low <= -HUGE) & (low < high)] = -np.inf
+    high[(high >= HUGE) & (low < high)] = np.inf
+    return low, high
+
+
+def variable_bounds(bounds: Any, n: int) -> tuple[Array, Array]:
+    names = ("bounds.lb", "bounds.ub")
+    if isinstance(bounds, Bounds):
+        return limit_pair(bounds.lb, bounds.ub, n, names, "variable")
+    try:
+        pairs = [] if bounds is None else [(None, None) if b is None else b for b in bounds]
+        lower, upper = [low for low, _ in pairs], [high for _, high in pairs]
+    except (TypeError, ValueError):
+        raise ValueError("bounds must be a Bounds, or a (low, high) pair a variable") from None
+    if not pairs:
+        return np.full(n, -np.inf), np.full(n, np.inf)
+    if len(pairs) not in (1, n):
+        raise ValueError(f"bounds has {len(pairs)} pairs, but x0 has {n} entries")
+    return limit_pair(lower, upper, n, ("the lower bounds", "the upper bounds"), "variable")

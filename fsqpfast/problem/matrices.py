@@ -1,0 +1,157 @@
+"""Users' matrices, in any form, as values on a pattern that only ever grows."""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator
+
+from .._kernels import Pattern
+from .inputs import Array, Indices, real_array, require_indexable
+
+SMALL = 2500  # entries up to which a dense matrix keeps its zeros
+DENSE_SHARE = 0.3
+
+
+def _full_pattern(rows: int, columns: int) -> Pattern:
+    require_indexable(rows * columns, f"a dense {rows} by {columns} matrix")
+    start = np.arange(rows + 1, dtype=np.intc) * np.intc(columns)
+    return Pattern(columns, start, np.tile(np.arange(columns, dtype=np.intc), rows))
+
+
+_small_full_pattern = lru_cache(maxsize=128)(_full_pattern)
+
+
+def full_pattern(rows: int, columns: int) -> Pattern:
+    return (_small_full_pattern if rows * columns <= SMALL else _full_pattern)(rows, columns)
+
+
+def empty_pattern(rows: int, columns: int) -> Pattern:
+    return Pattern(columns, np.zeros(rows + 1, np.intc), np.zeros(0, np.intc))
+
+
+def diagonal_pattern(n: int) -> Pattern:
+    return Pattern(n, np.arange(n + 1, dtype=np.intc), np.arange(n, dtype=np.intc))
+
+
+def is_full(pattern: Pattern) -> bool:
+    return pattern.entries == pattern.rows * pattern.columns
+
+
+def pattern_of(matrix: Any) -> Pattern:
+    """The stored entries of a sparse matrix, or the non-zeros of a dense one."""
+    rows = sparse.csr_array(matrix, copy=True)
+    rows.sum_duplicates()
+    require_indexable(rows.nnz, "a sparse matrix")
+    return Pattern(rows.shape[1], rows.indptr.astype(np.intc), rows.indices.astype(np.intc))
+
+
+def as_csr(pattern: Pattern, values: Array | None = None) -> Any:
+    data = np.ones(pattern.entries) if values is None else values
+    shape = (pattern.rows, pattern.columns)
+    return sparse.csr_array((data, pattern.column, pattern.start), shape=shape)
+
+
+def entry_rows(pattern: Pattern) -> Indices:
+    return np.repeat(np.arange(pattern.rows, dtype=np.intc), np.diff(pattern.start))
+
+
+def stack_patterns(patterns: list[Pattern], columns: int) -> Pattern:
+    if len(patterns) == 1:
+        return patterns[0]
+    if all(is_full(pattern) for pattern in patterns):
+        return full_pattern(sum(pattern.rows for pattern in patterns), columns)
+    require_indexable(sum(pattern.entries for pattern in patterns), "the Jacobian")
+    starts, offset = [np.zeros(1, np.intc)], 0
+    for pattern in patterns:
+        starts.append(pattern.start[1:] + np.intc(offset))
+        offset += pattern.entries
+    return Pattern(columns, np.concatenate(starts), np.concatenate([p.column for p in patterns]))
+
+
+def read_matrix(value: Any, shape: tuple[int, int], name: str) -> Any:
+    """A private dense array or CSR matrix of this shape, or the operator as it is."""
+    if type(value) is np.ndarray or not (
+        sparse.issparse(value) or isinstance(value, LinearOperator)
+    ):
+        value = real_array(value, name)
+        if value.ndim < 2 and value.size == shape[0] * shape[1] and min(shape) <= 1:
+            value = value.reshape(shape)
+    elif sparse.issparse(value):
+        if value.dtype.kind not in "fiub":
+            raise ValueError(f"{name} must be real, not {value.dtype}")
+        if value.ndim == 1 and shape[0] == 1:
+            value = value.reshape(1, -1)
+        if value.shape == shape:
+            value = value.tocsr()
+    if value.shape != shape:
+        raise ValueError(f"{name} has shape {value.shape}; expected {shape}")
+    return value
+
+
+def operator_as_csr(operator: Any, name: str) -> Any:
+    """Read an operator by its rows or columns, whichever are fewer, one at a time."""
+    rows, columns = operator.shape
+    by_rows = rows < columns
+    if by_rows:
+        try:
+            operator.rmatvec(np.zeros(rows))
+        except NotImplementedError:
+            by_rows = False
+    product, count = (operator.rmatvec, rows) if by_rows else (operator.matvec, columns)
+    lines = [
+        sparse.csr_array(real_array(product(np.eye(1, count, k)[0]), name).reshape(1, -1))
+        for k in range(count)
+    ]
+    stacked = sparse.vstack(lines, format="csr")
+    return stacked if by_rows else stacked.T.tocsr()
+
+
+class Assembler:
+    """Sums matrices onto one pattern. A non-zero outside it makes a new, larger pattern."""
+
+    def __init__(self, shape: tuple[int, int], symmetric: bool = False) -> None:
+        self.shape, self.symmetric = shape, symmetric
+        self.pattern: Pattern | None = None
+
+    def assemble(self, matrices: list[Any]) -> tuple[Pattern, Array]:
+        """Takes what `read_matrix` returns, operators apart."""
+        if self.pattern is None or (values := _sum_onto(self.pattern, matrices)) is None:
+            self.pattern = self._covering(matrices)
+            values = _sum_onto(self.pattern, matrices)
+        assert values is not None
+        return self.pattern, values
+
+    def _covering(self, matrices: list[Any]) -> Pattern:
+        size = self.shape[0] * self.shape[1]
+        for matrix in matrices:
+            if type(matrix) is np.ndarray and (
+                size <= SMALL or np.count_nonzero(matrix) > DENSE_SHARE * size
+            ):
+                return full_pattern(*self.shape)
+        parts = [pattern_of(matrix) for matrix in matrices]
+        parts += [] if self.pattern is None else [self.pattern]
+        if len(parts) == 1 and not self.symmetric:
+            return parts[0]
+        union = sum((as_csr(part) for part in parts), start=sparse.csr_array(self.shape))
+        return pattern_of(union + union.T if self.symmetric else union)
+
+
+def _sum_onto(pattern: Pattern, matrices: list[Any]) -> Array | None:
+    if len(matrices) == 1 and type(matrices[0]) is np.ndarray and is_full(pattern):
+        return matrices[0].ravel()
+    values = np.zeros(pattern.entries)
+    for matrix in matrices:
+        if type(matrix) is np.ndarray:
+            placed = pattern.add_dense(matrix, values)
+        else:
+            placed = pattern.add_sparse(
+                np.ascontiguousarray(matrix.indptr, np.intc),
+                np.ascontiguousarray(matrix.indices, np.intc),
+                np.ascontiguousarray(matrix.data, float),
+                values,
+            )
+        if not placed:
+            return None
+    return values

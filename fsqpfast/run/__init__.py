@@ -1,0 +1,1 @@
+"""What every run has: options, statuses, termination, callbacks, the log, the result."""

@@ -1,0 +1,182 @@
+"""The options of a run, validated once."""
+
+import difflib
+import math
+import numbers
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+from scipy.optimize import OptimizeWarning
+
+CHOICES = {
+    "hessian": ("auto", "exact", "fd", "bfgs", "sr1", "lbfgs"),
+    "linear_solver": ("auto", "dense", "ldl", "cholmod"),
+    "variant": ("tuned", "paper"),
+}
+
+# SLSQP's and trust-constr's options that steer what has no counterpart here.
+WITHOUT_EFFECT = frozenset(
+    {
+        "xtol",
+        "barrier_tol",
+        "sparse_jacobian",
+        "factorization_method",
+        "initial_constr_penalty",
+        "initial_tr_radius",
+        "initial_barrier_parameter",
+        "initial_barrier_tolerance",
+    }
+)
+TRANSLATED = frozenset({"ftol", "gtol", "iprint", "verbose"})
+
+
+@dataclass(frozen=True)
+class Options:
+    #: Iterations of the method. The search for a first feasible point is counted apart.
+    maxiter: int = 1000
+    #: Calls of the objective, finite differences included.
+    maxfev: int | None = None
+    #: Seconds. The run ends when its next piece of work would overrun them.
+    max_time: float | None = None
+    #: The relative KKT error of a solution. None aims at 1e-8, and accepts 1e-6 at a stall.
+    tol: float | None = None
+    #: The violation that a solution's nonlinear equalities may have.
+    feas_tol: float = 1e-8
+    #: Where second derivatives come from: see `CHOICES`.
+    hessian: str = "auto"
+    #: A matrix that is non-zero wherever the Lagrangian's Hessian may be. None detects it.
+    hess_sparsity: Any = None
+    #: How KKT matrices are factored: see `CHOICES`.
+    linear_solver: str = "auto"
+    #: Feasible SQP as tuned for large problems, or as Lawrence and Tits published it.
+    variant: str = "tuned"
+    #: An earlier result, whose point, multipliers and Hessian model start this run.
+    warm_start: Any = None
+    #: A process count, a map-like callable, an executor or a Dask client, for differences.
+    workers: Any = None
+    #: Print a table of the iterations.
+    disp: bool = False
+    #: Keep each iteration's figures in `result.history`.
+    history: bool = False
+    #: The absolute step of finite differences. None chooses and adapts it.
+    eps: Any = None
+    #: The same, relative to each variable's size.
+    finite_diff_rel_step: Any = None
+    #: The error accepted at a stall. It follows `tol`, and is not an option of its own.
+    _acceptable: float = 1e-6
+
+    @property
+    def target(self) -> float:
+        return 1e-8 if self.tol is None else self.tol
+
+    @property
+    def acceptable(self) -> float:
+        return self._acceptable
+
+
+NAMES = frozenset(field.name for field in fields(Options) if not field.name.startswith("_"))
+_DEFAULTS = Options()
+
+
+def _count(name: str, value: Any) -> int:
+    if isinstance(value, bool) or not (
+        isinstance(value, numbers.Real) and value >= 0 and (value == math.inf or value % 1 == 0)
+    ):
+        raise ValueError(f"option {name} must be a whole number, at least 0, not {value!r}")
+    return int(min(float(value), 2.0**62))
+
+
+def _positive(name: str, value: Any) -> float:
+    zero_allowed = name in ("max_time", "ftol", "gtol")
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, numbers.Real)
+        or not (float(value) > 0 or (value == 0 and zero_allowed))
+        or (value == math.inf and name != "max_time")
+    ):
+        raise ValueError(f"option {name} must be a positive number, not {value!r}")
+    return float(value)
+
+
+def _choice(name: str, value: Any) -> str:
+    if not isinstance(value, str) or value.lower() not in CHOICES[name]:
+        raise ValueError(f"option {name} must be one of {', '.join(CHOICES[name])}, not {value!r}")
+    return value.lower()
+
+
+def _flag(name: str, value: Any) -> bool:
+    if not isinstance(value, numbers.Integral | np.bool_):
+        raise ValueError(f"option {name} must be True or False, not {value!r}")
+    return bool(value)
+
+
+def _steps(name: str, value: Any) -> Any:
+    steps = np.asarray(value)
+    if steps.dtype.kind not in "fiu" or not (np.isfinite(steps) & (steps != 0)).all():
+        raise ValueError(f"option {name} must be finite and not zero, not {value!r}")
+    return np.abs(steps, dtype=float)
+
+
+def _workers(name: str, value: Any) -> Any:
+    counted = isinstance(value, numbers.Integral) and (int(value) > 0 or value == -1)
+    if not (counted or callable(value) or hasattr(value, "submit")):
+        raise ValueError(
+            f"option {name} must be a positive count, -1, a map-like callable, an executor or a "
+            f"Dask client, not {value!r}"
+        )
+    return value
+
+
+def _result(name: str, value: Any) -> Any:
+    if not isinstance(value, Mapping) or "x" not in value:
+        raise ValueError(f"option {name} must be the result of an earlier run")
+    return value
+
+
+_CHECKS: dict[str, Any] = {
+    **dict.fromkeys(("maxiter", "maxfev"), _count),
+    **dict.fromkeys(("max_time", "tol", "feas_tol", "ftol", "gtol"), _positive),
+    **dict.fromkeys(CHOICES, _choice),
+    **dict.fromkeys(("disp", "history"), _flag),
+    **dict.fromkeys(("eps", "finite_diff_rel_step"), _steps),
+    "workers": _workers,
+    "warm_start": _result,
+}
+
+
+def _warn_unknown(name: Any, known: frozenset[str]) -> None:
+    nearest = difflib.get_close_matches(str(name), sorted(known), n=1, cutoff=0)[0]
+    message = f"Unknown solver options: {name}. The nearest known option is {nearest}."
+    warnings.warn(message, OptimizeWarning, stacklevel=5)
+
+
+def read_options(
+    given: Mapping[str, Any] | None,
+    tol: Any = None,
+    known: frozenset[str] = NAMES | TRANSLATED | WITHOUT_EFFECT,
+) -> Options:
+    """An option of None keeps its default. `tol` applies unless the options have their own."""
+    if given is None and tol is None:
+        return _DEFAULTS
+    if not isinstance(given, Mapping | None):
+        raise ValueError(f"options must be a dict, not {type(given).__name__}")
+    values: dict[str, Any] = {}
+    for name, value in {"tol": tol, **(given or {})}.items():
+        if name not in known:
+            _warn_unknown(name, known)
+        elif value is not None and name not in WITHOUT_EFFECT:
+            values[name] = _CHECKS[name](name, value) if name in _CHECKS else value
+    # SciPy's tolerances are often set far below rounding, to mean "as far as you can".
+    theirs = [values.pop(name) for name in ("ftol", "gtol") if name in values]
+    if "tol" in values:
+        values["_acceptable"] = max(values["tol"], 1e-12)
+    elif theirs:
+        values["tol"] = min(max(min(theirs), 1e-14), 1e-6)
+    if values.pop("iprint", 1) == 0:
+        values["disp"] = False
+    if values.pop("verbose", 0):
+        values["disp"] = True
+    return Options(**values)

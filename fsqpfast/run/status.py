@@ -1,0 +1,43 @@
+"""How a run ended, and what to try next."""
+
+from enum import IntEnum
+
+
+class Status(IntEnum):
+    """The `status` of a result. Only `SOLVED` is a success."""
+
+    SOLVED = 0
+    ITERATION_LIMIT = 1
+    EVALUATION_LIMIT = 2
+    TIME_LIMIT = 3
+    INFEASIBLE = 4
+    UNBOUNDED = 5
+    STALLED = 6
+    EVALUATION_ERROR = 7
+    USER_STOP = 99  # as in SciPy
+
+
+MESSAGES = {
+    Status.SOLVED: "Solved: the point is feasible and stationary within the tolerances.",
+    Status.ITERATION_LIMIT: "The iteration limit was reached. Raise maxiter, or go on with "
+    "warm_start.",
+    Status.EVALUATION_LIMIT: "The evaluation limit was reached. Raise maxfev, or give jac.",
+    Status.TIME_LIMIT: "The time limit was reached. Raise max_time, or go on with warm_start.",
+    Status.INFEASIBLE: "The problem is locally infeasible: no step lowers the violation. Check "
+    "the constraints, or try another start.",
+    Status.UNBOUNDED: "The objective seems to be unbounded below. Look for a missing bound or "
+    "constraint, or a wrong sign.",
+    Status.STALLED: "The run stalled before it met the tolerances. Check that the functions are "
+    "smooth, give exact derivatives, or raise tol.",
+    Status.EVALUATION_ERROR: "A function gave NaN or infinity, and no nearby point avoided it. "
+    "Add the bounds or constraints within which the model is defined.",
+    Status.USER_STOP: "`callback` raised `StopIteration` or returned True. Go on with warm_start.",
+}
+
+
+class Stop(Exception):
+    """Ends a run from any depth. The run returns its last iterate."""
+
+    def __init__(self, status: Status, detail: str = "") -> None:
+        super().__init__(status, detail)
+        self.status, self.detail = status, detail

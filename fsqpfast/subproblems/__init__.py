@@ -1,0 +1,1 @@
+"""Quadratic programs and least squares, as the methods see them."""

@@ -1,0 +1,54 @@
+"""Choose how a quadratic program's KKT matrix is factored."""
+
+import numpy as np
+
+from .._kernels import Pattern, QuadraticKernel
+from ..problem.inputs import require_indexable
+from ..problem.matrices import full_pattern, stack_patterns
+from .cholmod import cholmod_chooser
+
+ALWAYS_DENSE = 100  # variables and rows up to which LAPACK's pivoting costs next to nothing
+MOST_DENSE = 8000  # variables
+
+
+def require_dense_fits(n: int, option: str, remedy: str) -> None:
+    if n > MOST_DENSE:
+        raise ValueError(
+            f"{option} needs dense {n} by {n} matrices, and takes at most {MOST_DENSE} "
+            f"variables; use {remedy}"
+        )
+
+
+def _is_dense(hessian: Pattern, jacobian: Pattern) -> bool:
+    n, m = jacobian.columns, jacobian.rows
+    if n + m <= ALWAYS_DENSE:
+        return True
+    # Eliminating a row with k entries costs k^2 and fills as many.
+    fill = float(np.square(np.diff(jacobian.start), dtype=float).sum())
+    return n <= MOST_DENSE and (hessian.entries > 0.25 * n * n or fill > 0.05 * n**3)
+
+
+def make_kernel(
+    hessian: Pattern, jacobian: Pattern, linear_solver: str, rank: int = 0, factored: bool = False
+) -> QuadraticKernel:
+    n = jacobian.columns
+    require_indexable(hessian.entries + jacobian.entries + rank * n, "the KKT matrix")
+    if linear_solver == "dense":
+        require_dense_fits(n, "linear_solver='dense'", "linear_solver='ldl'")
+    dense = linear_solver == "dense" or (
+        linear_solver == "auto" and (factored or _is_dense(hessian, jacobian))
+    )
+    border = stack_patterns([jacobian, full_pattern(rank, n)], n) if rank else jacobian
+    chooser = None
+    if not dense and linear_solver != "ldl":
+        chooser = cholmod_chooser(hessian, jacobian, rank, forced=linear_solver == "cholmod")
+    return QuadraticKernel(
+        hessian.start,
+        hessian.column,
+        border.start,
+        border.column,
+        rank,
+        factored,
+        "dense" if dense else "ldl",
+        chooser,
+    )

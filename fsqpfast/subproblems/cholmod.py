@@ -1,0 +1,2 @@
+def cholmod_chooser(*a, **k):
+    return None
