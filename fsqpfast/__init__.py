@@ -1,2 +1,3 @@
 """Smooth constrained optimisation by feasible SQP."""
 from .interfaces.qp import solve_qp
+from .interfaces.solver import minimize

@@ -3,6 +3,7 @@
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
 
+from ._native.arc import Arc
 from ._native.colouring import colour_columns, colour_stars, plan_recovery, recover
 from ._native.optimality import KktMeter
 from ._native.pattern import Pattern
@@ -12,6 +13,7 @@ from ._native.quasi_newton import bfgs_update
 from ._native.rows import Kind, Limits, Linearisation
 
 __all__ = [
+    "Arc",
     "Kind",
     "KktMeter",
     "Limits",

@@ -19,15 +19,17 @@ cdef class KktMeter:
     """
 
     cdef int n, size
-    cdef double[::1] last_x, last_gradient, rounding, longest, residual, cancelled
+    cdef double[::1] last_x, last_gradient, rounding, longest, start_size, residual, cancelled
     cdef double steepest, slope, change, value
     cdef bint has_last
     cdef public double variation  # the most that f has been seen to change over one unit
-    cdef readonly double violation, infeasibility
+    cdef readonly double violation, relative_violation, infeasibility
+    cdef readonly double reach  # the largest variable, over the larger of one and its start
 
     def __init__(self, int n, int size):
         self.n, self.size = n, size
         self.last_x, self.last_gradient, self.rounding = doubles(n), doubles(n), doubles(n)
+        self.start_size = doubles(n)
         self.longest, self.residual, self.cancelled = doubles(size), doubles(n), doubles(n)
 
     def observe(self, Linearisation rows, double f, const double[::1] gradient):
@@ -41,7 +43,7 @@ cdef class KktMeter:
         cdef double moved = 0, over
         expect("gradient", gradient.shape[0], self.n)
         expect("the rows", limits.size, self.size)
-        self.slope, self.change, self.value = 0, 0, fabs(f)
+        self.slope, self.change, self.value, self.reach = 0, 0, fabs(f), 0
         for i in range(self.n):
             if limits.lower[i] < limits.upper[i]:
                 self.slope = larger(self.slope, fabs(gradient[i]))
@@ -55,16 +57,20 @@ cdef class KktMeter:
                                     * fabs(gradient[i] - self.last_gradient[i]))
                 if moved > 1e-2:
                     self.rounding[i] = 0
+            if not self.has_last:
+                self.start_size[i] = larger(fabs(rows.at[i]), 1)
+            self.reach = larger(self.reach, fabs(rows.at[i]) / self.start_size[i])
             self.last_x[i], self.last_gradient[i] = rows.at[i], gradient[i]
         self.has_last = True
         self.steepest = larger(self.steepest, self.slope)
         self.variation = larger(self.variation, self.change)
-        self.violation, self.infeasibility = 0, 0
+        self.violation, self.relative_violation, self.infeasibility = 0, 0, 0
         for i in range(self.size):
             self.longest[i] = larger(self.longest[i], rows.length[i])
             over = larger(rows.at[i] - limits.upper[i], limits.lower[i] - rows.at[i])
             if over > 0:
                 self.violation = larger(self.violation, over)
+                self.relative_violation = larger(self.relative_violation, over / rows.length[i])
                 over -= 8 * rows.error[i] + limits.allowance[i]
                 self.infeasibility = larger(self.infeasibility, over / smaller(self.longest[i], 1))
 

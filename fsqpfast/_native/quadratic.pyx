@@ -4,7 +4,7 @@ cimport cython
 from cpython.exc cimport PyErr_CheckSignals
 from cpython.time cimport perf_counter
 from libc.math cimport INFINITY
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 
 from .active_set cimport dual_start, dual_step, exchange_all, set_anchor, tidy_sides
 from .arrays cimport Csr, checked_pattern, expect
@@ -92,6 +92,9 @@ cdef class QuadraticKernel:
     @property
     def counters(self):
         return self.program.counters
+
+    def reset_counters(self):
+        memset(&self.program.counters, 0, sizeof(self.program.counters))
 
     @property
     def factor_flops(self):

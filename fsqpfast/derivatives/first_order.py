@@ -1,0 +1,238 @@
+"""Gradients and Jacobians at a point, from the user's functions or by differences."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from .._kernels import Linearisation, Pattern
+from ..problem.blocks import LinearRows, NonlinearRows, Smooth
+from ..problem.functions import EPS, Mapper
+from ..problem.inputs import Array, Mask
+from ..problem.matrices import as_csr, full_pattern, is_full, pattern_of
+from ..problem.problem import Point, Problem
+from ..run.options import Options
+from ..subproblems.quadratic import Workshop
+from .coloured import bounded_offsets, coloured_jacobian, complex_step_jacobian, misses_entries
+from .guarded import GuardedDifferences
+from .interior import Interior
+from .sparsity import changed, detect
+from .steps import StepRule, measure_noise
+
+WORTH_DETECTING = 80  # variables
+SMALL_START = 1e-2  # a start below this may show a variable's unit
+FORGIVEN = 4e-5  # the most, relative to the gradient, that difference errors may excuse
+
+
+class Differentiator:
+    """With `feasible`, the objective is probed only where the inequalities hold."""
+
+    def __init__(
+        self, problem: Problem, options: Options, workshop: Workshop, feasible: bool
+    ) -> None:
+        self.problem, self.options, self.workshop = problem, options, workshop
+        self.feasible, n = feasible, problem.n
+        self.mapper: Mapper | None = None
+        self.bounds = problem.lower[:n], problem.upper[:n]
+        self.rules = {
+            part: StepRule(part, options, n)
+            for part in (problem.objective, *problem.nonlinear)
+            if part.scheme in ("2-point", "3-point")
+        }
+        #: Whether some derivative is too rough to certify a solution.
+        self.coarse = bool(self.rules)
+        self._noise_measured = 0
+        if problem.objective in self.rules:
+            for block in problem.nonlinear:  # a probe's constraints are needed twice
+                block.function.capacity = max(2**25 // (8 * block.size + 200), 4)
+        self._start_size = np.abs(problem.x0)
+        self._small = np.flatnonzero((self._start_size < SMALL_START) & (self._start_size > 0))
+        self._steepest, self._largest = np.zeros(self._small.size), 0.0
+
+    @cached_property
+    def interior(self) -> Interior:
+        return Interior(self.workshop)
+
+    @cached_property
+    def random(self) -> np.random.Generator:
+        return np.random.default_rng(0)
+
+    def within_bounds(self, x: Array) -> bool:
+        return bool(((self.bounds[0] <= x) & (x <= self.bounds[1])).all())
+
+    @property
+    def admits(self) -> Callable[[Array], bool]:
+        return self.problem.admits if self.feasible else self.within_bounds
+
+    def rows_at(self, values: Array) -> Linearisation:
+        x = values[: self.problem.n]
+        jacobians = [
+            (block.pattern, block.entries)
+            if isinstance(block, LinearRows)
+            else self.block_jacobian(block, x)
+            for block in self.problem.blocks
+        ]
+        return self.problem.linearise(values, jacobians)
+
+    def point_at(self, values: Array, f: float) -> Point:
+        """Its derivatives may be non-finite: see `is_finite`."""
+        x = values[: self.problem.n]
+        point = self._point(x, values, f)
+        if self._small.size and is_finite(point) and self._revise_units(point):
+            point = self._point(x, values, f)
+        return point
+
+    def _point(self, x: Array, values: Array, f: float) -> Point:
+        rows, objective = self.rows_at(values), self.problem.objective
+        if objective.scheme is None:
+            return Point(x, values, f, objective.gradient(x), rows)
+        if not rows.finite:
+            return Point(x, values, f, np.full(x.size, np.nan), rows)
+        gradient, noise = self.objective_differences(values, f, rows)
+        return Point(x, values, f, gradient, rows, noise)
+
+    def _revise_units(self, point: Point) -> bool:
+        """A variable that starts small has a small unit if so short a move changes f wholly."""
+        small, first = self._small, self._largest == 0
+        self._steepest = np.maximum(self._steepest, np.abs(point.gradient[small]))
+        self._largest = max(self._largest, abs(point.f), np.abs(point.gradient * point.x).max())
+        if self._largest == 0:
+            return False
+        natural = self._largest / np.maximum(self._steepest, self._largest)
+        self.problem.typical[small] = np.where(
+            natural < SMALL_START, np.maximum(natural, self._start_size[small]), 1.0
+        )
+        return bool(first and self.problem.typical.min() < 1)
+
+    def objective_differences(
+        self, values: Array, f: float, rows: Linearisation
+    ) -> tuple[Array, Array | None]:
+        """The gradient, and the error in it that a solution may be forgiven."""
+        problem, n = self.problem, self.problem.n
+        x, objective = values[:n], problem.objective
+        if objective.scheme == "cs":
+            return complex_step_jacobian(objective.function, full_pattern(1, n), x, rows.units), None
+        slopes, gain, curvature = self.guarded_jacobian(objective, values, rows)
+        gradient, rule = slopes[:, 0], self.rules[objective]
+        if rule.order == 1 or not np.isfinite(gradient).all():
+            return gradient, None
+        bend = curvature * rows.units  # the change in the gradient over one unit
+        noise = rule.precision * (abs(f) + np.abs(gradient * x).max()) * gain
+        noise += (rule.lengths(x, rows.units) / rows.units) ** 2 * bend
+        return gradient, np.minimum(noise, FORGIVEN * np.maximum(bend, np.abs(gradient).max()))
+
+    def guarded_jacobian(
+        self, part: Smooth, values: Array, rows: Linearisation
+    ) -> tuple[Array, Array, Array]:
+        problem, rule = self.problem, self.rules[part]
+        x = values[: problem.n]
+        probes = GuardedDifferences(
+            problem,
+            self.interior,
+            values,
+            rows,
+            rule.lengths(x, rows.units),
+            rule.order,
+            self.admits,
+            self.options.feas_tol,
+        )
+        if not self.feasible:
+            probes.down, probes.up = x - self.bounds[0], self.bounds[1] - x
+        free = np.flatnonzero(self.bounds[0] < self.bounds[1]).tolist()
+        return probes.jacobian(part.function, free, self.mapper)
+
+    def block_jacobian(self, block: NonlinearRows, x: Array) -> tuple[Pattern, Array]:
+        if block.jacobian is not None:
+            return block.jacobian(x)
+        units = self.problem.limits.units(x)
+        if block.sparsity is None:
+            block.sparsity = self._detect(block, x, units)
+        entries = self._differences(block, block.sparsity, x, units)
+        if not block.declared and self._incomplete(block, block.sparsity, entries, x, units):
+            union = as_csr(block.sparsity) + as_csr(self._detect(block, x, units))
+            if union.nnz > block.sparsity.entries:
+                block.sparsity = pattern_of(union)
+                entries = self._differences(block, block.sparsity, x, units)
+        return block.sparsity, entries
+
+    def _differences(self, block: NonlinearRows, pattern: Pattern, x: Array, units: Array) -> Array:
+        if block.scheme == "cs":
+            return complex_step_jacobian(block.function, pattern, x, units)
+        rule = self.rules[block]
+        lengths, bounds = rule.lengths(x, units), self.bounds
+        offsets = bounded_offsets(x, lengths, *bounds, rule.order)
+        entries = coloured_jacobian(block.function, pattern, x, offsets, bounds, self.mapper)
+        for side in ((bounds[0], x), (x, bounds[1])):  # the model may end just beside x
+            if np.isfinite(entries).all():
+                break
+            offsets = bounded_offsets(x, lengths, *side, rule.order)
+            retry = coloured_jacobian(block.function, pattern, x, offsets, bounds, self.mapper)
+            entries = np.where(np.isfinite(entries), entries, retry)
+        return entries
+
+    def random_step(self, x: Array, lengths: Array) -> Array:
+        """Between a half and the whole of each length, towards room within the bounds."""
+        lengths = lengths * self.random.uniform(0.5, 1, x.size)
+        return bounded_offsets(x, lengths, *self.bounds, 1)[0]
+
+    def _detect(self, block: NonlinearRows, x: Array, units: Array) -> Pattern:
+        """Probes a perturbed point, since a start often hides entries."""
+        n = x.size
+        if n < WORTH_DETECTING:
+            return full_pattern(block.size, n)
+        base = np.clip(x + self.random_step(x, 1e-3 * units), *self.bounds)
+        moved = np.clip(base + self.random_step(base, 1e-3 * units), *self.bounds)
+        before = block.function(base)
+
+        def changes(columns: Mask) -> Mask:
+            return changed(before, block.function(np.where(columns, moved, base)))
+
+        return detect(changes, block.size, n, symmetric=False) or full_pattern(block.size, n)
+
+    def _incomplete(
+        self, block: NonlinearRows, pattern: Pattern, entries: Array, x: Array, units: Array
+    ) -> bool:
+        if is_full(pattern) or not np.isfinite(entries).all():
+            return False
+        probe = np.clip(x + self.random_step(x, 1e-7 * units), *self.bounds)
+        centre = block.function(x)
+        noise = 100 * EPS * (np.abs(centre) + pattern.times(np.abs(entries), units)) + 1e-13
+        return misses_entries(pattern, entries, probe - x, block.function(probe) - centre, noise)
+
+    def refine(self, point: Point) -> bool:
+        """Go to second order, with steps that suit the noise at this point. False if no news."""
+        if not self.rules or self._noise_measured >= 3:
+            return False
+        self._noise_measured += 1
+        news, self.coarse = self.coarse, False
+        for part, rule in self.rules.items():
+            precision = self._precision(part, point)
+            if precision > 10 * rule.precision or precision < rule.precision / 100:
+                news, rule.precision = True, precision
+            rule.order = 2
+        return news
+
+    def _precision(self, part: Smooth, point: Point) -> float:
+        x, units = point.x, point.rows.units
+        line = self.random_step(x, 0.1 * units) * 10
+        guarded = part.guarded and self.feasible
+        if guarded and not self.admits(x + 1e-5 * line):
+            inward = self.interior.direction(self.problem, point.values, point.rows, 1e-3)[0]
+            line = inward + line / (4 * x.size)
+            line /= max(point.rows.size_of(line), 1e-300)
+
+        def along(t: float) -> Array | None:
+            probe = np.clip(x + t * line, *self.bounds)
+            return None if guarded and not self.admits(probe) else np.atleast_1d(part.function(probe))
+
+        centre = np.atleast_1d(part.function(x))
+        if isinstance(part, NonlinearRows):
+            scale = np.abs(centre) + point.rows.norms[part.span]
+        else:
+            scale = np.abs(centre) + np.abs(point.gradient * units).max()
+        noise = measure_noise(along, centre)
+        return float(np.clip((2 * noise / np.maximum(scale, 1e-300)).max(), EPS, 1e-3))
+
+
+def is_finite(point: Point) -> bool:
+    return point.rows.finite and point.rows.size_of(point.gradient) < np.inf

@@ -1,0 +1,74 @@
+"""Choose where the Lagrangian's Hessian comes from."""
+
+from typing import Any
+
+from ..problem.blocks import read_sparsity
+from ..problem.inputs import Array
+from ..problem.matrices import as_csr, pattern_of
+from ..problem.problem import Point
+from ..run.options import Options
+from ..subproblems.backends import require_dense_fits
+from ..subproblems.quadratic import Curvature
+from .first_order import WORTH_DETECTING, Differentiator
+from .quasi_newton import Bfgs, HessianModel, LimitedBfgs, Sr1
+from .second_order import DenseHessian, NewtonHessian
+
+MOST_BFGS = 1000  # variables
+
+
+class SparseOrSecant(HessianModel):
+    """Sparse differences, until the Hessian proves dense; then BFGS or L-BFGS."""
+
+    def __init__(self, newton: NewtonHessian) -> None:
+        self.model: HessianModel = newton
+        self.name = newton.name
+
+    def at(self, point: Point, y: Array) -> Curvature:
+        try:
+            return self.model.at(point, y)
+        except DenseHessian:
+            n = point.x.size
+            self.model = Bfgs(n) if n <= MOST_BFGS else LimitedBfgs(n)
+            self.name = self.model.name
+            return self.model.at(point, y)
+
+    def update(self, old: Point, new: Point, y: Array) -> None:
+        self.model.update(old, new, y)
+
+    def reset(self) -> bool:
+        return self.model.reset()
+
+    def state(self) -> Any:
+        return self.model.state()
+
+
+def _secant_model(name: str, n: int, scaled: bool) -> HessianModel:
+    if name == "lbfgs":
+        return LimitedBfgs(n)
+    require_dense_fits(n, f"hessian='{name}'", "hessian='fd' or 'lbfgs'")
+    return Sr1(n) if name == "sr1" else Bfgs(n, scaled)
+
+
+def choose_hessian(derivatives: Differentiator, options: Options) -> HessianModel:
+    problem, name = derivatives.problem, options.hessian
+    n, parts, scaled = problem.n, [problem.objective, *problem.nonlinear], options.variant != "paper"
+    missing = [part for part in parts if part.hessian is None]
+    pattern = None
+    if options.hess_sparsity is not None:
+        given = as_csr(read_sparsity(options.hess_sparsity, (n, n), "option hess_sparsity"))
+        pattern = pattern_of(given + given.T)
+    if name in ("bfgs", "sr1", "lbfgs"):
+        return _secant_model(name, n, scaled)
+    if name == "exact" and missing:
+        raise ValueError(f"hessian='exact' needs a hess for {missing[0].name}")
+    if name != "auto":
+        return NewtonHessian(derivatives, pattern, differences=name == "fd")
+    wanted = {part.wanted_hessian for part in missing}
+    has_gradient = problem.objective not in derivatives.rules or problem.objective not in missing
+    if n <= MOST_BFGS and (not missing or ("fd" in wanted and has_gradient)):
+        return NewtonHessian(derivatives, pattern)
+    if n <= MOST_BFGS and problem.objective.wanted_hessian in ("bfgs", "sr1") and pattern is None:
+        return _secant_model(problem.objective.wanted_hessian, n, scaled)
+    if has_gradient and (n >= WORTH_DETECTING or pattern is not None) and (scaled or not missing):
+        return SparseOrSecant(NewtonHessian(derivatives, pattern, sparse_only=True))
+    return _secant_model("bfgs" if n <= MOST_BFGS else "lbfgs", n, scaled)

@@ -1,0 +1,77 @@
+"""A direction into the interior of the inequalities, along which probes stay feasible."""
+
+import numpy as np
+
+from .._kernels import Kind, Linearisation
+from ..problem.inputs import Array, Mask
+from ..problem.problem import Problem
+from ..subproblems.quadratic import Curvature, Subproblem, Workshop
+
+PRICE = 1e8  # a wedge narrower than about PRICE ** -0.5 counts as closed
+
+
+class Interior:
+    """Finds the shortest p that moves every nearly active row inwards by its norm."""
+
+    def __init__(self, workshop: Workshop) -> None:
+        self.qp = Subproblem(workshop)
+        self.last: Array | None = None
+
+    def direction(
+        self,
+        problem: Problem,
+        values: Array,
+        rows: Linearisation,
+        reach: float,
+        exact: bool = False,
+        strictly: bool = False,
+    ) -> tuple[Array, Mask]:
+        """Returns p, and the rows that no direction enters.
+
+        Rows within `reach` norms of a limit count as active. With `exact`, the question is that
+        of an iterate and not of a probe: equalities hold, and linear rows need only not worsen,
+        unless `strictly`.
+        """
+        exact |= strictly
+        down, up = self._demands(problem, values, rows, reach, exact, strictly)
+        if self.last is not None and not exact:
+            moved = rows.times(self.last)
+            if ((moved >= down / 2) & (moved <= up / 2)).all():
+                return self.last, np.zeros(problem.size, bool)
+        p = np.clip(0, down[: problem.n], up[: problem.n])
+        moved = rows.times(p)
+        if not ((moved >= down) & (moved <= up)).all():
+            moved = self._solve(problem, rows, down, up, exact)
+            p = np.clip(moved[: problem.n], down[: problem.n], up[: problem.n])
+        self.last = p
+        return p, (down - moved > rows.norms / 2) | (moved - up > rows.norms / 2)
+
+    @staticmethod
+    def _demands(
+        problem: Problem, values: Array, rows: Linearisation, reach: float, exact: bool, strictly: bool
+    ) -> tuple[Array, Array]:
+        near = reach * rows.norms
+        low, high = values - problem.lower <= near, problem.upper - values <= near
+        strict = (low != high) & (problem.allowance == 0)
+        if exact:
+            strict &= strictly | (problem.kind == int(Kind.CURVED))
+            low, high = low & ~problem.equations, high & ~problem.equations
+        else:
+            ignored = (problem.lower == problem.upper) & (problem.kind != int(Kind.BOUND))
+            low, high = low & ~ignored, high & ~ignored
+        push = rows.norms * strict
+        return np.where(low, push, -np.inf), np.where(high, -push, np.inf)
+
+    def _solve(
+        self, problem: Problem, rows: Linearisation, down: Array, up: Array, exact: bool
+    ) -> Array:
+        n = problem.n
+        metric = Curvature(problem.diagonal, rows.units**-2.0)
+        self.qp.load(metric, (rows.pattern, rows.entries), rows.units, np.zeros(n))
+        price = PRICE / rows.norms
+        if exact:
+            price[(problem.kind == int(Kind.LINEAR)) & ((down == 0) | (up == 0))] = np.inf
+        self.qp.pose(np.zeros(n), down, up, price)
+        sides = np.zeros(problem.size, np.int8)
+        solution = self.qp.solve(0.0, sides)
+        return np.nan_to_num(solution.step, posinf=0, neginf=0)

@@ -1,0 +1,156 @@
+"""Models of the Lagrangian's Hessian that learn from the change in its gradient."""
+
+from typing import Any
+
+import numpy as np
+
+from .._kernels import bfgs_update
+from ..problem.inputs import Array
+from ..problem.matrices import diagonal_pattern, full_pattern
+from ..problem.problem import Point
+from ..subproblems.quadratic import Curvature
+
+
+class HessianModel:
+    """The Hessian of f + y'c, or a model of it."""
+
+    name: str
+
+    def at(self, point: Point, y: Array) -> Curvature:
+        raise NotImplementedError
+
+    def update(self, old: Point, new: Point, y: Array) -> None:
+        """Learn from a step."""
+
+    def reset(self) -> bool:
+        """Forget what was learnt. Returns whether there was anything."""
+        return False
+
+    def state(self) -> Any:
+        """What was learnt, for a warm start."""
+        return None
+
+    def restore(self, state: Any) -> None:
+        """Take up another run's `state`."""
+
+
+def secant_pair(old: Point, new: Point, y: Array) -> tuple[Array, Array]:
+    before = old.rows.lagrangian_gradient(old.gradient, y)
+    return new.x - old.x, new.rows.lagrangian_gradient(new.gradient, y) - before
+
+
+def first_diagonal(point: Point) -> Array:
+    """The curvature at which the steepest variable moves by one unit."""
+    units = point.rows.units
+    return (float(np.abs(point.gradient * units).max()) or 1.0) / units**2
+
+
+class _Dense(HessianModel):
+    def __init__(self, n: int) -> None:
+        self.pattern = full_pattern(n, n)
+        self.matrix: Array | None = None
+        self.updates = 0
+
+    def reset(self) -> bool:
+        learnt, self.matrix, self.updates = self.updates > 0, None, 0
+        return learnt
+
+    def state(self) -> Any:
+        return None if self.matrix is None else self.matrix.copy()
+
+    def restore(self, state: Any) -> None:
+        if np.shape(state) == (self.pattern.rows, self.pattern.rows):
+            self.matrix, self.updates = np.array(state, float, order="C"), 1
+
+
+class Bfgs(_Dense):
+    """Powell's damped BFGS; `matrix` is the Cholesky factor. Unless `scaled`, it starts from I."""
+
+    name = "bfgs"
+
+    def __init__(self, n: int, scaled: bool = True) -> None:
+        super().__init__(n)
+        self.scaled = scaled
+
+    def at(self, point: Point, y: Array) -> Curvature:
+        if self.matrix is None:
+            diagonal = first_diagonal(point) if self.scaled else np.ones(point.x.size)
+            self.matrix = np.diag(np.sqrt(diagonal))
+        return Curvature(self.pattern, self.matrix.ravel(), factored=True, convex=True)
+
+    def update(self, old: Point, new: Point, y: Array) -> None:
+        if self.matrix is not None:
+            shrink = 1.0 if not self.scaled else 1e-2 if self.updates == 0 else 0.5
+            self.updates += bfgs_update(self.matrix, *secant_pair(old, new, y), shrink)
+
+
+class Sr1(_Dense):
+    """The symmetric rank-one update, skipped when it would be nearly singular or huge."""
+
+    name = "sr1"
+
+    def at(self, point: Point, y: Array) -> Curvature:
+        if self.matrix is None:
+            self.matrix = np.diag(first_diagonal(point))
+        return Curvature(self.pattern, self.matrix.ravel())
+
+    def update(self, old: Point, new: Point, y: Array) -> None:
+        if self.matrix is None:
+            return
+        (s, change), units = secant_pair(old, new, y), new.rows.units
+        miss = change - self.matrix @ s
+        if abs(miss @ s) > 1e-6 * np.linalg.norm(miss * units) * np.linalg.norm(s / units):
+            self.matrix += np.outer(miss, miss / (miss @ s))
+            self.updates += 1
+
+
+class LimitedBfgs(HessianModel):
+    """The last few damped pairs, in the compact form D + sum(b b') - sum(a a')."""
+
+    name = "lbfgs"
+    MEMORY = 6
+
+    def __init__(self, n: int) -> None:
+        self.pattern = diagonal_pattern(n)
+        self.pairs: list[tuple[Array, Array]] = []
+        self.curvature: Curvature | None = None
+
+    def at(self, point: Point, y: Array) -> Curvature:
+        if self.pairs:
+            (s, change), metric = self.pairs[-1], point.rows.units**-2.0
+            diagonal = metric * np.sqrt((change @ (change / metric)) / (s @ (s * metric)))
+        else:
+            diagonal = first_diagonal(point)
+        count = len(self.pairs)
+        columns, signs = np.zeros((2 * count, diagonal.size)), np.repeat([1.0, -1.0], count)
+        for k, (s, change) in enumerate(self.pairs):
+            image = diagonal * s + (signs * (columns @ s)) @ columns
+            if s @ image > 0:
+                columns[k] = change / np.sqrt(s @ change)
+                columns[count + k] = image / np.sqrt(s @ image)
+        self.curvature = Curvature(
+            self.pattern, diagonal, convex=True, low_rank=columns, signs=signs, rank=2 * self.MEMORY
+        )
+        return self.curvature
+
+    def update(self, old: Point, new: Point, y: Array) -> None:
+        model = self.curvature
+        if model is None or model.low_rank is None:
+            return
+        s, change = secant_pair(old, new, y)
+        image = model.entries * s + (model.signs * (model.low_rank @ s)) @ model.low_rank
+        curvature, secant = s @ image, s @ change
+        if curvature > 0:
+            if secant < 0.2 * curvature:
+                change = image + (change - image) * (0.8 * curvature / (curvature - secant))
+            self.pairs = [*self.pairs[1 - self.MEMORY :], (s, change)]
+
+    def reset(self) -> bool:
+        learnt, self.pairs = bool(self.pairs), []
+        return learnt
+
+    def state(self) -> Any:
+        return list(self.pairs)
+
+    def restore(self, state: Any) -> None:
+        self.pairs = [pair for pair in state if np.shape(pair) == (2, self.pattern.rows)]

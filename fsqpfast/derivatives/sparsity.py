@@ -1,0 +1,90 @@
+"""Detect a derivative's pattern in O(k log n) calls, by refining blocks of columns."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+
+from .._kernels import Pattern, colour_columns
+from ..problem.inputs import Array, Indices, Mask
+from ..problem.matrices import as_csr, entry_rows, pattern_of
+
+#: Which entries of a function change when the masked variables do.
+Changes = Callable[[Mask], Mask]
+
+BRANCHES = 4
+LONG_ROW = 48  # blocks; a longer row is dense
+MOST_DENSE_ROWS = 30
+MOST_COLOURS = 600
+
+
+def changed(before: Array, after: Array) -> Mask:
+    """Beyond the rounding that an unrelated term can leave behind. NaN counts as a change."""
+    with np.errstate(invalid="ignore"):
+        return ~(np.abs(after - before) <= 2e-15 * np.abs(before))
+
+
+def _from_pairs(rows: Indices, columns: Indices, shape: tuple[int, int]) -> Pattern:
+    """From pairs that are distinct and sorted already."""
+    start = np.concatenate([[0], np.cumsum(np.bincount(rows, minlength=shape[0]))])
+    return Pattern(shape[1], start.astype(np.intc), columns.astype(np.intc))
+
+
+def confirm(changes: Changes, candidates: Pattern, width: int, n: int) -> Pattern | None:
+    """Keep the candidates that probes bear out. Their columns are blocks of `width` variables."""
+    colours = colour_columns(candidates, pattern_of(as_csr(candidates).T), MOST_COLOURS)
+    if colours is None:
+        return None
+    rows, entry_colours = entry_rows(candidates), colours[candidates.column]
+    by_variable = np.repeat(colours, width)[:n]
+    seen = np.zeros((colours.max() + 1, candidates.rows), bool)
+    for colour in np.flatnonzero(np.bincount(entry_colours)):
+        seen[colour] = changes(by_variable == colour)
+    kept = seen[entry_colours, rows]
+    return _from_pairs(rows[kept], candidates.column[kept], (candidates.rows, candidates.columns))
+
+
+def _split(pattern: Pattern, blocks: int, dense: Mask) -> Pattern:
+    rows = np.repeat(entry_rows(pattern), BRANCHES)
+    columns = (pattern.column[:, None] * BRANCHES + np.arange(BRANCHES)).ravel()
+    kept = (columns < blocks) & ~dense[rows]
+    return _from_pairs(rows[kept], columns[kept], (pattern.rows, blocks))
+
+
+def looks_dense(changes: Changes, n: int) -> bool:
+    """Whether three columns, far apart, are each a quarter full."""
+    columns = (np.array([0.23, 0.51, 0.87]) * n).astype(int)
+    for column in columns:
+        reached = changes(np.arange(n) == column)
+        if reached.sum() <= max(reached.size / 4, 3):
+            return False
+    return True
+
+
+def detect(changes: Changes, rows: int, n: int, symmetric: bool) -> Pattern | None:
+    """The pattern, or None if it is too dense to be worth having.
+
+    A dense row would force a colour a column, so it is set aside. In a symmetric matrix its
+    column tells what it holds; otherwise it is taken as full.
+    """
+    reached = np.flatnonzero(changes(np.ones(n, bool)))
+    found: Pattern | None = _from_pairs(reached, np.zeros_like(reached), (rows, 1))
+    if reached.size and looks_dense(changes, n):
+        return None
+    width, dense = 1, np.zeros(rows, bool)
+    while width < n:
+        width *= BRANCHES
+    while width > 1 and found is not None:
+        width //= BRANCHES
+        dense |= np.diff(found.start) > LONG_ROW
+        if dense.sum() > MOST_DENSE_ROWS:
+            return None
+        found = confirm(changes, _split(found, -(-n // width), dense), width, n)
+    if found is None or not (symmetric or dense.any()):
+        return found
+    matrix = as_csr(found)
+    for row in np.flatnonzero(dense):
+        columns = np.flatnonzero(changes(np.arange(n) == row)) if symmetric else np.arange(n)
+        line = (np.ones(columns.size), (np.full(columns.size, row), columns))
+        matrix = matrix + sparse.csr_array(line, shape=matrix.shape)
+    return pattern_of(matrix + matrix.T if symmetric else matrix)

@@ -1,0 +1,37 @@
+"""A diagonal that makes the QP's Hessian positive definite, and no larger than it must be."""
+
+from ..problem.inputs import Array
+from ..subproblems.quadratic import Subproblem
+
+LEAST_SHARE = 4.0**-10
+
+
+class Convexifier:
+    """Finds a share of Gershgorin's diagonal, starting from the share that last sufficed."""
+
+    def __init__(self) -> None:
+        self.share = 0.0
+
+    def apply(self, qp: Subproblem, floor: Array, deficit: Array) -> float:
+        """Shift the posed QP by floor + share * deficit, and return that share."""
+
+        def suffices(share: float) -> bool:
+            qp.shift(floor + share * deficit)
+            return qp.is_convex()
+
+        if suffices(0.0):
+            self.share = 0.0
+            return 0.0
+        share = self.share or 1 / 16
+        if share >= 1 or suffices(share):
+            for _ in range(2 if self.share else 4):
+                if share <= LEAST_SHARE or not suffices(share / 4):
+                    break
+                share /= 4
+        else:
+            while (share := 4 * share) < 1 and not suffices(share):
+                pass
+        self.share = share
+        share = min(2 * share, 1.1)  # a margin keeps the steps of moderate length
+        qp.shift(floor + share * deficit)
+        return share

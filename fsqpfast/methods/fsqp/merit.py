@@ -1,0 +1,54 @@
+"""The l1 merit function f + rho * sum(w |h|) over the nonlinear equalities h."""
+
+import numpy as np
+
+from ...problem.functions import EPS
+from ...problem.inputs import Array
+from ...problem.problem import Point
+from ...subproblems.quadratic import Solution
+from ..run import Run
+
+
+class Merit:
+    """Without nonlinear equalities it is the objective. Weights undo the rows' own scales."""
+
+    def __init__(self, run: Run) -> None:
+        self.run, self.limits = run, run.problem.limits
+        self.active, self.equations = run.problem.has_equations, run.problem.equations
+        self.rho = 0.0
+        if self.active:
+            self.norms = run.point.rows.norms
+            self.weights = self.equations / self.norms
+            self.ceiling = 10 * max(self.violation(run.point.values), float(self.equations.sum()))
+
+    def reweigh(self, point: Point) -> None:
+        if self.active:
+            self.norms = np.clip(self.norms, point.rows.norms / 4, point.rows.norms * 100)
+            self.weights = self.equations / self.norms
+
+    def violation(self, values: Array, step: Array | None = None) -> float:
+        return self.limits.penalty(self.weights, values, step) if self.active else 0.0
+
+    def gain(self, point: Point, step: Array) -> float:
+        """The fall in the linearised violation."""
+        return self.violation(point.values) - self.violation(point.values, step)
+
+    def slope(self, point: Point, step: Array) -> float:
+        slope = float(point.gradient @ step[: point.x.size])
+        return slope - self.rho * self.gain(point, step) if self.active else slope
+
+    def adapt(self, point: Point, direction: Solution, price: float) -> None:
+        """Make the direction one of descent. `price` is that of an elastic QP, or 0."""
+        if not self.active:
+            return
+        gain, slope = self.gain(point, direction.step), point.gradient @ direction.step[: point.x.size]
+        largest = float(np.abs(direction.multipliers * self.norms)[self.equations].max())
+        need = 2 * max(largest, slope / gain if gain > 1e-12 else 0.0)
+        self.rho = price or max(need, (self.rho + need) / 4, 1e-6 * self.run.monitor.meter.scale)
+
+    def rounding(self, point: Point) -> float:
+        """The error in the merit function's value."""
+        error = EPS * abs(point.f) + float(np.abs(point.gradient) @ point.rows.noise[: point.x.size])
+        if self.active:
+            error += self.rho * float(self.weights @ point.rows.noise)
+        return 10 * error

@@ -1,0 +1,72 @@
+"""What a feasible method tries when its step fails, from the mildest remedy to giving up."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..._kernels import Kind
+from ...run.status import Status, Stop
+from ..restoration import Restoration
+from ..run import Run
+
+
+class Rescue:
+    def __init__(self, run: Run) -> None:
+        self.run = run
+        self.restorations = self.failures = self.creeping = 0
+        self.least_violation = np.inf
+
+    def after_failure(self, be_cautious: Callable[[], bool]) -> None:
+        """Returns if another attempt is worth making."""
+        run, monitor = self.run, self.run.monitor
+        self.failures += 1
+        if run.options.max_time is not None:
+            run.clock.check()
+        if run.refine_derivatives():
+            return
+        monitor.optimality = monitor.error_with(monitor.multipliers)
+        if monitor.acceptable:
+            raise Stop(Status.SOLVED)
+        if self.failures > 30 or not (
+            self._relax_thin_rows() or run.hessian.reset() or self._restore() or be_cautious()
+        ):
+            raise Stop(Status.STALLED)
+
+    def watch(self, moved: float, be_cautious: Callable[[], bool]) -> None:
+        """Step in when the iterates barely move, or the equations' violation stops falling."""
+        monitor = self.run.monitor
+        violation = monitor.meter.violation
+        if violation < 0.9 * self.least_violation or monitor.feasible:
+            self.least_violation, self.creeping = violation, 0
+        else:
+            self.creeping += 1
+        if moved < 1e-13 and not monitor.converged:
+            self.after_failure(be_cautious)
+        elif self.creeping >= 30 and monitor.meter.relative_violation > 1e-4:
+            self._restore()
+
+    def _relax_thin_rows(self) -> bool:
+        run, point = self.run, self.run.point
+        if not (run.problem.kind == int(Kind.CURVED)).any():
+            return False
+        interior = run.derivatives.interior
+        thin = interior.direction(run.problem, point.values, point.rows, 1e-9, exact=True)[1]
+        return run.problem.relax(thin, run.options.feas_tol)
+
+    def _restore(self) -> bool:
+        """Lower the violation of the equations without regard to the objective."""
+        run, problem, monitor = self.run, self.run.problem, self.run.monitor
+        if monitor.feasible or self.restorations >= 20:
+            return False
+        self.restorations += 1
+        run.clock.enter("restoration")
+        enough = max(1e-2 * monitor.meter.violation, run.options.feas_tol / 10)
+        values = Restoration(run, problem.kind >= int(Kind.CURVED), enough).find(run.point.values)
+        f = problem.objective.value(values[: problem.n])
+        point = run.differentiate(values, f) if np.isfinite(f) else None
+        if point is None:
+            return False
+        run.hessian.reset()
+        monitor.observe(point, np.zeros(problem.size))
+        self.least_violation, self.creeping = monitor.meter.violation, 0
+        return True

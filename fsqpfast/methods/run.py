@@ -1,0 +1,118 @@
+"""What a method works with: the problem, its derivatives, the QP and the monitor."""
+
+from math import isfinite
+
+import numpy as np
+
+from ..derivatives.first_order import Differentiator, is_finite
+from ..derivatives.quasi_newton import HessianModel
+from ..problem.inputs import Array, require_finite
+from ..problem.matrices import entry_rows
+from ..problem.problem import Point, Problem
+from ..run.clock import Clock
+from ..run.monitor import Monitor
+from ..run.status import Status, Stop
+from ..subproblems.quadratic import Curvature, Subproblem
+
+REFINE_BELOW = 1e-4  # the optimality at which forward differences give way to central ones
+
+
+class Run:
+    def __init__(
+        self,
+        derivatives: Differentiator,
+        hessian: HessianModel,
+        qp: Subproblem,
+        monitor: Monitor,
+        clock: Clock,
+    ) -> None:
+        self.problem: Problem = derivatives.problem
+        self.options, self.derivatives, self.hessian = derivatives.options, derivatives, hessian
+        self.qp, self.monitor, self.clock = qp, monitor, clock
+        self.gradients = self.restoration_iterations = 0
+
+    @property
+    def point(self) -> Point:
+        return self.monitor.point
+
+    def differentiate(self, values: Array, f: float) -> Point | None:
+        """None if a derivative is not finite there."""
+        self.clock.enter("derivatives")
+        self.gradients += 1
+        point = self.derivatives.point_at(values, f)
+        return point if is_finite(point) else None
+
+    def begin(self, values: Array) -> None:
+        """Make the first iterate. Off a boundary where the model is singular, step inside."""
+        problem, n = self.problem, self.problem.n
+        f = problem.objective.value(values[:n])
+        as_given = problem.start_as_given and (values[:n] == problem.x0).all()
+        if as_given and not isfinite(f):
+            raise ValueError(f"the value of fun at x0 is not finite: {f}")
+        self.monitor.fallback = values, f
+        point = self.differentiate(values, f) if isfinite(f) else None
+        point = point or self._step_inside(values)
+        if point is None:
+            if as_given:
+                self._name_bad_derivative(values, f)
+            raise Stop(Status.EVALUATION_ERROR)
+        self.monitor.observe(point, self.monitor.multipliers)
+        self.monitor.report(0.0)
+
+    def _step_inside(self, values: Array) -> Point | None:
+        problem = self.problem
+        rows = self.derivatives.rows_at(values)
+        if not rows.finite:
+            rows = problem.linearise(values, [(rows.pattern, np.zeros(rows.pattern.entries))])
+        inward = self.derivatives.interior.direction(problem, values, rows, 1e-6, strictly=True)[0]
+        for t in (1e-2, 1e-5) if inward.any() else ():
+            moved = problem.values_at(values, inward, t / max(rows.size_of(inward), 1))
+            if not (self.derivatives.feasible and problem.limits.excess(moved)):
+                f = problem.objective.value(moved[: problem.n])
+                if isfinite(f) and (point := self.differentiate(moved, f)):
+                    return point
+        return None
+
+    def _name_bad_derivative(self, values: Array, f: float) -> None:
+        point = self.derivatives.point_at(values, f)
+        bad = ~np.isfinite(point.rows.entries)
+        if bad.any():
+            row = self.problem.row_name(self.problem.n + entry_rows(point.rows.pattern)[bad][0])
+            raise ValueError(f"the Jacobian at x0 is not finite in {row}")
+        require_finite(point.gradient, "the gradient (jac) at x0")
+
+    def load_model(self) -> Curvature:
+        """Put the current iterate's Hessian and Jacobian into the QP."""
+        point = self.monitor.point
+        self.clock.enter("hessian")
+        curvature = self.hessian.at(point, self.monitor.multipliers)
+        self.clock.enter("direction")
+        rows = point.rows
+        self.qp.load(curvature, (rows.pattern, rows.entries), rows.units, point.gradient, rows.noise)
+        return curvature
+
+    def advance(self, point: Point, multipliers: Array, step: float) -> None:
+        self.clock.enter("update")
+        self.hessian.update(self.monitor.point, point, multipliers)
+        self.monitor.nit += 1
+        self.monitor.observe(point, multipliers)
+        self.monitor.report(step)
+
+    def refine_derivatives(self) -> bool:
+        """Returns whether the current iterate now has better differences."""
+        old = self.monitor.point
+        if not self.derivatives.refine(old):
+            return False
+        self.monitor.observe(self.differentiate(old.values, old.f) or old, self.monitor.multipliers)
+        return True
+
+    def verdict(self) -> Status | None:
+        monitor = self.monitor
+        if self.derivatives.coarse and monitor.optimality <= max(
+            REFINE_BELOW, self.options.acceptable
+        ):
+            self.refine_derivatives()
+        status = monitor.verdict()
+        if status is None and self.options.max_time is not None:
+            self.clock.check()
+        return status

@@ -1,0 +1,234 @@
+"""The objective and each constraint object, read from SciPy's forms."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import HessianUpdateStrategy, LinearConstraint, NonlinearConstraint
+from scipy.sparse.linalg import LinearOperator
+
+from .._kernels import Pattern
+from .functions import UserFunction, read_scalar, read_value_and_gradient
+from .inputs import Array, limit_pair, real_array, require_finite, vector
+from .matrices import Assembler, entry_rows, operator_as_csr, pattern_of, read_matrix
+
+SCHEMES = ("2-point", "3-point", "cs")
+MEMO_BYTES = 2**20
+
+
+def as_arguments(args: Any) -> tuple[Any, ...]:
+    return args if isinstance(args, tuple) else (args,)
+
+
+def _scheme(jac: Any, name: str) -> str:
+    if jac is None or jac is False:
+        return "2-point"
+    if not isinstance(jac, str) or jac not in SCHEMES:
+        raise ValueError(f"{name} must be a callable or one of {', '.join(SCHEMES)}, not {jac!r}")
+    return jac
+
+
+def read_sparsity(value: Any, shape: tuple[int, int], name: str) -> Pattern:
+    matrix = read_matrix(value, shape, name)
+    if isinstance(matrix, LinearOperator):
+        raise ValueError(f"{name} must be a dense or sparse matrix, not an operator")
+    return pattern_of(matrix)
+
+
+class Smooth:
+    """A function with whatever derivatives came with it."""
+
+    name: str
+    size: int
+    function: UserFunction
+    jacobian: UserFunction | None = None
+    hessian: UserFunction | None = None
+    #: The difference scheme, if there is no Jacobian.
+    scheme: str | None = None
+    relative_step: Any = None
+    #: The Jacobian's pattern for differences, if it is known; `declared` if by the user.
+    sparsity: Pattern | None = None
+    declared = False
+    #: The model of the Hessian that the user named in place of a function.
+    wanted_hessian: str | None = None
+    #: Whether it may be called only where the inequalities hold.
+    guarded = False
+
+    def _read_hessian(self, hess: Any, args: tuple[Any, ...], n: int, name: str) -> None:
+        if isinstance(hess, HessianUpdateStrategy):
+            self.wanted_hessian = type(hess).__name__.lower()
+        elif isinstance(hess, str) and hess in SCHEMES:
+            self.wanted_hessian = "fd"
+        elif callable(hess):
+            self.hessian = UserFunction(hess, args, name, lambda h: read_matrix(h, (n, n), name), 1)
+        elif hess is not None:
+            raise ValueError(
+                f"{name} must be a callable, a HessianUpdateStrategy or one of "
+                f"{', '.join(SCHEMES)}, not {hess!r}"
+            )
+
+    def user_functions(self) -> list[UserFunction]:
+        return [f for f in (self.function, self.jacobian, self.hessian) if f is not None]
+
+
+class Objective(Smooth):
+    name, size, guarded = "fun", 1, True
+
+    def __init__(self, fun: Any, args: Any, jac: Any, hess: Any, hessp: Any, n: int) -> None:
+        args = as_arguments(args)
+        self.joint = jac is True or jac is np.True_
+        if self.joint:
+            capacity = max(MEMO_BYTES // (8 * n), 3)
+            self.function = UserFunction(
+                fun, args, "fun", lambda value: read_value_and_gradient(value, n), capacity
+            )
+        else:
+            self.function = UserFunction(fun, args, "fun", read_scalar, 10_000 + 4 * n)
+            if callable(jac):
+                self.jacobian = UserFunction(
+                    jac, args, "jac", lambda g: vector(g, "the value of jac", n), 2
+                )
+            else:
+                self.scheme = _scheme(jac, "jac")
+        self._read_hessian(hess, args, n, "hess")
+        self.product = self.hessian is None and hessp is not None
+        if self.product:
+            self.hessian = UserFunction(hessp, args, "hessp", lambda p: p, 1)
+
+    def value(self, x: Array) -> float:
+        return self.function(x)[0] if self.joint else self.function(x)
+
+    def gradient(self, x: Array) -> Array:
+        return self.function(x)[1] if self.jacobian is None else self.jacobian(x)
+
+    def hessian_at(self, x: Array) -> Any:
+        """A matrix or a LinearOperator."""
+        hessian, n = self.hessian, x.size
+        assert hessian is not None
+        if not self.product:
+            return hessian(x)
+        return LinearOperator(
+            (n, n),
+            lambda p: vector(hessian.raw(x, p.ravel().copy()), "the value of hessp", n),
+            dtype=float,
+        )
+
+
+class LinearRows:
+    def __init__(self, constraint: LinearConstraint, name: str, n: int) -> None:
+        self.name, matrix = name, constraint.A
+        self.size = matrix.shape[0] if matrix.ndim == 2 else 1
+        shape = (self.size, n)
+        self.pattern, self.entries = Assembler(shape).assemble(
+            [read_matrix(matrix, shape, f"{name}.A")]
+        )
+        if not np.isfinite(self.entries).all():
+            row = entry_rows(self.pattern)[~np.isfinite(self.entries)][0]
+            raise ValueError(f"{name}.A is not finite in row {row}")
+        self.lower, self.upper = limit_pair(
+            constraint.lb, constraint.ub, self.size, (f"{name}.lb", f"{name}.ub"), "row"
+        )
+        self.span = slice(0, 0)
+
+
+class NonlinearRows(Smooth):
+    """Its size is that of its value at x, the start."""
+
+    def __init__(
+        self,
+        name: str,
+        x: Array,
+        fun: Any,
+        limits: tuple[Any, Any],
+        jac: Any = None,
+        hess: Any = None,
+        args: tuple[Any, ...] = (),
+    ) -> None:
+        self.name, self.size, self.span = name, -1, slice(0, 0)
+        self.function = UserFunction(fun, args, f"{name}.fun", self._read_values, 4)
+        values = self.function(x)
+        require_finite(values, f"the value of {name} at x0", "row")
+        self.size = values.size
+        self.function.capacity = max(MEMO_BYTES // (8 * self.size + 200), 4)
+        self.lower, self.upper = limit_pair(*limits, self.size, (f"{name}.lb", f"{name}.ub"), "row")
+        self.assembler = Assembler((self.size, x.size))
+        if callable(jac):
+            self.jacobian = UserFunction(jac, args, f"{name}.jac", self._read_jacobian, 1)
+        else:
+            self.scheme = _scheme(jac, f"{name}.jac")
+        self._read_hessian(hess, (), x.size, f"{name}.hess")
+
+    def _read_values(self, value: Any) -> Array:
+        if isinstance(value, float):
+            values = np.array([value])
+        else:
+            values = real_array(value, f"the value of {self.name}")
+            values = values if values.ndim == 1 else values.ravel()
+        if values.size != self.size >= 0:
+            raise ValueError(f"{self.name} returned {values.size} rows, but {self.size} at x0")
+        return values
+
+    def _read_jacobian(self, value: Any) -> tuple[Pattern, Array]:
+        name = f"the Jacobian of {self.name}"
+        matrix = read_matrix(value, self.assembler.shape, name)
+        if type(matrix) is not np.ndarray and not sparse.issparse(matrix):
+            matrix = operator_as_csr(matrix, name)
+        return self.assembler.assemble([matrix])
+
+    def hessian_at(self, x: Array, y: Array) -> Any:
+        """The Hessian of y'fun: a matrix or a LinearOperator."""
+        assert self.hessian is not None
+        return self.hessian.read(self.hessian.raw(x, y.copy()))
+
+
+Rows = LinearRows | NonlinearRows
+
+
+def _from_dict(constraint: Mapping[str, Any], name: str, x: Array) -> NonlinearRows:
+    kind = constraint.get("type")
+    if not isinstance(kind, str) or kind.lower() not in ("eq", "ineq"):
+        raise ValueError(f"{name} needs a 'type' of 'eq' or 'ineq', not {kind!r}")
+    if "fun" not in constraint:
+        raise ValueError(f"{name} has no 'fun'")
+    limits = (0.0, 0.0 if kind.lower() == "eq" else np.inf)
+    args = constraint.get("args", ())
+    args = tuple(args) if isinstance(args, list) else as_arguments(args)
+    return NonlinearRows(name, x, constraint["fun"], limits, constraint.get("jac"), None, args)
+
+
+def _from_object(constraint: NonlinearConstraint, name: str, x: Array) -> NonlinearRows:
+    limits = (constraint.lb, constraint.ub)
+    rows = NonlinearRows(name, x, constraint.fun, limits, constraint.jac, constraint.hess)
+    if rows.wanted_hessian == "bfgs":  # SciPy's default, which says nothing
+        rows.wanted_hessian = None
+    rows.relative_step = constraint.finite_diff_rel_step
+    if rows.scheme and constraint.finite_diff_jac_sparsity is not None:
+        rows.declared = True
+        rows.sparsity = read_sparsity(
+            constraint.finite_diff_jac_sparsity,
+            (rows.size, x.size),
+            f"{name}.finite_diff_jac_sparsity",
+        )
+    return rows
+
+
+def constraint_list(constraints: Any) -> list[Any]:
+    if constraints is None:
+        return []
+    if isinstance(constraints, Mapping | str) or not isinstance(constraints, Iterable):
+        return [constraints]
+    return list(constraints)
+
+
+def read_constraint(constraint: Any, name: str, x: Array) -> Rows:
+    if isinstance(constraint, NonlinearConstraint):
+        return _from_object(constraint, name, x)
+    if isinstance(constraint, LinearConstraint):
+        return LinearRows(constraint, name, x.size)
+    if isinstance(constraint, Mapping):
+        return _from_dict(constraint, name, x)
+    raise TypeError(
+        f"{name} must be a dict, a LinearConstraint or a NonlinearConstraint, "
+        f"not {type(constraint).__name__}"
+    )

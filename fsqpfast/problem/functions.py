@@ -1,0 +1,101 @@
+"""A user's function: counted, timed, shielded, and never called twice at one point."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from .._kernels import fingerprint
+from .inputs import Array, real_array, vector
+
+Mapper = Callable[[Callable[[Array], Any], list[Array]], Iterable[Any]]
+
+EPS = float(np.finfo(float).eps)
+
+
+@dataclass(frozen=True)
+class _WithArguments:
+    """Picklable, unlike a closure, so that other processes can call it."""
+
+    fun: Callable[..., Any]
+    args: tuple[Any, ...]
+
+    def __call__(self, x: Array) -> Any:
+        value = self.fun(x, *self.args)
+        return value.copy() if type(value) is np.ndarray else value
+
+
+class UserFunction:
+    """`read` turns a return value into private data, of which the last `capacity` are kept."""
+
+    __slots__ = ("args", "before", "calls", "capacity", "fun", "memo", "name", "read", "seconds")
+
+    def __init__(
+        self, fun: Any, args: tuple[Any, ...], name: str, read: Callable[[Any], Any], capacity: int
+    ) -> None:
+        if not callable(fun):
+            raise TypeError(f"{name} must be callable, not {type(fun).__name__}")
+        self.fun, self.args, self.name, self.read, self.capacity = fun, args, name, read, capacity
+        self.calls, self.seconds = 0, 0.0
+        self.memo: dict[int, Any] = {}
+        #: Called with the number of calls about to be made; it raises to end the run.
+        self.before: Callable[[int], None] | None = None
+
+    def __call__(self, x: Array) -> Any:
+        key = fingerprint(x)
+        if (value := self.memo.get(key)) is None:
+            value = self._keep(key, self.read(self.raw(x)))
+        return value
+
+    def raw(self, x: Any, *extra: Any) -> Any:
+        """Call without the cache, and return just what the function did."""
+        if self.before is not None:
+            self.before(1)
+        self.calls += 1
+        started = perf_counter()
+        value = self.fun(x.copy(), *extra, *self.args)
+        self.seconds += perf_counter() - started
+        return value
+
+    def many(self, points: list[Array], mapper: Mapper | None) -> list[Any]:
+        if mapper is None:
+            return [self(x) for x in points]
+        keys = [fingerprint(x) for x in points]
+        known = {key: self.memo[key] for key in keys if key in self.memo}
+        new = {key: x.copy() for key, x in zip(keys, points, strict=True) if key not in known}
+        if self.before is not None:
+            self.before(len(new))
+        self.calls += len(new)
+        started = perf_counter()
+        values = list(mapper(_WithArguments(self.fun, self.args), list(new.values())))
+        self.seconds += perf_counter() - started
+        if len(values) != len(new):
+            raise ValueError(f"workers returned {len(values)} values for {len(new)} points")
+        for key, value in zip(new, values, strict=True):
+            known[key] = self._keep(key, self.read(value))
+        return [known[key] for key in keys]
+
+    def _keep(self, key: int, value: Any) -> Any:
+        if len(self.memo) >= self.capacity:
+            del self.memo[next(iter(self.memo))]
+        self.memo[key] = value
+        return value
+
+
+def read_scalar(value: Any) -> float:
+    if isinstance(value, float):
+        return float(value)
+    if isinstance(value, tuple) and len(value) == 2:
+        raise ValueError("fun must return a scalar; pass jac=True if it also returns the gradient")
+    array = real_array(value, "the value of fun")
+    if array.size != 1:
+        raise ValueError(f"fun must return a scalar value, not an array of shape {array.shape}")
+    return float(array.item())
+
+
+def read_value_and_gradient(value: Any, n: int) -> tuple[float, Array]:
+    if not isinstance(value, tuple | list) or len(value) != 2:
+        raise ValueError("with jac=True, fun must return the pair (value, gradient)")
+    return read_scalar(value[0]), vector(value[1], "the gradient that fun returns", n)

@@ -1,0 +1,128 @@
+"""One problem: minimise f(x) with lower <= (x, c(x)) <= upper."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._kernels import Kind, Limits, Linearisation, Pattern
+from .blocks import LinearRows, NonlinearRows, Objective, Rows
+from .functions import UserFunction
+from .inputs import Array, Mask
+from .matrices import diagonal_pattern, empty_pattern, stack_patterns
+
+
+@dataclass(slots=True)
+class Point:
+    """A point with its first derivatives. `values` stacks the rows under x."""
+
+    x: Array
+    values: Array
+    f: float
+    gradient: Array
+    rows: Linearisation
+    #: What finite differences cannot resolve of each entry of the gradient.
+    noise: Array | None = None
+
+
+def clipped(x: Array, bounds: tuple[Array, Array]) -> Array:
+    return np.minimum(np.maximum(x, bounds[0]), bounds[1])
+
+
+class Problem:
+    """Arrays over the variables and the rows are stacked in that order, rows as given."""
+
+    def __init__(
+        self, objective: Objective, x0: Array, bounds: tuple[Array, Array], blocks: Sequence[Rows]
+    ) -> None:
+        self.objective, self.blocks = objective, blocks
+        self.x0 = clipped(x0, bounds)
+        self.start_as_given = bool((self.x0 == x0).all())
+        self.n = self.size = n = x0.size
+        for block in blocks:
+            block.span = slice(self.size, self.size + block.size)
+            self.size += block.size
+        self.nonlinear = [block for block in blocks if isinstance(block, NonlinearRows)]
+        self.lower = np.concatenate([bounds[0], *(block.lower for block in blocks)])
+        self.upper = np.concatenate([bounds[1], *(block.upper for block in blocks)])
+        self.kind = np.zeros(self.size, np.int8)
+        for block in blocks:
+            linear = isinstance(block, LinearRows)
+            self.kind[block.span] = (
+                Kind.LINEAR if linear else int(Kind.CURVED) + (block.lower == block.upper)
+            )
+        self.equations: Mask = self.kind == int(Kind.EQUATION)
+        self.has_equations = bool(self.equations.any())
+        #: How far each inequality may be exceeded: zero unless it has no interior.
+        self.allowance = np.zeros(self.size)
+        #: Each variable's size when it is near zero. The derivatives revise it.
+        self.typical = np.ones(n)
+        self.linear = self._linear_part()
+        self.limits = Limits(
+            self.lower, self.upper, self.kind, self.allowance, self.typical, *self.linear
+        )
+        self._parts: list[Pattern] | None = None
+        self._stacked = self.linear[0]
+
+    def _linear_part(self) -> tuple[Pattern, Array]:
+        if len(self.nonlinear) == len(self.blocks):
+            return empty_pattern(self.size - self.n, self.n), np.zeros(0)
+        patterns = [
+            block.pattern if isinstance(block, LinearRows) else empty_pattern(block.size, self.n)
+            for block in self.blocks
+        ]
+        entries = [block.entries for block in self.blocks if isinstance(block, LinearRows)]
+        return stack_patterns(patterns, self.n), np.concatenate(entries)
+
+    @cached_property
+    def diagonal(self) -> Pattern:
+        return diagonal_pattern(self.n)
+
+    def values_at(self, x: Array, step: Array | None = None, t: float = 1.0) -> Array:
+        """x + t step, clipped to the bounds, with all its rows. Both may be stacked already."""
+        values = self.limits.values_at(x, step, t)
+        x = values[: self.n]
+        for block in self.nonlinear:
+            values[block.span] = block.function(x)
+        return values
+
+    def admits(self, x: Array) -> bool:
+        """Whether the objective may be probed at x: equalities do not count."""
+        values = self.limits.values_at(x)
+        if self.limits.excess(values, None, Kind.LINEAR, False) or (values[: self.n] != x).any():
+            return False
+        for block in self.nonlinear:
+            if not block.guarded and not self.equations[block.span].all():
+                rows, spare = block.function(x), self.allowance[block.span]
+                inside = (block.lower - rows <= spare) & (rows - block.upper <= spare)
+                if not (inside | self.equations[block.span]).all():
+                    return False
+        return True
+
+    def linearise(self, values: Array, jacobians: list[tuple[Pattern, Array]]) -> Linearisation:
+        """From each block's Jacobian. The stacked pattern stays one object while theirs do."""
+        if len(jacobians) == 1:
+            return Linearisation(self.limits, *jacobians[0], values)
+        if not jacobians:
+            return Linearisation(self.limits, *self.linear, values)
+        parts = [pattern for pattern, _ in jacobians]
+        if parts != self._parts:
+            self._parts, self._stacked = parts, stack_patterns(parts, self.n)
+        entries = np.concatenate([entries for _, entries in jacobians])
+        return Linearisation(self.limits, self._stacked, entries, values)
+
+    def relax(self, rows: Mask, allowance: float) -> bool:
+        """Let these inequalities be exceeded a little. Returns whether that is news."""
+        news = rows & (self.allowance == 0) & (self.kind != int(Kind.BOUND)) & ~self.equations
+        self.allowance[news] = allowance
+        return bool(news.any())
+
+    def row_name(self, index: int) -> str:
+        for block in self.blocks:
+            if block.span.start <= index < block.span.stop:
+                return f"{block.name} row {index - block.span.start}"
+        return f"the bounds of variable {index}"
+
+    def user_functions(self) -> list[UserFunction]:
+        return [f for part in (self.objective, *self.nonlinear) for f in part.user_functions()]

@@ -1,0 +1,73 @@
+"""What a run tells while it goes: the callback, the iteration table and the history."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+from scipy.optimize import OptimizeResult
+
+from .status import Status, Stop
+
+HEADER = f"{'iter':>5} {'objective':>16} {'violation':>10} {'optimality':>10} {'step':>9} {'nfev':>7}"
+
+
+def _caller(callback: Any) -> Callable[[OptimizeResult], Any]:
+    """SciPy's three signatures. As in trust-constr, (x, state) may return True to stop."""
+    if not callable(callback):
+        raise TypeError(f"callback must be callable, not {type(callback).__name__}")
+    try:
+        parameters = inspect.signature(callback).parameters
+    except (TypeError, ValueError):
+        return lambda state: callback(state.x) and False
+    if set(parameters) == {"intermediate_result"}:
+        return lambda state: callback(intermediate_result=state)
+    positional = [
+        p for p in parameters.values() if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)
+    ]
+    if len(positional) >= 2 and (
+        positional[1].default is inspect.Parameter.empty or positional[1].name == "state"
+    ):
+        return lambda state: callback(state.x.copy(), state)
+    return lambda state: callback(state.x) and False
+
+
+class Reporter:
+    def __init__(self, callback: Any, disp: bool, history: bool) -> None:
+        self.callback = None if callback is None else _caller(callback)
+        self.disp, self._header_shown = disp, False
+        self.history: list[dict[str, Any]] | None = [] if history else None
+        self.listening = disp or history or callback is not None
+
+    def _print(self, line: str) -> None:
+        if not self._header_shown:
+            self._header_shown = True
+            print(HEADER)
+        print(line, flush=True)
+
+    def restoration(self, iteration: int, violation: float, step: float) -> None:
+        if self.disp:
+            self._print(f"{iteration:4d}r {'-':>16} {violation:10.2e} {'-':>10} {step:9.2e}")
+
+    def iteration(self, state: OptimizeResult) -> None:
+        if self.disp:
+            self._print(
+                f"{state.nit:5d} {state.fun:16.8e} {state.constr_violation:10.2e} "
+                f"{state.optimality:10.2e} {state.step:9.2e} {state.nfev:7d}"
+            )
+        if self.history is not None:
+            self.history.append({**state, "x": state.x.copy()})
+        if self.callback is not None and state.nit:
+            try:
+                answer = self.callback(state)
+            except StopIteration:
+                answer = True
+            if answer is True or (getattr(answer, "dtype", None) == "bool" and answer.all()):
+                raise Stop(Status.USER_STOP)
+
+    def finish(self, result: OptimizeResult) -> None:
+        if self.disp:
+            print(result.message)
+            print(
+                f"Objective {result.fun:.10g} after {result.nit} iterations, {result.nfev} "
+                f"function and {result.njev} gradient calls, {result.execution_time:.3g} s."
+            )

@@ -1,0 +1,91 @@
+"""A run's outcome as SciPy's `OptimizeResult`."""
+
+from typing import Any
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from ..problem.inputs import Array
+from ..problem.problem import Problem
+from .monitor import Monitor
+from .status import MESSAGES, Status
+
+
+def slsqp_multipliers(problem: Problem, y: Array) -> Array:
+    """For L = f - m'c with c >= 0: equalities, then each constraint's lower and upper sides.
+
+    As in SLSQP, the inequalities of a constraint that also has equalities come last.
+    """
+    equalities, inequalities, mixed = [np.zeros(0)], [], []
+    for block in problem.blocks:
+        own, equal = y[block.span], block.lower == block.upper
+        below, above = block.lower > -np.inf, block.upper < np.inf
+        if equal.any():
+            equalities.append(-own[equal])
+            mixed += [np.maximum(-own[below & ~equal], 0), np.maximum(own[above & ~equal], 0)]
+        else:
+            inequalities += [np.maximum(-own[below], 0), np.maximum(own[above], 0)]
+    return np.concatenate(equalities + inequalities + mixed)
+
+
+def most_violated(problem: Problem, values: Array, count: int = 3) -> str:
+    violations = problem.limits.violations(values)
+    worst = [int(i) for i in np.argsort(-violations, kind="stable")[:count] if violations[i] > 0]
+    return "Most violated: " + "; ".join(
+        f"{problem.row_name(i)} by {violations[i]:.3g}" for i in worst
+    )
+
+
+def _message(problem: Problem, values: Array, status: Status, detail: str) -> str:
+    parts = [MESSAGES[status], detail]
+    if status is Status.INFEASIBLE:
+        parts.append(most_violated(problem, values) + ".")
+    if problem.allowance.any():
+        row = problem.row_name(int(np.flatnonzero(problem.allowance)[0]))
+        parts.append(
+            f"The inequalities leave no interior at {row}, so they were relaxed and held only to "
+            "feas_tol."
+        )
+    return " ".join(filter(None, parts))
+
+
+def build_result(
+    monitor: Monitor, status: Status, detail: str, has_bounds: bool, **fields: Any
+) -> OptimizeResult:
+    problem, (values, f) = monitor.problem, monitor.fallback
+    n, objective = problem.n, problem.objective
+    if monitor.started and monitor.point.values is values:
+        point, y = monitor.point, monitor.multipliers.copy()
+        gradient, optimality, violation = point.gradient, monitor.optimality, monitor.meter.violation
+        residual = point.rows.lagrangian_gradient(gradient, y)
+        # A variable on its bound takes up what pushes it outwards.
+        pressed = values[:n] == np.where(residual > 0, problem.lower[:n], problem.upper[:n])
+        y[:n][pressed] -= residual[pressed]
+        residual[pressed] = 0
+    else:
+        y, gradient, residual = np.zeros(problem.size), np.full(n, np.nan), np.full(n, np.nan)
+        optimality, violation = np.inf, float(problem.limits.violations(values).max())
+    result = OptimizeResult(
+        x=values[:n].copy(),
+        fun=f,
+        jac=gradient,
+        success=status is Status.SOLVED,
+        status=status,
+        message=_message(problem, values, status, detail),
+        nit=monitor.nit,
+        nfev=objective.function.calls,
+        nhev=objective.hessian.calls if objective.hessian else 0,
+        optimality=optimality,
+        constr_violation=violation,
+        multipliers=slsqp_multipliers(problem, y),
+        v=[y[block.span] for block in problem.blocks] + [y[:n]] * has_bounds,
+        grad=gradient,
+        lagrangian_grad=residual,
+        constr=[values[block.span].copy() for block in problem.blocks]
+        + [values[:n].copy()] * has_bounds,
+        relaxed=bool(problem.allowance.any()),
+        **fields,
+    )
+    if monitor.reporter.history is not None:
+        result.history = monitor.reporter.history
+    return result

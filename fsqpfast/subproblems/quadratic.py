@@ -1,0 +1,159 @@
+"""The quadratic program at a point, on a kernel that lasts while the patterns do."""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._kernels import Outcome, Pattern, QuadraticKernel
+from ..problem.inputs import Array
+from .backends import make_kernel
+
+Sides = NDArray[np.int8]
+
+ROUNDS = 8  # active-set rounds that cost about as much as half an interior-point solve
+TOLERANCES = (1e-4, 1e-7, 1e-10)
+REACH = 1e7  # units, beyond which a feasible step is as good as none
+
+
+@dataclass(slots=True)
+class Curvature:
+    """H: values on a symmetric pattern, plus U' diag(signs) U; or R'R, if `factored`."""
+
+    pattern: Pattern
+    entries: Array
+    factored: bool = False
+    #: Whether H is positive definite by construction.
+    convex: bool = False
+    low_rank: Array | None = None
+    signs: Array | None = None
+    #: The most rows that `low_rank` will ever have.
+    rank: int = 0
+
+
+@dataclass(slots=True)
+class Solution:
+    """`step` stacks J d under d. A side is 1 or -1 if it binds, 2 or -2 if elastic and violated."""
+
+    outcome: int
+    step: Array
+    multipliers: Array
+    sides: Sides
+
+    @property
+    def solved(self) -> bool:
+        return self.outcome == Outcome.SOLVED
+
+
+class Workshop:
+    """Makes a run's kernels, and adds up their work."""
+
+    def __init__(self, linear_solver: str) -> None:
+        self.linear_solver, self.deadline = linear_solver, np.inf
+        self.kernels: list[QuadraticKernel] = []
+        self.retired: Counter[str] = Counter()
+
+    def replace(
+        self, old: QuadraticKernel | None, curvature: Curvature, jacobian: Pattern
+    ) -> QuadraticKernel:
+        if old is not None:
+            self.kernels.remove(old)
+            self.retired.update(old.counters)
+        new = make_kernel(
+            curvature.pattern, jacobian, self.linear_solver, curvature.rank, curvature.factored
+        )
+        new.deadline = self.deadline
+        self.kernels.append(new)
+        return new
+
+    def restart(self, deadline: float) -> None:
+        self.deadline, self.retired = deadline, Counter()
+        for kernel in self.kernels:
+            kernel.deadline = deadline
+            kernel.reset_counters()
+
+    def counters(self) -> dict[str, Any]:
+        if len(self.kernels) == 1 and not self.retired:
+            return Counter(self.kernels[0].counters)
+        total = self.retired.copy()
+        for kernel in self.kernels:
+            total.update(kernel.counters)
+        return total
+
+
+class Subproblem:
+    """min q'd + d'(H + shift)d / 2 with down <= (d, J d) <= up; rows with a price are elastic."""
+
+    kernel: QuadraticKernel
+
+    def __init__(self, workshop: Workshop) -> None:
+        self.workshop = workshop
+        self._layout: tuple[Pattern, Pattern, bool, int] | None = None
+        self.noise: Array | None = None
+
+    def load(
+        self,
+        curvature: Curvature,
+        jacobian: tuple[Pattern, Array],
+        units: Array,
+        gradient: Array,
+        noise: Array | None = None,
+    ) -> None:
+        """`units` and `gradient` only steer the scaling; `noise` is each row's rounding error."""
+        layout = (curvature.pattern, jacobian[0], curvature.factored, curvature.rank)
+        if layout != self._layout:
+            old = self.kernel if self._layout else None
+            self.kernel, self._layout = self.workshop.replace(old, curvature, jacobian[0]), layout
+        self.noise = noise
+        self.kernel.set_matrices(
+            curvature.entries, jacobian[1], units, gradient, 1, curvature.low_rank, curvature.signs
+        )
+
+    def pose(self, q: Array, down: Array, up: Array, price: Array | None = None) -> None:
+        self.kernel.set_vectors(q, down, up, self.noise, price)
+
+    def shift(self, diagonal: Array) -> None:
+        self.kernel.set_shift(diagonal)
+
+    def is_convex(self) -> bool:
+        return self.kernel.is_convex()
+
+    def _start(self, multipliers: Array | float, sides: Sides) -> QuadraticKernel:
+        self.kernel.multipliers[:], self.kernel.sides[:] = multipliers, sides
+        return self.kernel
+
+    def _solution(self, outcome: int) -> Solution:
+        kernel = self.kernel
+        return Solution(outcome, kernel.values.copy(), kernel.multipliers.copy(), kernel.sides.copy())
+
+    def least_squares(self, multipliers: Array | float, sides: Sides, joins: int = 0) -> Solution:
+        """LS_E or LS_C: hold the binding sides as equalities."""
+        return self._solution(self._start(multipliers, sides).least_squares(joins))
+
+    def exchange(self, multipliers: Array | float, sides: Sides) -> Solution:
+        """Try to solve the QP by a few changes to this binding set."""
+        self.workshop.retired["qp_solves"] += 1
+        return self._solution(self._start(multipliers, sides).active_set(ROUNDS))
+
+    def solve(self, multipliers: Array | float, sides: Sides) -> Solution:
+        """Solve a convex QP, from a guess at its multipliers and binding set."""
+        solution = self.exchange(multipliers, sides)
+        return solution if solution.solved else self.interior(multipliers, sides)
+
+    def interior(self, multipliers: Array | float, sides: Sides) -> Solution:
+        """O3D, for only as long as it takes to show the binding set."""
+        kernel = self._start(multipliers, sides)
+        kernel.values[:] = 0
+        outcome = kernel.interior_point(TOLERANCES[0], 100, warm=True, convex=True, reach=REACH)
+        for tolerance in TOLERANCES[1:]:
+            if outcome != Outcome.SOLVED:
+                break
+            if kernel.active_set(4) == Outcome.SOLVED:
+                return self._solution(Outcome.SOLVED)
+            outcome = kernel.resume(tolerance)
+        if outcome in (Outcome.INFEASIBLE, Outcome.UNBOUNDED):
+            return self._solution(outcome)
+        solution = self._solution(Outcome.SOLVED if kernel.error < 1e-4 else outcome)
+        return self._solution(Outcome.SOLVED) if kernel.active_set(4) == Outcome.SOLVED else solution
