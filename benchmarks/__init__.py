@@ -1,0 +1,1 @@
+"""Benchmarks of fsqpfast against its peers. Run ``python -m benchmarks --help``."""

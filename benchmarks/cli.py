@@ -1,0 +1,188 @@
+"""The command line: python -m benchmarks SUITE."""
+
+import argparse
+import ast
+import importlib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from fsqpfast.examples import EXAMPLES
+
+from . import measure, profiling, qp, records, report, scaling, suites
+from .measure import Task
+from .plot import performance_profile
+from .records import Record
+from .solvers import SOLVERS
+from .solvers.base import Settings
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    parser = _parser()
+    args = parser.parse_args(argv)
+    try:
+        args.command(args)
+    except argparse.ArgumentError as error:
+        parser.error(error.message)
+    except ModuleNotFoundError as error:
+        parser.error(f"{error}. The peers come with: pip install '.[bench]'")
+    return 0
+
+
+def _option(text: str) -> tuple[str, Any]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"expected NAME=VALUE, not {text!r}")
+    try:
+        return name, ast.literal_eval(value)
+    except (ValueError, SyntaxError):
+        return name, value
+
+
+def _count(text: str) -> int:
+    if not text.isdigit() or int(text) == 0:
+        raise argparse.ArgumentTypeError(f"expected a positive integer, not {text!r}")
+    return int(text)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser("python -m benchmarks", description="Compare with the peers.")
+    commands = parser.add_subparsers(dest="suite", required=True, metavar="SUITE")
+
+    def add(name: str, summary: str, command: Any, solvers: list[str], limit: float) -> Any:
+        sub = commands.add_parser(name, help=summary, description=summary)
+        sub.set_defaults(command=command)
+        known = list(qp.QP_SOLVERS if name == "qp" else SOLVERS)
+        option = sub.add_argument
+        option("--solvers", nargs="*", default=solvers, choices=known, help="default: %(default)s")
+        option("--time-limit", type=float, default=limit, metavar="S", help="default: %(default)s")
+        option("--jobs", type=_count, default=1, metavar="K", help="solves at once; 1 for timings")
+        option("--repeat", type=_count, metavar="R", help="best of R runs; default: fill 0.5 s")
+        option("--out", type=Path, default=Path("results"), metavar="DIR", help="default: results")
+        option(
+            "--option",
+            type=_option,
+            action="append",
+            default=[],
+            metavar="NAME=VALUE",
+            help="an option for fsqpfast's solvers; may be repeated",
+        )
+        if name != "profile":
+            option("--problems", nargs="+", metavar="NAME", help="S2MPJ's take sizes: SVANBERG:100")
+        if name != "qp":
+            option("--size", nargs="+", type=_count, metavar="N", help="of the scalable examples")
+            option("--derivatives", choices=["exact", "gradients"], default="exact")
+        return sub
+
+    for name, suite in suites.SUITES.items():
+        sub = add(name, suite.summary, _compare, suite.solvers, suite.time_limit)
+        sub.add_argument(
+            "--reference",
+            type=Path,
+            metavar="FILE.json",
+            help="an earlier run, whose records stand in for the solvers that are not run now",
+        )
+    sub = add("qp", "Maros-Meszaros QPs, against PIQP", _qp, list(qp.QP_SOLVERS), 60)
+    sub.add_argument("folder", type=Path, metavar="FOLDER", help="holds the .mat files")
+    sub.add_argument("--tol", type=float, default=1e-7, help="for each solver; default: 1e-7")
+    add("scaling", "growth of memory and time on the banded problems", _scaling, ["fsqp"], 900)
+    sub = add("profile", "time by phase and kernel of one solve", _profile, ["fsqp"], 900)
+    sub.add_argument("problem", metavar="PROBLEM", help="any problem of any suite")
+    return parser
+
+
+def _tasks(
+    args: argparse.Namespace, suite: suites.Suite, problems: list[str], sizes: Sequence[int | None]
+) -> list[Task]:
+    if unknown := [problem for problem in problems if not suites.exists(problem)]:
+        known = ", ".join([*EXAMPLES, *suites.HS])
+        message = f"unknown problem {', '.join(unknown)}: give an S2MPJ name or one of {known}"
+        raise argparse.ArgumentError(None, message)
+    settings = Settings(suite.maxiter, args.time_limit, dict(args.option))
+    repeat = args.repeat if suite.timed else 1
+    return [
+        Task(problem, size, solver, args.derivatives, settings, repeat, suite.timed)
+        for problem, size in _cases(problems, sizes)
+        for solver in args.solvers
+    ]
+
+
+def _cases(problems: list[str], sizes: Sequence[int | None]) -> list[records.Case]:
+    cases = ((name, size if name in EXAMPLES else None) for size in sizes for name in problems)
+    return list(dict.fromkeys(cases))
+
+
+def _run(tasks: list[Task], jobs: int) -> list[Record]:
+    """Print each result as it arrives, and return them all in the order of the tasks."""
+    done = {}
+    for record in measure.run(tasks, jobs):
+        print(report.progress_line(record), flush=True)
+        done[record.case, record.solver] = record
+    return [done[(task.problem, task.size), task.solver] for task in tasks]
+
+
+def _publish(args: argparse.Namespace, results: list[Any], summary: str, details: str = "") -> Path:
+    """Print the summary, write the tables and the records, and return their path's stem."""
+    gradients = getattr(args, "derivatives", "") == "gradients"
+    stem = args.out / (f"{args.suite}-gradients" if gradients else args.suite)
+    args.out.mkdir(parents=True, exist_ok=True)
+    records.save(results, stem.with_suffix(".json"))
+    stem.with_suffix(".md").write_text(f"{summary}\n\n{details}".strip() + "\n")
+    print(f"\n{summary}\n\nWrote {stem}.*")
+    return stem
+
+
+def _compare(args: argparse.Namespace) -> None:
+    suite = suites.SUITES[args.suite]
+    problems, sizes = args.problems or suite.problems, args.size or suite.sizes
+    order = {case: k for k, case in enumerate(_cases(problems, sizes))}
+    try:
+        earlier = records.load(args.reference) if args.reference else []
+    except (OSError, ValueError, TypeError, KeyError) as error:
+        raise argparse.ArgumentError(None, f"cannot read --reference: {error}") from error
+    results = _run(_tasks(args, suite, problems, sizes), args.jobs)
+    results += [r for r in earlier if r.case in order and r.solver not in args.solvers]
+    if not results:
+        raise argparse.ArgumentError(None, "nothing to report: name a solver or a --reference")
+    results.sort(key=lambda record: order[record.case])
+
+    costs = list(report.COSTS) if suite.timed else ["gradient calls", "iterations"]
+    summary = f"{report.totals(results)}\n\n{report.ratios(results, costs)}".strip()
+    stem = _publish(args, results, summary, report.details(results))
+    title = suite.summary[0].upper() + suite.summary[1:]
+    performance_profile(results, costs[0], title, stem.with_suffix(".png"))
+
+
+def _scaling(args: argparse.Namespace) -> None:
+    suite, problems = suites.SUITES["large"], args.problems or scaling.banded_problems()
+    tasks = _tasks(args, suite, problems, args.size or scaling.SIZES)
+    if not args.size:
+        tasks += _tasks(args, suite, problems[:1], [scaling.HUGE])
+    results = _run(tasks, args.jobs)
+    _publish(args, results, scaling.growth(results))
+
+
+def _profile(args: argparse.Namespace) -> None:
+    suite = suites.SUITES["large" if args.problem in EXAMPLES | suites.HS else "cutest"]
+    results = _run(_tasks(args, suite, [args.problem], args.size or [None]), args.jobs)
+    parts = [f"{r.title}, {r.solver}\n\n{profiling.breakdown(r)}" for r in results if r.calls]
+    _publish(args, results, "\n\n".join(parts))
+
+
+def _qp(args: argparse.Namespace) -> None:
+    paths = [args.folder / f"{name}.mat" for name in args.problems or []]
+    paths = paths or sorted(args.folder.glob("*.mat")) or [args.folder / "*.mat"]
+    if missing := [str(path) for path in paths if not path.is_file()]:
+        raise argparse.ArgumentError(None, f"no such file: {', '.join(missing)}")
+    for package in args.solvers:
+        importlib.import_module(package)
+    tasks = [
+        qp.QPTask(path, solver, args.tol, args.time_limit, args.repeat, dict(args.option))
+        for path in paths
+        for solver in args.solvers
+    ]
+    results = []
+    for record in qp.run(tasks, args.jobs):
+        print(record.line(), flush=True)
+        results.append(record)
+    _publish(args, results, qp.totals(results), qp.details(results))

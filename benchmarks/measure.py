@@ -1,0 +1,96 @@
+"""Solve problems in processes of their own, and measure each solve."""
+
+import tempfile
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+from time import perf_counter
+
+import numpy as np
+
+from fsqpfast.examples import Example
+
+from . import suites
+from .isolation import Failure, PeakMemory, killed_after, run_isolated
+from .judge import assess
+from .meter import Meter
+from .records import Record
+from .solvers import SOLVERS, preload
+from .solvers.base import Settings
+
+#: Unless a number of runs is given, short solves repeat for this many seconds, or 20 times.
+REPEAT_SECONDS, MOST_REPEATS = 0.5, 20
+
+#: Seconds allowed for the work around a solve: building, auditing and judging.
+HOUSEKEEPING = 900
+
+
+@dataclass(frozen=True)
+class Task:
+    problem: str
+    size: int | None
+    solver: str
+    derivatives: str
+    settings: Settings
+    repeat: int | None = None
+    warm_up: bool = True
+
+
+def run(tasks: list[Task], jobs: int = 1) -> Iterator[Record]:
+    """Yield a record for each task, as it ends."""
+    preload(task.solver for task in tasks)
+    for task, result in run_isolated(measure, tasks, jobs):
+        if isinstance(result, Failure):
+            yield Record(task.problem, task.size, task.solver, message=result.message)
+        else:
+            yield result
+
+
+def more_runs(times: list[float], repeat: int | None) -> bool:
+    if repeat is not None:
+        return len(times) < repeat
+    return len(times) < MOST_REPEATS and sum(times) < REPEAT_SECONDS
+
+
+def measure(task: Task) -> Record:
+    """Counts, memory and the answer come from the first run, and the time from the best one."""
+    warnings.simplefilter("ignore")
+    # A solver looks at its clock between iterations, so it gets some grace before the kill.
+    hard_limit = 1.2 * task.settings.time_limit + 3
+    with killed_after(HOUSEKEEPING):
+        if task.warm_up:  # lazy imports and first-use costs are not part of a solve
+            tiny = _meter(suites.build("svanberg", 10), task).example
+            SOLVERS[task.solver].prepare(tiny, Settings(5, 5))()
+        example = suites.build(task.problem, task.size)
+        meter = _meter(example, task)
+        solve = SOLVERS[task.solver].prepare(meter.example, task.settings)
+    derivatives = "exact" if meter.example.hess else "gradients"
+    record = Record(task.problem, task.size, task.solver, derivatives, example.x0.size)
+
+    with tempfile.TemporaryFile() as spool:
+        times: list[float] = []
+        memory = PeakMemory()
+        while not times or more_runs(times, task.repeat):
+            meter.reset(None if times else spool)
+            with killed_after(hard_limit):
+                start = perf_counter()
+                answer = solve()
+                seconds = perf_counter() - start - meter.overhead
+            if not times:
+                first, record.calls = answer, meter.calls()
+                record.solve_mb, record.process_mb = memory.growth(), memory.whole_process()
+            if seconds < min(times, default=np.inf):
+                record.seconds, record.user_seconds = seconds, meter.seconds
+                record.stats = dict(answer.stats)
+            times.append(seconds)
+        with killed_after(HOUSEKEEPING):
+            record.outside_calls, record.outside_excess = meter.audit(spool)
+            record.quality = assess(example, np.asarray(first.x, float))
+    record.success, record.iterations = bool(first.success), int(first.iterations)
+    record.message = str(first.message)
+    return record
+
+
+def _meter(example: Example, task: Task) -> Meter:
+    wanted = task.derivatives == "exact" and SOLVERS[task.solver].takes_hessians
+    return Meter(example, hessians=wanted and example.hess is not None)

@@ -1,0 +1,34 @@
+"""What every solver adapter takes and returns."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from fsqpfast.examples.example import Array, Example
+
+#: The tolerance that each peer gets. It is Ipopt's default.
+TOLERANCE = 1e-8
+
+
+@dataclass(frozen=True)
+class Settings:
+    maxiter: int
+    time_limit: float
+    #: Extra options, for fsqpfast's methods alone.
+    options: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Answer:
+    x: Array
+    success: bool
+    iterations: int
+    message: str
+    stats: dict[str, Any] = field(default_factory=dict)
+
+
+Solve = Callable[[], Answer]
+
+#: An adapter does the modelling work, untimed, and returns the call that is timed.
+#: The solver is to use Hessians if, and only if, ``example.hess`` is not None.
+Adapter = Callable[[Example, Settings], Solve]

@@ -1,0 +1,19 @@
+"""The methods of fsqpfast. All of their set-up is timed."""
+
+import importlib
+
+from fsqpfast.examples import Example
+
+from .base import Answer, Settings, Solve
+
+
+def prepare(example: Example, settings: Settings, method: str, **fixed: str) -> Solve:
+    minimize = importlib.import_module("fsqpfast").minimize
+    limits = {"maxiter": settings.maxiter, "max_time": settings.time_limit}
+    arguments, options = example.arguments(), limits | fixed | settings.options
+
+    def solve() -> Answer:
+        result = minimize(**arguments, method=method, options=options)
+        return Answer(result.x, result.success, result.nit, result.message, result.get("stats", {}))
+
+    return solve

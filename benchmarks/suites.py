@@ -1,0 +1,51 @@
+"""The suites, with their default problems, sizes, solvers and limits."""
+
+from dataclasses import dataclass
+
+from fsqpfast.examples import COPS, DENSE_SUITE, EXAMPLES, HOCK_SCHITTKOWSKI, LARGE_SUITE, Example
+
+from . import cutest
+
+HS = {f"hs{number}": build for number, build in HOCK_SCHITTKOWSKI.items()}
+
+
+@dataclass(frozen=True)
+class Suite:
+    summary: str
+    problems: list[str]
+    solvers: list[str]
+    #: None stands for each problem's own default size.
+    sizes: tuple[int | None, ...] = (None,)
+    time_limit: float = 120
+    maxiter: int = 3000
+    #: Whether times mean anything. If not, there is no warm-up and the plot shows gradient calls.
+    timed: bool = True
+
+
+SUITES = {
+    "large": Suite("large sparse problems", list(LARGE_SUITE), ["fsqp", "ipopt"], (1000, 10000)),
+    "dense": Suite(
+        "dense problems", list(DENSE_SUITE), ["fsqp", "slsqp", "ipopt"], (100, 250, 500)
+    ),
+    "hs": Suite("Hock-Schittkowski problems", list(HS), ["fsqp", "slsqp", "cyipopt"]),
+    "cops": Suite("COPS problems", list(COPS), ["fsqp", "fsqp-paper", "ipopt", "slsqp"]),
+    "cutest": Suite(
+        "CUTEst problems, through S2MPJ",
+        cutest.NAMES,
+        ["fsqp", "ipopt", "uno", "ipopt-lbfgs", "slsqp"],
+        time_limit=15,
+        maxiter=1000,
+        timed=False,
+    ),
+}
+
+
+def exists(problem: str) -> bool:
+    return problem in EXAMPLES or problem in HS or cutest.exists(problem)
+
+
+def build(problem: str, size: int | None) -> Example:
+    """Build any benchmark problem. Only the scalable examples use the size."""
+    if problem in EXAMPLES:
+        return EXAMPLES[problem]() if size is None else EXAMPLES[problem](size)
+    return HS[problem]() if problem in HS else cutest.load(problem)
