@@ -1,3 +1,23 @@
-"""Smooth constrained optimisation by feasible SQP."""
+"""Smooth constrained optimisation by feasible SQP. Only the names below are public."""
+
+from .interfaces.checking import check_derivatives
+from .interfaces.multistart import multistart
 from .interfaces.qp import solve_qp
-from .interfaces.solver import minimize
+from .interfaces.scipy_style import fsqp, minimize, sl1qp, sqcqp, tsqp
+from .interfaces.solver import Solver
+from .run.status import Status
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Solver",
+    "Status",
+    "check_derivatives",
+    "fsqp",
+    "minimize",
+    "multistart",
+    "sl1qp",
+    "solve_qp",
+    "sqcqp",
+    "tsqp",
+]

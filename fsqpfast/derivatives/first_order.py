@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -221,9 +222,11 @@ class Differentiator:
             line = inward + line / (4 * x.size)
             line /= max(point.rows.size_of(line), 1e-300)
 
-        def along(t: float) -> Array | None:
-            probe = np.clip(x + t * line, *self.bounds)
-            return None if guarded and not self.admits(probe) else np.atleast_1d(part.function(probe))
+        def along(distances: Array) -> list[Any] | None:
+            probes = [np.clip(x + t * line, *self.bounds) for t in distances]
+            if guarded and not all([self.admits(probe) for probe in probes]):
+                return None
+            return part.function.many(probes, self.mapper)
 
         centre = np.atleast_1d(part.function(x))
         if isinstance(part, NonlinearRows):

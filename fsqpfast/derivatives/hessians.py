@@ -38,6 +38,9 @@ class SparseOrSecant(HessianModel):
     def reset(self) -> bool:
         return self.model.reset()
 
+    def rebind(self, derivatives: Differentiator) -> None:
+        self.model.rebind(derivatives)
+
     def state(self) -> Any:
         return self.model.state()
 

@@ -5,7 +5,7 @@ import numpy as np
 from .._kernels import Kind, Linearisation
 from ..problem.inputs import Array, Mask
 from ..problem.problem import Problem
-from ..subproblems.quadratic import Curvature, Subproblem, Workshop
+from ..subproblems.quadratic import Curvature, Workshop
 
 PRICE = 1e8  # a wedge narrower than about PRICE ** -0.5 counts as closed
 
@@ -14,7 +14,7 @@ class Interior:
     """Finds the shortest p that moves every nearly active row inwards by its norm."""
 
     def __init__(self, workshop: Workshop) -> None:
-        self.qp = Subproblem(workshop)
+        self.qp = workshop.subproblem("interior")
         self.last: Array | None = None
 
     def direction(

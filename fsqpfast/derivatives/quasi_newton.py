@@ -26,6 +26,9 @@ class HessianModel:
         """Forget what was learnt. Returns whether there was anything."""
         return False
 
+    def rebind(self, derivatives: Any) -> None:
+        """Serve another solve of a problem with the same shape."""
+
     def state(self) -> Any:
         """What was learnt, for a warm start."""
         return None

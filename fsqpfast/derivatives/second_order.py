@@ -66,6 +66,9 @@ class NewtonHessian(HessianModel):
         self.detections = 0 if pattern is None else MOST_DETECTIONS
         self.last: Curvature | None = None
 
+    def rebind(self, derivatives: Differentiator) -> None:
+        self.derivatives = derivatives
+
     def _parts(self) -> list[Smooth]:
         return [self.derivatives.problem.objective, *self.derivatives.problem.nonlinear]
 
@@ -175,6 +178,7 @@ class NewtonHessian(HessianModel):
             while True:
                 assert self.pattern is not None and self.groups is not None
                 groups = self.groups
+                self._prefetch(differenced, base, steps)
                 table = np.array(
                     [response(steps * (groups.colours == c)) for c in range(groups.count)]
                 )
@@ -184,6 +188,21 @@ class NewtonHessian(HessianModel):
                 if not self._misses(entries, response, steps, size) or not self._detect(parts, point):
                     return self.pattern, entries
         return None
+
+    def _prefetch(self, parts: list[Smooth], base: Array, steps: Array) -> None:
+        """Let the workers make the probes' calls, whose values then come from the cache."""
+        derivatives, groups = self.derivatives, self.groups
+        if derivatives.mapper is None or groups is None:
+            return
+        probes = [
+            np.clip(groups.probe(base, steps, c), *derivatives.bounds) for c in range(groups.count)
+        ]
+        for part in parts:
+            if part.scheme is None:
+                function = part.jacobian or part.function
+                function.capacity = max(function.capacity, groups.count + 2)
+                admitted = [x for x in probes if not part.guarded or derivatives.admits(x)]
+                function.many(admitted, derivatives.mapper)
 
     def _misses(self, entries: Array, response: Response, steps: Array, size: Array) -> bool:
         assert self.pattern is not None

@@ -10,7 +10,7 @@ from ..problem.functions import EPS
 from ..problem.inputs import Array
 from ..run.options import Options
 
-NOISE_PROBES = 7
+NOISE_PROBES = 6
 
 
 def _per_variable(value: Any, n: int, name: str) -> Array:
@@ -50,20 +50,19 @@ def slope_weights(a: Any, b: Any) -> tuple[Any, Any]:
     return b / (a * (b - a)), -a / (b * (b - a))
 
 
-def measure_noise(along: Callable[[float], Array | None], centre: Array) -> Array:
+def measure_noise(along: Callable[[Array], list[Any] | None], centre: Array) -> Array:
     """Each entry's noise, from a difference table along a line (Moré and Wild, 2011).
 
-    `along(t)` is the function t units away, or None where it may not be called.
+    `along(t)` lists the function's values t units away, or is None if it may not be called there.
     """
     noise = np.zeros(centre.size)
     for spacing in (1e-6, 1e-4, 1e-2):
-        samples = [centre]
-        while len(samples) <= NOISE_PROBES:
-            value = along(spacing * len(samples))
-            if value is None or not np.isfinite(value).all():
-                return noise
-            samples.append(value)
-        table = np.array(samples)
+        samples = along(spacing * np.arange(1, NOISE_PROBES + 1))
+        if samples is None:
+            break
+        table = np.vstack([centre, np.reshape(samples, (NOISE_PROBES, -1))])
+        if not np.isfinite(table).all():
+            break
         # Fourth differences of independent errors have 70 times their variance.
         noise = np.sqrt(np.mean(np.diff(table, 4, axis=0) ** 2, axis=0) / 70)
         if (np.diff(table, axis=0) != 0).any(axis=1).mean() > 0.5:  # not a staircase at this scale

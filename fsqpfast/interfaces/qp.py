@@ -147,7 +147,7 @@ def solve_qp(
         _load_start(kernel, settings.warm_start, n, m)
     status = _solve(kernel, qp, settings)
     x = np.minimum(np.maximum(kernel.values[:n], qp.lower[:n]), qp.upper[:n])
-    stats = kernel_stats(kernel.counters) | {"linear_solver": kernel.backend}
+    stats = kernel_stats(kernel.counters | {"qp_solves": 1}) | {"linear_solver": kernel.backend}
     if settings.disp:
         print(f"{QP_MESSAGES[status]} Iterations: {stats['qp_iterations']}.")
     return OptimizeResult(

@@ -1,18 +1,22 @@
-"""Set a problem up, run a method on it, and build the result."""
+"""`Solver`: set a problem up once, and solve it many times."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from time import perf_counter
 from typing import Any
 
+import numpy as np
 from scipy.optimize import OptimizeResult
 
+from ..derivatives.checker import quick_check
 from ..derivatives.first_order import Differentiator
 from ..derivatives.hessians import choose_hessian
-from ..methods import fsqp
+from ..derivatives.quasi_newton import HessianModel
+from ..methods import METHODS, method_name
 from ..methods.run import Run
-from ..problem.blocks import Objective, constraint_list, read_constraint
-from ..problem.inputs import start_point, variable_bounds
-from ..problem.problem import Problem, clipped
+from ..problem.inputs import Array, require_finite, start_point, vector
+from ..problem.problem import Problem
+from ..problem.reading import read_problem
 from ..run.clock import Clock
 from ..run.monitor import Monitor
 from ..run.options import read_options
@@ -20,37 +24,143 @@ from ..run.reporting import Reporter
 from ..run.result import build_result
 from ..run.stats import kernel_stats
 from ..run.status import Status, Stop
-from ..subproblems.quadratic import Subproblem, Workshop
+from ..run.workers import parallel_map
+from ..subproblems.quadratic import Workshop
 
-METHODS = {"fsqp": fsqp.solve}
+_UNCHANGED: Any = object()
 
 
-def minimize(fun, x0, args=(), method="fsqp", jac=None, hess=None, hessp=None, bounds=None,
-             constraints=(), tol=None, callback=None, options=None):
-    started = perf_counter()
-    options = read_options(options, tol)
-    x = start_point(x0)
-    limits = variable_bounds(bounds, x.size)
-    objective = Objective(fun, args, jac, hess, hessp, x.size)
-    inside = clipped(x, limits)
-    blocks = [read_constraint(c, f"constraints[{k}]", inside) for k, c in enumerate(constraint_list(constraints))]
-    problem = Problem(objective, x, limits, blocks)
-    clock = Clock(started, options.max_time)
-    clock.functions = problem.user_functions()
-    workshop = Workshop(options.linear_solver)
-    workshop.deadline = clock.deadline
-    if options.max_time is not None:
-        for f in clock.functions:
-            f.before = clock.check
-    derivatives = Differentiator(problem, options, workshop, True)
-    monitor = Monitor(problem, options, Reporter(callback, options.disp, options.history))
-    run = Run(derivatives, choose_hessian(derivatives, options), Subproblem(workshop), monitor, clock)
-    detail = ""
-    try:
-        status = METHODS[method](run)
-    except Stop as stop:
-        status, detail = stop.status, stop.detail
-    stats = kernel_stats(workshop.counters()) | {"seconds": clock.totals(), "restoration_iterations": run.restoration_iterations}
-    result = build_result(monitor, status, detail, bounds is not None, njev=run.gradients, stats=stats, hessian=run.hessian.name, execution_time=perf_counter() - started)
-    monitor.reporter.finish(result)
-    return result
+class Solver:
+    """A problem, in the arguments of `minimize`, that is to be solved more than once.
+
+    Patterns, colourings, symbolic factorisations, multipliers and the Hessian model last from
+    one solve to the next. One `Solver` serves one thread at a time.
+    """
+
+    _keeps_workspace = True
+
+    def __init__(
+        self,
+        fun: Callable[..., Any],
+        x0: Any = None,
+        args: Any = (),
+        method: Any = "fsqp",
+        jac: Any = None,
+        hess: Any = None,
+        hessp: Any = None,
+        bounds: Any = None,
+        constraints: Any = (),
+        tol: float | None = None,
+        callback: Callable[..., Any] | None = None,
+        options: Mapping[str, Any] | None = None,
+    ) -> None:
+        self._method, self._options = method_name(method), read_options(options, tol)
+        self._functions, self._callback = (fun, jac, hess, hessp), callback
+        self._args, self._bounds = args, bounds
+        self._constraints = list(constraints) if hasattr(constraints, "__next__") else constraints
+        self._x = None if x0 is None else start_point(x0)
+        self._workshop = Workshop(self._options.linear_solver, self._keeps_workspace)
+        self._problem: Problem | None = None
+        self._hessian: HessianModel | None = None
+        self._multipliers: Array | None = None
+        if (start := self._options.warm_start) is not None:
+            self._x = vector(start["x"], "warm_start.x", None if self._x is None else self._x.size)
+            require_finite(self._x, "warm_start.x")
+
+    def solve(
+        self,
+        x0: Any = None,
+        args: Any = _UNCHANGED,
+        *,
+        bounds: Any = _UNCHANGED,
+        constraints: Any = _UNCHANGED,
+    ) -> OptimizeResult:
+        """Solve from x0, or from the last answer. What is passed here holds from now on."""
+        clock = Clock(perf_counter(), self._options.max_time)
+        if args is not _UNCHANGED:
+            self._args = args
+        if bounds is not _UNCHANGED:
+            self._bounds = bounds
+        if constraints is not _UNCHANGED:
+            self._constraints = constraints
+        x = self._x if x0 is None else start_point(x0)
+        if x is None:
+            raise ValueError("x0 is needed for the first solve")
+        run = self._prepare(self._read(x), clock)
+        if self._options.workers is None:
+            status, detail = self._execute(run)
+        else:
+            with parallel_map(self._options.workers) as run.derivatives.mapper:
+                status, detail = self._execute(run)
+        result = self._result(run, status, detail)
+        self._x, self._multipliers = result.x.copy(), run.monitor.multipliers
+        run.monitor.reporter.finish(result)
+        return result
+
+    def _read(self, x: Array) -> Problem:
+        return read_problem(x, *self._functions, self._args, self._bounds, self._constraints)
+
+    def _prepare(self, problem: Problem, clock: Clock) -> Run:
+        options, first = self._options, self._problem is None
+        if self._problem is None or not problem.inherit(self._problem):
+            self._hessian = self._multipliers = None
+        self._problem, clock.functions = problem, problem.user_functions()
+        self._workshop.restart(clock.deadline)
+        derivatives = Differentiator(problem, options, self._workshop, self._method == "fsqp")
+        if self._hessian is None:
+            self._hessian = choose_hessian(derivatives, options)
+        else:
+            self._hessian.rebind(derivatives)
+        if first and options.warm_start is not None:
+            self._take_up(options.warm_start.get("warm_state"), problem, self._hessian)
+        reporter = Reporter(self._callback, options.disp, options.history)
+        monitor = Monitor(problem, options, reporter, self._multipliers)
+        if options.max_time is not None or options.maxfev is not None:
+            clock.limit_calls(problem.objective.function, options.maxfev)
+        return Run(derivatives, self._hessian, self._workshop.subproblem("step"), monitor, clock)
+
+    def _take_up(self, state: Any, problem: Problem, hessian: HessianModel) -> None:
+        if state is None:
+            return
+        if np.size(state["multipliers"]) != problem.size:
+            raise ValueError("option warm_start comes from a problem with other constraints")
+        self._multipliers = np.nan_to_num(state["multipliers"], posinf=0, neginf=0)
+        if state["model"] == hessian.name:
+            hessian.restore(state["memory"])
+
+    def _execute(self, run: Run) -> tuple[Status, str]:
+        try:
+            status, detail = METHODS[self._method](run), ""
+        except Stop as stop:
+            status, detail = stop.status, stop.detail
+        if status in (Status.STALLED, Status.INFEASIBLE) and run.monitor.started:
+            with suppress(Stop):
+                detail = f"{detail} {quick_check(run.derivatives, run.point.values)}".strip()
+        return status, detail
+
+    def _result(self, run: Run, status: Status, detail: str) -> OptimizeResult:
+        objective, hessian = run.problem.objective, run.hessian
+        stats = kernel_stats(self._workshop.counters())
+        stats["restoration_iterations"] = run.restoration_iterations
+        stats["linear_solver"] = run.qp.kernel.backend if run.qp.layout else None
+        stats["seconds"] = run.clock.totals()
+        return build_result(
+            run.monitor,
+            status,
+            detail,
+            self._bounds is not None,
+            njev=objective.jacobian.calls if objective.jacobian else run.gradients,
+            method=self._method,
+            hessian=hessian.name,
+            stats=stats,
+            warm_state={
+                "multipliers": run.monitor.multipliers.copy(),
+                "model": hessian.name,
+                "memory": hessian.state(),
+            },
+            execution_time=perf_counter() - run.clock.started,
+        )
+
+
+class SingleUse(Solver):
+    _keeps_workspace = False

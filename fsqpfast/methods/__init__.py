@@ -1,1 +1,18 @@
 """The optimisation methods, and the parts that they share."""
+
+from collections.abc import Callable
+from typing import Any
+
+from ..run.status import Status
+from . import fsqp
+from .run import Run
+
+METHODS: dict[str, Callable[[Run], Status]] = {"fsqp": fsqp.solve}
+
+
+def method_name(method: Any) -> str:
+    """From a name in any letter case, one of the package's method functions, or None."""
+    name = "fsqp" if method is None else getattr(method, "__name__", method)
+    if not isinstance(name, str) or name.lower() not in METHODS:
+        raise ValueError(f"method must be one of {', '.join(METHODS)}, not {method!r}")
+    return name.lower()

@@ -10,7 +10,7 @@ from ..problem.inputs import Array, Mask
 from ..problem.matrices import diagonal_pattern, empty_pattern
 from ..problem.problem import Point
 from ..run.status import Status, Stop
-from ..subproblems.quadratic import Curvature, Solution, Subproblem
+from ..subproblems.quadratic import Curvature, Solution
 from .convexify import Convexifier
 from .run import Run
 
@@ -22,11 +22,11 @@ def project_on_linear_rows(run: Run, values: Array) -> Array:
     """The nearest point within the bounds and the linear rows; nonlinear rows are left unset."""
     problem, n = run.problem, run.problem.n
     limits, linear = problem.limits, problem.kind <= int(Kind.LINEAR)
-    qp, sides = None, np.zeros(problem.size, np.int8)
+    sides = np.zeros(problem.size, np.int8)
     for _ in range(6):  # a long step leaves rounding errors for a short one to remove
         if not limits.excess(values, None, Kind.LINEAR):
             return values
-        qp = qp or Subproblem(run.qp.workshop)
+        qp = run.qp.workshop.subproblem("projection")
         rows = Linearisation(limits, *problem.linear, values)
         metric = Curvature(problem.diagonal, rows.units**-2.0)
         qp.load(metric, problem.linear, rows.units, np.zeros(n), rows.noise)
@@ -62,7 +62,7 @@ class Restoration:
     def __init__(self, run: Run, soft: Mask, enough: float) -> None:
         """It stops once the inequalities hold and the equations are within `enough`."""
         self.run, self.problem, self.soft, self.enough = run, run.problem, soft, enough
-        self.qp, self.convexifier = Subproblem(run.qp.workshop), Convexifier()
+        self.qp, self.convexifier = run.qp.workshop.subproblem("restoration"), Convexifier()
         blocks = self.problem.nonlinear
         self.hessian = None
         if blocks and all(b.hessian for b in blocks) and run.options.hessian in ("auto", "exact"):
@@ -252,4 +252,6 @@ def first_feasible(run: Run) -> Array:
     run.monitor.fallback = values, np.nan
     if problem.limits.excess(values):
         values = Restoration(run, problem.kind == int(Kind.CURVED), np.inf).find(values)
+    for role in ("projection", "restoration"):
+        run.qp.workshop.release(role)
     return values

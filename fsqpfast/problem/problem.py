@@ -30,6 +30,12 @@ def clipped(x: Array, bounds: tuple[Array, Array]) -> Array:
     return np.minimum(np.maximum(x, bounds[0]), bounds[1])
 
 
+def _same(a: Pattern | None, b: Pattern | None) -> bool:
+    if a is b or a is None or b is None:
+        return a is b
+    return np.array_equal(a.start, b.start) and np.array_equal(a.column, b.column)
+
+
 class Problem:
     """Arrays over the variables and the rows are stacked in that order, rows as given."""
 
@@ -74,6 +80,25 @@ class Problem:
         ]
         entries = [block.entries for block in self.blocks if isinstance(block, LinearRows)]
         return stack_patterns(patterns, self.n), np.concatenate(entries)
+
+    def inherit(self, old: "Problem") -> bool:
+        """Take over the patterns of a problem with the same shape. Returns whether it has it."""
+        shapes = ([(type(b), b.size) for b in problem.blocks] for problem in (self, old))
+        if self.n != old.n or next(shapes) != next(shapes):
+            return False
+        for block, before in zip(self.blocks, old.blocks, strict=True):
+            if isinstance(block, NonlinearRows) and isinstance(before, NonlinearRows):
+                block.assembler = before.assembler
+                if not block.declared or _same(block.sparsity, before.sparsity):
+                    block.sparsity = before.sparsity
+            elif isinstance(block, LinearRows) and isinstance(before, LinearRows):
+                block.pattern = before.pattern if _same(block.pattern, before.pattern) else block.pattern
+        if _same(self.linear[0], old.linear[0]):
+            self.linear = old.linear[0], self.linear[1]
+        self._parts, self._stacked = old._parts, old._stacked
+        if "diagonal" in vars(old):
+            self.diagonal = old.diagonal
+        return True
 
     @cached_property
     def diagonal(self) -> Pattern:

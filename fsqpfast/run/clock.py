@@ -26,6 +26,17 @@ class Clock:
         self.seconds[self._phase] = self.seconds.get(self._phase, 0.0) + own
         self._phase, self._since, self._user = phase, now, user
 
+    def limit_calls(self, objective: UserFunction, most: int | None) -> None:
+        """Look at the clock before every call of the user's, and count the objective's."""
+
+        def before_objective(calls: int) -> None:
+            if most is not None and objective.calls + calls > most:
+                raise Stop(Status.EVALUATION_LIMIT)
+            self.check()
+
+        for function in self.functions:
+            function.before = before_objective if function is objective else self.check
+
     def check(self, calls: int = 0) -> None:
         """Stop if work as long as the longest stretch so far would pass the deadline."""
         now = perf_counter()

@@ -19,10 +19,12 @@ PATIENCE = 4  # acceptable iterates in a row that do not halve the error
 class Monitor:
     point: Point
 
-    def __init__(self, problem: Problem, options: Options, reporter: Reporter) -> None:
+    def __init__(
+        self, problem: Problem, options: Options, reporter: Reporter, multipliers: Array | None
+    ) -> None:
         self.problem, self.options, self.reporter = problem, options, reporter
         self.meter = KktMeter(problem.n, problem.size)
-        self.multipliers = np.zeros(problem.size)
+        self.multipliers = np.zeros(problem.size) if multipliers is None else multipliers
         self.nit, self.optimality = 0, inf
         self.started = False
         #: The best that the run has, should it end now: stacked values, and f or NaN.

@@ -122,7 +122,7 @@ def _steps(name: str, value: Any) -> Any:
 
 def _workers(name: str, value: Any) -> Any:
     counted = isinstance(value, numbers.Integral) and (int(value) > 0 or value == -1)
-    if not (counted or callable(value) or hasattr(value, "submit")):
+    if not (counted or callable(value) or hasattr(value, "map")):
         raise ValueError(
             f"option {name} must be a positive count, -1, a map-like callable, an executor or a "
             f"Dask client, not {value!r}"

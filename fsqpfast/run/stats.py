@@ -6,6 +6,7 @@ from typing import Any
 
 # Result name -> the kernels' name.
 COUNTS = {
+    "qp_solves": "qp_solves",
     "qp_iterations": "interior_iterations",
     "active_set_changes": "active_set_changes",
     "factorizations": "factorizations",

@@ -17,6 +17,8 @@ class Status(IntEnum):
     USER_STOP = 99  # as in SciPy
 
 
+Status.__module__ = "fsqpfast"  # pickled results must not depend on the inner layout
+
 MESSAGES = {
     Status.SOLVED: "Solved: the point is feasible and stationary within the tolerances.",
     Status.ITERATION_LIMIT: "The iteration limit was reached. Raise maxiter, or go on with "

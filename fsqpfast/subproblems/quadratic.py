@@ -2,7 +2,6 @@
 
 from collections import Counter
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -48,37 +47,35 @@ class Solution:
 
 
 class Workshop:
-    """Makes a run's kernels, and adds up their work."""
+    """Holds a run's subproblems by role, and adds up their work. With `keep`, they all last."""
 
-    def __init__(self, linear_solver: str) -> None:
-        self.linear_solver, self.deadline = linear_solver, np.inf
-        self.kernels: list[QuadraticKernel] = []
-        self.retired: Counter[str] = Counter()
+    def __init__(self, linear_solver: str, keep: bool = False) -> None:
+        self.linear_solver, self.keep, self.deadline = linear_solver, keep, np.inf
+        self.roles: dict[str, Subproblem] = {}
+        self.tally: Counter[str] = Counter()
 
-    def replace(
-        self, old: QuadraticKernel | None, curvature: Curvature, jacobian: Pattern
-    ) -> QuadraticKernel:
-        if old is not None:
-            self.kernels.remove(old)
-            self.retired.update(old.counters)
-        new = make_kernel(
-            curvature.pattern, jacobian, self.linear_solver, curvature.rank, curvature.factored
-        )
-        new.deadline = self.deadline
-        self.kernels.append(new)
-        return new
+    def subproblem(self, role: str) -> "Subproblem":
+        if role not in self.roles:
+            self.roles[role] = Subproblem(self)
+        return self.roles[role]
+
+    def release(self, role: str) -> None:
+        """Free the memory of a subproblem that will seldom be needed again."""
+        if not self.keep and role in self.roles and (old := self.roles.pop(role)).layout:
+            self.tally.update(old.kernel.counters)
+
+    def _kernels(self) -> list[QuadraticKernel]:
+        return [qp.kernel for qp in self.roles.values() if qp.layout]
 
     def restart(self, deadline: float) -> None:
-        self.deadline, self.retired = deadline, Counter()
-        for kernel in self.kernels:
+        self.deadline, self.tally = deadline, Counter()
+        for kernel in self._kernels():
             kernel.deadline = deadline
             kernel.reset_counters()
 
-    def counters(self) -> dict[str, Any]:
-        if len(self.kernels) == 1 and not self.retired:
-            return Counter(self.kernels[0].counters)
-        total = self.retired.copy()
-        for kernel in self.kernels:
+    def counters(self) -> Counter[str]:
+        total = Counter(self.tally)
+        for kernel in self._kernels():
             total.update(kernel.counters)
         return total
 
@@ -90,7 +87,7 @@ class Subproblem:
 
     def __init__(self, workshop: Workshop) -> None:
         self.workshop = workshop
-        self._layout: tuple[Pattern, Pattern, bool, int] | None = None
+        self.layout: tuple[Pattern, Pattern, bool, int] | None = None
         self.noise: Array | None = None
 
     def load(
@@ -103,9 +100,14 @@ class Subproblem:
     ) -> None:
         """`units` and `gradient` only steer the scaling; `noise` is each row's rounding error."""
         layout = (curvature.pattern, jacobian[0], curvature.factored, curvature.rank)
-        if layout != self._layout:
-            old = self.kernel if self._layout else None
-            self.kernel, self._layout = self.workshop.replace(old, curvature, jacobian[0]), layout
+        if layout != self.layout:
+            workshop = self.workshop
+            if self.layout:
+                workshop.tally.update(self.kernel.counters)
+                self.layout = None
+                del self.kernel
+            self.kernel = make_kernel(*layout[:2], workshop.linear_solver, layout[3], layout[2])
+            self.kernel.deadline, self.layout = workshop.deadline, layout
         self.noise = noise
         self.kernel.set_matrices(
             curvature.entries, jacobian[1], units, gradient, 1, curvature.low_rank, curvature.signs
@@ -134,7 +136,7 @@ class Subproblem:
 
     def exchange(self, multipliers: Array | float, sides: Sides) -> Solution:
         """Try to solve the QP by a few changes to this binding set."""
-        self.workshop.retired["qp_solves"] += 1
+        self.workshop.tally["qp_solves"] += 1
         return self._solution(self._start(multipliers, sides).active_set(ROUNDS))
 
     def solve(self, multipliers: Array | float, sides: Sides) -> Solution:

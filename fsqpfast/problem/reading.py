@@ -1,0 +1,20 @@
+"""From the arguments of `minimize` to a `Problem`."""
+
+from typing import Any
+
+from .blocks import Objective, Rows, constraint_list, read_constraint
+from .inputs import Array, variable_bounds
+from .problem import Problem, clipped
+
+
+def read_blocks(constraints: Any, x: Array) -> list[Rows]:
+    listed = constraint_list(constraints)
+    return [read_constraint(rows, f"constraints[{k}]", x) for k, rows in enumerate(listed)]
+
+
+def read_problem(
+    x0: Array, fun: Any, jac: Any, hess: Any, hessp: Any, args: Any, bounds: Any, constraints: Any
+) -> Problem:
+    limits = variable_bounds(bounds, x0.size)
+    objective = Objective(fun, args, jac, hess, hessp, x0.size)
+    return Problem(objective, x0, limits, read_blocks(constraints, clipped(x0, limits)))

@@ -1,0 +1,44 @@
+"""Turn the option `workers` into a map over other threads, processes or machines."""
+
+import multiprocessing
+import pickle
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
+from numbers import Integral
+from typing import Any
+
+Map = Callable[[Callable[[Any], Any], list[Any]], Iterable[Any]]
+
+
+def _through_pickle(pool: ProcessPoolExecutor, count: int) -> Map:
+    def checked_map(function: Callable[[Any], Any], items: list[Any]) -> Iterable[Any]:
+        try:
+            pickle.dumps(function)
+        except (pickle.PicklingError, AttributeError, TypeError) as error:
+            raise ValueError(
+                f"option workers={count} sends the functions to other processes, but they cannot "
+                f"be pickled ({error}); define them at the top of a module, or pass a "
+                "ThreadPoolExecutor"
+            ) from None
+        return pool.map(function, items)
+
+    return checked_map
+
+
+@contextmanager
+def parallel_map(workers: Any) -> Iterator[Map | None]:
+    """None stands for no parallelism. Only a pool that was started here is shut down."""
+    if workers is None or (isinstance(workers, Integral) and workers == 1):
+        yield None
+    elif isinstance(workers, Integral):
+        count = multiprocessing.cpu_count() if workers == -1 else int(workers)
+        pool = ProcessPoolExecutor(count)
+        try:
+            yield _through_pickle(pool, int(workers))
+        finally:
+            pool.shutdown(cancel_futures=True)
+    elif hasattr(workers, "get_executor"):  # a Dask client, whose own map returns futures
+        yield workers.get_executor(pure=False).map
+    else:
+        yield workers if callable(workers) else workers.map
