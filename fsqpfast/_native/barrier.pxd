@@ -13,7 +13,7 @@ cdef class BarrierSystem:
     cdef double[::1] sign, limit, s, z, weight, side_residual, target, offset
     cdef double[::1] curved, dual_residual, force
     cdef double[:, ::1] steps, moves
-    cdef double shift, regularisation
+    cdef double shift, regularisation, progress
     cdef bint convex
 
     cdef void list_sides(self) noexcept nogil

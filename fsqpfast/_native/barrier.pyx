@@ -14,7 +14,8 @@ from .program cimport Program
 
 import numpy as np
 
-cdef double REGULARISATION = 1e-9
+import os  # KNOB
+cdef double REGULARISATION = float(os.environ.get("REG", 1e-13)), FLOOR = float(os.environ.get("FLOOR", 1e-12))
 
 
 @cython.final
@@ -87,7 +88,7 @@ cdef class BarrierSystem:
     cdef int _attempt(self, double shift, double regularisation) except -1 nogil:
         self.shift = shift
         self._set_diagonal(shift)
-        return self.kkt.factor(0.1 * regularisation, regularisation)
+        return self.kkt.factor(FLOOR, regularisation)
 
     cdef int factor(self) except -1 nogil:
         """Factor, shifting H until the inertia is right. Returns whether any shift did it."""
@@ -99,15 +100,15 @@ cdef class BarrierSystem:
         if self._attempt(shift, self.regularisation):
             self.streak += 1
             return True
-        self.streak, self.regularisation = 0, 10 * REGULARISATION
-        if not shift and self._attempt(0, 100 * REGULARISATION):  # it was only rounding
+        self.streak, self.regularisation = 0, 1e-8
+        if not shift and self._attempt(0, 1e-7):  # it was only rounding
             return True
         if self.convex:
             return self._attempt(0, 1e-5) or self._attempt(0, 1e-3)
         growth = 4 if shift else 10
         while shift < 1e20:
             shift = growth * shift if shift else 1e-4
-            if self._attempt(shift, 100 * REGULARISATION):
+            if self._attempt(shift, 1e-7):
                 return True
         return False
 
@@ -157,6 +158,7 @@ cdef class BarrierSystem:
         cdef int n = self.program.n, pairs = self.pairs, i
         cdef double p0 = primal[0], p1 = primal[1], p2 = primal[2]
         cdef double d0 = dual[0], d1 = dual[1], d2 = dual[2]
+        self.progress = p0
         for i in range(n):
             self.program.v[i] += (
                 p0 * self.steps[0, i] + p1 * self.steps[1, i] + p2 * self.steps[2, i])

@@ -6,7 +6,7 @@ from libc.string cimport memset
 from scipy.linalg.cython_blas cimport dsyrk, dtrsv
 from scipy.linalg.cython_lapack cimport dpotrf, dsytrf, dsytrs
 
-from .arrays cimport Csr, doubles, integers, larger
+from .arrays cimport Csr, doubles, integers, larger, smaller
 from .factor cimport Factor
 
 cdef int MASKED = -1, CONDENSED = -2
@@ -57,6 +57,7 @@ cdef class DenseFactor(Factor):
                         double nudge) noexcept nogil:
         cdef Py_ssize_t order = self.order
         cdef int i, p, row, column
+        cdef double size
         memset(&self.matrix[0], 0, order * order * sizeof(double))
         for i in range(self.variables):
             column = self.slot[i]
@@ -69,11 +70,14 @@ cdef class DenseFactor(Factor):
         for i in range(B.rows):
             row = self.slot[self.variables + i]
             if row >= 0:
-                self.matrix[row * order + row] = diagonal[self.variables + i] - nudge
+                size = 0
                 for p in range(B.start[i], B.start[i + 1]):
                     column = self.slot[B.column[p]]
                     if column >= 0:
                         self.matrix[column * order + row] = B.value[p]
+                        size = larger(size, B.value[p] * B.value[p])
+                size = smaller(size, 1) if size > 1e-30 else 1  # masking may leave a tiny row
+                self.matrix[row * order + row] = diagonal[self.variables + i] - nudge * size
 
     cdef void _condense(self) noexcept nogil:
         """Add B' diag(weight) B over the condensed rows."""

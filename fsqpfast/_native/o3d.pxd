@@ -19,8 +19,10 @@ cdef class O3D:
     cdef BarrierSystem state
     cdef Settings settings
     cdef int iterations, searches
+    cdef int short_steps
+    cdef bint warm, thin
     cdef double error, primal_error, gap_error, best_error, best_iteration
-    cdef double[::1] best_v, best_y, ratio
+    cdef double[::1] best_v, best_y, start_v, start_y, ratio
 
     cdef int start(self, Settings settings, bint warm) except -1 nogil
     cdef int iterate(self) except -1 nogil
@@ -28,6 +30,7 @@ cdef class O3D:
     cdef int _start_cold(self) except -1 nogil
     cdef void _start_warm(self) noexcept nogil
     cdef void _lift_elastic(self, double mu) noexcept nogil
+    cdef void _restart_thin(self) noexcept nogil
     cdef void _measure(self) noexcept nogil
     cdef bint _proves_infeasible(self) noexcept nogil
     cdef bint _proves_unbounded(self) noexcept nogil

@@ -9,6 +9,11 @@ from .kkt cimport KktSystem
 from .o3d_steps cimport convex_step, newton_step, nonconvex_step
 from .program cimport FREE, LOWER, OVER, UPPER, Outcome, Program
 
+import os  # KNOB
+from libc.stdio cimport printf
+cdef int TRACE = int(os.environ.get("TRACE", 0))
+cdef double LS = float(os.environ.get("LS", 1e-4)), LZ = float(os.environ.get("LZ", 100))
+cdef double SHORT = float(os.environ.get("SHORT", 0.5)), NSHORT = float(os.environ.get("NSHORT", 4)), LIFT = float(os.environ.get("LIFT", 1e3))
 cdef int PATIENCE = 25  # iterations without a better point before giving up
 
 
@@ -18,6 +23,7 @@ cdef class O3D:
     def __init__(self, Program program, KktSystem kkt):
         self.program, self.state = program, BarrierSystem(program, kkt)
         self.best_v, self.best_y = doubles(program.size), doubles(program.size)
+        self.start_v, self.start_y = doubles(program.size), doubles(program.size)
         self.ratio = doubles(4 * <Py_ssize_t>program.size)
         # A Newton step of the search costs about as much as 60 flops a row of a factorisation.
         self.searches = 5 if kkt.backend.flops > 100.0 * program.size or program.size < 2000 else 2
@@ -27,6 +33,7 @@ cdef class O3D:
         cdef int i
         self.settings, self.state.convex = settings, settings.convex
         self.iterations, self.best_iteration, self.best_error = 0, 0, INFINITY
+        self.short_steps, self.warm = 0, warm
         self.state.list_sides()
         if not warm:
             self.program.v[:] = 0
@@ -38,6 +45,8 @@ cdef class O3D:
             return Outcome.RUNNING
         if not warm:
             return self._start_cold()
+        self.start_v[:] = self.program.v
+        self.start_y[:] = self.program.y
         self._start_warm()
         return Outcome.RUNNING
 
@@ -74,7 +83,7 @@ cdef class O3D:
     cdef void _start_warm(self) noexcept nogil:
         """Lift slacks and multipliers by the size of the new residuals."""
         cdef int i, k
-        cdef double lift_s = 0, lift_z, slack
+        cdef double lift_s = 0, lift_z, slack, violation
         for k in range(self.state.pairs):
             self.state.s[k], self.state.z[k] = 0, 0
         for k in range(self.state.sides):
@@ -90,9 +99,12 @@ cdef class O3D:
         for i in range(self.program.n, self.program.size):
             if is_equality(self.program, i):
                 lift_s = larger(lift_s, fabs(self.program.v[i] - self.program.upper[i]))
+        violation = lift_s
         lift_z = larger(largest(&self.state.dual_residual[0], self.program.n), 1e-6)
         lift_s = larger(lift_s, smaller(lift_z, 1))
         lift_z = larger(lift_z, smaller(lift_s, 1e-2))
+        if self.thin:
+            lift_s, lift_z = larger(LS * lift_s, violation), LZ * lift_z
         for k in range(self.state.sides):
             slack = larger(-self.state.side_residual[k], lift_s)
             self.state.s[k] = slack
@@ -112,6 +124,16 @@ cdef class O3D:
             self.state.s[sides + k] = mu / self.state.z[sides + k]
             if self.state.z[k] > 0.5 * price:
                 self.state.s[sides + k] += larger(excess, 0)
+
+    cdef void _restart_thin(self) noexcept nogil:
+        """Lifted slacks widen the feasible set, and a thin one takes many steps to narrow again.
+
+        So start anew, and from now on, with small slacks and large multipliers.
+        """
+        self.thin, self.best_iteration = True, self.iterations
+        self.program.v[:] = self.start_v
+        self.program.y[:] = self.start_y
+        self._start_warm()
 
     cdef void _measure(self) noexcept nogil:
         cdef int n = self.program.n, sides = self.state.sides, i, k
@@ -205,7 +227,8 @@ cdef class O3D:
         return True
 
     cdef Outcome _verdict(self) noexcept nogil:
-        cdef bint converged = self.error <= self.settings.tolerance
+        cdef bint converged = self.error <= self.settings.tolerance and (
+            self.settings.absolute or self.primal_error <= 1e-10)
         cdef bint last = self.iterations >= self.settings.most_iterations
         if not self.error < INFINITY:
             return Outcome.BREAKDOWN
@@ -217,7 +240,7 @@ cdef class O3D:
             return Outcome.UNBOUNDED
         if converged and (self.iterations or self.state.pairs):
             return Outcome.SOLVED
-        if self.primal_error > self.settings.tolerance and self._proves_infeasible():
+        if self.primal_error > 1e-10 and self._proves_infeasible():
             return Outcome.INFEASIBLE
         if self.settings.convex and self.iterations > self.best_iteration + PATIENCE:
             return Outcome.LIMIT
@@ -228,7 +251,9 @@ cdef class O3D:
         cdef int k, size = self.program.size
         self.state.update_residuals()
         self._measure()
-        if self.error < self.best_error:
+        if TRACE:
+            printf("   %d err %.1e p %.1e d %.1e gap %.1e mu %.1e x %.1e y %.1e ref %d kerr %.0e\n", self.iterations, self.error, self.primal_error, largest(&self.state.dual_residual[0], self.program.n), self.gap_error, dot(&self.state.s[0], &self.state.z[0], self.state.pairs)/self.state.pairs, largest(&self.program.v[0], self.program.n), largest(&self.program.y[0], size), self.state.kkt.refinements, self.state.kkt.error)
+        if self.error < self.best_error or self.error <= self.settings.tolerance:
             self.best_error, self.best_iteration = self.error, self.iterations
             self.best_v[:size] = self.program.v[:size]
             self.best_y[:size] = self.program.y[:size]
@@ -245,6 +270,10 @@ cdef class O3D:
             nonconvex_step(self.state)
         else:
             convex_step(self.state, self.searches)
+            self.short_steps = self.short_steps + 1 if self.state.progress < SHORT else 0
+            if self.short_steps >= NSHORT and self.primal_error > 1e-10:
+                if self.warm and not self.thin:
+                    self._restart_thin()
         self.iterations += 1
         self.program.counters.interior_iterations += 1
         return Outcome.RUNNING

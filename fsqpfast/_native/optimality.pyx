@@ -81,7 +81,7 @@ cdef class KktMeter:
 
     cdef double _scale(self) noexcept:
         cdef double seen = larger(self.variation, 1e-4 * self.value)
-        return larger(larger(self.change, smaller(seen, larger(self.value, 1))), 1e-300)
+        return larger(self.change, smaller(seen, larger(self.value, 1))) if seen > 1e-200 else 1
 
     def optimality(self, Linearisation rows, const double[::1] gradient, const double[::1] y,
                    const double[::1] noise=None):
@@ -105,7 +105,9 @@ cdef class KktMeter:
                 continue
             if limits.lower[i] < limits.upper[i]:
                 error = limits.upper[i] - rows.at[i] if y[i] > 0 else rows.at[i] - limits.lower[i]
-                gap = larger(gap, fabs(y[i]) * (fabs(error) - 16 * rows.error[i]))
+                # A multiplier that is too small to matter may have any sign and any slack.
+                gap = larger(gap, fabs(y[i]) * smaller(fabs(error) - 16 * rows.error[i],
+                                                       100 * rows.length[i]))
             if i >= n:
                 for p in range(rows.J.start[i - n], rows.J.start[i - n + 1]):
                     term = y[i] * rows.J.value[p]

@@ -83,6 +83,18 @@ cdef class Pattern:
                 top, gap = larger(top, fabs(values[p])), larger(gap, fabs(values[p] - values[mirror]))
         return result, gap / top if top else 0.0
 
+    def diagonal(self, const double[::1] values):
+        cdef int i, at
+        expect("values", values.shape[0], self.entries)
+        result = zeros(self.rows)
+        cdef double[::1] out = result
+        for i in range(self.rows):
+            if self.layout.start[i] < self.layout.start[i + 1]:
+                at = <int>find(&self.layout.column[0], self.layout.start[i],
+                               self.layout.start[i + 1], i)
+                out[i] = values[at] if self.layout.column[at] == i else 0
+        return result
+
     def times(self, double[::1] values, const double[::1] x):
         """M x."""
         expect("values", values.shape[0], self.entries)
@@ -106,15 +118,15 @@ cdef class Pattern:
     def dominance_deficit(self, const double[::1] values, const double[::1] units):
         """The diagonal that a symmetric matrix lacks to be dominant in these units (Gershgorin).
 
-        Also returns its largest entry in those units.
+        Also returns the largest entry of each row, on the scale of its diagonal.
         """
         cdef int i, j, p
-        cdef double total, top = 0, size
+        cdef double total, size
         expect("values", values.shape[0], self.entries)
         expect("units", units.shape[0], self.columns)
         expect("units", units.shape[0], self.rows)
-        result = empty(self.rows)
-        cdef double[::1] deficit = result
+        result = empty(self.rows), empty(self.rows)
+        cdef double[::1] deficit = result[0], top = result[1]
         for i in range(self.rows):
             total, size = 0, 0
             for p in range(self.layout.start[i], self.layout.start[i + 1]):
@@ -122,5 +134,5 @@ cdef class Pattern:
                 size = larger(size, fabs(values[p]) * units[j])
                 total += -values[p] * units[j] if j == i else fabs(values[p]) * units[j]
             deficit[i] = total / units[i] if total > 1e-14 * size else 0
-            top = larger(top, size * units[i])
-        return result, top
+            top[i] = size / units[i]
+        return result

@@ -56,15 +56,19 @@ cdef class Program:
         self.cost *= cost
 
     cdef void normalise(self, const double[::1] gradient) noexcept nogil:
-        """With the variables' units in `scratch`, give the rows and the objective size one."""
-        cdef int n = self.n, i, p
+        """With the variables' units in `scratch`, give the rows and the objective size one.
+
+        The objective's size is a power mean over the variables, which outliers hardly move.
+        """
+        cdef int n = self.n, counted = 0, i, p
         cdef double top, size = 0
         for i in range(n):
             top = fabs(gradient[i])
             if not self.factored:
                 for p in range(self.Q.start[i], self.Q.start[i + 1]):
                     top = larger(top, fabs(self.Q.value[p]) * self.scratch[self.Q.column[p]])
-            size = larger(size, top * self.scratch[i])
+            size, counted = size + sqrt(sqrt(top * self.scratch[i])), counted + (top > 0)
+        size = (size / max(counted, 1)) ** 4
         for i in range(self.m):
             top = 0
             for p in range(self.A.start[i], self.A.start[i + 1]):

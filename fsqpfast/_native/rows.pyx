@@ -9,6 +9,7 @@ from .pattern cimport Pattern
 
 import numpy as np
 
+cdef double FIXED_UNIT = 1e-40  # keeps a fixed variable out of every norm
 cdef object empty = np.empty, zeros = np.zeros
 
 
@@ -111,21 +112,6 @@ cdef class Limits:
                                                        self.lower[i] - value))
         return total
 
-    def room(self, const double[::1] values):
-        """The limits on a step from `values`, widened so that 0 meets all but the equations."""
-        cdef int i
-        expect("values", values.shape[0], self.size)
-        result = empty(self.size), empty(self.size)
-        cdef double[::1] down = result[0], up = result[1]
-        for i in range(self.size):
-            down[i], up[i] = self.lower[i] - values[i], self.upper[i] - values[i]
-            if self.kind[i] != EQUATION:
-                if self.lower[i] == self.upper[i]:
-                    down[i] = up[i] = 0
-                else:
-                    down[i], up[i] = smaller(down[i], 0), larger(up[i], 0)
-        return result
-
     def units(self, const double[::1] x):
         """The length by which each variable's steps are measured."""
         cdef int i
@@ -135,8 +121,7 @@ cdef class Limits:
         cdef double[::1] out = result
         for i in range(self.n):
             width, out[i] = self.upper[i] - self.lower[i], larger(fabs(x[i]), self.typical[i])
-            if width > 0:
-                out[i] = smaller(out[i], larger(width, 1e-4 * out[i]))
+            out[i] = smaller(out[i], larger(width, 1e-4 * out[i])) if width > 0 else FIXED_UNIT
         return result
 
 
@@ -163,8 +148,10 @@ cdef class Linearisation:
             for p in range(self.J.start[i], self.J.start[i + 1]):
                 j, size = self.J.column[p], fabs(self.J.value[p])
                 top, total = larger(top, size * self.unit[j]), total + size * fabs(values[j])
-            self.length[n + i] = top if top > 0 else larger(fabs(values[n + i]), 1e-100)
-            self.error[n + i] = DBL_EPSILON * (total + top)
+            if not top > 1e-25 * total:  # no variable moves this row
+                top = total + fabs(smaller(larger(0, limits.lower[n + i]), limits.upper[n + i]))
+            self.length[n + i] = top if top > 1e-100 else 1
+            self.error[n + i] = DBL_EPSILON * (total + 0.01 * top)
             check += total
         self.finite = isfinite(check)
 
@@ -187,6 +174,41 @@ cdef class Linearisation:
         for i in range(self.limits.n):
             out[i] = gradient[i] + y[i]
         self.J.add_transposed(y, self.limits.n, out)
+        return result
+
+    def room(self):
+        """The limits on a step. Zero meets all but the equations, and curved rows keep their noise
+        between them and their limits."""
+        cdef Limits limits = self.limits
+        cdef int i
+        cdef double inward
+        result = empty(limits.size), empty(limits.size)
+        cdef double[::1] down = result[0], up = result[1]
+        for i in range(limits.size):
+            down[i], up[i] = limits.lower[i] - self.at[i], limits.upper[i] - self.at[i]
+            if limits.kind[i] != EQUATION:
+                if limits.lower[i] == limits.upper[i]:
+                    down[i] = up[i] = 0
+                else:
+                    inward = 4 * self.error[i] if limits.kind[i] == CURVED else 0
+                    down[i], up[i] = smaller(down[i] + inward, 0), larger(up[i] - inward, 0)
+        return result
+
+    def cautious_multipliers(self, const double[::1] y, double mu):
+        """Raise each curved row's multiplier to what a barrier with parameter mu would give it."""
+        cdef Limits limits = self.limits
+        cdef int i
+        cdef double least
+        expect("y", y.shape[0], limits.size)
+        result = empty(limits.size)
+        cdef double[::1] out = result
+        for i in range(limits.size):
+            out[i] = y[i]
+            if limits.kind[i] == CURVED:
+                least = (mu / (fabs(limits.upper[i] - self.at[i]) + self.length[i])
+                         - mu / (fabs(self.at[i] - limits.lower[i]) + self.length[i]))
+                if fabs(least) > fabs(y[i]) and least * y[i] >= 0:
+                    out[i] = least
         return result
 
     def size_of(self, const double[::1] step):

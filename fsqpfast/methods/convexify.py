@@ -19,18 +19,19 @@ class Convexifier:
             qp.shift(floor + share * deficit)
             return qp.is_convex()
 
-        if suffices(0.0):
+        if self.share < 1 / 64 and suffices(0.0):
             self.share = 0.0
             return 0.0
-        share = self.share or 1 / 16
-        if share >= 1 or suffices(share):
-            for _ in range(2 if self.share else 4):
+        share = self.share or 1 / 4
+        if share > LEAST_SHARE and suffices(share / 4):
+            share /= 4
+            for _ in range(1 if self.share else 4):
                 if share <= LEAST_SHARE or not suffices(share / 4):
                     break
                 share /= 4
         else:
-            while (share := 4 * share) < 1 and not suffices(share):
-                pass
+            while share < 1 and not suffices(share):
+                share *= 4
         self.share = share
         share = min(2 * share, 1.1)  # a margin keeps the steps of moderate length
         qp.shift(floor + share * deficit)

@@ -78,10 +78,12 @@ class Restoration:
     def find(self, values: Array) -> Array:
         """Returns a feasible point, or raises `Stop` at the least violation found."""
         problem, best, least = self.problem, values, np.inf
+        start, emphasis = values, np.ones(values.size)
         for perturbation in (0.0, *RESTARTS):
-            if perturbation:
-                values = self._perturbed(best, perturbation)
-            values = self._descend(values)
+            if perturbation:  # other weights have other local minima
+                emphasis[problem.limits.violations(values) > self.run.options.feas_tol] *= 10
+                values = self._perturbed(best if perturbation < 1 else start, perturbation)
+            values = self._descend(values, emphasis / emphasis[self.soft].max())
             if self.is_done(values):
                 return values
             violations = problem.limits.violations(values) * self.soft
@@ -112,7 +114,7 @@ class Restoration:
             length /= 4
         return values
 
-    def _descend(self, values: Array) -> Array:
+    def _descend(self, values: Array, emphasis: Array) -> Array:
         """Iterate until feasible, or until the violation is stationary."""
         run, limits = self.run, self.problem.limits
         state = _State(np.zeros(values.size), np.zeros(values.size, np.int8))
@@ -124,13 +126,13 @@ class Restoration:
             if not rows.finite:
                 break
             longest = np.maximum(longest, rows.norms)
-            weights = self.soft / longest
+            weights = self.soft * emphasis / longest
             violation = limits.penalty(weights, values)
             trial = self._step(values, rows, weights, violation, state)
             if trial is None:
                 break
             values, reached = trial, limits.penalty(weights, trial)
-            sluggish = sluggish + 1 if reached > (1 - 1e-4) * violation else 0
+            sluggish = sluggish + 1 if reached > (1 - 1e-3) * violation else 0
             run.restoration_iterations += 1
             if not run.monitor.started:
                 run.monitor.fallback = values, np.nan
@@ -150,7 +152,7 @@ class Restoration:
 
     def _room(self, values: Array, rows: Linearisation, depth: float) -> tuple[Array, Array]:
         problem = self.problem
-        down, up = problem.limits.room(values)
+        down, up = rows.room()
         inward = np.minimum(depth * rows.norms + 4 * rows.noise, (problem.upper - problem.lower) / 4)
         inward[problem.allowance > 0] = 0
         ignored = problem.equations & ~self.soft

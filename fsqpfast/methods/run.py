@@ -81,11 +81,11 @@ class Run:
             raise ValueError(f"the Jacobian at x0 is not finite in {row}")
         require_finite(point.gradient, "the gradient (jac) at x0")
 
-    def load_model(self) -> Curvature:
+    def load_model(self, multipliers: Array) -> Curvature:
         """Put the current iterate's Hessian and Jacobian into the QP."""
         point = self.monitor.point
         self.clock.enter("hessian")
-        curvature = self.hessian.at(point, self.monitor.multipliers)
+        curvature = self.hessian.at(point, multipliers)
         self.clock.enter("direction")
         rows = point.rows
         self.qp.load(curvature, (rows.pattern, rows.entries), rows.units, point.gradient, rows.noise)
@@ -97,6 +97,27 @@ class Run:
         self.monitor.nit += 1
         self.monitor.observe(point, multipliers)
         self.monitor.report(step)
+
+    def fit_multipliers(self) -> bool:
+        """Try the multipliers of the projected gradient. Returns whether they certify a solution.
+
+        At a degenerate solution, those of the last QP may never settle.
+        """
+        monitor, point, n = self.monitor, self.monitor.point, self.problem.n
+        rows, qp = point.rows, self.qp.workshop.subproblem("multipliers")
+        if monitor.reconsider(np.zeros(self.problem.size)):
+            return True
+        diagonal = monitor.meter.scale / rows.units**2
+        metric = Curvature(self.problem.diagonal, diagonal)
+        qp.load(metric, (rows.pattern, rows.entries), rows.units, point.gradient, rows.noise)
+        down, up = rows.room()
+        down[self.problem.equations] = up[self.problem.equations] = 0
+        qp.pose(point.gradient, down, up)
+        sides = np.sign(monitor.multipliers).astype(np.int8)
+        held = qp.least_squares(0.0, sides)
+        if held.solved and monitor.reconsider(held.multipliers):
+            return True
+        return monitor.reconsider(qp.solve(0.0, sides).multipliers)
 
     def refine_derivatives(self) -> bool:
         """Returns whether the current iterate now has better differences."""

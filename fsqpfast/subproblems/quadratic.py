@@ -13,7 +13,6 @@ from .backends import make_kernel
 Sides = NDArray[np.int8]
 
 ROUNDS = 8  # active-set rounds that cost about as much as half an interior-point solve
-TOLERANCES = (1e-4, 1e-7, 1e-10)
 REACH = 1e7  # units, beyond which a feasible step is as good as none
 
 
@@ -110,7 +109,7 @@ class Subproblem:
             self.kernel.deadline, self.layout = workshop.deadline, layout
         self.noise = noise
         self.kernel.set_matrices(
-            curvature.entries, jacobian[1], units, gradient, 1, curvature.low_rank, curvature.signs
+            curvature.entries, jacobian[1], units, gradient, 2, curvature.low_rank, curvature.signs
         )
 
     def pose(self, q: Array, down: Array, up: Array, price: Array | None = None) -> None:
@@ -139,23 +138,23 @@ class Subproblem:
         self.workshop.tally["qp_solves"] += 1
         return self._solution(self._start(multipliers, sides).active_set(ROUNDS))
 
-    def solve(self, multipliers: Array | float, sides: Sides) -> Solution:
+    def solve(self, multipliers: Array | float, sides: Sides, accuracy: float = 0.0) -> Solution:
         """Solve a convex QP, from a guess at its multipliers and binding set."""
         solution = self.exchange(multipliers, sides)
-        return solution if solution.solved else self.interior(multipliers, sides)
+        return solution if solution.solved else self.interior(multipliers, sides, accuracy)
 
-    def interior(self, multipliers: Array | float, sides: Sides) -> Solution:
-        """O3D, for only as long as it takes to show the binding set."""
+    def interior(self, multipliers: Array | float, sides: Sides, accuracy: float = 0.0) -> Solution:
+        """O3D, until it shows the binding set or has a feasible point of this relative accuracy."""
         kernel = self._start(multipliers, sides)
         kernel.values[:] = 0
-        outcome = kernel.interior_point(TOLERANCES[0], 100, warm=True, convex=True, reach=REACH)
-        for tolerance in TOLERANCES[1:]:
-            if outcome != Outcome.SOLVED:
-                break
-            if kernel.active_set(4) == Outcome.SOLVED:
+        tolerance = max(accuracy, 1e-4)
+        outcome = kernel.interior_point(tolerance, 150, warm=True, convex=True, reach=REACH)
+        while outcome not in (Outcome.INFEASIBLE, Outcome.UNBOUNDED):
+            inexact = self._solution(Outcome.SOLVED if kernel.error < 1e-4 else outcome)
+            if accuracy <= 1e-3 and kernel.active_set(4) == Outcome.SOLVED:
                 return self._solution(Outcome.SOLVED)
+            if outcome != Outcome.SOLVED or tolerance <= max(accuracy, 2e-10):
+                return inexact
+            tolerance /= 1e3
             outcome = kernel.resume(tolerance)
-        if outcome in (Outcome.INFEASIBLE, Outcome.UNBOUNDED):
-            return self._solution(outcome)
-        solution = self._solution(Outcome.SOLVED if kernel.error < 1e-4 else outcome)
-        return self._solution(Outcome.SOLVED) if kernel.active_set(4) == Outcome.SOLVED else solution
+        return self._solution(outcome)

@@ -4,19 +4,26 @@ import numpy as np
 
 from ..._kernels import Outcome
 from ...problem.inputs import Array
+from ...problem.matrices import as_csr
 from ...subproblems.quadratic import Solution
 from ..convexify import Convexifier
 from ..run import Run
 from .merit import Merit
 
-NEWTON_SHARES = (0, 1 / 256, 1 / 64, 1 / 16, 1 / 4, 1)
+import os
+def K(n, d): return float(os.environ.get(n, d))
+NEWTON_SHARES = (1 / 256, 1 / 64, 1 / 16, 1 / 4, 1)
 
 
 class Directions:
     def __init__(self, run: Run, merit: Merit) -> None:
         self.run, self.qp, self.merit = run, run.qp, merit
+        self.restart()
+
+    def restart(self) -> None:
+        self.merit.restart()
         self.convexifier = Convexifier()
-        self.sides = np.sign(run.monitor.multipliers).astype(np.int8)
+        self.sides = np.sign(self.run.monitor.multipliers).astype(np.int8)
         #: The proximal term, relative to the gradient, and the weight of a convexified Hessian.
         self.damping, self.omega = 1e-2, 1.0
         self.stiffness = 0.0
@@ -24,13 +31,20 @@ class Directions:
         self.price = 0.0
         self.convexified, self.newton_share, self.trusted = False, 1.0, True
         self.elastic = False
+        self.caution = K("C0", 1)
+        self.diagonal = None
+        self.newton_part = 0.0
 
     def find(self) -> Solution:
         run, point = self.run, self.run.point
-        self.curvature = run.load_model()
+        y = run.monitor.multipliers
+        if self.caution:
+            y = point.rows.cautious_multipliers(y, self.caution * run.monitor.meter.scale)
+        self.curvature = run.load_model(y)
         self.merit.reweigh(point)
-        self.room = run.problem.limits.room(point.values)
+        self.room = point.rows.room()
         self.convexified, self.price = False, 0.0
+        self.accuracy = K('ACC', 1e-4) if run.monitor.optimality > 1e-2 else 0.0
         if not self.curvature.factored:
             self._find_shifts()
         direction = None if self.elastic else self._solve(None)
@@ -45,27 +59,45 @@ class Directions:
         curvature, units, monitor = self.curvature, self.run.point.rows.units, self.run.monitor
         deficit, top = curvature.pattern.dominance_deficit(curvature.entries, units)
         self.deficit = deficit if not curvature.convex and deficit.any() else None
+        if not curvature.convex:
+            self._keep_off_poles()
+            if monitor.nit == 0 and not self.run.problem.nonlinear or not monitor.meter.variation:
+                monitor.meter.variation = max(monitor.meter.variation, (top * units**2).max())
         error = max(monitor.optimality, monitor.meter.relative_violation)
         damping = 0.0 if curvature.convex else min(self.damping, error)
-        self.floor = ((damping + self.stiffness) * monitor.meter.scale + 1e-13 * top) / units**2
+        self.floor = (damping + self.stiffness) * monitor.meter.scale / units**2 + 1e-13 * top
+
+    def _keep_off_poles(self) -> None:
+        """A term like -log(x) repels x from its bound, but a quadratic model lets it crash there."""
+        point, n = self.run.point, self.run.problem.n
+        before, self.diagonal = self.diagonal, self.curvature.pattern.diagonal(self.curvature.entries)
+        if before is None:
+            self.varies = np.ones(n, bool)
+        else:
+            self.varies = np.where(np.abs(point.x - self.x) > 1e-2 * np.abs(point.x), np.abs(self.diagonal - before) > 1e-3 * np.abs(before), self.varies)
+        self.x, varies = point.x, self.varies
+        for room, sign in ((self.room[0][:n], -1), (self.room[1][:n], 1)):
+            with np.errstate(all="ignore"):
+                ratio = point.gradient / (self.diagonal * room)
+            room[varies & (self.diagonal > 0) & (ratio > 0.2) & (ratio < K("PR", 30))] *= K("FR", 0.9)
 
     def _solve(self, price: Array | None) -> Solution:
         qp, point, y = self.qp, self.run.point, self.run.monitor.multipliers
         qp.pose(point.gradient, *self.room, price)
         if self.curvature.factored:
-            return qp.solve(y, self.sides)
+            return qp.solve(y, self.sides, self.accuracy)
         qp.shift(self.floor)
         if self.deficit is None:
-            return qp.solve(y, self.sides)
+            return qp.solve(y, self.sides, self.accuracy)
         local = qp.exchange(y, self.sides) if self.trusted else None
         if local is not None and local.solved and self._descends(local, price):
             return local
         share = self.convexifier.apply(qp, self.floor, self.deficit)
         if share == 0:
-            return qp.solve(y, self.sides) if local is None else qp.interior(y, self.sides)
+            return qp.solve(y, self.sides, self.accuracy) if local is None else qp.interior(y, self.sides, self.accuracy)
         self.convexified = True
         qp.pose(point.gradient / self.omega, *self.room, None if price is None else price / self.omega)
-        direction = qp.solve(y / self.omega, self.sides)
+        direction = qp.solve(y / self.omega, self.sides, self.accuracy)
         direction.multipliers *= self.omega
         if direction.solved:
             qp.pose(point.gradient, *self.room, price)
@@ -96,11 +128,12 @@ class Directions:
         """LS_E with as little of the shift as the inertia allows, until another row blocks."""
         assert self.deficit is not None
         qp, self.newton_share = self.qp, 0.0
-        for part in NEWTON_SHARES:
+        for part in (0, *(part for part in NEWTON_SHARES if part >= self.newton_part / 4)):
             qp.shift(self.floor + part * share * self.deficit)
             newton = qp.least_squares(direction.multipliers, direction.sides)
             if newton.outcome != Outcome.NONCONVEX:
                 break
+        self.newton_part = part
         if 0 < part < 1:
             qp.shift(self.floor + 2 * part * share * self.deficit)
             newton = qp.least_squares(direction.multipliers, direction.sides)
@@ -124,7 +157,8 @@ class Directions:
     def _solve_elastic(self) -> Solution:
         """Raise the price until the step makes fair progress towards the equations."""
         merit, point = self.merit, self.run.point
-        self.price = max(merit.rho, self.run.monitor.meter.scale)
+        monitor = self.run.monitor
+        self.price = max(min(merit.rho, 4 * merit.largest(monitor.multipliers)), monitor.meter.scale)
         violation, gain = merit.violation(point.values), -np.inf
         for _ in range(4):
             direction = self._solve(np.where(merit.equations, self.price * merit.weights, np.inf))
@@ -136,7 +170,15 @@ class Directions:
             self.price /= 10
         return direction
 
-    def learn(self, direction: Solution, t: float) -> None:
+    def multipliers_after(self, direction: Solution, t: float) -> Array:
+        """Those of a step that was cut are unreliable for the equations, and would inflate H."""
+        y = direction.multipliers
+        if t < 1 and self.merit.active and K("YT", 1):
+            old = self.run.monitor.multipliers
+            y = old + t * (y - old)
+        return y
+
+    def learn(self, t: float, blocked: bool) -> None:
         """A full step with a blocked Newton part means that the convexified H is too stiff."""
         if self.convexified:
             if t < 1:
@@ -147,8 +189,11 @@ class Directions:
         self.elastic = self.merit.active and t < 0.05
         if t == 1:
             self.damping /= 10
+            self.caution = self.caution / K("CD", 10) if self.caution > 1e-6 else 0.0
             self.stiffness = self.stiffness / 10 if self.stiffness > 1e-8 else 0.0
-        elif t < 0.2:
+        elif blocked:
+            self.caution = min(max(self.caution, K("CM", 1e-2)) / t**K("CP", 1), 1e3)
+        if t < K("ST", 0.2):
             self.stiffness = max(4 * self.stiffness, 1e-4)
 
     def be_cautious(self) -> bool:

@@ -15,7 +15,10 @@ class Merit:
     def __init__(self, run: Run) -> None:
         self.run, self.limits = run, run.problem.limits
         self.active, self.equations = run.problem.has_equations, run.problem.equations
-        self.rho = 0.0
+        self.restart()
+
+    def restart(self) -> None:
+        self.rho, run = 0.0, self.run
         if self.active:
             self.norms = run.point.rows.norms
             self.weights = self.equations / self.norms
@@ -37,13 +40,16 @@ class Merit:
         slope = float(point.gradient @ step[: point.x.size])
         return slope - self.rho * self.gain(point, step) if self.active else slope
 
+    def largest(self, multipliers: Array) -> float:
+        """The least rho at which the penalty is exact for these multipliers."""
+        return float(np.abs(multipliers * self.norms)[self.equations].max())
+
     def adapt(self, point: Point, direction: Solution, price: float) -> None:
         """Make the direction one of descent. `price` is that of an elastic QP, or 0."""
         if not self.active:
             return
         gain, slope = self.gain(point, direction.step), point.gradient @ direction.step[: point.x.size]
-        largest = float(np.abs(direction.multipliers * self.norms)[self.equations].max())
-        need = 2 * max(largest, slope / gain if gain > 1e-12 else 0.0)
+        need = 2 * max(self.largest(direction.multipliers), slope / gain if gain > 1e-12 else 0.0)
         self.rho = price or max(need, (self.rho + need) / 4, 1e-6 * self.run.monitor.meter.scale)
 
     def rounding(self, point: Point) -> float:

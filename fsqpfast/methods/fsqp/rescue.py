@@ -1,6 +1,6 @@
 """What a feasible method tries when its step fails, from the mildest remedy to giving up."""
 
-from collections.abc import Callable
+from typing import Protocol
 
 import numpy as np
 
@@ -8,15 +8,26 @@ from ..._kernels import Kind
 from ...run.status import Status, Stop
 from ..restoration import Restoration
 from ..run import Run
+from .direction import K
+
+
+class Adjustable(Protocol):
+    def be_cautious(self) -> bool:
+        """After a failure, take shorter steps. Returns whether there is any caution left."""
+
+    def restart(self) -> None:
+        """Forget what was learnt at other points."""
 
 
 class Rescue:
-    def __init__(self, run: Run) -> None:
-        self.run = run
-        self.restorations = self.failures = self.creeping = 0
-        self.least_violation = np.inf
+    """`steps` is the part of the method that can `be_cautious()` and `restart()`."""
 
-    def after_failure(self, be_cautious: Callable[[], bool]) -> None:
+    def __init__(self, run: Run, steps: Adjustable) -> None:
+        self.run, self.steps = run, steps
+        self.restorations = self.failures = self.creeping = 0
+        self.least_violation = self.last_error = np.inf
+
+    def after_failure(self) -> None:
         """Returns if another attempt is worth making."""
         run, monitor = self.run, self.run.monitor
         self.failures += 1
@@ -25,24 +36,33 @@ class Rescue:
         if run.refine_derivatives():
             return
         monitor.optimality = monitor.error_with(monitor.multipliers)
+        if monitor.feasible and not monitor.acceptable:
+            run.fit_multipliers()
         if monitor.acceptable:
             raise Stop(Status.SOLVED)
         if self.failures > 30 or not (
-            self._relax_thin_rows() or run.hessian.reset() or self._restore() or be_cautious()
+            run.hessian.reset()
+            or self._restore()
+            or (self.failures > 1 and self._relax_thin_rows())
+            or self.steps.be_cautious()
+            or self._relax_thin_rows()
         ):
             raise Stop(Status.STALLED)
 
-    def watch(self, moved: float, be_cautious: Callable[[], bool]) -> None:
+    def watch(self, t: float, moved: float) -> None:
         """Step in when the iterates barely move, or the equations' violation stops falling."""
         monitor = self.run.monitor
-        violation = monitor.meter.violation
-        if violation < 0.9 * self.least_violation or monitor.feasible:
+        violation, error = monitor.meter.violation, monitor.optimality
+        if violation < 0.7 * self.least_violation or monitor.meter.relative_violation < 1e-4:
             self.least_violation, self.creeping = violation, 0
         else:
-            self.creeping += 1
+            self.creeping += 1 if t > 0.2 else K("CR", 6)
+        if moved < 1e-4 and error > 0.7 * self.last_error and monitor.feasible:
+            self.run.fit_multipliers()
+        self.last_error = error
         if moved < 1e-13 and not monitor.converged:
-            self.after_failure(be_cautious)
-        elif self.creeping >= 30 and monitor.meter.relative_violation > 1e-4:
+            self.after_failure()
+        elif self.creeping >= 30:
             self._restore()
 
     def _relax_thin_rows(self) -> bool:
@@ -69,4 +89,5 @@ class Rescue:
         run.hessian.reset()
         monitor.observe(point, np.zeros(problem.size))
         self.least_violation, self.creeping = monitor.meter.violation, 0
+        self.steps.restart()
         return True

@@ -10,6 +10,7 @@ from ...problem.problem import Point
 from ...subproblems.quadratic import Solution
 from ..run import Run
 from .merit import Merit
+from .direction import K
 
 ARMIJO = 1e-2
 TILT = 1e-2  # the largest share of the predicted decrease that is spent on going inside
@@ -20,6 +21,7 @@ LONGEST = 10.0  # units
 class Search:
     def __init__(self, run: Run, merit: Merit) -> None:
         self.run, self.problem, self.merit = run, run.problem, merit
+        self.longest = LONGEST
         self.no_force = np.zeros(run.problem.n)
 
     def along(self, direction: Solution) -> tuple[Point, float] | None:
@@ -30,11 +32,12 @@ class Search:
         arc = Arc(point.rows, direction.step, direction.sides, direction.multipliers)
         margin = min(-TILT * descent / max(arc.pressure, 1e-300), TILT * size, size**2.5)
         violation = merit.violation(point.values)
-        rounding = None
-        t = min(1.0, LONGEST / size) if size else 0.0
+        rounding, self.blocked = None, False
+        t = first = min(1.0, self.longest / size) if size else 0.0
         while t * size > 1e-15 and t > 1e-12:
             arc.aim(t, t * margin)
             values, shrink = self._pull_inside(arc, direction, t, size), 0.5
+            self.blocked |= values is None
             if values is not None and not (merit.active and merit.violation(values) > merit.ceiling):
                 f = self.problem.objective.value(values[: self.problem.n])
                 change = f - point.f + merit.rho * (merit.violation(values) - violation)
@@ -45,6 +48,7 @@ class Search:
                     if excess <= 0 or excess <= rounding:
                         run.monitor.fallback = values, f
                         if new := run.differentiate(values, f):
+                            self.longest = 10 * self.longest if t == first < 1 else LONGEST
                             return new, t
                         run.monitor.fallback = point.values, point.f
                     else:
@@ -62,36 +66,34 @@ class Search:
         problem, rows = self.problem, self.run.point.rows
         trial = problem.values_at(self.run.point.values, direction.step, t)
         excess = problem.limits.excess(trial, rows.norms)
-        polish = arc.bends and (t == 1 or self.merit.active) and excess < inf and arc.miss(trial) > 0
-        sides, moved, inside = direction.sides, 0.0, None if excess else trial
-        for count in range(CORRECTIONS):
-            if excess == inf or not (excess or (polish and count == 0)):
-                break
+        if not excess and not (arc.bends and (t == 1 or self.merit.active) and arc.miss(trial) > 0):
+            return trial
+        inside, sides, least, setbacks = None if excess else trial, direction.sides, inf, 0
+        for count in range(int(K("NC", 8)) if excess < inf else 0):
             if count:
-                arc.deepen(trial, 0.2 if t * size > 1e-6 else 1.0)
-            correction = self._correction(arc, trial, sides, excess > 0)
-            if correction is None:
+                arc.deepen(trial, K("DP", 0.5) if t * size > 1e-6 else 1.0)
+            correction = self._correction(arc, trial, sides, excess > 0 and (t <= K("PT", 0.25) or problem.size < 300 or excess < K("PE", 1e-2) * t * size))
+            if K("V", 0): print("      ", t, excess, (problem.limits.violations(trial)>0).sum(), correction and rows.size_of(correction.step) / size)
+            if correction is None or rows.size_of(correction.step) > K("CS", 2) * t * size + 1e-12:
                 break
-            sides, moved = correction.sides, moved + rows.size_of(correction.step)
-            if moved > 2 * t * size + 1e-12:
-                break
-            trial, before = problem.values_at(trial, correction.step), excess
-            excess = problem.limits.excess(trial, rows.norms)
+            trial, sides = problem.values_at(trial, correction.step), correction.sides
+            least, excess = min(least, excess or inf), problem.limits.excess(trial, rows.norms)
             if not excess:
                 return trial
-            if count and excess > 0.9 * before and excess > 1e-12:
+            setbacks += excess > max(0.9 * least, 1e-12)
+            if excess == inf or setbacks > K("SB", 1):
                 break
         return inside
 
     def _correction(self, arc: Arc, trial: Array, sides: Array, needed: bool) -> Solution | None:
         qp = self.run.qp
         qp.pose(self.no_force, *arc.room(trial))
-        correction = qp.least_squares(0.0, sides, joins=3)
+        correction = qp.least_squares(0.0, sides, joins=int(K("J", 3)))
         if correction.solved:
             return correction
         if not needed:
             return None
         # The rows cannot all be held as equalities: project on the inequalities instead.
         qp.pose(self.no_force, *arc.room(trial, hold=False))
-        correction = qp.solve(0.0, sides)
+        correction = qp.solve(0.0, sides, K("CA", 0.1))
         return correction if correction.solved else None

@@ -9,8 +9,9 @@ from .search import Search
 
 
 def iterate(run: Run) -> Status:
-    merit, rescue = Merit(run), Rescue(run)
+    merit = Merit(run)
     directions, search = Directions(run, merit), Search(run, merit)
+    rescue = Rescue(run, directions)
     while (status := run.verdict()) is None:
         direction, found = directions.find(), None
         if direction.solved:
@@ -19,11 +20,11 @@ def iterate(run: Run) -> Status:
             merit.adapt(run.point, direction, directions.price)
             found = search.along(direction)
         if found is None:
-            rescue.after_failure(directions.be_cautious)
+            rescue.after_failure()
             continue
         point, t = found
         moved = t * run.point.rows.size_of(direction.step)
-        run.advance(point, direction.multipliers, t)
-        directions.learn(direction, t)
-        rescue.watch(moved, directions.be_cautious)
+        run.advance(point, directions.multipliers_after(direction, t), t)
+        directions.learn(t, search.blocked)
+        rescue.watch(t, moved)
     return status
