@@ -7,6 +7,7 @@ from ._native.arc import Arc
 from ._native.colouring import colour_columns, colour_stars, plan_recovery, recover
 from ._native.optimality import KktMeter
 from ._native.pattern import Pattern
+from ._native.poles import PoleGuard
 from ._native.program import Outcome
 from ._native.quadratic import QuadraticKernel
 from ._native.quasi_newton import bfgs_update
@@ -20,6 +21,7 @@ __all__ = [
     "Linearisation",
     "Outcome",
     "Pattern",
+    "PoleGuard",
     "QuadraticKernel",
     "bfgs_update",
     "colour_columns",

@@ -6,7 +6,7 @@ from .program cimport Outcome, Program
 
 cdef struct Settings:
     double tolerance
-    double radius  # stop at a useful point of this length, in the caller's variables
+    double radius  # stop at a useful point of this length, in the variables' natural units
     double reach  # call the QP infeasible once no feasible point lies this near
     int least_iterations, most_iterations
     bint absolute  # measure errors in the caller's units, against 1 + their terms

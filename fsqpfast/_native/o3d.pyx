@@ -206,7 +206,7 @@ cdef class O3D:
         cdef int n = self.program.n, i
         cdef double length = 0, t, before, after, change, was = 0, now = 0, value
         for i in range(n):
-            length += (self.program.v[i] * self.program.unit[i]) ** 2
+            length += (self.program.v[i] * self.program.unit[i] / self.program.natural[i]) ** 2
         if length <= self.settings.radius ** 2:
             return False
         t = self.settings.radius / sqrt(length)
@@ -218,9 +218,11 @@ cdef class O3D:
             after = larger(larger(self.program.lower[i] - value, value - self.program.upper[i]), 0)
             if self.program.price[i] < INFINITY:
                 change += self.program.price[i] * (after - before)
+            elif i < n and after > 1e-9 and before == 0 and not forced:
+                return False
             else:
                 was, now = larger(was, before), larger(now, after)
-        if not (forced or (now <= (1 - t / 2) * was if was > 1e-9 else now <= 1e-9 and change < 0)):
+        if not forced and (now > (1 - t / 2) * was if was > 1e-9 else now > 1e-9 or change >= 0):
             return False
         for i in range(self.program.size):
             self.program.v[i] *= t

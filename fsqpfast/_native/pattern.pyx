@@ -83,18 +83,6 @@ cdef class Pattern:
                 top, gap = larger(top, fabs(values[p])), larger(gap, fabs(values[p] - values[mirror]))
         return result, gap / top if top else 0.0
 
-    def diagonal(self, const double[::1] values):
-        cdef int i, at
-        expect("values", values.shape[0], self.entries)
-        result = zeros(self.rows)
-        cdef double[::1] out = result
-        for i in range(self.rows):
-            if self.layout.start[i] < self.layout.start[i + 1]:
-                at = <int>find(&self.layout.column[0], self.layout.start[i],
-                               self.layout.start[i + 1], i)
-                out[i] = values[at] if self.layout.column[at] == i else 0
-        return result
-
     def times(self, double[::1] values, const double[::1] x):
         """M x."""
         expect("values", values.shape[0], self.entries)

@@ -33,6 +33,7 @@ cdef class Program:
         self.unit, self.scratch = doubles(self.size), doubles(self.size)
         self.root = doubles(<Py_ssize_t>self.n * self.n if factored else 0)
         self.side = np.zeros(self.size, np.int8)
+        self.natural = doubles(self.n)  # the units in which a trust radius is measured
         self.cost = 1
         self.unit[:] = 1
 

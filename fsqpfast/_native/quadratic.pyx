@@ -131,6 +131,7 @@ cdef class QuadraticKernel:
             for k in range(used):
                 program.low_rank_sign[k] = signs[k]
         program.unit[:] = 1
+        program.natural[:] = 1
         program.shift[:] = 0
         program.cost, program.Q_current = 1, not program.factored
         program.version += 1
@@ -138,6 +139,7 @@ cdef class QuadraticKernel:
             expect("units", units.shape[0], n)
             expect("gradient", gradient.shape[0], n)
             program.scratch[:n] = units
+            program.natural[:n] = units
             program.normalise(gradient)
         if program.factored:
             program.scale_by_root()
@@ -216,6 +218,37 @@ cdef class QuadraticKernel:
         with nogil:
             kkt.factor(1e-10, 0)
         return kkt.excess >= 0
+
+    def factor_with(self, const double[::1] diagonal):
+        """Factor [H A'; A 0] plus this diagonal, in which infinity masks a node."""
+        cdef KktSystem kkt = self._kkt()
+        cdef int i
+        cdef double weight
+        expect("diagonal", diagonal.shape[0], self.program.size)
+        for i in range(self.program.size):
+            weight = self.program.cost * self.program.unit[i] * self.program.unit[i]
+            kkt.diagonal[i] = diagonal[i] * weight if i < self.program.n else diagonal[i] / weight
+        with nogil:
+            kkt.factor(1e-12, 0)
+        return kkt.excess == 0
+
+    def solve_factored(self, const double[::1] rhs):
+        """Solve with the matrix of `factor_with`."""
+        cdef KktSystem kkt = self._kkt()
+        cdef int n = self.program.n, i
+        cdef double unit, cost = self.program.cost
+        expect("rhs", rhs.shape[0], self.program.size)
+        for i in range(self.program.size):
+            unit = self.program.unit[i]
+            kkt.rhs[i] = rhs[i] * cost * unit if i < n else rhs[i] / unit
+        with nogil:
+            kkt.solve(1e-10, 3)
+        result = np.empty(self.program.size)
+        cdef double[::1] out = result
+        for i in range(self.program.size):
+            unit = self.program.unit[i]
+            out[i] = kkt.solution[i] * unit if i < n else kkt.solution[i] / (cost * unit)
+        return result
 
     def least_squares(self, int joins=0):
         """Solve with the binding sides as equalities. Violated sides join, up to `joins` times."""

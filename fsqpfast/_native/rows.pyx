@@ -99,14 +99,14 @@ cdef class Limits:
 
     def penalty(self, const double[::1] weights, const double[::1] values,
                 const double[::1] step=None):
-        """The weighted sum of the violations at values + step."""
+        """The weighted sum of the violations at values + step, over the finite weights."""
         cdef int i
         cdef double total = 0, value
         expect("values", values.shape[0], self.size)
         expect("weights", weights.shape[0], self.size)
         expect("step", self.size if step is None else step.shape[0], self.size)
         for i in range(self.n, self.size):
-            if weights[i] != 0:
+            if 0 < weights[i] < INFINITY:
                 value = values[i] if step is None else values[i] + step[i]
                 total += weights[i] * larger(0, larger(value - self.upper[i],
                                                        self.lower[i] - value))
@@ -176,9 +176,9 @@ cdef class Linearisation:
         self.J.add_transposed(y, self.limits.n, out)
         return result
 
-    def room(self):
-        """The limits on a step. Zero meets all but the equations, and curved rows keep their noise
-        between them and their limits."""
+    def room(self, bint feasible=True):
+        """The limits on a step. If the point is `feasible`, zero meets all but the equations, and
+        curved rows keep their noise between them and their limits."""
         cdef Limits limits = self.limits
         cdef int i
         cdef double inward
@@ -186,7 +186,7 @@ cdef class Linearisation:
         cdef double[::1] down = result[0], up = result[1]
         for i in range(limits.size):
             down[i], up[i] = limits.lower[i] - self.at[i], limits.upper[i] - self.at[i]
-            if limits.kind[i] != EQUATION:
+            if feasible and limits.kind[i] != EQUATION:
                 if limits.lower[i] == limits.upper[i]:
                     down[i] = up[i] = 0
                 else:

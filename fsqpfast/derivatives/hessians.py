@@ -52,7 +52,7 @@ def _secant_model(name: str, n: int, scaled: bool) -> HessianModel:
     return Sr1(n) if name == "sr1" else Bfgs(n, scaled)
 
 
-def choose_hessian(derivatives: Differentiator, options: Options) -> HessianModel:
+def choose_hessian(derivatives: Differentiator, options: Options, method: str) -> HessianModel:
     problem, name = derivatives.problem, options.hessian
     n, parts, scaled = problem.n, [problem.objective, *problem.nonlinear], options.variant != "paper"
     missing = [part for part in parts if part.hessian is None]
@@ -60,11 +60,13 @@ def choose_hessian(derivatives: Differentiator, options: Options) -> HessianMode
     if options.hess_sparsity is not None:
         given = as_csr(read_sparsity(options.hess_sparsity, (n, n), "option hess_sparsity"))
         pattern = pattern_of(given + given.T)
+    if name == "lbfgs" and method == "sqcqp":
+        raise ValueError("method sqcqp needs Hessians as matrices; use hessian='fd', not 'lbfgs'")
     if name in ("bfgs", "sr1", "lbfgs"):
         return _secant_model(name, n, scaled)
     if name == "exact" and missing:
         raise ValueError(f"hessian='exact' needs a hess for {missing[0].name}")
-    if name != "auto":
+    if name != "auto" or method == "sqcqp":  # which needs each row's own curvature
         return NewtonHessian(derivatives, pattern, differences=name == "fd")
     wanted = {part.wanted_hessian for part in missing}
     has_gradient = problem.objective not in derivatives.rules or problem.objective not in missing

@@ -108,7 +108,7 @@ class Solver:
         self._workshop.restart(clock.deadline)
         derivatives = Differentiator(problem, options, self._workshop, self._method == "fsqp")
         if self._hessian is None:
-            self._hessian = choose_hessian(derivatives, options)
+            self._hessian = choose_hessian(derivatives, options, self._method)
         else:
             self._hessian.rebind(derivatives)
         if first and options.warm_start is not None:

@@ -4,10 +4,15 @@ from collections.abc import Callable
 from typing import Any
 
 from ..run.status import Status
-from . import fsqp
+from . import fsqp, sl1qp, sqcqp, tsqp
 from .run import Run
 
-METHODS: dict[str, Callable[[Run], Status]] = {"fsqp": fsqp.solve}
+METHODS: dict[str, Callable[[Run], Status]] = {
+    "fsqp": fsqp.solve,
+    "tsqp": tsqp.solve,
+    "sl1qp": sl1qp.solve,
+    "sqcqp": sqcqp.solve,
+}
 
 
 def method_name(method: Any) -> str:

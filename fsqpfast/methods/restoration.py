@@ -54,7 +54,7 @@ def project_on_linear_rows(run: Run, values: Array) -> Array:
 
 
 class Restoration:
-    """Minimises the weighted l1 violation of the `soft` rows, within the bounds and linear rows.
+    """Minimises the weighted l1 violation of the `soft` rows, within the bounds and other rows.
 
     Each step solves an elastic QP with a proximal term that acts as a trust region.
     """
@@ -67,35 +67,47 @@ class Restoration:
         self.hessian = None
         if blocks and all(b.hessian for b in blocks) and run.options.hessian in ("auto", "exact"):
             self.hessian = NewtonHessian(run.derivatives, None, sparse_only=True)
-        self.budget = max(run.options.maxiter, 200)
+        self.budget = max(run.options.maxiter, 200) if run.persistent else 20
 
     def is_done(self, values: Array) -> bool:
         limits = self.problem.limits
-        if limits.excess(values):
+        if self.run.derivatives.feasible and limits.excess(values):
             return False
         return self.enough == np.inf or limits.excess(values, None, Kind.EQUATION) <= self.enough
 
     def find(self, values: Array) -> Array:
         """Returns a feasible point, or raises `Stop` at the least violation found."""
-        problem, best, least = self.problem, values, np.inf
-        start, emphasis = values, np.ones(values.size)
-        for perturbation in (0.0, *RESTARTS):
+        run, limits = self.run, self.problem.limits
+        start, best, least, emphasis = values, values, np.inf, np.ones(values.size)
+        for perturbation in (0.0, *RESTARTS[: len(RESTARTS) * run.persistent]):
             if perturbation:  # other weights have other local minima
-                emphasis[problem.limits.violations(values) > self.run.options.feas_tol] *= 10
+                emphasis[limits.violations(values) > run.options.feas_tol] *= 10
                 values = self._perturbed(best if perturbation < 1 else start, perturbation)
-            values = self._descend(values, emphasis / emphasis[self.soft].max())
-            if self.is_done(values):
+            values = self._descend(values, emphasis / emphasis[self.soft].max(), 1e-3)
+            if self._settles(values):
                 return values
-            violations = problem.limits.violations(values) * self.soft
-            if violations.max() <= self.run.options.feas_tol:
-                self._relax_thin_rows(values, violations > 0)
-                return values
-            if violations.sum() < 0.999 * least:
-                best, least = values, violations.sum()
-        if not self.run.monitor.started:
-            self.run.monitor.fallback = best, np.nan
-        self.least_violation = best
+            if (violation := limits.penalty(1.0 * self.soft, values)) < 0.999 * least:
+                best, least = values, violation
+        if run.persistent:  # the verdict is on the violation as the user measures it
+            best = self._descend(best, None, 1e-9)
+            if self._settles(best):
+                return best
+        if not run.monitor.started:
+            run.monitor.fallback = best, np.nan
+        elif not (run.derivatives.feasible and limits.excess(best)):
+            run.monitor.fallback = best, self.problem.objective.value(best[: self.problem.n])
         raise Stop(Status.INFEASIBLE)
+
+    def _settles(self, values: Array) -> bool:
+        """Whether the point will do, if need be once rows without an interior are relaxed."""
+        if self.is_done(values):
+            return True
+        violations = self.problem.limits.violations(values) * self.soft
+        if violations.max() > self.run.options.feas_tol:
+            return False
+        if self.run.derivatives.feasible and self.problem.limits.excess(values):
+            self._relax_thin_rows(values, violations > 0)
+        return True
 
     def _relax_thin_rows(self, values: Array, violated: Mask) -> None:
         run, rows = self.run, self.run.derivatives.rows_at(values)
@@ -107,38 +119,42 @@ class Restoration:
         units = problem.limits.units(values)
         for _ in range(5):
             step = length * units * derivatives.random.uniform(-1, 1, problem.n)
-            moved = project_on_linear_rows(self.run, problem.limits.values_at(values, step))
-            moved = problem.values_at(moved)
-            if np.isfinite(moved).all():
+            if (moved := self._evaluate(values, step, 1.0)) is not None:
                 return moved
             length /= 4
         return values
 
-    def _descend(self, values: Array, emphasis: Array) -> Array:
-        """Iterate until feasible, or until the violation is stationary."""
+    def _descend(self, values: Array, emphasis: Array | None, progress: float) -> Array:
+        """Iterate until feasible, or until the violation no longer falls by this share a step.
+
+        Rows are weighted by `emphasis` over their norms, or alike if it is None.
+        """
         run, limits = self.run, self.problem.limits
         state = _State(np.zeros(values.size), np.zeros(values.size, np.int8))
         longest, sluggish = np.zeros(values.size), 0
-        while not self.is_done(values) and sluggish < 5:
-            if run.restoration_iterations >= self.budget:
-                raise Stop(Status.ITERATION_LIMIT, "No feasible point was found yet.")
+        for _ in range(self.budget if progress > 1e-6 else 50):
+            if self.is_done(values) or sluggish >= 5:
+                break
             rows = run.derivatives.rows_at(values)
             if not rows.finite:
                 break
             longest = np.maximum(longest, rows.norms)
-            weights = self.soft * emphasis / longest
+            weights = self.soft / longest[self.soft].max() if emphasis is None else self.soft * emphasis / longest
             violation = limits.penalty(weights, values)
             trial = self._step(values, rows, weights, violation, state)
             if trial is None:
                 break
             values, reached = trial, limits.penalty(weights, trial)
-            sluggish = sluggish + 1 if reached > (1 - 1e-3) * violation else 0
+            sluggish = sluggish + 1 if reached > (1 - progress) * violation else 0
             run.restoration_iterations += 1
             if not run.monitor.started:
                 run.monitor.fallback = values, np.nan
             run.monitor.reporter.restoration(
                 run.restoration_iterations, limits.excess(values, None, Kind.EQUATION), state.t
             )
+        else:
+            if progress > 1e-6 and not self.is_done(values):
+                raise Stop(Status.ITERATION_LIMIT, "No feasible point was found yet.")
         return values
 
     def _curvature(self, values: Array, rows: Linearisation, y: Array) -> Curvature:
@@ -154,7 +170,7 @@ class Restoration:
         problem = self.problem
         down, up = rows.room()
         inward = np.minimum(depth * rows.norms + 4 * rows.noise, (problem.upper - problem.lower) / 4)
-        inward[problem.allowance > 0] = 0
+        inward[(problem.allowance > 0) | (not self.run.derivatives.feasible)] = 0
         ignored = problem.equations & ~self.soft
         down = np.where(self.soft, problem.lower + inward - values, down)
         up = np.where(self.soft, problem.upper - inward - values, up)
@@ -187,7 +203,7 @@ class Restoration:
             gain = violation - limits.penalty(weights, values, solution.step)
             if depth and gain < 0.1 * min(violation, depth):  # the margins contradict each other
                 depth = 0.0
-            elif gain <= 1e-9 * violation:
+            elif gain <= 1e-13 * violation:
                 return None
             elif (trial := self._search(values, rows, weights, gain, solution, state)) is not None:
                 state.multipliers, state.sides = solution.multipliers, solution.sides
@@ -231,7 +247,9 @@ class Restoration:
         return None
 
     def _evaluate(self, values: Array, step: Array, t: float) -> Array | None:
-        trial = project_on_linear_rows(self.run, self.problem.limits.values_at(values, step, t))
+        trial = self.problem.limits.values_at(values, step, t)
+        if self.run.derivatives.feasible:
+            trial = project_on_linear_rows(self.run, trial)
         trial = self.problem.values_at(trial)
         return trial if np.isfinite(trial).all() else None
 

@@ -29,6 +29,8 @@ class Run:
         self.problem: Problem = derivatives.problem
         self.options, self.derivatives, self.hessian = derivatives.options, derivatives, hessian
         self.qp, self.monitor, self.clock = qp, monitor, clock
+        #: Whether a search for a feasible point starts again from other points when it fails.
+        self.persistent = True
         self.gradients = self.restoration_iterations = 0
 
     @property
@@ -41,6 +43,14 @@ class Run:
         self.gradients += 1
         point = self.derivatives.point_at(values, f)
         return point if is_finite(point) else None
+
+    def accept(self, values: Array, f: float) -> Point | None:
+        """Differentiate at a trial point that passed its test. A limit now still returns it."""
+        monitor = self.monitor
+        monitor.fallback = values, f
+        if (point := self.differentiate(values, f)) is None:
+            monitor.fallback = monitor.point.values, monitor.point.f
+        return point
 
     def begin(self, values: Array) -> None:
         """Make the first iterate. Off a boundary where the model is singular, step inside."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._kernels import Kind, Limits, Linearisation, Pattern
 from .blocks import LinearRows, NonlinearRows, Objective, Rows
-from .functions import UserFunction
+from .functions import EPS, UserFunction
 from .inputs import Array, Mask
 from .matrices import diagonal_pattern, empty_pattern, stack_patterns
 
@@ -24,6 +24,10 @@ class Point:
     rows: Linearisation
     #: What finite differences cannot resolve of each entry of the gradient.
     noise: Array | None = None
+
+    def rounding(self) -> float:
+        """The error in f from rounding it and x."""
+        return EPS * abs(self.f) + float(np.abs(self.gradient) @ self.rows.noise[: self.x.size])
 
 
 def clipped(x: Array, bounds: tuple[Array, Array]) -> Array:

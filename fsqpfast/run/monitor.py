@@ -1,6 +1,6 @@
 """Holds a run's current iterate, and says when the run is over."""
 
-from math import inf, nan
+from math import inf, isfinite, nan
 
 import numpy as np
 from scipy.optimize import OptimizeResult
@@ -25,6 +25,7 @@ class Monitor:
         self.problem, self.options, self.reporter = problem, options, reporter
         self.meter = KktMeter(problem.n, problem.size)
         self.multipliers = np.zeros(problem.size) if multipliers is None else multipliers
+        self.warm = multipliers is not None
         self.nit, self.optimality = 0, inf
         self.started = False
         #: The best that the run has, should it end now: stacked values, and f or NaN.
@@ -38,6 +39,11 @@ class Monitor:
         self.optimality = self.error_with(multipliers)
         if not self.started:
             self.started, self._floor = True, -DIVERGED * max(abs(point.f), self.meter.scale)
+
+    def note_change(self, f: float) -> None:
+        """Learn the objective's scale from its value at a point within one unit."""
+        if isfinite(f):
+            self.meter.variation = max(self.meter.variation, abs(f - self.point.f))
 
     def error_with(self, multipliers: Array) -> float:
         point = self.point

@@ -13,6 +13,7 @@ from .backends import make_kernel
 Sides = NDArray[np.int8]
 
 ROUNDS = 8  # active-set rounds that cost about as much as half an interior-point solve
+LEAST_ITERATIONS = 7  # before a truncation, as Boggs, Kearsley and Tolle advise
 REACH = 1e7  # units, beyond which a feasible step is as good as none
 
 
@@ -29,6 +30,14 @@ class Curvature:
     signs: Array | None = None
     #: The most rows that `low_rank` will ever have.
     rank: int = 0
+
+    def along(self, d: Array) -> float:
+        """d'Hd."""
+        image = self.pattern.times(self.entries, d)
+        value = image @ (image if self.factored else d)
+        if self.low_rank is not None:
+            value += self.signs @ (self.low_rank @ d) ** 2
+        return float(value)
 
 
 @dataclass(slots=True)
@@ -48,10 +57,12 @@ class Solution:
 class Workshop:
     """Holds a run's subproblems by role, and adds up their work. With `keep`, they all last."""
 
-    def __init__(self, linear_solver: str, keep: bool = False) -> None:
+    def __init__(
+        self, linear_solver: str, keep: bool = False, tally: Counter[str] | None = None
+    ) -> None:
         self.linear_solver, self.keep, self.deadline = linear_solver, keep, np.inf
         self.roles: dict[str, Subproblem] = {}
-        self.tally: Counter[str] = Counter()
+        self.tally: Counter[str] = Counter() if tally is None else tally
 
     def subproblem(self, role: str) -> "Subproblem":
         if role not in self.roles:
@@ -65,6 +76,12 @@ class Workshop:
 
     def _kernels(self) -> list[QuadraticKernel]:
         return [qp.kernel for qp in self.roles.values() if qp.layout]
+
+    def bank(self) -> None:
+        """Move the kernels' counts to the tally."""
+        for kernel in self._kernels():
+            self.tally.update(kernel.counters)
+            kernel.reset_counters()
 
     def restart(self, deadline: float) -> None:
         self.deadline, self.tally = deadline, Counter()
@@ -142,6 +159,16 @@ class Subproblem:
         """Solve a convex QP, from a guess at its multipliers and binding set."""
         solution = self.exchange(multipliers, sides)
         return solution if solution.solved else self.interior(multipliers, sides, accuracy)
+
+    def truncated(self, multipliers: Array, sides: Sides, radius: float) -> Solution:
+        """O3D on any H, halted at a useful point of this length in units."""
+        self.workshop.tally["qp_solves"] += 1
+        kernel = self._start(multipliers, sides)
+        kernel.values[:] = 0
+        outcome = kernel.interior_point(
+            1e-8, 100, warm=True, reach=REACH, radius=radius, least_iterations=LEAST_ITERATIONS
+        )
+        return self._solution(Outcome.SOLVED if kernel.error < 1e-5 and outcome == Outcome.LIMIT else outcome)
 
     def interior(self, multipliers: Array | float, sides: Sides, accuracy: float = 0.0) -> Solution:
         """O3D, until it shows the binding set or has a feasible point of this relative accuracy."""

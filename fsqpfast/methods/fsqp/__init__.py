@@ -3,9 +3,9 @@
 from ...run.status import Status
 from ..restoration import first_feasible
 from ..run import Run
-from . import tuned
+from . import paper, tuned
 
 
 def solve(run: Run) -> Status:
     run.begin(first_feasible(run))
-    return tuned.iterate(run)
+    return (paper if run.options.variant == "paper" else tuned).iterate(run)

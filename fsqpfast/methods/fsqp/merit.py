@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from ...problem.functions import EPS
 from ...problem.inputs import Array
 from ...problem.problem import Point
 from ...subproblems.quadratic import Solution
@@ -28,6 +27,7 @@ class Merit:
         if self.active:
             self.norms = np.clip(self.norms, point.rows.norms / 4, point.rows.norms * 100)
             self.weights = self.equations / self.norms
+            self.ceiling = max(self.ceiling, 2 * self.violation(point.values))
 
     def violation(self, values: Array, step: Array | None = None) -> float:
         return self.limits.penalty(self.weights, values, step) if self.active else 0.0
@@ -52,9 +52,16 @@ class Merit:
         need = 2 * max(self.largest(direction.multipliers), slope / gain if gain > 1e-12 else 0.0)
         self.rho = price or max(need, (self.rho + need) / 4, 1e-6 * self.run.monitor.meter.scale)
 
+    def allows(self, values: Array) -> bool:
+        """Far from the equations, the merit function may be unbounded below."""
+        return not self.active or self.violation(values) <= self.ceiling
+
+    def change(self, point: Point, values: Array, f: float) -> float:
+        if not self.active:
+            return f - point.f
+        return f - point.f + self.rho * (self.violation(values) - self.violation(point.values))
+
     def rounding(self, point: Point) -> float:
         """The error in the merit function's value."""
-        error = EPS * abs(point.f) + float(np.abs(point.gradient) @ point.rows.noise[: point.x.size])
-        if self.active:
-            error += self.rho * float(self.weights @ point.rows.noise)
-        return 10 * error
+        error = self.rho * float(self.weights @ point.rows.noise) if self.active else 0.0
+        return 10 * (point.rounding() + error)

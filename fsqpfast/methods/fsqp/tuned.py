@@ -1,10 +1,10 @@
 """The default variant of feasible SQP."""
 
 from ...run.status import Status
+from ..rescue import Rescue
 from ..run import Run
 from .direction import Directions
 from .merit import Merit
-from .rescue import Rescue
 from .search import Search
 
 

@@ -1,14 +1,13 @@
-"""What a feasible method tries when its step fails, from the mildest remedy to giving up."""
+"""What a method tries when its step fails, from the mildest remedy to giving up."""
 
 from typing import Protocol
 
 import numpy as np
 
-from ..._kernels import Kind
-from ...run.status import Status, Stop
-from ..restoration import Restoration
-from ..run import Run
-from .direction import K
+from .._kernels import Kind
+from ..run.status import Status, Stop
+from .restoration import Restoration
+from .run import Run
 
 
 class Adjustable(Protocol):
@@ -56,7 +55,7 @@ class Rescue:
         if violation < 0.7 * self.least_violation or monitor.meter.relative_violation < 1e-4:
             self.least_violation, self.creeping = violation, 0
         else:
-            self.creeping += 1 if t > 0.2 else K("CR", 6)
+            self.creeping += 1 if t > 0.2 else 6
         if moved < 1e-4 and error > 0.7 * self.last_error and monitor.feasible:
             self.run.fit_multipliers()
         self.last_error = error
@@ -67,7 +66,7 @@ class Rescue:
 
     def _relax_thin_rows(self) -> bool:
         run, point = self.run, self.run.point
-        if not (run.problem.kind == int(Kind.CURVED)).any():
+        if not (run.derivatives.feasible and (run.problem.kind == int(Kind.CURVED)).any()):
             return False
         interior = run.derivatives.interior
         thin = interior.direction(run.problem, point.values, point.rows, 1e-9, exact=True)[1]
@@ -81,7 +80,8 @@ class Rescue:
         self.restorations += 1
         run.clock.enter("restoration")
         enough = max(1e-2 * monitor.meter.violation, run.options.feas_tol / 10)
-        values = Restoration(run, problem.kind >= int(Kind.CURVED), enough).find(run.point.values)
+        softest = Kind.CURVED if run.derivatives.feasible else Kind.LINEAR
+        values = Restoration(run, problem.kind >= int(softest), enough).find(run.point.values)
         f = problem.objective.value(values[: problem.n])
         point = run.differentiate(values, f) if np.isfinite(f) else None
         if point is None:
