@@ -106,8 +106,12 @@ def _sparse_fit(gradient: Array, normals: sp.csr_array, slack: Array, free: Arra
 
     n = gradient.size
     solver = piqp.SparseSolver()
-    solver.settings.eps_abs = solver.settings.eps_duality_gap_abs = 1e-11
-    solver.settings.reg_lower_limit, solver.settings.max_iter = 1e-13, 60
+    settings = solver.settings
+    settings.eps_abs = settings.eps_duality_gap_abs = 1e-11
+    settings.max_iter = 60
+    # The usual regularisation would hold back the large multipliers of ill-conditioned rows.
+    settings.rho_init = settings.reg_lower_limit = 1e-15
+    settings.delta_init, settings.reg_finetune_lower_limit = 1e-10, 1e-16
     solver.setup(
         sp.csc_matrix(sp.diags_array(np.r_[np.ones(n), slack**2])),
         np.zeros(n + slack.size),

@@ -95,8 +95,8 @@ def kkt_error(qp: QP, x: Array, y: Array, z: Array) -> float:
 
     values, lower, upper = np.r_[qp.A @ x, x], np.r_[qp.l, qp.lb], np.r_[qp.u, qp.ub]
     # A multiplier that pushes against an infinite limit is dropped, and shows in the residual.
-    w = np.r_[y, z]
-    limit = np.where(w > 0, upper, lower)
+    w = np.concatenate([y, z])
+    limit = np.array(np.where(w > 0, upper, lower))
     w[np.isinf(limit)] = 0
     limit[np.isinf(limit)] = 0
     Px, force = qp.P @ x, qp.A.T @ w[: y.size] + w[y.size :]

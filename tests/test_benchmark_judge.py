@@ -92,6 +92,15 @@ def test_one_wrong_sign_among_thousands_is_found():
     assert not planted(np.where(np.arange(n) == 999, 0.01, y * active))  # an inactive row
 
 
+def test_ill_conditioned_rows_get_their_large_multipliers():
+    pytest.importorskip("piqp")
+    n = 1000
+    second_differences = sp.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(n, n))
+    # The multipliers i (n + 1 - i) / 2 balance a gradient of -1 exactly.
+    normals, slack, free = sp.csr_array(second_differences), np.zeros(n), np.zeros(n, bool)
+    assert judge.stationarity(-np.ones(n), normals, slack, free) < 1e-5
+
+
 def test_verdicts_use_the_best_feasible_objective(tmp_path):
     def record(solver, fun, violation, stationarity, success=True):
         quality = Quality(fun, violation, stationarity)

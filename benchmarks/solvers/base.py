@@ -32,3 +32,15 @@ Solve = Callable[[], Answer]
 #: An adapter does the modelling work, untimed, and returns the call that is timed.
 #: The solver is to use Hessians if, and only if, ``example.hess`` is not None.
 Adapter = Callable[[Example, Settings], Solve]
+
+
+def remembering(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
+    """Return the function with a memory of its last call."""
+    last: list[Any] = [None, None]
+
+    def remembered(x: Array) -> Array:
+        if (key := x.tobytes()) != last[0]:
+            last[:] = key, function(x)
+        return last[1]
+
+    return remembered

@@ -9,7 +9,7 @@ import numpy as np
 from fsqpfast.examples.example import Array, Example
 
 from ..stacked import Stacked
-from .base import TOLERANCE, Answer, Settings, Solve
+from .base import TOLERANCE, Answer, Settings, Solve, remembering
 
 
 def _options(problem: Stacked, settings: Settings) -> dict[str, Any]:
@@ -79,6 +79,9 @@ def prepare_casadi(example: Example, settings: Settings) -> Solve:
     point, rows, scalar, nothing = (casadi.Sparsity.dense(k, 1) for k in (n, m, 1, 0))
     jacobian, order = _column_major((m, n), *problem.jacobian_pattern)
 
+    # Ipopt asks again for the gradient at its start and, if variables are fixed, at each iterate.
+    jac = remembering(example.jac)
+
     def fill_f(x: Array, f: Array) -> None:
         f[0] = example.fun(x)
 
@@ -88,7 +91,7 @@ def prepare_casadi(example: Example, settings: Settings) -> Solve:
     def fill_gradient(x: Array, _: Any, f: Array | None, gradient: Array) -> None:
         if f is not None:
             fill_f(x, f)
-        gradient[:] = example.jac(x)
+        gradient[:] = jac(x)
 
     def fill_jacobian(x: Array, _: Any, g: Array | None, values: Array | None) -> None:
         if g is not None:
@@ -125,7 +128,8 @@ def prepare_casadi(example: Example, settings: Settings) -> Solve:
 
     def solve(_keep_alive: Any = (f, g, derivatives)) -> Answer:
         x, stats = solver(**arguments)["x"].full().ravel(), solver.stats()
-        return Answer(x, stats["success"], stats["iter_count"], stats["return_status"])
+        iterations = stats["iter_count"] if "iterations" in stats else 0  # else it is not set
+        return Answer(x, stats["success"], iterations, stats["return_status"])
 
     return solve
 
@@ -137,7 +141,7 @@ def prepare_cyipopt(example: Example, settings: Settings) -> Solve:
     jacobian_pattern = problem.jacobian_pattern
     functions = SimpleNamespace(
         objective=example.fun,
-        gradient=example.jac,
+        gradient=remembering(example.jac),
         constraints=problem.values,
         jacobian=problem.jacobian_values,
         jacobianstructure=lambda: jacobian_pattern,

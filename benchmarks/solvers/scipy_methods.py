@@ -1,6 +1,5 @@
 """SciPy's SLSQP and trust-constr."""
 
-from collections.abc import Callable
 from time import perf_counter
 from typing import Any
 
@@ -11,7 +10,7 @@ from scipy.sparse import issparse
 from fsqpfast.examples.example import Array, Example
 
 from ..stacked import Stacked, row_jacobian
-from .base import TOLERANCE, Answer, Settings, Solve
+from .base import TOLERANCE, Answer, Settings, Solve, remembering
 
 #: Above this size a solver that stores n by n arrays is not started, to spare the machine.
 DENSE_LIMIT = 5000
@@ -60,26 +59,29 @@ def _runner(arguments: dict[str, Any], method: Any, options: Any, settings: Sett
     return solve
 
 
-def _dense(matrix: Any) -> Array:
-    return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
+def _dense_functions(rows: Any) -> tuple[Any, Any]:
+    """Return functions for the rows' values and their Jacobian as an array."""
+
+    def dense(matrix: Any) -> Array:
+        return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
+
+    if isinstance(rows, LinearConstraint):
+        matrix = dense(rows.A)
+        return lambda x: rows.A @ x, lambda x: matrix
+    return rows.fun, lambda x: dense(rows.jac(x))
 
 
 def _as_dicts(rows: Any, lower: Array, upper: Array) -> list[dict[str, Any]]:
     """Return rows in SLSQP's own form, which is quicker than letting SciPy convert them."""
     equal = lower == upper
     below, above = np.isfinite(lower) & ~equal, np.isfinite(upper) & ~equal
-    fun: Callable[[Array], Any]
-    if isinstance(rows, LinearConstraint):
-        matrix = _dense(rows.A)
-        fun, jac = lambda x: rows.A @ x, lambda x: matrix
-    else:
-        fun, jac = rows.fun, lambda x: _dense(rows.jac(x))
+    fun, jac = _dense_functions(rows)
     if equal.all() or (below.all() and not above.any()):
         return [
             {"type": "eq" if equal.all() else "ineq", "fun": lambda x: fun(x) - lower, "jac": jac}
         ]
     if equal.any():  # two dicts share the functions
-        fun, jac = _remembering(fun), _remembering(jac)
+        fun, jac = remembering(fun), remembering(jac)
 
     def select(kind: str, from_lower: Array, from_upper: Array) -> dict[str, Any]:
         index = np.r_[np.flatnonzero(from_lower), np.flatnonzero(from_upper)]
@@ -93,14 +95,3 @@ def _as_dicts(rows: Any, lower: Array, upper: Array) -> list[dict[str, Any]]:
 
     groups = [("eq", equal, np.zeros_like(equal)), ("ineq", below, above)]
     return [select(kind, low, high) for kind, low, high in groups if (low | high).any()]
-
-
-def _remembering(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
-    last: list[Any] = [None, None]
-
-    def remembered(x: Array) -> Array:
-        if (key := x.tobytes()) != last[0]:
-            last[:] = key, function(x)
-        return last[1]
-
-    return remembered
