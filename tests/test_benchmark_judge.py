@@ -19,6 +19,8 @@ from benchmarks.isolation import Failure, killed_after, run_isolated
 from benchmarks.judge import Quality, assess, excess
 from benchmarks.meter import Meter
 from benchmarks.records import Record
+from benchmarks.solvers import SOLVERS
+from benchmarks.solvers.base import Settings
 from benchmarks.stacked import Stacked
 from fsqpfast.examples import EXAMPLES, Example
 
@@ -92,13 +94,13 @@ def test_one_wrong_sign_among_thousands_is_found():
     assert not planted(np.where(np.arange(n) == 999, 0.01, y * active))  # an inactive row
 
 
+@pytest.mark.usefixtures("either_fit")
 def test_ill_conditioned_rows_get_their_large_multipliers():
-    pytest.importorskip("piqp")
-    n = 1000
-    second_differences = sp.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(n, n))
-    # The multipliers i (n + 1 - i) / 2 balance a gradient of -1 exactly.
-    normals, slack, free = sp.csr_array(second_differences), np.zeros(n), np.zeros(n, bool)
-    assert judge.stationarity(-np.ones(n), normals, slack, free) < 1e-5
+    pytest.importorskip("casadi")
+    cam = EXAMPLES["cam"](200)
+    answer = SOLVERS["ipopt"].prepare(cam, Settings(maxiter=200, time_limit=60))()
+    assert answer.success and assess(cam, answer.x).stationary
+    assert not assess(cam, cam.x0).stationary
 
 
 def test_verdicts_use_the_best_feasible_objective(tmp_path):
