@@ -29,7 +29,7 @@ cdef class DenseFactor(Factor):
         self.work, self.vector = doubles(64 * self.capacity), doubles(self.capacity)
         self.weight, self.slot = doubles(self.size), integers(self.size)
         self.pivots = integers(self.capacity)
-        self.entries, self.flops = 0.5 * self.capacity**2.0, self.capacity**3.0 / 3
+        self.flops = self.capacity**3.0 / 3
 
     cdef void _assign_slots(self, const double[::1] diagonal, double floor) noexcept nogil:
         cdef int i, kept

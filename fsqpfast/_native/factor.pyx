@@ -33,7 +33,7 @@ cdef class ExternalFactor(Factor):
 
     def __init__(self, Csr Q, Csr border, backend):
         Factor.__init__(self, Q, border)
-        self.backend, self.flops, self.entries = backend, backend.flops, backend.entries
+        self.backend, self.flops = backend, backend.flops
 
     cdef int factor(self, const double[::1] diagonal, double floor) except -1 nogil:
         with gil:

@@ -26,7 +26,7 @@ cdef class SparseLdl(Factor):
         cdef Csr Q = self.Q, B = self.border
         cdef int i, p, a, b
         self.order, self.position = tree.order, tree.position
-        self.flops, self.entries = tree.flops, tree.entries
+        self.flops = tree.flops
         self.stored, self.store = stored, doubles(stored)
         self.inverse, self.work = doubles(self.size), doubles(self.size)
         self.q_target, self.border_target = offsets(Q.entries), offsets(B.entries)

@@ -3,7 +3,8 @@
 cimport cython
 from libc.math cimport fabs
 
-from .arrays cimport checked_pattern, expect, larger
+from .arrays cimport Csr, checked_pattern, expect, larger
+from .graph cimport EliminationTree, kkt_graph
 from .ldl cimport find
 
 import numpy as np
@@ -82,6 +83,25 @@ cdef class Pattern:
                 mean[p] = 0.5 * (values[p] + values[mirror])
                 top, gap = larger(top, fabs(values[p])), larger(gap, fabs(values[p] - values[mirror]))
         return result, gap / top if top else 0.0
+
+    def copy_rows(self, const double[::1] values, const int[::1] rows, double[:, ::1] out):
+        """Write these rows into the first rows of `out`, which is zero."""
+        cdef int k, p
+        expect("values", values.shape[0], self.entries)
+        expect("a row of out", out.shape[1], self.columns)
+        for k in range(rows.shape[0]):
+            if not (0 <= rows[k] < self.rows and k < out.shape[0]):
+                raise ValueError(f"row {rows[k]} is out of range")
+            for p in range(self.layout.start[rows[k]], self.layout.start[rows[k] + 1]):
+                out[k, self.layout.column[p]] = values[p]
+
+    def cholesky_flops(self, order):
+        """The cost of factoring a symmetric pattern in this order."""
+        expect("the pattern's columns", self.columns, self.rows)
+        if not np.array_equal(np.sort(order), np.arange(self.rows)):
+            raise ValueError("order must be a permutation of the rows")
+        no_rows = Csr(self.columns, zeros(1, np.intc), zeros(0, np.intc), zeros(0))
+        return EliminationTree(kkt_graph(self.layout, no_rows), np.array(order, np.intc)).flops
 
     def times(self, double[::1] values, const double[::1] x):
         """M x."""

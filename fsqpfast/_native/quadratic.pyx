@@ -79,7 +79,7 @@ cdef class QuadraticKernel:
             return DenseFactor(Q, border, self.program.rank)
         cdef Graph graph = kkt_graph(Q, border)
         cdef EliminationTree tree = analyse(graph, self.program.n, self.program.m)
-        external = self.choose_backend and self.choose_backend(tree.flops, tree.entries)
+        external = self.choose_backend and self.choose_backend(tree.flops)
         if external:
             self.backend = external.name
             return ExternalFactor(Q, border, external)

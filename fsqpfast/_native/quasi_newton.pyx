@@ -4,6 +4,8 @@ from libc.math cimport hypot, isfinite, sqrt
 
 from .arrays cimport dot, doubles, expect
 
+cdef double FLAT_SHRINK = 0.03
+
 
 cdef inline void rotate(double* upper, double* lower, Py_ssize_t count, double a,
                         double b) noexcept nogil:
@@ -22,6 +24,7 @@ def bfgs_update(double[:, ::1] R, const double[::1] s, const double[::1] y, doub
     """Update the upper triangular R, with H = R'R. Returns False if the pair is unusable.
 
     H is first scaled by s'y / s'Hs if that is below one, but by no less than `shrink`.
+    A gradient that did not change at all shrinks it faster, as a linear program needs.
     """
     cdef Py_ssize_t n = s.shape[0], i, j
     expect("R", R.shape[0], n)
@@ -37,9 +40,10 @@ def bfgs_update(double[:, ::1] R, const double[::1] s, const double[::1] y, doub
         curvature, secant = dot(w, w, n), dot(&s[0], &y[0], n)
     if not (curvature > 1e-300 and isfinite(curvature + dot(&y[0], &y[0], n))):
         return False
+    cdef bint is_flat = dot(&y[0], &y[0], n) * dot(&s[0], &s[0], n) < 1e-10 * curvature**2
     with nogil:
-        if 0 < secant < curvature and shrink < 1:
-            ratio = max(secant / curvature, shrink)
+        if shrink < 1 and (0 < secant < curvature or is_flat):
+            ratio = FLAT_SHRINK if is_flat else max(secant / curvature, shrink)
             for i in range(n):
                 for j in range(i, n):
                     R[i, j] *= sqrt(ratio)

@@ -1,19 +1,21 @@
 """Gradients and Jacobians at a point, from the user's functions or by differences."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .._kernels import Linearisation, Pattern
-from ..problem.blocks import LinearRows, NonlinearRows, Smooth
+from ..problem.blocks import LinearRows, NonlinearRows, Rows, Smooth
+from ..problem.epigraph import EpigraphRows
 from ..problem.functions import EPS, Mapper
 from ..problem.inputs import Array, Mask
 from ..problem.matrices import as_csr, full_pattern, is_full, pattern_of
 from ..problem.problem import Point, Problem
 from ..run.options import Options
-from ..subproblems.quadratic import Workshop
+from ..subproblems.quadratic import Shared
+from ..subproblems.workshop import Workshop
 from .coloured import bounded_offsets, coloured_jacobian, complex_step_jacobian, misses_entries
 from .guarded import GuardedDifferences
 from .interior import Interior
@@ -43,7 +45,7 @@ class Differentiator:
         #: Whether some derivative is too rough to certify a solution.
         self.coarse = bool(self.rules)
         self._noise_measured = 0
-        if problem.objective in self.rules:
+        if problem.reported in self.rules:
             for block in problem.nonlinear:  # a probe's constraints are needed twice
                 block.function.capacity = max(2**25 // (8 * block.size + 200), 4)
         self._start_size = np.abs(problem.x0)
@@ -66,14 +68,16 @@ class Differentiator:
         return self.problem.admits if self.feasible else self.within_bounds
 
     def rows_at(self, values: Array) -> Linearisation:
-        x = values[: self.problem.n]
-        jacobians = [
+        problem = self.problem
+        return problem.linearise(values, self._jacobians(problem.blocks, values[: problem.n]))
+
+    def _jacobians(self, blocks: Sequence[Rows], x: Array) -> list[tuple[Pattern, Array]]:
+        return [
             (block.pattern, block.entries)
             if isinstance(block, LinearRows)
             else self.block_jacobian(block, x)
-            for block in self.problem.blocks
+            for block in blocks
         ]
-        return self.problem.linearise(values, jacobians)
 
     def point_at(self, values: Array, f: float) -> Point:
         """Its derivatives may be non-finite: see `is_finite`."""
@@ -139,10 +143,12 @@ class Differentiator:
         )
         if not self.feasible:
             probes.down, probes.up = x - self.bounds[0], self.bounds[1] - x
-        free = np.flatnonzero(self.bounds[0] < self.bounds[1]).tolist()
+        free = np.flatnonzero((self.bounds[0] < self.bounds[1])[: problem.visible]).tolist()
         return probes.jacobian(part.function, free, self.mapper)
 
     def block_jacobian(self, block: NonlinearRows, x: Array) -> tuple[Pattern, Array]:
+        if isinstance(block, EpigraphRows):
+            return self._epigraph_jacobian(block, x)
         if block.jacobian is not None:
             return block.jacobian(x)
         units = self.problem.limits.units(x)
@@ -155,6 +161,24 @@ class Differentiator:
                 block.sparsity = pattern_of(union)
                 entries = self._differences(block, block.sparsity, x, units)
         return block.sparsity, entries
+
+    def _epigraph_jacobian(self, block: EpigraphRows, z: Array) -> tuple[Pattern, Array]:
+        if block.anchor is None or self.problem.admits(z):
+            jacobian = block.jacobian(z) if block.jacobian else self._guarded_rows(block, z)
+            block.anchor = z[:-1].copy(), block.function(z), *jacobian
+        return block.with_level(*block.anchor[2:])
+
+    def _guarded_rows(self, block: EpigraphRows, z: Array) -> tuple[Pattern, Array]:
+        """The objectives' Jacobian, by probes for which only the user's constraints count."""
+        problem, pattern = self.problem, full_pattern(block.count, z.size - 1)
+        if block.scheme == "cs":
+            units = problem.limits.units(z)[:-1]
+            return pattern, complex_step_jacobian(block.function, pattern, z[:-1], units)
+        values = problem.values_at(z)
+        values[block.span] = -1e200
+        jacobians = self._jacobians(problem.blocks[:-1], z)
+        rows = problem.linearise(values, [*jacobians, (block.absent, np.zeros(0))], lasting=False)
+        return pattern, self.guarded_jacobian(block, values, rows)[0][:-1].T.ravel()
 
     def _differences(self, block: NonlinearRows, pattern: Pattern, x: Array, units: Array) -> Array:
         if block.scheme == "cs":
@@ -230,7 +254,7 @@ class Differentiator:
 
         centre = np.atleast_1d(part.function(x))
         if isinstance(part, NonlinearRows):
-            scale = np.abs(centre) + point.rows.norms[part.span]
+            scale = np.abs(centre) + point.rows.norms[part.span][: centre.size]
         else:
             scale = np.abs(centre) + np.abs(point.gradient * units).max()
         noise = measure_noise(along, centre)

@@ -69,7 +69,7 @@ def choose_hessian(derivatives: Differentiator, options: Options, method: str) -
     if name != "auto" or method == "sqcqp":  # which needs each row's own curvature
         return NewtonHessian(derivatives, pattern, differences=name == "fd")
     wanted = {part.wanted_hessian for part in missing}
-    has_gradient = problem.objective not in derivatives.rules or problem.objective not in missing
+    has_gradient = problem.reported not in derivatives.rules or problem.reported not in missing
     if n <= MOST_BFGS and (not missing or ("fd" in wanted and has_gradient)):
         return NewtonHessian(derivatives, pattern)
     if n <= MOST_BFGS and problem.objective.wanted_hessian in ("bfgs", "sr1") and pattern is None:

@@ -5,7 +5,8 @@ import numpy as np
 from .._kernels import Kind, Linearisation
 from ..problem.inputs import Array, Mask
 from ..problem.problem import Problem
-from ..subproblems.quadratic import Curvature, Workshop
+from ..subproblems.quadratic import Curvature, Shared
+from ..subproblems.workshop import Workshop
 
 PRICE = 1e8  # a wedge narrower than about PRICE ** -0.5 counts as closed
 
@@ -57,8 +58,7 @@ class Interior:
             strict &= strictly | (problem.kind == int(Kind.CURVED))
             low, high = low & ~problem.equations, high & ~problem.equations
         else:
-            ignored = (problem.lower == problem.upper) & (problem.kind != int(Kind.BOUND))
-            low, high = low & ~ignored, high & ~ignored
+            low, high = low & problem.fences, high & problem.fences
         push = rows.norms * strict
         return np.where(low, push, -np.inf), np.where(high, -push, np.inf)
 

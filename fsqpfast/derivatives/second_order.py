@@ -83,7 +83,9 @@ class NewtonHessian(HessianModel):
 
     def at(self, point: Point, y: Array, objective: bool = True) -> Curvature:
         matrices, implicit = [], {}
-        for part in self._parts()[not objective :]:
+        for part in self._parts():
+            if part.guarded and not objective:
+                continue
             given = None if self._is_differenced(part) else self._given(part, point.x, y)
             if given is None or isinstance(given, LinearOperator):
                 implicit[part] = given
@@ -119,7 +121,7 @@ class NewtonHessian(HessianModel):
         if derivatives.feasible and problem.size > problem.n:
             # A probe moves many variables, so a row may change by many times its norm.
             swing = rows.pattern.times(np.abs(rows.entries), rows.units) / rows.norms[problem.n :]
-            swing[(problem.lower == problem.upper)[problem.n :]] = 0
+            swing[~problem.fences[problem.n :]] = 0
             room = np.minimum(point.values - problem.lower, problem.upper - point.values)
             tight = room[problem.n :] < 2 * relative * swing * rows.norms[problem.n :]
             if (tight & (swing > 0)).any():
@@ -133,12 +135,12 @@ class NewtonHessian(HessianModel):
 
     def _gradient(self, part: Smooth, x: Array, y: Array) -> Array:
         derivatives = self.derivatives
+        if part.guarded and not derivatives.admits(x):
+            return np.full(x.size, np.nan)
         if isinstance(part, NonlinearRows):
             pattern, entries = derivatives.block_jacobian(part, x)
             return pattern.transposed_times(entries, y[part.span])
         assert isinstance(part, Objective)
-        if not derivatives.admits(x):
-            return np.full(x.size, np.nan)
         if part.scheme is None:
             return part.gradient(x)
         values = derivatives.problem.values_at(x)

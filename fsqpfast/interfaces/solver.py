@@ -25,7 +25,8 @@ from ..run.result import build_result
 from ..run.stats import kernel_stats
 from ..run.status import Status, Stop
 from ..run.workers import parallel_map
-from ..subproblems.quadratic import Workshop
+from ..subproblems.quadratic import Shared
+from ..subproblems.workshop import Workshop
 
 _UNCHANGED: Any = object()
 
@@ -59,7 +60,7 @@ class Solver:
         self._args, self._bounds = args, bounds
         self._constraints = list(constraints) if hasattr(constraints, "__next__") else constraints
         self._x = None if x0 is None else start_point(x0)
-        self._workshop = Workshop(self._options.linear_solver, self._keeps_workspace)
+        self._workshop = Workshop(Shared(self._options.linear_solver), self._keeps_workspace)
         self._problem: Problem | None = None
         self._hessian: HessianModel | None = None
         self._multipliers: Array | None = None
@@ -86,7 +87,11 @@ class Solver:
         x = self._x if x0 is None else start_point(x0)
         if x is None:
             raise ValueError("x0 is needed for the first solve")
-        run = self._prepare(self._read(x), clock)
+        problem = read_problem(x, *self._functions, self._args, self._bounds, self._constraints)
+        return self._solve(problem, clock)
+
+    def _solve(self, problem: Problem, clock: Clock) -> OptimizeResult:
+        run = self._prepare(problem, clock)
         if self._options.workers is None:
             status, detail = self._execute(run)
         else:
@@ -97,15 +102,12 @@ class Solver:
         run.monitor.reporter.finish(result)
         return result
 
-    def _read(self, x: Array) -> Problem:
-        return read_problem(x, *self._functions, self._args, self._bounds, self._constraints)
-
     def _prepare(self, problem: Problem, clock: Clock) -> Run:
         options, first = self._options, self._problem is None
         if self._problem is None or not problem.inherit(self._problem):
             self._hessian = self._multipliers = None
         self._problem, clock.functions = problem, problem.user_functions()
-        self._workshop.restart(clock.deadline)
+        self._workshop.restart(problem.n, problem.size - problem.n, clock.deadline)
         derivatives = Differentiator(problem, options, self._workshop, self._method == "fsqp")
         if self._hessian is None:
             self._hessian = choose_hessian(derivatives, options, self._method)
@@ -116,8 +118,8 @@ class Solver:
         reporter = Reporter(self._callback, options.disp, options.history)
         monitor = Monitor(problem, options, reporter, self._multipliers)
         if options.max_time is not None or options.maxfev is not None:
-            clock.limit_calls(problem.objective.function, options.maxfev)
-        return Run(derivatives, self._hessian, self._workshop.subproblem("step"), monitor, clock)
+            clock.limit_calls(problem.reported.function, options.maxfev)
+        return Run(derivatives, self._hessian, monitor, clock)
 
     def _take_up(self, state: Any, problem: Problem, hessian: HessianModel) -> None:
         if state is None:
@@ -131,6 +133,8 @@ class Solver:
     def _execute(self, run: Run) -> tuple[Status, str]:
         try:
             status, detail = METHODS[self._method](run), ""
+            while status is Status.SOLVED and run.sample_finer():
+                status = METHODS[self._method](run)
         except Stop as stop:
             status, detail = stop.status, stop.detail
         if status in (Status.STALLED, Status.INFEASIBLE) and run.monitor.started:
@@ -139,10 +143,11 @@ class Solver:
         return status, detail
 
     def _result(self, run: Run, status: Status, detail: str) -> OptimizeResult:
-        objective, hessian = run.problem.objective, run.hessian
-        stats = kernel_stats(self._workshop.counters())
+        objective, hessian = run.problem.reported, run.hessian
+        stats = kernel_stats(self._workshop.bank())
+        self._workshop.shared.tally.clear()
         stats["restoration_iterations"] = run.restoration_iterations
-        stats["linear_solver"] = run.qp.kernel.backend if run.qp.layout else None
+        stats["linear_solver"] = run.qp.backend
         stats["seconds"] = run.clock.totals()
         return build_result(
             run.monitor,

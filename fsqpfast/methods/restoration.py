@@ -26,7 +26,7 @@ def project_on_linear_rows(run: Run, values: Array) -> Array:
     for _ in range(6):  # a long step leaves rounding errors for a short one to remove
         if not limits.excess(values, None, Kind.LINEAR):
             return values
-        qp = run.qp.workshop.subproblem("projection")
+        qp = run.workshop.subproblem("projection")
         rows = Linearisation(limits, *problem.linear, values)
         metric = Curvature(problem.diagonal, rows.units**-2.0)
         qp.load(metric, problem.linear, rows.units, np.zeros(n), rows.noise)
@@ -62,7 +62,7 @@ class Restoration:
     def __init__(self, run: Run, soft: Mask, enough: float) -> None:
         """It stops once the inequalities hold and the equations are within `enough`."""
         self.run, self.problem, self.soft, self.enough = run, run.problem, soft, enough
-        self.qp, self.convexifier = run.qp.workshop.subproblem("restoration"), Convexifier()
+        self.qp, self.convexifier = run.workshop.subproblem("restoration"), Convexifier()
         blocks = self.problem.nonlinear
         self.hessian = None
         if blocks and all(b.hessian for b in blocks) and run.options.hessian in ("auto", "exact"):
@@ -273,5 +273,5 @@ def first_feasible(run: Run) -> Array:
     if problem.limits.excess(values):
         values = Restoration(run, problem.kind == int(Kind.CURVED), np.inf).find(values)
     for role in ("projection", "restoration"):
-        run.qp.workshop.release(role)
+        run.workshop.release(role)
     return values

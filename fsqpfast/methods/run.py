@@ -9,10 +9,11 @@ from ..derivatives.quasi_newton import HessianModel
 from ..problem.inputs import Array, require_finite
 from ..problem.matrices import entry_rows
 from ..problem.problem import Point, Problem
+from ..problem.semi_infinite import IntervalRows
 from ..run.clock import Clock
 from ..run.monitor import Monitor
 from ..run.status import Status, Stop
-from ..subproblems.quadratic import Curvature, Subproblem
+from ..subproblems.quadratic import Curvature
 
 REFINE_BELOW = 1e-4  # the optimality at which forward differences give way to central ones
 
@@ -22,13 +23,13 @@ class Run:
         self,
         derivatives: Differentiator,
         hessian: HessianModel,
-        qp: Subproblem,
         monitor: Monitor,
         clock: Clock,
     ) -> None:
         self.problem: Problem = derivatives.problem
         self.options, self.derivatives, self.hessian = derivatives.options, derivatives, hessian
-        self.qp, self.monitor, self.clock = qp, monitor, clock
+        self.workshop, self.monitor, self.clock = derivatives.workshop, monitor, clock
+        self.qp = self.workshop.subproblem("step")
         #: Whether a search for a feasible point starts again from other points when it fails.
         self.persistent = True
         self.gradients = self.restoration_iterations = 0
@@ -114,7 +115,7 @@ class Run:
         At a degenerate solution, those of the last QP may never settle.
         """
         monitor, point, n = self.monitor, self.monitor.point, self.problem.n
-        rows, qp = point.rows, self.qp.workshop.subproblem("multipliers")
+        rows, qp = point.rows, self.workshop.subproblem("multipliers")
         if monitor.reconsider(np.zeros(self.problem.size)):
             return True
         diagonal = monitor.meter.scale / rows.units**2
@@ -128,6 +129,22 @@ class Run:
         if held.solved and monitor.reconsider(held.multipliers):
             return True
         return monitor.reconsider(qp.solve(0.0, sides).multipliers)
+
+    def sample_finer(self) -> bool:
+        """Check a solution between the samples of each interval. If it fails, prepare a rerun."""
+        problem, x = self.problem, self.monitor.point.x
+        failed = [
+            block
+            for block in problem.nonlinear
+            if isinstance(block, IntervalRows)
+            and not block.holds_between_samples(x[: problem.visible], self.options.feas_tol)
+        ]
+        for block in failed:
+            if not block.sample_finer():
+                raise Stop(Status.STALLED, f"{block.name} is violated between its finest samples.")
+        if failed:
+            self.monitor.fallback = problem.values_at(x), np.nan
+        return bool(failed)
 
     def refine_derivatives(self) -> bool:
         """Returns whether the current iterate now has better differences."""

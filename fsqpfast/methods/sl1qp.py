@@ -64,7 +64,7 @@ class Steering:
     def _least_violation(self, room: Room) -> float:
         """The LP: min m(p) in the region."""
         run, region, rows = self.run, self.region, self.run.point.rows
-        qp, n = run.qp.workshop.subproblem("feasibility"), run.problem.n
+        qp, n = run.workshop.subproblem("feasibility"), run.problem.n
         metric = Curvature(run.problem.diagonal, 1e-8 / (region.radius * rows.units**2))
         qp.load(metric, (rows.pattern, rows.entries), rows.units, 1 / rows.units, rows.noise)
         qp.pose(np.zeros(n), *room, np.where(region.general, region.weights, np.inf))

@@ -17,7 +17,8 @@ from ..run.monitor import Monitor
 from ..run.options import Options
 from ..run.reporting import Reporter
 from ..run.status import Status, Stop
-from ..subproblems.quadratic import Curvature, Workshop
+from ..subproblems.quadratic import Curvature, Shared
+from ..subproblems.workshop import Workshop
 from . import sl1qp
 from .rescue import Rescue
 from .run import Run
@@ -72,7 +73,8 @@ class Qcqp:
 
     def __init__(self, run: Run, region: TrustRegion) -> None:
         self.run, self.region, self.loaded = run, region, None
-        self.workshop = Workshop(run.options.linear_solver, keep=True, tally=run.qp.workshop.tally)
+        self.workshop = Workshop(run.workshop.shared, keep=True)
+        self.workshop.screened = run.workshop.screened
         self.splitter = None
         if isinstance(run.hessian, NewtonHessian):
             self.splitter = RowSplitter(run.problem, run.hessian)
@@ -121,7 +123,7 @@ class Qcqp:
         y = self.run.monitor.multipliers * np.append(units, np.ones(m))
         monitor = Monitor(problem, options, Reporter(None, False, False), y)
         monitor.meter.variation = self.run.monitor.meter.scale
-        self.inner = Run(derivatives, model, self.workshop.subproblem("step"), monitor, self.run.clock)
+        self.inner = Run(derivatives, model, monitor, self.run.clock)
         self.inner.persistent = False
         return self.inner
 
@@ -130,7 +132,6 @@ class Qcqp:
         if self.loaded is not point:
             self.model, self.loaded = self._load(), point
         inner, n, units = self._inner_run(), run.problem.n, point.rows.units
-        self.workshop.deadline = run.clock.deadline
         try:
             sl1qp.solve(inner)
         except Stop:  # the inner run's last point is still a step

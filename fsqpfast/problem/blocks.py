@@ -11,7 +11,7 @@ from scipy.sparse.linalg import LinearOperator
 from .._kernels import Pattern
 from .functions import UserFunction, read_scalar, read_value_and_gradient
 from .inputs import Array, limit_pair, real_array, require_finite, vector
-from .matrices import Assembler, entry_rows, operator_as_csr, pattern_of, read_matrix
+from .matrices import empty_pattern, widened, wider_pattern, Assembler, entry_rows, operator_as_csr, pattern_of, read_matrix
 
 SCHEMES = ("2-point", "3-point", "cs")
 MEMO_BYTES = 2**20
@@ -131,6 +131,9 @@ class LinearRows:
         )
         self.span = slice(0, 0)
 
+    def add_variable(self) -> None:
+        self.pattern = wider_pattern(self.pattern)
+
 
 class NonlinearRows(Smooth):
     """Its size is that of its value at x, the start."""
@@ -145,11 +148,12 @@ class NonlinearRows(Smooth):
         hess: Any = None,
         args: tuple[Any, ...] = (),
     ) -> None:
-        self.name, self.size, self.span = name, -1, slice(0, 0)
+        self.name, self.count, self.span = name, -1, slice(0, 0)
+        self._wide: tuple[Pattern | None, Pattern] | None = None
         self.function = UserFunction(fun, args, f"{name}.fun", self._read_values, 4)
         values = self.function(x)
         require_finite(values, f"the value of {name} at x0", "row")
-        self.size = values.size
+        self.size = self.count = values.size
         self.function.capacity = max(MEMO_BYTES // (8 * self.size + 200), 4)
         self.lower, self.upper = limit_pair(*limits, self.size, (f"{name}.lb", f"{name}.ub"), "row")
         self.assembler = Assembler((self.size, x.size))
@@ -165,8 +169,8 @@ class NonlinearRows(Smooth):
         else:
             values = real_array(value, f"the value of {self.name}")
             values = values if values.ndim == 1 else values.ravel()
-        if values.size != self.size >= 0:
-            raise ValueError(f"{self.name} returned {values.size} rows, but {self.size} at x0")
+        if values.size != self.count >= 0:
+            raise ValueError(f"{self.name} returned {values.size} rows, but {self.count} at x0")
         return values
 
     def _read_jacobian(self, value: Any) -> tuple[Pattern, Array]:
@@ -174,12 +178,28 @@ class NonlinearRows(Smooth):
         matrix = read_matrix(value, self.assembler.shape, name)
         if type(matrix) is not np.ndarray and not sparse.issparse(matrix):
             matrix = operator_as_csr(matrix, name)
-        return self.assembler.assemble([matrix])
+        pattern, entries = self.assembler.assemble([matrix])
+        if self._wide is None:
+            return pattern, entries
+        if self._wide[0] is not pattern:
+            self._wide = pattern, wider_pattern(pattern)
+        return self._wide[1], entries
+
+    def add_variable(self) -> None:
+        """Serve a problem with one more variable, which the functions do not see."""
+        n = self.assembler.shape[1]
+        for function in self.user_functions():
+            function.width = n
+        if self.jacobian is not None:
+            self.jacobian.memo.clear()
+        self._wide = None, empty_pattern(0, n)
+        self.sparsity = self.sparsity and wider_pattern(self.sparsity)
 
     def hessian_at(self, x: Array, y: Array) -> Any:
         """The Hessian of y'fun: a matrix or a LinearOperator."""
         assert self.hessian is not None
-        return self.hessian.read(self.hessian.raw(x, y.copy()))
+        hessian = self.hessian.read(self.hessian.raw(x, y.copy()))
+        return hessian if self._wide is None else widened(hessian)
 
 
 Rows = LinearRows | NonlinearRows
@@ -229,6 +249,6 @@ def read_constraint(constraint: Any, name: str, x: Array) -> Rows:
     if isinstance(constraint, Mapping):
         return _from_dict(constraint, name, x)
     raise TypeError(
-        f"{name} must be a dict, a LinearConstraint or a NonlinearConstraint, "
-        f"not {type(constraint).__name__}"
+        f"{name} must be a dict, a LinearConstraint, a NonlinearConstraint or a "
+        f"SemiInfiniteConstraint, not {type(constraint).__name__}"
     )

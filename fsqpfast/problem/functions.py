@@ -30,8 +30,6 @@ class _WithArguments:
 class UserFunction:
     """`read` turns a return value into private data, of which the last `capacity` are kept."""
 
-    __slots__ = ("args", "before", "calls", "capacity", "fun", "memo", "name", "read", "seconds")
-
     def __init__(
         self, fun: Any, args: tuple[Any, ...], name: str, read: Callable[[Any], Any], capacity: int
     ) -> None:
@@ -39,11 +37,15 @@ class UserFunction:
             raise TypeError(f"{name} must be callable, not {type(fun).__name__}")
         self.fun, self.args, self.name, self.read, self.capacity = fun, args, name, read, capacity
         self.calls, self.seconds = 0, 0.0
+        #: If not None, the function sees only this many of the variables.
+        self.width: int | None = None
         self.memo: dict[int, Any] = {}
         #: Called with the number of calls about to be made; it raises to end the run.
         self.before: Callable[[int], None] | None = None
 
     def __call__(self, x: Array) -> Any:
+        if self.width is not None:
+            x = x[: self.width]
         key = fingerprint(x)
         if (value := self.memo.get(key)) is None:
             value = self._keep(key, self.read(self.raw(x)))
@@ -55,13 +57,14 @@ class UserFunction:
             self.before(1)
         self.calls += 1
         started = perf_counter()
-        value = self.fun(x.copy(), *extra, *self.args)
+        value = self.fun(x[: self.width].copy(), *extra, *self.args)
         self.seconds += perf_counter() - started
         return value
 
     def many(self, points: list[Array], mapper: Mapper | None) -> list[Any]:
         if mapper is None:
             return [self(x) for x in points]
+        points = [x[: self.width] for x in points]
         keys = [fingerprint(x) for x in points]
         known = {key: self.memo[key] for key in keys if key in self.memo}
         new = {key: x.copy() for key, x in zip(keys, points, strict=True) if key not in known}

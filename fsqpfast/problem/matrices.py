@@ -35,6 +35,22 @@ def diagonal_pattern(n: int) -> Pattern:
     return Pattern(n, np.arange(n + 1, dtype=np.intc), np.arange(n, dtype=np.intc))
 
 
+def wider_pattern(pattern: Pattern) -> Pattern:
+    """With one more column, which is empty."""
+    return Pattern(pattern.columns + 1, pattern.start, pattern.column)
+
+
+def widened(hessian: Any) -> Any:
+    """With one more row and column of zeros."""
+    size = hessian.shape[0] + 1
+    if isinstance(hessian, LinearOperator):
+        return LinearOperator((size, size), lambda p: np.append(hessian @ p[:-1], 0), dtype=float)
+    if type(hessian) is np.ndarray:
+        return np.pad(hessian, (0, 1))
+    start = np.append(hessian.indptr, hessian.indptr[-1:])
+    return sparse.csr_array((hessian.data, hessian.indices, start), (size, size))
+
+
 def is_full(pattern: Pattern) -> bool:
     return pattern.entries == pattern.rows * pattern.columns
 

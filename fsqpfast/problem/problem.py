@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from .._kernels import Kind, Limits, Linearisation, Pattern
-from .blocks import LinearRows, NonlinearRows, Objective, Rows
+from .blocks import LinearRows, NonlinearRows, Objective, Rows, Smooth
 from .functions import EPS, UserFunction
 from .inputs import Array, Mask
 from .matrices import diagonal_pattern, empty_pattern, stack_patterns
@@ -50,6 +50,9 @@ class Problem:
         self.x0 = clipped(x0, bounds)
         self.start_as_given = bool((self.x0 == x0).all())
         self.n = self.size = n = x0.size
+        #: The user's own variables come first; `reported` is the function that the user minimises.
+        self.visible = n
+        self.reported: Smooth = objective
         for block in blocks:
             block.span = slice(self.size, self.size + block.size)
             self.size += block.size
@@ -105,6 +108,14 @@ class Problem:
         return True
 
     @cached_property
+    def fences(self) -> Mask:
+        """The stacked rows that a probe of the objective must respect."""
+        fences = (self.lower < self.upper) | (self.kind == int(Kind.BOUND))
+        for block in self.nonlinear:
+            fences[block.span] &= not block.guarded
+        return fences
+
+    @cached_property
     def diagonal(self) -> Pattern:
         return diagonal_pattern(self.n)
 
@@ -129,17 +140,20 @@ class Problem:
                     return False
         return True
 
-    def linearise(self, values: Array, jacobians: list[tuple[Pattern, Array]]) -> Linearisation:
-        """From each block's Jacobian. The stacked pattern stays one object while theirs do."""
+    def linearise(
+        self, values: Array, jacobians: list[tuple[Pattern, Array]], lasting: bool = True
+    ) -> Linearisation:
+        """From each block's Jacobian. A `lasting` stacked pattern stays one object while theirs do."""
         if len(jacobians) == 1:
             return Linearisation(self.limits, *jacobians[0], values)
         if not jacobians:
             return Linearisation(self.limits, *self.linear, values)
         parts = [pattern for pattern, _ in jacobians]
-        if parts != self._parts:
-            self._parts, self._stacked = parts, stack_patterns(parts, self.n)
+        stacked = self._stacked if parts == self._parts else stack_patterns(parts, self.n)
+        if lasting:
+            self._parts, self._stacked = parts, stacked
         entries = np.concatenate([entries for _, entries in jacobians])
-        return Linearisation(self.limits, self._stacked, entries, values)
+        return Linearisation(self.limits, stacked, entries, values)
 
     def relax(self, rows: Mask, allowance: float) -> bool:
         """Let these inequalities be exceeded a little. Returns whether that is news."""

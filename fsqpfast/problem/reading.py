@@ -5,11 +5,17 @@ from typing import Any
 from .blocks import Objective, Rows, constraint_list, read_constraint
 from .inputs import Array, variable_bounds
 from .problem import Problem, clipped
+from .semi_infinite import SemiInfiniteConstraint, read_semi_infinite
 
 
 def read_blocks(constraints: Any, x: Array) -> list[Rows]:
     listed = constraint_list(constraints)
-    return [read_constraint(rows, f"constraints[{k}]", x) for k, rows in enumerate(listed)]
+    return [
+        (read_semi_infinite if isinstance(rows, SemiInfiniteConstraint) else read_constraint)(
+            rows, f"constraints[{k}]", x
+        )
+        for k, rows in enumerate(listed)
+    ]
 
 
 def read_problem(

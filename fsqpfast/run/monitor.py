@@ -63,10 +63,10 @@ class Monitor:
             self._best, self._idle = self.optimality if self.acceptable else inf, 0
         if self.reporter.listening:
             state = OptimizeResult(
-                x=self.point.x.copy(),
+                x=self.point.x[: self.problem.visible].copy(),
                 fun=self.point.f,
                 nit=self.nit,
-                nfev=self.problem.objective.function.calls,
+                nfev=self.problem.reported.function.calls,
                 optimality=self.optimality,
                 constr_violation=self.meter.violation,
                 step=step,

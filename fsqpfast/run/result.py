@@ -5,19 +5,20 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from ..problem.blocks import Rows
 from ..problem.inputs import Array
 from ..problem.problem import Problem
 from .monitor import Monitor
 from .status import MESSAGES, Status
 
 
-def slsqp_multipliers(problem: Problem, y: Array) -> Array:
+def slsqp_multipliers(blocks: list[Rows], y: Array) -> Array:
     """For L = f - m'c with c >= 0: equalities, then each constraint's lower and upper sides.
 
     As in SLSQP, the inequalities of a constraint that also has equalities come last.
     """
     equalities, inequalities, mixed = [np.zeros(0)], [], []
-    for block in problem.blocks:
+    for block in blocks:
         own, equal = y[block.span], block.lower == block.upper
         below, above = block.lower > -np.inf, block.upper < np.inf
         if equal.any():
@@ -53,7 +54,8 @@ def build_result(
     monitor: Monitor, status: Status, detail: str, has_bounds: bool, **fields: Any
 ) -> OptimizeResult:
     problem, (values, f) = monitor.problem, monitor.fallback
-    n, objective = problem.n, problem.objective
+    n, visible, objective = problem.n, problem.visible, problem.reported
+    blocks = [block for block in problem.blocks if block is not objective]
     if monitor.started and monitor.point.values is values:
         point, y = monitor.point, monitor.multipliers.copy()
         gradient, optimality, violation = point.gradient, monitor.optimality, monitor.meter.violation
@@ -66,7 +68,7 @@ def build_result(
         y, gradient, residual = np.zeros(problem.size), np.full(n, np.nan), np.full(n, np.nan)
         optimality, violation = np.inf, float(problem.limits.violations(values).max())
     result = OptimizeResult(
-        x=values[:n].copy(),
+        x=values[:visible].copy(),
         fun=f,
         jac=gradient,
         success=status is Status.SOLVED,
@@ -77,12 +79,12 @@ def build_result(
         nhev=objective.hessian.calls if objective.hessian else 0,
         optimality=optimality,
         constr_violation=violation,
-        multipliers=slsqp_multipliers(problem, y),
-        v=[y[block.span] for block in problem.blocks] + [y[:n]] * has_bounds,
+        multipliers=slsqp_multipliers(blocks, y),
+        v=[y[block.span] for block in blocks] + [y[:visible]] * has_bounds,
         grad=gradient,
-        lagrangian_grad=residual,
-        constr=[values[block.span].copy() for block in problem.blocks]
-        + [values[:n].copy()] * has_bounds,
+        lagrangian_grad=residual[:visible],
+        constr=[values[block.span].copy() for block in blocks]
+        + [values[:visible].copy()] * has_bounds,
         relaxed=bool(problem.allowance.any()),
         **fields,
     )

@@ -41,7 +41,7 @@ def make_kernel(
     border = stack_patterns([jacobian, full_pattern(rank, n)], n) if rank else jacobian
     chooser = None
     if not dense and linear_solver != "ldl":
-        chooser = cholmod_chooser(hessian, jacobian, rank, forced=linear_solver == "cholmod")
+        chooser = cholmod_chooser(hessian, border, rank, forced=linear_solver == "cholmod")
     return QuadraticKernel(
         hessian.start,
         hessian.column,

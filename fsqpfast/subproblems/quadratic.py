@@ -1,7 +1,7 @@
 """The quadratic program at a point, on a kernel that lasts while the patterns do."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -54,46 +54,13 @@ class Solution:
         return self.outcome == Outcome.SOLVED
 
 
-class Workshop:
-    """Holds a run's subproblems by role, and adds up their work. With `keep`, they all last."""
+@dataclass
+class Shared:
+    """What a run's subproblems have in common."""
 
-    def __init__(
-        self, linear_solver: str, keep: bool = False, tally: Counter[str] | None = None
-    ) -> None:
-        self.linear_solver, self.keep, self.deadline = linear_solver, keep, np.inf
-        self.roles: dict[str, Subproblem] = {}
-        self.tally: Counter[str] = Counter() if tally is None else tally
-
-    def subproblem(self, role: str) -> "Subproblem":
-        if role not in self.roles:
-            self.roles[role] = Subproblem(self)
-        return self.roles[role]
-
-    def release(self, role: str) -> None:
-        """Free the memory of a subproblem that will seldom be needed again."""
-        if not self.keep and role in self.roles and (old := self.roles.pop(role)).layout:
-            self.tally.update(old.kernel.counters)
-
-    def _kernels(self) -> list[QuadraticKernel]:
-        return [qp.kernel for qp in self.roles.values() if qp.layout]
-
-    def bank(self) -> None:
-        """Move the kernels' counts to the tally."""
-        for kernel in self._kernels():
-            self.tally.update(kernel.counters)
-            kernel.reset_counters()
-
-    def restart(self, deadline: float) -> None:
-        self.deadline, self.tally = deadline, Counter()
-        for kernel in self._kernels():
-            kernel.deadline = deadline
-            kernel.reset_counters()
-
-    def counters(self) -> Counter[str]:
-        total = Counter(self.tally)
-        for kernel in self._kernels():
-            total.update(kernel.counters)
-        return total
+    linear_solver: str = "auto"
+    deadline: float = np.inf
+    tally: Counter[str] = field(default_factory=Counter)
 
 
 class Subproblem:
@@ -101,10 +68,24 @@ class Subproblem:
 
     kernel: QuadraticKernel
 
-    def __init__(self, workshop: Workshop) -> None:
-        self.workshop = workshop
+    def __init__(self, shared: Shared) -> None:
+        self.shared = shared
         self.layout: tuple[Pattern, Pattern, bool, int] | None = None
         self.noise: Array | None = None
+
+    @property
+    def backend(self) -> str | None:
+        return self.kernel.backend if self.layout else None
+
+    def bank(self) -> None:
+        """Move the kernel's counts to the shared tally."""
+        if self.layout:
+            self.shared.tally.update(self.kernel.counters)
+            self.kernel.reset_counters()
+
+    def set_deadline(self) -> None:
+        if self.layout:
+            self.kernel.deadline = self.shared.deadline
 
     def load(
         self,
@@ -117,13 +98,12 @@ class Subproblem:
         """`units` and `gradient` only steer the scaling; `noise` is each row's rounding error."""
         layout = (curvature.pattern, jacobian[0], curvature.factored, curvature.rank)
         if layout != self.layout:
-            workshop = self.workshop
             if self.layout:
-                workshop.tally.update(self.kernel.counters)
+                self.bank()
                 self.layout = None
                 del self.kernel
-            self.kernel = make_kernel(*layout[:2], workshop.linear_solver, layout[3], layout[2])
-            self.kernel.deadline, self.layout = workshop.deadline, layout
+            self.kernel = make_kernel(*layout[:2], self.shared.linear_solver, layout[3], layout[2])
+            self.kernel.deadline, self.layout = self.shared.deadline, layout
         self.noise = noise
         self.kernel.set_matrices(
             curvature.entries, jacobian[1], units, gradient, 2, curvature.low_rank, curvature.signs
@@ -152,7 +132,7 @@ class Subproblem:
 
     def exchange(self, multipliers: Array | float, sides: Sides) -> Solution:
         """Try to solve the QP by a few changes to this binding set."""
-        self.workshop.tally["qp_solves"] += 1
+        self.shared.tally["qp_solves"] += 1
         return self._solution(self._start(multipliers, sides).active_set(ROUNDS))
 
     def solve(self, multipliers: Array | float, sides: Sides, accuracy: float = 0.0) -> Solution:
@@ -162,7 +142,7 @@ class Subproblem:
 
     def truncated(self, multipliers: Array, sides: Sides, radius: float) -> Solution:
         """O3D on any H, halted at a useful point of this length in units."""
-        self.workshop.tally["qp_solves"] += 1
+        self.shared.tally["qp_solves"] += 1
         kernel = self._start(multipliers, sides)
         kernel.values[:] = 0
         outcome = kernel.interior_point(

@@ -8,8 +8,6 @@ from ...subproblems.quadratic import Solution
 from ..newton_qp import NewtonQp, Room
 from ..run import Run
 from .merit import Merit
-import os
-def K(n, d): return float(os.environ.get(n, d))
 
 
 class Directions:
@@ -26,7 +24,9 @@ class Directions:
         self.damping, self.stiffness = 1e-8 if warm else 1e-2, 0.0
         #: A barrier parameter. A row that does not bind has no multiplier, and H would know
         #: nothing of its curvature; among many such rows, the worst would cut every step.
-        self.caution = float(not warm and bool((run.problem.kind == int(Kind.CURVED)).any()))
+        curved = np.count_nonzero(run.problem.kind == int(Kind.CURVED))
+        self.row_share = min(1.0, run.problem.n / curved) if curved else 0.0
+        self.caution = 0.0 if warm else self.row_share
         #: The price of the equations in the last QP, or 0 if it was not elastic.
         self.price, self.elastic = 0.0, False
 
@@ -73,7 +73,7 @@ class Directions:
             self.caution = self.caution / 10 if self.caution > 1e-6 else 0.0
             self.stiffness = self.stiffness / 10 if self.stiffness > 1e-8 else 0.0
         elif blocked:
-            self.caution = min(max(self.caution, 1e-2) / t, 1e3)
+            self.caution = min(max(self.caution, 1e-2 * self.row_share) / t, 1e3)
         if t < 0.2:
             self.stiffness = max(4 * self.stiffness, 1e-4)
 

@@ -13,11 +13,10 @@ from ...subproblems.quadratic import Solution
 from ..rescue import Rescue
 from ..restoration import project_on_linear_rows
 from ..run import Run
-from .direction import Directions, K
+from .direction import Directions
 from .merit import Merit
 from .tilted_qp import TiltedQp
 
-NEAR = K("NEAR", 1e-2)  # epsilon_l: below this step length the tilt fades
 ARMIJO = 0.1
 
 
@@ -47,6 +46,7 @@ class Tilt:
     def __init__(self, run: Run) -> None:
         self.run, self.merit, self.qp = run, Merit(run), TiltedQp(run)
         self.directions = Directions(run, self.merit)
+        self.near = run.options.target**0.5  # epsilon_l: below this step length the tilt fades
         self.weights = np.ones(run.problem.size)  # C_j
         self.last: Solution | None = None
 
@@ -54,13 +54,13 @@ class Tilt:
         return float(np.linalg.norm(solution.step[: self.run.problem.n]))
 
     def _eta(self, room: tuple[Array, Array]) -> Array:
-        if self.last is None or (length := self._length(self.last)) >= NEAR:
-            return self.weights * NEAR**2
+        if self.last is None or (length := self._length(self.last)) >= self.near:
+            return self.weights * self.near**2
         run, sides = self.run, self.last.sides
         run.qp.pose(run.point.gradient, *room)
         estimate = run.qp.least_squares(self.last.multipliers, sides)  # LS_E
         signs_right = ((estimate.multipliers * sides >= 0) | (room[0] == room[1])).all()
-        if estimate.solved and signs_right and self._length(estimate) <= 10 * NEAR:
+        if estimate.solved and signs_right and self._length(estimate) <= 10 * self.near:
             length = self._length(estimate)
         return self.weights * length**2
 
@@ -119,7 +119,9 @@ def maratos_correction(run: Run, direction: Solution) -> Array:
     if not np.isfinite(trial).all():
         return np.zeros(n)
     curved = (problem.kind == int(Kind.CURVED)) & (problem.allowance == 0)
-    margin = curved * (min(0.01 * length, length**2.5) + 4 * point.rows.noise)
+    # Unlike the paper's, the margin may cost only a share of the descent, whatever the scales.
+    affordable = 0.1 * abs(point.gradient @ step[:n]) / (np.abs(direction.multipliers) @ curved + 1e-300)
+    margin = curved * (min(0.01 * length, min(length, 1) ** 2.5, affordable) + 4 * point.rows.noise)
     limit = np.where(sides > 0, problem.upper - margin, problem.lower + margin)
     limit[problem.equations] = (point.values + step)[problem.equations]
     target = np.where(sides != 0, step + limit - trial, 0)
@@ -159,7 +161,7 @@ class ArcSearch:
     def _if_feasible(self, values: Array, order: list[NonlinearRows]) -> Array | None:
         """Linear rows first, then the functions: the last violated one first, and no further."""
         problem = self.run.problem
-        if problem.limits.excess(values, None, Kind.LINEAR):
+        if problem.limits.excess(values, None, Kind.LIself.near):
             values = project_on_linear_rows(self.run, values)
         for block in order:
             rows = values[block.span] = block.function(values[: problem.n])
@@ -168,7 +170,8 @@ class ArcSearch:
             over = np.maximum(rows - block.upper, block.lower - rows) > problem.allowance[block.span]
             violated = np.flatnonzero(over & ~problem.equations[block.span]) + block.span.start
             if violated.size:
-                self.culprits += violated.tolist()
+                if not np.isin(self.culprits, violated).any():  # one row takes the blame
+                    self.culprits.append(int(violated[0]))
                 order.insert(0, order.pop(order.index(block)))
                 return None
         return values

@@ -22,6 +22,7 @@ class Search:
     def __init__(self, run: Run, merit: Merit) -> None:
         self.run, self.problem, self.merit = run, run.problem, merit
         self.no_force, self.longest = np.zeros(run.problem.n), LONGEST
+        self.cheap = run.problem.size < CHEAP or run.workshop.screened
         #: Whether the inequalities cut the last step.
         self.blocked = False
 
@@ -72,7 +73,7 @@ class Search:
             if count:
                 arc.deepen(trial, 0.5 if length > 1e-6 else 1.0)
             # A large projection is worth its cost only when a shorter step would not do instead.
-            insist = t <= 0.25 or problem.size < CHEAP or excess < 1e-2 * length
+            insist = t <= 0.25 or self.cheap or excess < 1e-2 * length
             correction = self._correction(arc, trial, sides, insist and excess > 0)
             if correction is None or rows.size_of(correction.step) > 2 * length + 1e-12:
                 break

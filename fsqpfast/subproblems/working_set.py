@@ -1,0 +1,149 @@
+"""A QP with far more rows than variables, solved on the few rows that matter."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._kernels import Outcome, Pattern
+from ..problem.inputs import Array, Indices
+from ..problem.matrices import full_pattern
+from .quadratic import Curvature, Shared, Sides, Solution, Subproblem
+
+MOST_ROUNDS = 60
+
+
+def wants_working_set(n: int, rows: int) -> bool:
+    return n <= 500 and rows >= max(1000, 20 * n)
+
+
+def highest_peaks(excess: Array, count: int, floor: float) -> Indices:
+    """Up to `count` of the rows above `floor` that top their neighbours."""
+    rising = excess[1:] > excess[:-1]
+    peak = excess > floor
+    peak[1:] &= rising
+    peak[:-1] &= ~rising
+    rows = np.flatnonzero(peak)
+    return rows if rows.size <= count else rows[np.argpartition(-excess[rows], count)[:count]]
+
+
+class WorkingSetSubproblem(Subproblem):
+    """The kernel sees the equalities, the binding rows and the local maximisers. Rows that a
+    solution violates join them, until it satisfies all."""
+
+    def __init__(self, shared: Shared) -> None:
+        self.inner = Subproblem(shared)
+
+    @property
+    def backend(self) -> str | None:
+        return self.inner.backend
+
+    def bank(self) -> None:
+        self.inner.bank()
+
+    def set_deadline(self) -> None:
+        self.inner.set_deadline()
+
+    def load(
+        self,
+        curvature: Curvature,
+        jacobian: tuple[Pattern, Array],
+        units: Array,
+        gradient: Array,
+        noise: Array | None = None,
+    ) -> None:
+        self._model, self._jacobian, self._noise = (curvature, units, gradient), jacobian, noise
+        self._n, self._shift = units.size, None
+        self._members: Indices | None = None
+
+    def pose(self, q: Array, down: Array, up: Array, price: Array | None = None) -> None:
+        self._posed = q, down, up, price
+
+    def shift(self, diagonal: Array) -> None:
+        self._shift = diagonal
+
+    def _pick(self, stacked: Array, padding: float) -> Array:
+        part = np.full(self._n + self._capacity, padding, stacked.dtype)
+        part[: self._index.size] = stacked[self._index]
+        return part
+
+    def _admit(self, members: Indices) -> None:
+        """Put these rows into the kernel, with empty ones up to a size that seldom changes."""
+        n, (q, down, up, price) = self._n, self._posed
+        if self._members is None or not np.array_equal(members, self._members):
+            self._members, self._index = members, np.concatenate([np.arange(n), n + members])
+            capacity = self.inner.layout[1].rows if self.inner.layout else 0
+            if not members.size <= capacity <= 8 * max(members.size, 2 * n):
+                capacity = 2 * max(members.size, 2 * n)
+                self._pattern = full_pattern(capacity, n)
+            self._capacity, rows = capacity, np.zeros((capacity, n))
+            self._jacobian[0].copy_rows(self._jacobian[1], members.astype(np.intc), rows)
+            noise = None if self._noise is None else self._pick(self._noise, 0)
+            curvature, units, gradient = self._model
+            self.inner.load(curvature, (self._pattern, rows.ravel()), units, gradient, noise)
+        if self._shift is not None:
+            self.inner.shift(self._shift)
+        prices = None if price is None else self._pick(price, np.inf)
+        self.inner.pose(q, self._pick(down, -np.inf), self._pick(up, np.inf), prices)
+
+    def _first_members(self, sides: Sides | None, nearest: bool) -> Indices:
+        n, down, up = self._n, *self._posed[1:3]
+        wanted = down[n:] == up[n:]
+        if sides is not None:
+            wanted |= sides[n:] != 0
+        if self._members is not None and self._members.size < 20 * n:
+            wanted[self._members] = True
+        elif nearest:
+            wanted[highest_peaks(np.maximum(down[n:], -up[n:]), 2 * n, -np.inf)] = True
+        return np.flatnonzero(wanted)
+
+    def _newcomers(self, step: Array) -> Indices:
+        """Violated rows; where elastic members stay violated, only those that are worse."""
+        n, down, up = self._n, *self._posed[1:3]
+        excess = np.maximum(step[n:] - up[n:], down[n:] - step[n:])
+        if self._noise is not None:
+            excess -= self._noise[n:]
+        floor = 2 * float(excess[self._members].max(initial=0))
+        return highest_peaks(excess, 2 * n + 10, floor)
+
+    def _until_all_hold(
+        self,
+        method: Callable[..., Solution],
+        multipliers: Array | float,
+        sides: Sides,
+        *settings: Any,
+        complete: bool = True,
+    ) -> Solution:
+        members, y = self._first_members(sides, complete), np.zeros(sides.size) + multipliers
+        for _ in range(MOST_ROUNDS):
+            self._admit(members)
+            part = method(self.inner, self._pick(y, 0), self._pick(sides, 0), *settings)
+            d, held = part.step[: self._n], slice(self._index.size)
+            step = np.concatenate([d, self._jacobian[0].times(self._jacobian[1], d)])
+            y, sides = np.zeros(y.size), np.zeros_like(sides)
+            y[self._index], sides[self._index] = part.multipliers[held], part.sides[held]
+            useful = part.outcome in (Outcome.SOLVED, Outcome.TRUNCATED)
+            if not (complete and useful) or not (new := self._newcomers(step)).size:
+                return Solution(part.outcome, step, y, sides)
+            members = np.union1d(members, new)
+        return Solution(Outcome.LIMIT, step, y, sides)
+
+    def is_convex(self) -> bool:
+        self._admit(self._first_members(None, False))
+        return self.inner.is_convex()
+
+    def least_squares(self, multipliers: Array | float, sides: Sides, joins: int = 0) -> Solution:
+        method = Subproblem.least_squares
+        return self._until_all_hold(method, multipliers, sides, joins, complete=joins > 0)
+
+    def exchange(self, multipliers: Array | float, sides: Sides) -> Solution:
+        return self._until_all_hold(Subproblem.exchange, multipliers, sides)
+
+    def solve(self, multipliers: Array | float, sides: Sides, accuracy: float = 0.0) -> Solution:
+        return self._until_all_hold(Subproblem.solve, multipliers, sides)
+
+    def interior(self, multipliers: Array | float, sides: Sides, accuracy: float = 0.0) -> Solution:
+        return self.solve(multipliers, sides)
+
+    def truncated(self, multipliers: Array, sides: Sides, radius: float) -> Solution:
+        return self._until_all_hold(Subproblem.truncated, multipliers, sides, radius)
