@@ -137,7 +137,7 @@ cdef class BarrierSystem:
                 self.kkt.rhs[i] = 0
             else:
                 self.kkt.rhs[i] = -self.force[i] * self.kkt.diagonal[i]
-        self.kkt.solve(1e-12, self.most_refinements)
+        self.kkt.solve(1e-10, self.most_refinements)
         for i in range(n):
             self.force[i] = self.steps[slot, i] = self.kkt.solution[i]
         for i in range(n, size):  # `force` now takes dv

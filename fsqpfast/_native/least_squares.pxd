@@ -9,13 +9,12 @@ cdef class LeastSquares:
     cdef double[::1] anchor, residual, change
     cdef signed char[::1] held
     cdef long long version
-    cdef int passes
     cdef bint fresh
 
     cdef int prepare(self) except -1 nogil
-    cdef int correct(self) except -1 nogil
+    cdef int correct(self, bint refine) except -1 nogil
     cdef int solve(self) except -1 nogil
-    cdef double _find_residuals(self, bint with_gradient) noexcept nogil
+    cdef double _find_residuals(self) noexcept nogil
 
 
 @cython.final

@@ -1,9 +1,9 @@
 """Minimise a program's objective with its binding sides held as equalities (LS_E and LS_C)."""
 
 cimport cython
-from libc.math cimport INFINITY, fabs
+from libc.math cimport INFINITY, fabs, isfinite
 
-from .arrays cimport doubles, larger, largest
+from .arrays cimport dot, doubles, larger, largest
 from .kkt cimport KktSystem
 from .program cimport FREE, Outcome, Program
 
@@ -20,22 +20,29 @@ cdef class LeastSquares:
     """
 
     def __init__(self, Program program):
-        self.program, self.version, self.passes = program, -1, 1
+        self.program, self.version = program, -1
         self.anchor, self.held = doubles(program.size), np.zeros(program.size, np.int8)
 
     cdef int prepare(self) except -1 nogil:
         """Make the factorisation match the binding set. Returns whether H is convex on it."""
         return False
 
-    cdef int correct(self) except -1 nogil:
-        """Turn `residual` into `change`: of x, then of the rows' multipliers."""
+    cdef int correct(self, bint refine) except -1 nogil:
+        """Turn `residual` into `change`: of x, then of the rows' multipliers.
+
+        With `refine`, a plain solve has not sufficed.
+        """
         return 0
 
-    cdef double _find_residuals(self, bint with_gradient) noexcept nogil:
+    cdef double _find_residuals(self) noexcept nogil:
         """Returns the worst miss of a binding limit, beyond its slack."""
         cdef int n = self.program.n, i
         cdef double worst = 0, miss
-        self.program.A.multiply(self.program.v, self.program.v, n)
+        cdef bint moved = dot(&self.program.v[0], &self.program.v[0], n) != 0
+        if moved:
+            self.program.A.multiply(self.program.v, self.program.v, n)
+        else:
+            self.program.v[:] = 0
         for i in range(self.program.size):
             miss = 0
             if binds(self.program.side[i]):
@@ -43,18 +50,19 @@ cdef class LeastSquares:
                 miss -= self.program.v[i]
                 worst = larger(worst, fabs(miss) - self.program.slack[i])
             self.residual[i] = miss
-        if with_gradient:
+        if moved:
             self.program.hessian_times(self.program.v, self.residual)
-            self.program.A.add_transposed(self.program.y, n, self.residual)
-            for i in range(n):
-                self.residual[i] = -self.residual[i] - self.program.q[i]
+        self.program.A.add_transposed(self.program.y, n, self.residual)
+        for i in range(n):
+            self.residual[i] = -self.residual[i] - self.program.q[i]
         return worst
 
     cdef int solve(self) except -1 nogil:
         """Set the program's v and y. INEXACT means that the binding rows are inconsistent."""
         cdef int n = self.program.n, i, attempt
         cdef signed char side
-        cdef double worst, allowed = 0
+        cdef double miss = 0, force = 0, length = 0, before = 0
+        cdef double pull = largest(&self.program.q[0], n)
         self.fresh = False
         if not self.prepare():
             return Outcome.NONCONVEX
@@ -68,25 +76,28 @@ cdef class LeastSquares:
                 self.program.y[i] = self.anchor[i]
             elif side != FREE:
                 self.program.y[i] = self.program.price[i] if side > 0 else -self.program.price[i]
-        worst = self._find_residuals(True)
-        for attempt in range(self.passes):
-            self.correct()
+        self._find_residuals()
+        for attempt in range(3):
+            self.correct(attempt > 0)
             for i in range(n):
                 self.program.v[i] += self.change[i] * (self.program.side[i] == FREE)
             for i in range(n, self.program.size):
                 self.program.y[i] += self.change[i]
-            worst = self._find_residuals(True)
-            allowed = 1e-13 * largest(&self.program.v[0], n)
-            if worst <= allowed:
+            miss = self._find_residuals()
+            length, force = largest(&self.program.v[0], n), 0
+            for i in range(n):
+                force = larger(force, fabs(self.residual[i]) * (self.program.side[i] == FREE))
+            if miss <= 1e-13 * length and force <= 1e-10 * length + 1e-15 * pull:
                 break
-        worst = larger(worst - allowed, 0)
-        allowed = 1e-7 * (largest(&self.program.q[0], n) + largest(&self.program.v[0], n))
+            if attempt and not miss + force < 0.1 * before:  # inconsistent, or down to rounding
+                break
+            before = miss + force
         for i in range(n):
-            if self.program.side[i] != FREE:
-                self.program.y[i] = self.residual[i]
-            elif not fabs(self.residual[i]) <= allowed:
-                worst = INFINITY
-        return Outcome.SOLVED if worst == 0 else Outcome.INEXACT
+            self.program.y[i] = self.residual[i] * (self.program.side[i] != FREE)
+        if miss <= 1e-13 * length and force <= 1e-7 * (length + pull) and isfinite(
+                dot(&self.program.v[0], &self.program.y[0], self.program.size)):
+            return Outcome.SOLVED
+        return Outcome.INEXACT
 
 
 @cython.final
@@ -116,5 +127,5 @@ cdef class KktLeastSquares(LeastSquares):
         self.version, self.stamp, self.fresh = self.program.version, self.kkt.stamp, True
         return self.definite
 
-    cdef int correct(self) except -1 nogil:
-        return self.kkt.solve(1e-14, 12)
+    cdef int correct(self, bint refine) except -1 nogil:
+        return self.kkt.solve(1e-8, 12 * refine)

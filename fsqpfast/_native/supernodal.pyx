@@ -5,21 +5,23 @@ from libc.math cimport fabs, sqrt
 from libc.string cimport memmove, memset
 from scipy.linalg.cython_blas cimport dgemm, dgemv, dsyrk
 
-from .arrays cimport Csr, dot, doubles, integers, offsets
+from .arrays cimport Csr, doubles, integers, offsets
 from .factor cimport Factor
 from .graph cimport EliminationTree, Graph
 from .ldl cimport SparseLdl, find
 
-cdef int NARROW = 4  # panels up to this wide are factored by plain loops
-cdef int SMALL_UPDATE = 600  # multiplications below which a BLAS call costs more than it saves
-cdef int SMALL_BLOCK = 200  # the same for the entries of a block in a solve
+import os  # KNOB
+cdef double P1 = float(os.environ.get("P1", 0.6)), P2 = float(os.environ.get("P2", 0.35)), P3 = float(os.environ.get("P3", 0.08))
+cdef int NARROW = int(os.environ.get("NARROW", 4))  # panels up to this wide are factored by plain loops
+cdef int SMALL_UPDATE = int(os.environ.get("SU", 600))  # multiplications below which a BLAS call costs more than it saves
+cdef int SMALL_BLOCK = int(os.environ.get("SBK", 600))  # the same for the entries of a block in a solve
 cdef int STRIP = 256  # columns that one update takes at a time
 
 
 cdef inline bint worth_merging(double width, double height, double entries) noexcept:
     """Whether to store `entries` non-zeros as a full trapezium."""
     cdef double padding = 1 - entries / (width * height - width * (width - 1) / 2)
-    return padding <= (0.6 if width <= 4 else 0.35 if width <= 16 else 0.08)
+    return padding <= (P1 if width <= 4 else P2 if width <= 16 else P3)
 
 
 @cython.final
@@ -243,52 +245,71 @@ cdef class SupernodalLdl(SparseLdl):
         cdef int width = self.width(s), depth = self.depth(s), height = width + depth, step = 1
         cdef double* panel = &self.store[self.panel_start[s]]
         cdef double* x = &self.work[self.first[s]]
-        cdef double* gathered = &self.gathered[0]
+        cdef double* front = &self.gathered[0]
+        cdef const double* inverse = &self.inverse[self.first[s]]
         cdef const int* row = &self.row[self.row_start[s]]
-        cdef double value, one = 1, zero = 0
-        cdef bint small = <Py_ssize_t>width * depth <= SMALL_BLOCK
-        cdef Py_ssize_t i, j
-        for j in range(width):
-            value = x[j]
-            for i in range(j + 1, width):
-                x[i] -= value * panel[j * height + i]
-        if small:
+        cdef const double* column
+        cdef double value, second, one = 1, minus = -1
+        cdef Py_ssize_t i, j, reach = height if <Py_ssize_t>width * depth <= SMALL_BLOCK else width
+        if width == 1:
+            value = x[0]
+            x[0] = value * inverse[0]
             for i in range(depth):
-                value = 0
-                for j in range(width):
-                    value += x[j] * panel[j * height + width + i]
-                self.work[row[i]] -= value
-        else:
-            dgemv("N", &depth, &width, &one, panel + width, &height, x, &step, &zero, gathered,
-                  &step)
-            for i in range(depth):
-                self.work[row[i]] -= gathered[i]
-        for j in range(width):
-            x[j] *= self.inverse[self.first[s] + j]
+                self.work[row[i]] -= value * panel[i + 1]
+            return
+        for i in range(width):
+            front[i] = x[i]
+        for i in range(depth):
+            front[width + i] = self.work[row[i]]
+        for j in range(0, width - 1, 2):  # two columns a sweep
+            column, value = panel + j * height, front[j]
+            second = front[j + 1] = front[j + 1] - value * column[j + 1]
+            for i in range(j + 2, reach):
+                front[i] -= value * column[i] + second * column[height + i]
+        if width % 2:
+            column, value = panel + <Py_ssize_t>(width - 1) * height, front[width - 1]
+            for i in range(width, reach):
+                front[i] -= value * column[i]
+        if reach < height:
+            dgemv("N", &depth, &width, &minus, panel + width, &height, front, &step, &one,
+                  front + width, &step)
+        for i in range(width):
+            x[i] = front[i] * inverse[i]
+        for i in range(depth):
+            self.work[row[i]] = front[width + i]
 
     cdef inline void _backward(self, int s) noexcept nogil:
         cdef int width = self.width(s), depth = self.depth(s), height = width + depth, step = 1
         cdef double* panel = &self.store[self.panel_start[s]]
         cdef double* x = &self.work[self.first[s]]
-        cdef double* gathered = &self.gathered[0]
+        cdef double* front = &self.gathered[0]
         cdef const int* row = &self.row[self.row_start[s]]
-        cdef double value, one = 1, minus = -1
-        cdef Py_ssize_t i, j
-        if <Py_ssize_t>width * depth <= SMALL_BLOCK:
+        cdef const double* column
+        cdef double a, b, c, d, one = 1, minus = -1
+        cdef Py_ssize_t i, j, reach = height if <Py_ssize_t>width * depth <= SMALL_BLOCK else width
+        if width == 1:
+            a = x[0]
             for i in range(depth):
-                value = self.work[row[i]]
-                for j in range(width):
-                    x[j] -= value * panel[j * height + width + i]
-        else:
-            for i in range(depth):
-                gathered[i] = self.work[row[i]]
-            dgemv("T", &depth, &width, &minus, panel + width, &height, gathered, &step, &one, x,
-                  &step)
-        for j in range(width - 2, -1, -1):
-            if width - j > 16:
-                x[j] -= dot(panel + j * height + j + 1, x + j + 1, width - j - 1)
-            else:
-                value = x[j]
-                for i in range(width - 1, j, -1):
-                    value -= panel[j * height + i] * x[i]
-                x[j] = value
+                a -= panel[i + 1] * self.work[row[i]]
+            x[0] = a
+            return
+        for i in range(depth):
+            front[width + i] = self.work[row[i]]
+        if reach < height:
+            dgemv("T", &depth, &width, &minus, panel + width, &height, front + width, &step, &one,
+                  x, &step)
+        if width % 2:
+            column, a = panel + <Py_ssize_t>(width - 1) * height, x[width - 1]
+            for i in range(width, reach):
+                a -= column[i] * front[i]
+            x[width - 1] = front[width - 1] = a
+        for j in range(width - width % 2 - 2, -1, -2):  # two columns a sweep, two sums for each
+            column, a, b, c, d, i = panel + j * height, 0, 0, 0, 0, reach - 2
+            while i >= j + 2:
+                a, b = a + column[i] * front[i], b + column[i + 1] * front[i + 1]
+                c, d = c + column[height + i] * front[i], d + column[height + i + 1] * front[i + 1]
+                i -= 2
+            if i == j + 1:
+                b, d = b + column[i + 1] * front[i + 1], d + column[height + i + 1] * front[i + 1]
+            x[j + 1] = front[j + 1] = x[j + 1] - (c + d)
+            x[j] = front[j] = x[j] - (a + b) - column[j + 1] * front[j + 1]

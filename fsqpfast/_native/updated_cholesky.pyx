@@ -24,7 +24,6 @@ cdef class UpdatedLeastSquares(LeastSquares):
     def __init__(self, Program program):
         LeastSquares.__init__(self, program)
         cdef Py_ssize_t n = program.n
-        self.passes = 3
         self.basis, self.triangle, self.member = doubles(n * n), doubles(n * n), integers(n)
         self.column, self.along, self.again = doubles(n), doubles(n), doubles(n)
         self.residual, self.change = doubles(program.size), doubles(program.size)
@@ -154,7 +153,7 @@ cdef class UpdatedLeastSquares(LeastSquares):
                         self.program.side[i] = FREE
         return True
 
-    cdef int correct(self) except -1 nogil:
+    cdef int correct(self, bint refine) except -1 nogil:
         cdef int n = self.program.n, step = 1, k
         cdef double one = 1, minus = -1
         cdef double* root = &self.program.root[0]
