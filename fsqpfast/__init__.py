@@ -1,7 +1,10 @@
 """Smooth constrained optimisation by feasible SQP. Only the names below are public."""
 
+from . import _compiled  # noqa: F401  (first, so that the kernels can be imported)
+from .interfaces.casadi_problem import from_casadi
 from .interfaces.checking import check_derivatives
 from .interfaces.multistart import multistart
+from .interfaces.plots import plot
 from .interfaces.qp import solve_qp
 from .interfaces.scipy_style import fsqp, minimize, sl1qp, sqcqp, tsqp
 from .interfaces.solver import Solver
@@ -13,9 +16,11 @@ __all__ = [
     "Solver",
     "Status",
     "check_derivatives",
+    "from_casadi",
     "fsqp",
     "minimize",
     "multistart",
+    "plot",
     "sl1qp",
     "solve_qp",
     "sqcqp",

@@ -1,0 +1,43 @@
+"""Settings and fixtures for all tests."""
+
+import os
+import shlex
+import sys
+from pathlib import Path
+
+import pytest
+
+# Tests run in parallel, and without a screen. The libraries read these when they load.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ["MPLBACKEND"] = "agg"
+
+ROOT = Path(__file__).parents[1]
+
+
+@pytest.fixture
+def command(capsys):
+    """Run `fsqpfast` in this process. Gives its exit code, output and errors."""
+    from fsqpfast.interfaces.cli import main
+
+    def run(*words):
+        try:
+            code = main([str(word) for word in words])
+        except SystemExit as stop:
+            code = stop.code
+        return code, *capsys.readouterr()
+
+    return run
+
+
+@pytest.fixture
+def on_path(tmp_path_factory, monkeypatch):
+    """Let other processes import the checkout's package, and run its command by name."""
+    monkeypatch.setenv("PYTHONPATH", str(ROOT), prepend=os.pathsep)
+    folder = Path(sys.executable).parent
+    if os.name == "posix":
+        folder = tmp_path_factory.getbasetemp() / "bin"
+        folder.mkdir(exist_ok=True)
+        launcher = folder / "fsqpfast"
+        launcher.write_text(f'#!/bin/sh\nexec {shlex.quote(sys.executable)} -m fsqpfast "$@"\n')
+        launcher.chmod(0o755)
+    monkeypatch.setenv("PATH", str(folder), prepend=os.pathsep)
