@@ -1,4 +1,4 @@
-# Shared by quickstart.sh and test.sh, which run it from the checkout's root.
+# Functions for the scripts, which source this file from the checkout's root.
 
 PYTHON=${PYTHON:-python3}
 VENV=${VENV:-.venv}
@@ -24,10 +24,14 @@ has_compiler_and_headers() {
 assert os.path.exists(os.path.join(sysconfig.get_path("include"), "Python.h"))' 2>/dev/null
 }
 
-# Build the sdist and, from it, the wheel, both into dist/. Install that with the extras in $1.
-install_package() {
+install_toolchain() {
     has_compiler_and_headers ||
         apt_install build-essential ca-certificates python3 python3-dev python3-venv
+}
+
+# Build the sdist and, from it, the wheel, both into dist/. Install that with the extras in $1.
+install_package() {
+    install_toolchain
     if ! "$PYTHON" -c 'import sys; sys.exit(sys.version_info < (3, 11))'; then
         echo "fsqpfast needs Python 3.11 or later. Name one with PYTHON=..." >&2
         return 1
