@@ -19,6 +19,8 @@ from benchmarks.isolation import Failure, killed_after, run_isolated
 from benchmarks.judge import Quality, assess, excess
 from benchmarks.meter import Meter
 from benchmarks.records import Record
+from benchmarks.solvers import SOLVERS
+from benchmarks.solvers.base import Settings
 from benchmarks.stacked import Stacked
 from fsqpfast.examples import EXAMPLES, Example
 
@@ -90,6 +92,15 @@ def test_one_wrong_sign_among_thousands_is_found():
     assert planted(y * active)
     assert not planted(np.where(np.arange(n) == 1000, -0.01, y * active))
     assert not planted(np.where(np.arange(n) == 999, 0.01, y * active))  # an inactive row
+
+
+@pytest.mark.usefixtures("either_fit")
+def test_ill_conditioned_rows_get_their_large_multipliers():
+    pytest.importorskip("casadi")
+    cam = EXAMPLES["cam"](200)
+    answer = SOLVERS["ipopt"].prepare(cam, Settings(maxiter=200, time_limit=60))()
+    assert answer.success and assess(cam, answer.x).stationary
+    assert not assess(cam, cam.x0).stationary
 
 
 def test_verdicts_use_the_best_feasible_objective(tmp_path):
