@@ -33,7 +33,7 @@ def plot(
     there; without, it is pyplot's current figure, for ``plt.show()``. ``draw(axes, x)`` fills
     the last panel, which otherwise shows the entries of x. Returns the `Figure`.
     """
-    if not isinstance(result, Mapping) or result.get("history") is None:
+    if getattr(result, "history", None) is None:
         raise ValueError('result has no history: solve with options={"history": True}')
     size = {"figsize": (12, 7), "layout": "constrained"}
     if file is None:
