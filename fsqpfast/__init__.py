@@ -3,21 +3,25 @@
 from . import _compiled  # noqa: F401  (first, so that the kernels can be imported)
 from .interfaces.casadi_problem import from_casadi
 from .interfaces.checking import check_derivatives
+from .interfaces.minimax import minimax
 from .interfaces.multistart import multistart
 from .interfaces.plots import plot
 from .interfaces.qp import solve_qp
 from .interfaces.scipy_style import fsqp, minimize, sl1qp, sqcqp, tsqp
 from .interfaces.solver import Solver
+from .problem.semi_infinite import SemiInfiniteConstraint
 from .run.status import Status
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "SemiInfiniteConstraint",
     "Solver",
     "Status",
     "check_derivatives",
     "from_casadi",
     "fsqp",
+    "minimax",
     "minimize",
     "multistart",
     "plot",
