@@ -1,8 +1,11 @@
 """Smooth constrained optimisation by feasible SQP. Only the names below are public."""
 
+from . import _compiled  # noqa: F401  (first, so that the kernels can be imported)
+from .interfaces.casadi_problem import from_casadi
 from .interfaces.checking import check_derivatives
 from .interfaces.minimax import minimax
 from .interfaces.multistart import multistart
+from .interfaces.plots import plot
 from .interfaces.qp import solve_qp
 from .interfaces.scipy_style import fsqp, minimize, sl1qp, sqcqp, tsqp
 from .interfaces.solver import Solver
@@ -16,10 +19,12 @@ __all__ = [
     "Solver",
     "Status",
     "check_derivatives",
+    "from_casadi",
     "fsqp",
     "minimax",
     "minimize",
     "multistart",
+    "plot",
     "sl1qp",
     "solve_qp",
     "sqcqp",
