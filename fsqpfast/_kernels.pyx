@@ -11,6 +11,7 @@ from ._native.poles import PoleGuard
 from ._native.program import Outcome
 from ._native.quadratic import QuadraticKernel
 from ._native.quasi_newton import bfgs_update
+from ._native.reading import first_non_finite, tidy_limits, transposed
 from ._native.rows import Kind, Limits, Linearisation
 
 __all__ = [
@@ -27,8 +28,11 @@ __all__ = [
     "colour_columns",
     "colour_stars",
     "fingerprint",
+    "first_non_finite",
     "plan_recovery",
     "recover",
+    "tidy_limits",
+    "transposed",
 ]
 
 

@@ -18,11 +18,11 @@ cdef inline double smaller(double a, double b) noexcept nogil:
 
 
 cdef inline double largest(const double* a, Py_ssize_t size) noexcept nogil:
-    cdef double top = 0
+    cdef double even = 0, odd = 0
     cdef Py_ssize_t i
-    for i in range(size):
-        top = larger(top, fabs(a[i]))
-    return top
+    for i in range(0, size - 1, 2):
+        even, odd = larger(even, fabs(a[i])), larger(odd, fabs(a[i + 1]))
+    return larger(larger(even, odd), fabs(a[size - 1])) if size else 0
 
 
 @cython.final

@@ -10,7 +10,7 @@ cdef class BarrierSystem:
     cdef KktSystem kkt
     cdef int sides, elastic, pairs, streak, most_refinements
     cdef int[::1] where
-    cdef double[::1] sign, limit, s, z, weight, side_residual, target, offset
+    cdef double[::1] sign, limit, s, z, weight, response, side_residual, target, offset
     cdef double[::1] curved, dual_residual, force
     cdef double[:, ::1] steps, moves
     cdef double shift, regularisation, progress

@@ -6,7 +6,9 @@ those pairs follow all the sides in `s` and `z`. Equalities stay in the KKT matr
 """
 
 cimport cython
-from libc.math cimport INFINITY, isinf
+from libc.math cimport INFINITY
+
+from libc.string cimport memset
 
 from .arrays cimport doubles, integers
 from .kkt cimport KktSystem
@@ -30,7 +32,7 @@ cdef class BarrierSystem:
         self.s, self.z = doubles(4 * size), doubles(4 * size)
         self.target, self.offset = doubles(4 * size), doubles(2 * size)
         self.curved, self.dual_residual = doubles(program.n), doubles(program.n)
-        self.force = doubles(size)
+        self.force, self.response = doubles(size), doubles(2 * size)
         self.steps, self.moves = np.zeros((3, size)), np.zeros((3, 8 * size))
 
     cdef void list_sides(self) noexcept nogil:
@@ -72,12 +74,14 @@ cdef class BarrierSystem:
 
     cdef void _set_diagonal(self, double shift) noexcept nogil:
         cdef int n = self.program.n, i, k
-        self.kkt.diagonal[:self.program.size] = 0
+        memset(&self.kkt.diagonal[0], 0, self.program.size * sizeof(double))
         for k in range(self.elastic):
             self.weight[k] = 1 / (self.s[k] / self.z[k]
                                   + self.s[self.sides + k] / self.z[self.sides + k])
+            self.response[k] = self.weight[k] / self.z[k]
         for k in range(self.elastic, self.sides):
-            self.weight[k] = self.z[k] / self.s[k]
+            self.response[k] = 1 / self.s[k]
+            self.weight[k] = self.z[k] * self.response[k]
         for k in range(self.sides):
             self.kkt.diagonal[self.where[k]] += self.weight[k]
         for i in range(n):
@@ -113,7 +117,7 @@ cdef class BarrierSystem:
         return False
 
     cdef int direction(self, int slot, double residual_share) except -1 nogil:
-        """The direction that removes this share of the residuals and has z ds + s dz = target.
+        """The direction that removes this share of the residuals and has ds / s + dz / z = target.
 
         `force` is added to the right-hand side of the x equations, and then cleared.
         """
@@ -123,9 +127,9 @@ cdef class BarrierSystem:
         cdef double* dz = &self.moves[slot, self.pairs]
         # dz = weight * (sign * dv - offset)
         for k in range(sides):
-            self.offset[k] = -residual_share * self.side_residual[k] - self.target[k] / self.z[k]
+            self.offset[k] = -residual_share * self.side_residual[k] - self.target[k] * self.s[k]
         for k in range(self.elastic):
-            self.offset[k] += self.target[sides + k] / self.z[sides + k]
+            self.offset[k] += self.target[sides + k] * self.s[sides + k]
         for k in range(sides):
             self.force[self.where[k]] += self.sign[k] * self.weight[k] * self.offset[k]
         for i in range(n):
@@ -133,10 +137,8 @@ cdef class BarrierSystem:
         for i in range(n, size):
             if self.kkt.diagonal[i] == 0:
                 self.kkt.rhs[i] = residual_share * (self.program.upper[i] - self.program.v[i])
-            elif isinf(self.kkt.diagonal[i]):
-                self.kkt.rhs[i] = 0
             else:
-                self.kkt.rhs[i] = -self.force[i] * self.kkt.diagonal[i]
+                self.kkt.rhs[i] = -self.force[i] * self.kkt.diagonal[i] if self.force[i] else 0
         self.kkt.solve(1e-10, self.most_refinements)
         for i in range(n):
             self.force[i] = self.steps[slot, i] = self.kkt.solution[i]
@@ -145,12 +147,12 @@ cdef class BarrierSystem:
             self.force[i] = self.kkt.rhs[i] - self.kkt.solution[i] * self.kkt.diagonal[i]
         for k in range(sides):
             change = self.sign[k] * self.force[self.where[k]] - self.offset[k]
-            dz[k] = self.weight[k] * change / self.z[k]
+            dz[k] = self.response[k] * change
         for k in range(self.elastic):
             dz[sides + k] = -dz[k] * self.z[k] / self.z[sides + k]
         for k in range(self.pairs):
-            ds[k] = self.target[k] / (self.s[k] * self.z[k]) - dz[k]
-        self.force[:size] = 0
+            ds[k] = self.target[k] - dz[k]
+        memset(&self.force[0], 0, size * sizeof(double))
         return 0
 
     cdef void advance(self, const double* primal, const double* dual) noexcept nogil:

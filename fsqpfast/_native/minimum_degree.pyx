@@ -28,8 +28,9 @@ cdef struct Clique:
 
 @cython.final
 cdef class QuotientGraph:
-    cdef Node[::1] nodes
-    cdef Clique[::1] cliques
+    cdef Node* nodes
+    cdef Clique* cliques
+    cdef bytearray memory
     cdef int[::1] links, members, by_degree, by_key, pivots, order
     cdef Py_ssize_t[::1] compared
     cdef Py_ssize_t used, comparisons
@@ -39,8 +40,9 @@ cdef class QuotientGraph:
         cdef int size = graph.size, i, p, length
         cdef Node* node
         self.size, self.order = size, order
-        self.nodes = <Node[:size]> <Node*> self._keep(size * sizeof(Node))
-        self.cliques = <Clique[:size]> <Clique*> self._keep(size * sizeof(Clique))
+        self.memory = bytearray(size * (sizeof(Clique) + sizeof(Node)))
+        self.cliques = <Clique*><char*>self.memory
+        self.nodes = <Node*>(self.cliques + size)
         self.links = integers(graph.start[size])
         self.members = integers(2 * (<Py_ssize_t>graph.start[size] + size))
         self.by_degree, self.by_key = integers(size, -1), integers(size, -1)
@@ -56,14 +58,6 @@ cdef class QuotientGraph:
             node.length = node.degree = length
             self.remaining += node.weight
             self._enlist(i)
-
-    cdef list blocks
-
-    cdef char* _keep(self, Py_ssize_t size) except NULL:
-        """Zeroed memory that lives as long as this object."""
-        block = bytearray(size)
-        self.blocks = [block, self.blocks]
-        return block
 
     cdef inline void _enlist(self, int i) noexcept nogil:
         cdef Node* node = &self.nodes[i]

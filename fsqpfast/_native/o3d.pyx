@@ -26,7 +26,7 @@ cdef class O3D:
         self.start_v, self.start_y = doubles(program.size), doubles(program.size)
         self.ratio = doubles(4 * <Py_ssize_t>program.size)
         # A Newton step of the search costs about as much as 60 flops a row of a factorisation.
-        self.searches = 5 if kkt.backend.flops > 100.0 * program.size or program.size < 2000 else 2
+        self.searches = int(os.environ.get("S1", 5)) if kkt.backend.flops > 300.0 * program.size else int(os.environ.get("S2", 2))
 
     cdef int start(self, Settings settings, bint warm) except -1 nogil:
         """Start from the program's x and y if `warm`. Returns RUNNING or BREAKDOWN."""

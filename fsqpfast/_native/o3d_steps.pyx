@@ -18,15 +18,19 @@ cdef inline void shrink(double* a, double factor) noexcept nogil:
         a[i] *= smaller(1, factor)
 
 
-cdef int affine_and_centring(BarrierSystem state, double gap) except -1 nogil:
+cdef inline void aim_at_centre(BarrierSystem state, double mu) noexcept nogil:
     cdef int k
-    state.most_refinements = REFINEMENTS
     for k in range(state.pairs):
-        state.target[k] = -state.s[k] * state.z[k]
+        state.target[k] = mu / (state.s[k] * state.z[k])
+
+
+cdef int affine_and_centring(BarrierSystem state, double gap) except -1 nogil:
+    state.most_refinements = REFINEMENTS
+    state.target[:state.pairs] = -1
     state.direction(0, 1)
     if not state.kkt.refinements:  # this factorisation needs no checking
         state.most_refinements = 0
-    state.target[:state.pairs] = gap / state.pairs
+    aim_at_centre(state, gap / state.pairs)
     return state.direction(1, 0)
 
 
@@ -49,30 +53,27 @@ cdef int convex_step(BarrierSystem state, int searches) except -1 nogil:
     cdef Moves moves = moves_of(state, 0, 2 * pairs)
     affine_and_centring(state, gap)
     for k in range(pairs):
-        state.target[k] = -state.s[k] * state.z[k] * moves.first[k] * moves.first[pairs + k]
+        state.target[k] = -moves.first[k] * moves.first[pairs + k]
         low = smaller(low, smaller(moves.first[k], moves.first[pairs + k]))
     state.direction(2, 0)
 
     # The model's polynomial is new gap / old gap + new residual / old residual.
     model.constant, model.weight = 2, PROGRESS * pairs
-    for i in range(3):
-        for j in range(3):
-            model.quadratic[i][j] = 0
+    cdef double[3][3] cross = [[0, 0, 0], [0, 0, 0], [0, 0, 0]]
     for k in range(pairs):
-        product = state.s[k] * state.z[k] / gap
+        product = state.s[k] * state.z[k]
         ds[0], ds[1], ds[2] = moves.first[k], moves.second[k], moves.third[k]
         dz[0], dz[1], dz[2] = moves.first[pairs + k], moves.second[pairs + k], moves.third[pairs + k]
         for i in range(3):
             for j in range(3):
-                model.quadratic[i][j] += product * ds[i] * dz[j]
-    model.linear[0], model.linear[1], model.linear[2] = -2, 1, -model.quadratic[0][0]
+                cross[i][j] += product * ds[i] * dz[j]
+    for i in range(3):
+        for j in range(3):
+            model.quadratic[i][j] = (cross[i][j] + cross[j][i]) / gap
+    model.linear[0], model.linear[1], model.linear[2] = -2, 1, -cross[0][0] / gap
     t = -1 / low
     a[0], a[2] = 1, 1  # start from Mehrotra's combination
-    a[1] = smaller(1, larger(1 - t + t * t * model.quadratic[0][0], 0)) ** 3
-    for i in range(3):
-        for j in range(i + 1):
-            product = model.quadratic[i][j] + model.quadratic[j][i]
-            model.quadratic[i][j] = model.quadratic[j][i] = product
+    a[1] = smaller(1, larger(1 - t + t * t * cross[0][0] / gap, 0)) ** 3
     shrink(a, 0.9 * longest_step(moves, a))
     minimise(&model, moves, a, searches, True)
     state.advance(a, a)
@@ -127,9 +128,9 @@ cdef int curvature_search(BarrierSystem state, double mu) except -1 nogil:
         state.force[i] = -state.dual_residual[i]
     state.target[:pairs] = 0
     for k in range(state.elastic):
-        state.target[sides + k] = -state.program.price[state.where[k]] * state.s[sides + k]
+        state.target[sides + k] = -state.program.price[state.where[k]] / state.z[sides + k]
     search_direction(state, 0)
-    state.target[:pairs] = mu
+    aim_at_centre(state, mu)
     search_direction(state, 1)
     state.target[:pairs] = 0
     for i in range(n):

@@ -25,7 +25,7 @@ from .factor import ExternalFactor
 from .ldl import SimplicialLdl
 from .supernodal import SupernodalLdl
 
-cdef double SUPERNODAL = 14  # flops an entry of L from which dense blocks pay
+cdef double SUPERNODAL = 300  # flops a node, from which dense blocks pay
 
 
 @cython.final
@@ -83,7 +83,7 @@ cdef class QuadraticKernel:
         if external:
             self.backend = external.name
             return ExternalFactor(Q, border, external)
-        simplicial = tree.flops < SUPERNODAL * tree.entries + 1 and tree.entries < 2e9
+        simplicial = tree.flops < SUPERNODAL * graph.size and tree.entries < 2e9
         if self.backend == "ldl":
             self.backend = "simplicial" if simplicial else "supernodal"
         return (SimplicialLdl if self.backend == "simplicial" else SupernodalLdl)(

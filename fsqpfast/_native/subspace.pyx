@@ -1,39 +1,62 @@
 """O3D's problem in three variables: minimise model(a) - sum log(1 + a'W[:, k])."""
 
-from libc.math cimport INFINITY, fabs, frexp, log, sqrt
+from libc.math cimport fabs, log, sqrt
+from libc.string cimport memset
 
 from .arrays cimport larger, smaller
 
-cdef double LOG_2 = 0.6931471805599453
+# The passes over W take four entries at a time into separate sums, which compilers vectorise.
+cdef enum:
+    LANES = 4
+
+
+cdef inline double move(Moves moves, Py_ssize_t k, double a0, double a1, double a2) noexcept nogil:
+    return a0 * moves.first[k] + a1 * moves.second[k] + a2 * moves.third[k]
 
 
 cdef double longest_step(Moves moves, const double* a) noexcept nogil:
     """The largest t with 1 + t a'W >= 0."""
-    cdef double a0 = a[0], a1 = a[1], a2 = a[2], low = -1e-30, other = -1e-30
-    cdef Py_ssize_t k, j, half = moves.count // 2
-    for k in range(half):  # two chains, so that one need not wait for the other
-        j = k + half
-        low = smaller(low, a0 * moves.first[k] + a1 * moves.second[k] + a2 * moves.third[k])
-        other = smaller(other, a0 * moves.first[j] + a1 * moves.second[j] + a2 * moves.third[j])
-    if moves.count % 2:
-        k = moves.count - 1
-        low = smaller(low, a0 * moves.first[k] + a1 * moves.second[k] + a2 * moves.third[k])
-    return -1 / smaller(low, other)
+    cdef double a0 = a[0], a1 = a[1], a2 = a[2]
+    cdef double[LANES] low = [-1e-30, -1e-30, -1e-30, -1e-30]
+    cdef Py_ssize_t k, lane, whole = moves.count - moves.count % LANES
+    for k in range(0, whole, 4):
+        for lane in range(LANES):
+            low[lane] = smaller(low[lane], move(moves, k + lane, a0, a1, a2))
+    for k in range(whole, moves.count):
+        low[0] = smaller(low[0], move(moves, k, a0, a1, a2))
+    return -1 / smaller(smaller(low[0], low[1]), smaller(low[2], low[3]))
 
 
 cdef double barrier(Moves moves, const double* a) noexcept nogil:
-    """-sum log(1 + a'W) as one logarithm of a product whose exponent is kept apart."""
-    cdef double a0 = a[0], a1 = a[1], a2 = a[2], product = 1
-    cdef Py_ssize_t k, exponent = 0
-    cdef int part
-    for k in range(moves.count):
-        product *= 1 + a0 * moves.first[k] + a1 * moves.second[k] + a2 * moves.third[k]
-        if not 1e-200 < product < 1e200:
-            if not product > 0:
-                return INFINITY
-            product = frexp(product, &part)
-            exponent += part
-    return -(log(product) + exponent * LOG_2)
+    """-sum log(1 + a'W), by one logarithm for each long product. Every 1 + a'W is positive."""
+    cdef double a0 = a[0], a1 = a[1], a2 = a[2], total = 0
+    cdef double[LANES] product
+    cdef Py_ssize_t first, k, lane, whole = moves.count - moves.count % LANES
+    for first in range(0, whole, 128):  # 32 factors cannot overflow
+        product = [1, 1, 1, 1]
+        for k in range(first, min(first + 128, whole), 4):
+            for lane in range(LANES):
+                product[lane] *= 1 + move(moves, k + lane, a0, a1, a2)
+        for lane in range(LANES):
+            total -= log(larger(smaller(product[lane], 1e300), 1e-300))
+    for k in range(whole, moves.count):
+        total -= log(1 + move(moves, k, a0, a1, a2))
+    return total
+
+
+cdef inline void add_terms(double[9][LANES] sums, Py_ssize_t lane, Moves moves, Py_ssize_t k,
+                           double a0, double a1, double a2) noexcept nogil:
+    cdef double r = 1 / (1 + move(moves, k, a0, a1, a2))
+    cdef double r0 = r * moves.first[k], r1 = r * moves.second[k], r2 = r * moves.third[k]
+    sums[0][lane] += r0
+    sums[1][lane] += r1
+    sums[2][lane] += r2
+    sums[3][lane] += r0 * r0
+    sums[4][lane] += r0 * r1
+    sums[5][lane] += r0 * r2
+    sums[6][lane] += r1 * r1
+    sums[7][lane] += r1 * r2
+    sums[8][lane] += r2 * r2
 
 
 cdef double polynomial(Model* model, const double* a) noexcept nogil:
@@ -53,21 +76,24 @@ cdef double total(Model* model, Moves moves, const double* a) noexcept nogil:
 
 cdef void derivatives(Model* model, Moves moves, const double* a, double* gradient,
                       double[3][3] hessian, double* unit) noexcept nogil:
-    cdef double a0 = a[0], a1 = a[1], a2 = a[2], r, r0, r1, r2
-    cdef double g0 = 0, g1 = 0, g2 = 0, h00 = 0, h01 = 0, h02 = 0, h11 = 0, h12 = 0, h22 = 0
+    cdef double a0 = a[0], a1 = a[1], a2 = a[2]
     cdef double factor = model.weight / polynomial(model, a) if model.weight else 1
-    cdef Py_ssize_t k
+    cdef double[9][LANES] sums
+    cdef double[9] s
+    cdef Py_ssize_t k, lane, whole = moves.count - moves.count % LANES
     cdef int i, j
-    for k in range(moves.count):
-        r = 1 / (1 + a0 * moves.first[k] + a1 * moves.second[k] + a2 * moves.third[k])
-        r0, r1, r2 = r * moves.first[k], r * moves.second[k], r * moves.third[k]
-        g0, g1, g2 = g0 + r0, g1 + r1, g2 + r2
-        h00, h01, h02 = h00 + r0 * r0, h01 + r0 * r1, h02 + r0 * r2
-        h11, h12, h22 = h11 + r1 * r1, h12 + r1 * r2, h22 + r2 * r2
-    gradient[0], gradient[1], gradient[2] = -g0, -g1, -g2
-    hessian[0][0], hessian[0][1], hessian[0][2] = h00, h01, h02
-    hessian[1][0], hessian[1][1], hessian[1][2] = h01, h11, h12
-    hessian[2][0], hessian[2][1], hessian[2][2] = h02, h12, h22
+    memset(sums, 0, sizeof(sums))
+    for k in range(0, whole, 4):
+        for lane in range(LANES):
+            add_terms(sums, lane, moves, k + lane, a0, a1, a2)
+    for k in range(whole, moves.count):
+        add_terms(sums, 0, moves, k, a0, a1, a2)
+    for i in range(9):
+        s[i] = sums[i][0] + sums[i][1] + sums[i][2] + sums[i][3]
+    gradient[0], gradient[1], gradient[2] = -s[0], -s[1], -s[2]
+    hessian[0][0], hessian[0][1], hessian[0][2] = s[3], s[4], s[5]
+    hessian[1][0], hessian[1][1], hessian[1][2] = s[4], s[6], s[7]
+    hessian[2][0], hessian[2][1], hessian[2][2] = s[5], s[7], s[8]
     for i in range(3):
         unit[i] = 1 / sqrt(fabs(factor * model.quadratic[i][i]) + hessian[i][i] + 1e-300)
         gradient[i] += factor * model.linear[i]
@@ -88,7 +114,7 @@ cdef void positive_inverse(double[3][3] matrix, const double* unit,
             vectors[i][j] = unit[i] * (i == j)
     for sweep in range(18):
         i, j = sweep % 3, (sweep + 1) % 3
-        if fabs(matrix[i][j]) < 1e-15:
+        if fabs(matrix[i][j]) < 1e-13:
             continue
         ratio = (matrix[j][j] - matrix[i][i]) / (2 * matrix[i][j])
         t = (1 if ratio >= 0 else -1) / (fabs(ratio) + sqrt(1 + ratio * ratio))
@@ -110,15 +136,14 @@ cdef void positive_inverse(double[3][3] matrix, const double* unit,
 
 
 cdef double room_along(Moves moves, const double* a, const double* d) noexcept nogil:
-    """The largest t with 1 + (a + t d)'W >= 0."""
-    cdef double a0 = a[0], a1 = a[1], a2 = a[2], d0 = d[0], d1 = d[1], d2 = d[2]
-    cdef double room = 1e30, here, rate
+    """The largest t with 1 + (a + t d)'W >= 0, or 2 if that is less."""
+    cdef double a0 = a[0], a1 = a[1], a2 = a[2], d0 = d[0], d1 = d[1], d2 = d[2], room = 2
+    cdef double b0 = a0 + room * d0, b1 = a1 + room * d1, b2 = a2 + room * d2
     cdef Py_ssize_t k
     for k in range(moves.count):
-        here = 1 + a0 * moves.first[k] + a1 * moves.second[k] + a2 * moves.third[k]
-        rate = d0 * moves.first[k] + d1 * moves.second[k] + d2 * moves.third[k]
-        if here + room * rate < 0:
-            room = -here / rate
+        if move(moves, k, b0, b1, b2) < -1:
+            room = smaller(room, -(1 + move(moves, k, a0, a1, a2)) / move(moves, k, d0, d1, d2))
+            b0, b1, b2 = a0 + room * d0, a1 + room * d1, a2 + room * d2
     return room
 
 

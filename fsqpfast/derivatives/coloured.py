@@ -7,7 +7,7 @@ import numpy as np
 from .._kernels import Pattern, colour_columns, recover
 from ..problem.functions import Mapper, UserFunction
 from ..problem.inputs import Array, Indices
-from ..problem.matrices import as_csr, entry_rows, is_full, pattern_of
+from ..problem.matrices import entry_rows, is_full, transpose
 from .steps import slope_weights
 
 
@@ -33,7 +33,7 @@ def column_groups(pattern: Pattern) -> Groups:
         if pattern.rows and np.diff(pattern.start).max() == n:
             colours = np.arange(n, dtype=np.intc)
         else:
-            colours = colour_columns(pattern, pattern_of(as_csr(pattern).T), n)
+            colours = colour_columns(pattern, transpose(pattern)[0], n)
         pattern.groups = Groups(colours, int(colours.max()) + 1, entry_rows(pattern), pattern.column)
     return pattern.groups
 

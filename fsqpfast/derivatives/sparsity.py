@@ -7,7 +7,7 @@ from scipy import sparse
 
 from .._kernels import Pattern, colour_columns
 from ..problem.inputs import Array, Indices, Mask
-from ..problem.matrices import as_csr, entry_rows, pattern_of
+from ..problem.matrices import as_csr, entry_rows, pattern_of, transpose
 
 #: Which entries of a function change when the masked variables do.
 Changes = Callable[[Mask], Mask]
@@ -32,7 +32,7 @@ def _from_pairs(rows: Indices, columns: Indices, shape: tuple[int, int]) -> Patt
 
 def confirm(changes: Changes, candidates: Pattern, width: int, n: int) -> Pattern | None:
     """Keep the candidates that probes bear out. Their columns are blocks of `width` variables."""
-    colours = colour_columns(candidates, pattern_of(as_csr(candidates).T), MOST_COLOURS)
+    colours = colour_columns(candidates, transpose(candidates)[0], MOST_COLOURS)
     if colours is None:
         return None
     rows, entry_colours = entry_rows(candidates), colours[candidates.column]

@@ -1,5 +1,6 @@
 """`solve_qp`: one quadratic program by the O3D interior-point method."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from time import perf_counter
@@ -9,7 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import OptimizeResult
 
-from .._kernels import Outcome, Pattern, QuadraticKernel
+from .._kernels import Outcome, Pattern, QuadraticKernel, first_non_finite
 from ..problem.inputs import Array, limit_pair, require_finite, vector
 from ..problem.matrices import Assembler, as_csr, empty_pattern, entry_rows, read_matrix
 from ..run.options import Options, read_options
@@ -17,6 +18,7 @@ from ..run.stats import kernel_stats
 from ..run.status import MESSAGES, Status
 from ..subproblems.backends import make_kernel
 
+ALWAYS_DENSE = 20  # variables and rows; O3D has less need of pivoting than LS_E has
 KNOWN = frozenset({"tol", "maxiter", "max_time", "linear_solver", "warm_start", "disp"})
 QP_MESSAGES = MESSAGES | {
     Status.INFEASIBLE: "The constraints are inconsistent; x violates them least. Check them.",
@@ -40,8 +42,7 @@ def _matrix(value: Any, shape: tuple[int, int], name: str) -> tuple[Pattern, Arr
     if not (type(matrix) is np.ndarray or sparse.issparse(matrix)):
         raise ValueError(f"{name} must be a dense or sparse matrix, not an operator")
     pattern, values = Assembler(shape).assemble([matrix])
-    if not np.isfinite(values).all():
-        at = np.flatnonzero(~np.isfinite(values))[0]
+    if (at := first_non_finite(values)) >= 0:
         raise ValueError(f"{name} is not finite at ({entry_rows(pattern)[at]}, {pattern.column[at]})")
     return pattern, values
 
@@ -69,7 +70,7 @@ def _read(P: Any, q: Any, A: Any, l: Any, u: Any, lb: Any, ub: Any) -> _Program:
     m = 0 if A is None else shape[0] if len(shape) == 2 else 1
     rows = limit_pair(l, u, m, ("l", "u"), "row")
     bounds = limit_pair(lb, ub, n, ("lb", "ub"), "variable")
-    lower, upper = (np.concatenate(pair) for pair in zip(bounds, rows, strict=True))
+    lower, upper = np.concatenate((bounds[0], rows[0])), np.concatenate((bounds[1], rows[1]))
     return _Program(_symmetric(P, n), q, _matrix(A, (m, n), "A"), lower, upper)
 
 
@@ -94,15 +95,13 @@ def _is_inconsistent(kernel: QuadraticKernel, qp: _Program, tol: float) -> bool:
 def _solve(kernel: QuadraticKernel, qp: _Program, options: Options) -> Status:
     warm = options.warm_start is not None
     most = min(options.maxiter, 2**30)
-    reach = 1e8 * max(1.0, float(np.abs(np.clip(0, qp.lower, qp.upper)).max()))
-    for limit in (reach, np.inf):  # a distant solution can look like no solution
-        kernel.set_matrices(qp.hessian[1], qp.rows[1])
+    for limit in (1e8, np.inf):  # a distant solution can look like no solution
+        kernel.set_matrices(qp.hessian[1], qp.rows[1], passes=int(os.environ.get("RP", 4)))
         kernel.set_vectors(qp.q, qp.lower, qp.upper)
-        before = kernel.counters["interior_iterations"]
         outcome = kernel.interior_point(options.target, most, warm, absolute=True, reach=limit)
-        most -= kernel.counters["interior_iterations"] - before
         if outcome == Outcome.SOLVED:
             return Status.SOLVED
+        most = min(options.maxiter - kernel.counters["interior_iterations"], most)
         if perf_counter() > kernel.deadline:
             return Status.TIME_LIMIT
         if outcome == Outcome.LIMIT and most <= 0:
@@ -140,7 +139,7 @@ def solve_qp(
     settings = read_options(options, known=KNOWN)
     qp = _read(P, q, A, l, u, lb, ub)
     n, m = qp.q.size, qp.rows[0].rows
-    kernel = make_kernel(qp.hessian[0], qp.rows[0], settings.linear_solver)
+    kernel = make_kernel(qp.hessian[0], qp.rows[0], settings.linear_solver, always_dense=ALWAYS_DENSE)
     if settings.max_time is not None:
         kernel.deadline = started + settings.max_time
     if settings.warm_start is not None:

@@ -7,11 +7,12 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.optimize import Bounds
 
+from .._kernels import first_non_finite, tidy_limits
+
 Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 Indices = NDArray[np.integer[Any]]
 
-HUGE = 1e20  # limits this large are infinite, as in Ipopt and the modelling languages
 MOST_INDICES = 2**31 - 1
 
 
@@ -45,8 +46,7 @@ def vector(value: Any, name: str, size: int | None = None) -> Array:
 
 
 def require_finite(array: Array, name: str, item: str = "entry") -> None:
-    if not np.isfinite(array).all():
-        index = int(np.flatnonzero(~np.isfinite(array))[0])
+    if (index := first_non_finite(array)) >= 0:
         raise ValueError(f"{name} is not finite: {item} {index} is {array[index]}")
 
 
@@ -70,13 +70,19 @@ def start_point(x0: Any) -> Array:
     return x
 
 
+def _one_number(item: Any, missing: float) -> Any:
+    if isinstance(item, float | int):
+        return item
+    return missing if item is None else np.ravel(item)[0] if np.size(item) == 1 else item
+
+
 def _one_limit(value: Any, missing: float, size: int, name: str) -> Array:
     if value is None:
         return np.full(size, missing)
-    if type(value) is not float and not (type(value) is np.ndarray and value.dtype != object):
-        items = np.asarray(value, dtype=object).flat
-        value = [missing if item is None else item for item in items]
-        value = [np.ravel(item)[0] if np.size(item) == 1 else item for item in value]
+    if isinstance(value, float | int):
+        return np.full(size, float(value))
+    if isinstance(value, list | tuple) or getattr(value, "dtype", None) == "O":
+        value = [_one_number(item, missing) for item in value]
     limit = vector(value, name)
     if limit.size == 1:
         return limit.repeat(size)
@@ -91,16 +97,12 @@ def limit_pair(
     """Lower and upper limits of one size, in which None is infinite."""
     low = _one_limit(lower, -np.inf, size, names[0])
     high = _one_limit(upper, np.inf, size, names[1])
-    valid = (low <= high) & (low < np.inf) & (high > -np.inf)
-    if not valid.all():
-        i = int(np.flatnonzero(~valid)[0])
+    if (i := tidy_limits(low, high)) >= 0:
         cause = "cross" if low[i] > high[i] else "admit no value"
         raise ValueError(
             f"{names[0]} and {names[1]} {cause} at {item} {i}: "
             f"the lower bound is {low[i]} and the upper bound {high[i]}"
         )
-    low[(low <= -HUGE) & (low < high)] = -np.inf
-    high[(high >= HUGE) & (low < high)] = np.inf
     return low, high
 
 

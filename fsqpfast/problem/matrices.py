@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
-from .._kernels import Pattern
+from .._kernels import Pattern, transposed
 from .inputs import Array, Indices, real_array, require_indexable
 
 SMALL = 2500  # entries up to which a dense matrix keeps its zeros
@@ -48,19 +48,39 @@ def widened(hessian: Any) -> Any:
     if type(hessian) is np.ndarray:
         return np.pad(hessian, (0, 1))
     start = np.append(hessian.indptr, hessian.indptr[-1:])
-    return sparse.csr_array((hessian.data, hessian.indices, start), (size, size))
+    return type(hessian)((hessian.data, hessian.indices, start), (size, size))
 
 
 def is_full(pattern: Pattern) -> bool:
     return pattern.entries == pattern.rows * pattern.columns
 
 
-def pattern_of(matrix: Any) -> Pattern:
+def _compressed(matrix: Any) -> tuple[Indices, Indices, Array]:
+    if matrix.indices.dtype != np.intc:
+        require_indexable(max(matrix.indices.size, *matrix.shape), "a sparse matrix")
+    return (
+        np.ascontiguousarray(matrix.indptr, np.intc),
+        np.ascontiguousarray(matrix.indices, np.intc),
+        np.ascontiguousarray(matrix.data, float),
+    )
+
+
+def transpose(pattern: Pattern, values: Array | None = None) -> tuple[Pattern, Array]:
+    data = np.zeros(pattern.entries) if values is None else values
+    return transposed(pattern.columns, pattern.start, pattern.column, data)
+
+
+def canonical(matrix: Any) -> tuple[Pattern, Array]:
     """The stored entries of a sparse matrix, or the non-zeros of a dense one."""
-    rows = sparse.csr_array(matrix, copy=True)
-    rows.sum_duplicates()
-    require_indexable(rows.nnz, "a sparse matrix")
-    return Pattern(rows.shape[1], rows.indptr.astype(np.intc), rows.indices.astype(np.intc))
+    form = getattr(matrix, "format", None)
+    if form == "csc":
+        return transposed(matrix.shape[0], *_compressed(matrix))
+    rows = matrix if form == "csr" else sparse.csr_array(matrix)
+    return transpose(*transposed(rows.shape[1], *_compressed(rows)))
+
+
+def pattern_of(matrix: Any) -> Pattern:
+    return canonical(matrix)[0]
 
 
 def as_csr(pattern: Pattern, values: Array | None = None) -> Any:
@@ -87,7 +107,7 @@ def stack_patterns(patterns: list[Pattern], columns: int) -> Pattern:
 
 
 def read_matrix(value: Any, shape: tuple[int, int], name: str) -> Any:
-    """A private dense array or CSR matrix of this shape, or the operator as it is."""
+    """A private dense array or a CSR or CSC matrix of this shape, or the operator as it is."""
     if type(value) is np.ndarray or not (
         sparse.issparse(value) or isinstance(value, LinearOperator)
     ):
@@ -99,7 +119,7 @@ def read_matrix(value: Any, shape: tuple[int, int], name: str) -> Any:
             raise ValueError(f"{name} must be real, not {value.dtype}")
         if value.ndim == 1 and shape[0] == 1:
             value = value.reshape(1, -1)
-        if value.shape == shape:
+        if value.shape == shape and value.format not in ("csr", "csc"):
             value = value.tocsr()
     if value.shape != shape:
         raise ValueError(f"{name} has shape {value.shape}; expected {shape}")
@@ -133,6 +153,11 @@ class Assembler:
 
     def assemble(self, matrices: list[Any]) -> tuple[Pattern, Array]:
         """Takes what `read_matrix` returns, operators apart."""
+        if self.pattern is None and len(matrices) == 1 and type(matrices[0]) is not np.ndarray:
+            first = canonical(matrices[0])
+            if not self.symmetric or first[0].mirror_mean(first[1]):
+                self.pattern = first[0]
+                return first
         if self.pattern is None or (values := _sum_onto(self.pattern, matrices)) is None:
             self.pattern = self._covering(matrices)
             values = _sum_onto(self.pattern, matrices)
@@ -161,13 +186,11 @@ def _sum_onto(pattern: Pattern, matrices: list[Any]) -> Array | None:
     for matrix in matrices:
         if type(matrix) is np.ndarray:
             placed = pattern.add_dense(matrix, values)
+        elif matrix.format == "csr":
+            placed = pattern.add_sparse(*_compressed(matrix), values)
         else:
-            placed = pattern.add_sparse(
-                np.ascontiguousarray(matrix.indptr, np.intc),
-                np.ascontiguousarray(matrix.indices, np.intc),
-                np.ascontiguousarray(matrix.data, float),
-                values,
-            )
+            own, entries = canonical(matrix)
+            placed = pattern.add_sparse(own.start, own.column, entries, values)
         if not placed:
             return None
     return values

@@ -90,6 +90,8 @@ def _count(name: str, value: Any) -> int:
 
 
 def _positive(name: str, value: Any) -> float:
+    if type(value) is float and 0 < value < math.inf:
+        return value
     zero_allowed = name in ("max_time", "ftol", "gtol")
     if (
         isinstance(value, bool)
@@ -161,7 +163,7 @@ def read_options(
     """An option of None keeps its default. `tol` applies unless the options have their own."""
     if given is None and tol is None:
         return _DEFAULTS
-    if not isinstance(given, Mapping | None):
+    if given is not None and type(given) is not dict and not isinstance(given, Mapping):
         raise ValueError(f"options must be a dict, not {type(given).__name__}")
     values: dict[str, Any] = {}
     for name, value in {"tol": tol, **(given or {})}.items():

@@ -19,24 +19,24 @@ def require_dense_fits(n: int, option: str, remedy: str) -> None:
         )
 
 
-def _is_dense(hessian: Pattern, jacobian: Pattern) -> bool:
+def _is_dense(hessian: Pattern, jacobian: Pattern, always_dense: int) -> bool:
     n, m = jacobian.columns, jacobian.rows
-    if n + m <= ALWAYS_DENSE:
+    if n + m <= always_dense:
         return True
-    # Eliminating a row with k entries costs k^2 and fills as many.
-    fill = float(np.square(np.diff(jacobian.start), dtype=float).sum())
-    return n <= MOST_DENSE and (hessian.entries > 0.25 * n * n or fill > 0.05 * n**3)
+    if n > MOST_DENSE or hessian.entries > 0.25 * n * n:
+        return n <= MOST_DENSE
+    return jacobian.entries**2 > 0.1 * m * n**2 * max(m, n)
 
 
 def make_kernel(
-    hessian: Pattern, jacobian: Pattern, linear_solver: str, rank: int = 0, factored: bool = False
+    hessian: Pattern, jacobian: Pattern, linear_solver: str, rank: int = 0, factored: bool = False, always_dense: int = ALWAYS_DENSE
 ) -> QuadraticKernel:
     n = jacobian.columns
     require_indexable(hessian.entries + jacobian.entries + rank * n, "the KKT matrix")
     if linear_solver == "dense":
         require_dense_fits(n, "linear_solver='dense'", "linear_solver='ldl'")
     dense = linear_solver == "dense" or (
-        linear_solver == "auto" and (factored or _is_dense(hessian, jacobian))
+        linear_solver == "auto" and (factored or _is_dense(hessian, jacobian, always_dense))
     )
     border = stack_patterns([jacobian, full_pattern(rank, n)], n) if rank else jacobian
     chooser = None
