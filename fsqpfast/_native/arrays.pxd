@@ -31,6 +31,7 @@ cdef class Csr:
     cdef const int[::1] start, column
     cdef double[::1] value
 
+    cdef double _long_sum(self, const double[::1] x, int first, int end) noexcept nogil
     cdef void multiply(self, const double[::1] x, double[::1] out, int at) noexcept nogil
     cdef void add_transposed(self, const double[::1] y, int at, double[::1] out) noexcept nogil
 

@@ -4,6 +4,7 @@ cimport cython
 
 import numpy as np
 
+cdef Py_ssize_t RUN = 512
 cdef object zeros = np.zeros, intc = np.dtype(np.intc), intp = np.dtype(np.intp)
 
 
@@ -24,7 +25,12 @@ cdef Py_ssize_t[::1] offsets(Py_ssize_t size):
 
 
 cdef double dot(const double* a, const double* b, Py_ssize_t size) noexcept nogil:
-    """Four running sums, so that the compiler may vectorise without reordering."""
+    """Four running sums, so that the compiler may vectorise without reordering.
+
+    Long sums go by halves: their rounding error would otherwise grow with their length.
+    """
+    if size > RUN:
+        return dot(a, b, size // 2) + dot(a + size // 2, b + size // 2, size - size // 2)
     cdef double s0 = 0, s1 = 0, s2 = 0, s3 = 0
     cdef Py_ssize_t i, whole = size - size % 4
     for i in range(0, whole, 4):
@@ -66,6 +72,15 @@ cdef class Csr:
         self.start, self.column, self.value = start, column, value
         self.entries = start[self.rows]
 
+    cdef double _long_sum(self, const double[::1] x, int first, int end) noexcept nogil:
+        cdef int p, middle = first + (end - first) // 2
+        cdef double total = 0
+        if end - first > 64:
+            return self._long_sum(x, first, middle) + self._long_sum(x, middle, end)
+        for p in range(first, end):
+            total += self.value[p] * x[self.column[p]]
+        return total
+
     cdef void multiply(self, const double[::1] x, double[::1] out, int at) noexcept nogil:
         """out[at:] = M x."""
         cdef int i, p, first, end
@@ -74,6 +89,8 @@ cdef class Csr:
             first, end, total = self.start[i], self.start[i + 1], 0
             if end - first == self.columns:
                 total = dot(&self.value[first], &x[0], self.columns)
+            elif end - first > 64:
+                total = self._long_sum(x, first, end)
             else:
                 for p in range(first, end):
                     total += self.value[p] * x[self.column[p]]

@@ -16,8 +16,7 @@ from .program cimport Program
 
 import numpy as np
 
-import os  # KNOB
-cdef double REGULARISATION = float(os.environ.get("REG", 1e-13)), FLOOR = float(os.environ.get("FLOOR", 1e-12))
+cdef double PIVOT_FLOOR = 1e-12, REGULARISATION = 1e-13
 
 
 @cython.final
@@ -92,7 +91,7 @@ cdef class BarrierSystem:
     cdef int _attempt(self, double shift, double regularisation) except -1 nogil:
         self.shift = shift
         self._set_diagonal(shift)
-        return self.kkt.factor(FLOOR, regularisation)
+        return self.kkt.factor(PIVOT_FLOOR, regularisation)
 
     cdef int factor(self) except -1 nogil:
         """Factor, shifting H until the inertia is right. Returns whether any shift did it."""

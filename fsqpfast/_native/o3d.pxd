@@ -7,6 +7,7 @@ from .program cimport Outcome, Program
 cdef struct Settings:
     double tolerance
     double radius  # stop at a useful point of this length, in the variables' natural units
+    double length  # a guess at the largest entry of the scaled solution
     double reach  # call the QP infeasible once no feasible point lies this near
     int least_iterations, most_iterations
     bint absolute  # measure errors in the caller's units, against 1 + their terms
@@ -21,7 +22,7 @@ cdef class O3D:
     cdef int iterations, searches
     cdef int short_steps
     cdef bint warm, thin
-    cdef double error, primal_error, gap_error, best_error, best_iteration
+    cdef double first_force, error, primal_error, gap_error, best_error, best_iteration
     cdef double[::1] best_v, best_y, start_v, start_y, ratio
 
     cdef int start(self, Settings settings, bint warm) except -1 nogil
@@ -30,6 +31,8 @@ cdef class O3D:
     cdef int _start_cold(self) except -1 nogil
     cdef void _start_warm(self) noexcept nogil
     cdef void _lift_elastic(self, double mu) noexcept nogil
+    cdef double _violation(self) noexcept nogil
+    cdef bint _creeps(self) noexcept nogil
     cdef void _restart_thin(self) noexcept nogil
     cdef void _measure(self) noexcept nogil
     cdef bint _proves_infeasible(self) noexcept nogil

@@ -9,11 +9,6 @@ from .kkt cimport KktSystem
 from .o3d_steps cimport convex_step, newton_step, nonconvex_step
 from .program cimport FREE, LOWER, OVER, UPPER, Outcome, Program
 
-import os  # KNOB
-from libc.stdio cimport printf
-cdef int TRACE = int(os.environ.get("TRACE", 0))
-cdef double LS = float(os.environ.get("LS", 1e-4)), LZ = float(os.environ.get("LZ", 100))
-cdef double SHORT = float(os.environ.get("SHORT", 0.5)), NSHORT = float(os.environ.get("NSHORT", 4)), LIFT = float(os.environ.get("LIFT", 1e3))
 cdef int PATIENCE = 25  # iterations without a better point before giving up
 
 
@@ -25,8 +20,8 @@ cdef class O3D:
         self.best_v, self.best_y = doubles(program.size), doubles(program.size)
         self.start_v, self.start_y = doubles(program.size), doubles(program.size)
         self.ratio = doubles(4 * <Py_ssize_t>program.size)
-        # A Newton step of the search costs about as much as 60 flops a row of a factorisation.
-        self.searches = int(os.environ.get("S1", 5)) if kkt.backend.flops > 300.0 * program.size else int(os.environ.get("S2", 2))
+        # More Newton steps in the search save factorisations, which is worth it if those are dear.
+        self.searches = 5 if kkt.backend.flops > 300.0 * program.size else 2
 
     cdef int start(self, Settings settings, bint warm) except -1 nogil:
         """Start from the program's x and y if `warm`. Returns RUNNING or BREAKDOWN."""
@@ -53,7 +48,7 @@ cdef class O3D:
     cdef int _start_cold(self) except -1 nogil:
         """Mehrotra's start: a least-squares point, pushed inside the positive orthant."""
         cdef int sides = self.state.sides, k
-        cdef double low_s = 0, low_z = 0, sum_s = 0, sum_z = 0, gap, slack
+        cdef double low_s = 0, low_z = 0, sum_s = 0, sum_z = 0, gap
         cdef double[3] a = [1, 0, 0]
         self.state.s[:self.state.pairs] = 1
         self.state.z[:self.state.pairs] = 1
@@ -80,36 +75,43 @@ cdef class O3D:
         self._lift_elastic(gap / sides)
         return Outcome.RUNNING
 
-    cdef void _start_warm(self) noexcept nogil:
-        """Lift slacks and multipliers by the size of the new residuals."""
+    cdef double _violation(self) noexcept nogil:
+        """The worst violation that the solution is expected to remove."""
         cdef int i, k
-        cdef double lift_s = 0, lift_z, slack, violation
-        for k in range(self.state.pairs):
-            self.state.s[k], self.state.z[k] = 0, 0
+        cdef double worst = 0
         for k in range(self.state.sides):
+            if self.state.z[k] < 0.9 * self.program.price[self.state.where[k]]:
+                worst = larger(worst, self.state.side_residual[k])
+        for i in range(self.program.n, self.program.size):
+            if is_equality(self.program, i):
+                worst = larger(worst, fabs(self.program.v[i] - self.program.upper[i]))
+        return worst
+
+    cdef void _start_warm(self) noexcept nogil:
+        """Lift the slacks to the expected move, the multipliers to the residual, and centre."""
+        cdef int sides = self.state.sides, i, k
+        cdef double lift_s, lift_z, violation, mu
+        self.state.s[:self.state.pairs] = 0
+        for k in range(sides):
             i = self.state.where[k]
             self.state.z[k] = smaller(larger(self.state.sign[k] * self.program.y[i], 0),
                                       self.program.price[i])
         self.state.update_residuals()
-        for k in range(self.state.elastic, self.state.sides):
-            lift_s = larger(lift_s, self.state.side_residual[k])
-        for k in range(self.state.elastic):
-            if self.state.z[k] < 0.9 * self.program.price[self.state.where[k]]:
-                lift_s = larger(lift_s, self.state.side_residual[k])
-        for i in range(self.program.n, self.program.size):
-            if is_equality(self.program, i):
-                lift_s = larger(lift_s, fabs(self.program.v[i] - self.program.upper[i]))
-        violation = lift_s
+        violation = self._violation()
         lift_z = larger(largest(&self.state.dual_residual[0], self.program.n), 1e-6)
-        lift_s = larger(lift_s, smaller(lift_z, 1))
+        lift_s = larger(violation, smaller(lift_z, 1))
         lift_z = larger(lift_z, smaller(lift_s, 1e-2))
+        lift_s = larger(lift_s, smaller(self.settings.length, 1))
         if self.thin:
-            lift_s, lift_z = larger(LS * lift_s, violation), LZ * lift_z
-        for k in range(self.state.sides):
-            slack = larger(-self.state.side_residual[k], lift_s)
-            self.state.s[k] = slack
-            self.state.z[k] = larger(self.state.z[k], lift_z * lift_s / slack)
-        self._lift_elastic(lift_s * lift_z)
+            lift_s, lift_z = larger(1e-4 * lift_s, violation), 100 * lift_z
+        mu = lift_s * lift_z
+        for k in range(sides):
+            self.state.s[k] = larger(-self.state.side_residual[k], lift_s)
+            mu = larger(mu, 0.1 * lift_s * self.state.z[k])
+        for k in range(sides):
+            self.state.z[k] = larger(self.state.z[k], mu / self.state.s[k])
+        self._lift_elastic(mu)
+        self.first_force = largest(&self.state.z[0], sides)
 
     cdef void _lift_elastic(self, double mu) noexcept nogil:
         """Split each price between z and its partner, and let t take up the violation."""
@@ -124,6 +126,11 @@ cdef class O3D:
             self.state.s[sides + k] = mu / self.state.z[sides + k]
             if self.state.z[k] > 0.5 * price:
                 self.state.s[sides + k] += larger(excess, 0)
+
+    cdef bint _creeps(self) noexcept nogil:
+        """Short steps from an infeasible point, whose multipliers are growing."""
+        return (self.short_steps >= 4 and self.primal_error > 1e-10
+                and largest(&self.state.z[0], self.state.sides) > 30 * self.first_force)
 
     cdef void _restart_thin(self) noexcept nogil:
         """Lifted slacks widen the feasible set, and a thin one takes many steps to narrow again.
@@ -253,8 +260,6 @@ cdef class O3D:
         cdef int k, size = self.program.size
         self.state.update_residuals()
         self._measure()
-        if TRACE:
-            printf("   %d err %.1e p %.1e d %.1e gap %.1e mu %.1e x %.1e y %.1e ref %d kerr %.0e\n", self.iterations, self.error, self.primal_error, largest(&self.state.dual_residual[0], self.program.n), self.gap_error, dot(&self.state.s[0], &self.state.z[0], self.state.pairs)/self.state.pairs, largest(&self.program.v[0], self.program.n), largest(&self.program.y[0], size), self.state.kkt.refinements, self.state.kkt.error)
         if self.error < self.best_error or self.error <= self.settings.tolerance:
             self.best_error, self.best_iteration = self.error, self.iterations
             self.best_v[:size] = self.program.v[:size]
@@ -272,10 +277,9 @@ cdef class O3D:
             nonconvex_step(self.state)
         else:
             convex_step(self.state, self.searches)
-            self.short_steps = self.short_steps + 1 if self.state.progress < SHORT else 0
-            if self.short_steps >= NSHORT and self.primal_error > 1e-10:
-                if self.warm and not self.thin:
-                    self._restart_thin()
+            self.short_steps = self.short_steps + 1 if self.state.progress < 0.5 else 0
+            if self.warm and not self.thin and self._creeps():
+                self._restart_thin()
         self.iterations += 1
         self.program.counters.interior_iterations += 1
         return Outcome.RUNNING

@@ -7,9 +7,8 @@ from .dissection cimport dissect
 from .graph cimport EliminationTree, Graph
 from .minimum_degree cimport ABSENT, minimum_degree
 
-import os  # KNOB
-cdef double WORTH_DISSECTING = float(os.environ.get("WD", 2000))  # flops a node, above which a second ordering pays for itself
-cdef double DELAY_COST = float(os.environ.get("DC", 2))  # the growth in flops that stable pivots are worth
+cdef double WORTH_DISSECTING = 2000  # flops a node, above which a second ordering pays for itself
+cdef double DELAY_COST = 2  # the growth in flops that stable pivots are worth
 
 
 cdef int[::1] fill_reducing_order(Graph graph, int low_rank_start, bint nested):

@@ -7,7 +7,7 @@ from libc.math cimport INFINITY
 from libc.string cimport memcpy, memset
 
 from .active_set cimport dual_start, dual_step, exchange_all, set_anchor, tidy_sides
-from .arrays cimport Csr, checked_pattern, expect
+from .arrays cimport Csr, checked_pattern, expect, largest
 from .barrier cimport is_equality
 from .factor cimport Factor
 from .graph cimport EliminationTree, Graph, kkt_graph
@@ -45,6 +45,7 @@ cdef class QuadraticKernel:
     cdef readonly object values, multipliers, sides
     cdef readonly str backend
     cdef public double deadline
+    cdef double last_length  # of a scaled step on the first binding set that was tried
 
     def __init__(self, q_start, q_column, border_start, border_column, int rank=0,
                  bint factored=False, str backend="ldl", choose_backend=None):
@@ -298,12 +299,14 @@ cdef class QuadraticKernel:
                 outcome = self.system.solve()
                 if outcome != Outcome.NONCONVEX:
                     changes = exchange_all(self.program, dual_tolerance)
+            if outcome == Outcome.SOLVED and fewest > self.program.size:  # the first round
+                self.last_length = largest(&self.program.v[0], self.program.n)
             if outcome == Outcome.NONCONVEX or changes == 0:
                 return outcome
             # Give up unless the changes die out quickly.
-            setbacks += changes > 0.7 * fewest
+            setbacks += (changes > 0.7 * fewest) * (3 if changes > 20 else 2)
             fewest = min(fewest, changes)
-            if 3 * setbacks > rounds or self._checked(Outcome.RUNNING) != Outcome.RUNNING:
+            if setbacks >= 6 or self._checked(Outcome.RUNNING) != Outcome.RUNNING:
                 break
         return Outcome.LIMIT
 
@@ -312,7 +315,7 @@ cdef class QuadraticKernel:
                        double radius=INFINITY, int least_iterations=0):
         """Run O3D; a warm solve starts from `values` too. See `Settings` in o3d.pxd."""
         cdef Settings settings = Settings(
-            tolerance, radius, reach, least_iterations, most_iterations, absolute, convex)
+            tolerance, radius, self.last_length, reach, least_iterations, most_iterations, absolute, convex)
         cdef int outcome, i
         if self.o3d is None:
             self.o3d = O3D(self.program, self._kkt())

@@ -10,18 +10,16 @@ from .factor cimport Factor
 from .graph cimport EliminationTree, Graph
 from .ldl cimport SparseLdl, find
 
-import os  # KNOB
-cdef double P1 = float(os.environ.get("P1", 0.6)), P2 = float(os.environ.get("P2", 0.35)), P3 = float(os.environ.get("P3", 0.08))
-cdef int NARROW = int(os.environ.get("NARROW", 4))  # panels up to this wide are factored by plain loops
-cdef int SMALL_UPDATE = int(os.environ.get("SU", 600))  # multiplications below which a BLAS call costs more than it saves
-cdef int SMALL_BLOCK = int(os.environ.get("SBK", 600))  # the same for the entries of a block in a solve
+cdef int NARROW = 4  # panels up to this wide are factored by plain loops
+cdef int SMALL_UPDATE = 600  # multiplications below which a BLAS call costs more than it saves
+cdef int SMALL_BLOCK = 600  # the same for the entries of a block in a solve
 cdef int STRIP = 256  # columns that one update takes at a time
 
 
 cdef inline bint worth_merging(double width, double height, double entries) noexcept:
     """Whether to store `entries` non-zeros as a full trapezium."""
     cdef double padding = 1 - entries / (width * height - width * (width - 1) / 2)
-    return padding <= (P1 if width <= 4 else P2 if width <= 16 else P3)
+    return padding <= (0.4 if width <= 4 else 0.2 if width <= 16 else 0.08)
 
 
 @cython.final

@@ -1,6 +1,5 @@
 """`solve_qp`: one quadratic program by the O3D interior-point method."""
 
-import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from time import perf_counter
@@ -96,7 +95,7 @@ def _solve(kernel: QuadraticKernel, qp: _Program, options: Options) -> Status:
     warm = options.warm_start is not None
     most = min(options.maxiter, 2**30)
     for limit in (1e8, np.inf):  # a distant solution can look like no solution
-        kernel.set_matrices(qp.hessian[1], qp.rows[1], passes=int(os.environ.get("RP", 4)))
+        kernel.set_matrices(qp.hessian[1], qp.rows[1], passes=4)
         kernel.set_vectors(qp.q, qp.lower, qp.upper)
         outcome = kernel.interior_point(options.target, most, warm, absolute=True, reach=limit)
         if outcome == Outcome.SOLVED:

@@ -12,7 +12,7 @@ from .backends import make_kernel
 
 Sides = NDArray[np.int8]
 
-ROUNDS = 8  # active-set rounds that cost about as much as half an interior-point solve
+ROUNDS = 16  # of active-set changes, which are given up earlier unless they die out
 LEAST_ITERATIONS = 7  # before a truncation, as Boggs, Kearsley and Tolle advise
 REACH = 1e7  # units, beyond which a feasible step is as good as none
 
@@ -158,7 +158,7 @@ class Subproblem:
         outcome = kernel.interior_point(tolerance, 150, warm=True, convex=True, reach=REACH)
         while outcome not in (Outcome.INFEASIBLE, Outcome.UNBOUNDED):
             inexact = self._solution(Outcome.SOLVED if kernel.error < 1e-4 else outcome)
-            if accuracy <= 1e-3 and kernel.active_set(4) == Outcome.SOLVED:
+            if accuracy <= 1e-3 and kernel.active_set(6) == Outcome.SOLVED:
                 return self._solution(Outcome.SOLVED)
             if outcome != Outcome.SOLVED or tolerance <= max(accuracy, 2e-10):
                 return inexact
