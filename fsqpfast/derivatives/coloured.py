@@ -34,7 +34,9 @@ def column_groups(pattern: Pattern) -> Groups:
             colours = np.arange(n, dtype=np.intc)
         else:
             colours = colour_columns(pattern, transpose(pattern)[0], n)
-        pattern.groups = Groups(colours, int(colours.max()) + 1, entry_rows(pattern), pattern.column)
+        pattern.groups = Groups(
+            colours, int(colours.max()) + 1, entry_rows(pattern), pattern.column
+        )
     return pattern.groups
 
 
@@ -91,10 +93,14 @@ def coloured_jacobian(
     distinct = (a != 0) & (b != a)
     with np.errstate(all="ignore"):
         weights = slope_weights(a, b)
-        return np.where(distinct, weights[0] * a * slopes[0] + weights[1] * b * slopes[1], slopes[1])
+        return np.where(
+            distinct, weights[0] * a * slopes[0] + weights[1] * b * slopes[1], slopes[1]
+        )
 
 
-def complex_step_jacobian(function: UserFunction, pattern: Pattern, x: Array, units: Array) -> Array:
+def complex_step_jacobian(
+    function: UserFunction, pattern: Pattern, x: Array, units: Array
+) -> Array:
     """Im f(x + ih) / h has no cancellation, and the real part never leaves x."""
     groups, lengths = column_groups(pattern), 1e-20 * units
     table = np.empty((groups.count, pattern.rows))
@@ -106,7 +112,9 @@ def complex_step_jacobian(function: UserFunction, pattern: Pattern, x: Array, un
     return groups.entries(table, lengths)
 
 
-def misses_entries(pattern: Pattern, entries: Array, step: Array, change: Array, noise: Array) -> bool:
+def misses_entries(
+    pattern: Pattern, entries: Array, step: Array, change: Array, noise: Array
+) -> bool:
     """Whether a function changed along a step by far more than its sparse derivative explains."""
     if is_full(pattern):
         return False

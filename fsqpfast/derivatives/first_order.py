@@ -14,7 +14,6 @@ from ..problem.inputs import Array, Mask
 from ..problem.matrices import as_csr, full_pattern, is_full, pattern_of
 from ..problem.problem import Point, Problem
 from ..run.options import Options
-from ..subproblems.quadratic import Shared
 from ..subproblems.workshop import Workshop
 from .coloured import bounded_offsets, coloured_jacobian, complex_step_jacobian, misses_entries
 from .guarded import GuardedDifferences
@@ -116,7 +115,9 @@ class Differentiator:
         problem, n = self.problem, self.problem.n
         x, objective = values[:n], problem.objective
         if objective.scheme == "cs":
-            return complex_step_jacobian(objective.function, full_pattern(1, n), x, rows.units), None
+            return complex_step_jacobian(
+                objective.function, full_pattern(1, n), x, rows.units
+            ), None
         slopes, gain, curvature = self.guarded_jacobian(objective, values, rows)
         gradient, rule = slopes[:, 0], self.rules[objective]
         if rule.order == 1 or not np.isfinite(gradient).all():

@@ -54,7 +54,11 @@ def _secant_model(name: str, n: int, scaled: bool) -> HessianModel:
 
 def choose_hessian(derivatives: Differentiator, options: Options, method: str) -> HessianModel:
     problem, name = derivatives.problem, options.hessian
-    n, parts, scaled = problem.n, [problem.objective, *problem.nonlinear], options.variant != "paper"
+    n, parts, scaled = (
+        problem.n,
+        [problem.objective, *problem.nonlinear],
+        options.variant != "paper",
+    )
     missing = [part for part in parts if part.hessian is None]
     pattern = None
     if options.hess_sparsity is not None:

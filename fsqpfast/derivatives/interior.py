@@ -5,7 +5,7 @@ import numpy as np
 from .._kernels import Kind, Linearisation
 from ..problem.inputs import Array, Mask
 from ..problem.problem import Problem
-from ..subproblems.quadratic import Curvature, Shared
+from ..subproblems.quadratic import Curvature
 from ..subproblems.workshop import Workshop
 
 PRICE = 1e8  # a wedge narrower than about PRICE ** -0.5 counts as closed
@@ -49,7 +49,12 @@ class Interior:
 
     @staticmethod
     def _demands(
-        problem: Problem, values: Array, rows: Linearisation, reach: float, exact: bool, strictly: bool
+        problem: Problem,
+        values: Array,
+        rows: Linearisation,
+        reach: float,
+        exact: bool,
+        strictly: bool,
     ) -> tuple[Array, Array]:
         near = reach * rows.norms
         low, high = values - problem.lower <= near, problem.upper - values <= near

@@ -24,7 +24,9 @@ class RowHessians:
 
     def products(self, d: Array, rows: int) -> sparse.csr_array:
         """The matrix whose row i is H_i d."""
-        return sparse.csr_array((self.value * d[self.second], (self.row, self.first)), (rows, d.size))
+        return sparse.csr_array(
+            (self.value * d[self.second], (self.row, self.first)), (rows, d.size)
+        )
 
     def forms(self, d: Array, rows: int) -> Array:
         """d'H_i d for each row."""

@@ -187,7 +187,9 @@ class NewtonHessian(HessianModel):
                 if not np.isfinite(table).all():
                     break
                 entries = groups.entries(table, steps)
-                if not self._misses(entries, response, steps, size) or not self._detect(parts, point):
+                if not self._misses(entries, response, steps, size) or not self._detect(
+                    parts, point
+                ):
                     return self.pattern, entries
         return None
 

@@ -96,7 +96,9 @@ def multistart(
     read_options({"workers": workers})
     derivatives = {"jac": jac, "hess": hess, "hessp": hessp}
     rest = {"bounds": bounds, "constraints": constraints, "tol": tol, "options": options}
-    solve = _LocalSolve({"fun": fun, "args": args, "method": method_name(method)} | derivatives | rest)
+    solve = _LocalSolve(
+        {"fun": fun, "args": args, "method": method_name(method)} | derivatives | rest
+    )
     with parallel_map(workers) as mapper:
         pending = (mapper or map)(solve, list(points))
         outcomes = _with_bar(pending, len(points)) if progress else list(pending)

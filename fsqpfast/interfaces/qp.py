@@ -42,7 +42,9 @@ def _matrix(value: Any, shape: tuple[int, int], name: str) -> tuple[Pattern, Arr
         raise ValueError(f"{name} must be a dense or sparse matrix, not an operator")
     pattern, values = Assembler(shape).assemble([matrix])
     if (at := first_non_finite(values)) >= 0:
-        raise ValueError(f"{name} is not finite at ({entry_rows(pattern)[at]}, {pattern.column[at]})")
+        raise ValueError(
+            f"{name} is not finite at ({entry_rows(pattern)[at]}, {pattern.column[at]})"
+        )
     return pattern, values
 
 
@@ -138,7 +140,9 @@ def solve_qp(
     settings = read_options(options, known=KNOWN)
     qp = _read(P, q, A, l, u, lb, ub)
     n, m = qp.q.size, qp.rows[0].rows
-    kernel = make_kernel(qp.hessian[0], qp.rows[0], settings.linear_solver, always_dense=ALWAYS_DENSE)
+    kernel = make_kernel(
+        qp.hessian[0], qp.rows[0], settings.linear_solver, always_dense=ALWAYS_DENSE
+    )
     if settings.max_time is not None:
         kernel.deadline = started + settings.max_time
     if settings.warm_start is not None:

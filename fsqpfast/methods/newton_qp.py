@@ -79,7 +79,9 @@ class NewtonQp:
         solution.multipliers *= omega
         if solution.solved:
             qp.pose(gradient, *room, price)
-            self._move_towards(self._newton_step(solution, share * self.deficit), solution, room, price)
+            self._move_towards(
+                self._newton_step(solution, share * self.deficit), solution, room, price
+            )
         return solution
 
     def _model(self, step: Array, multipliers: Array, price: Array | None) -> tuple[float, float]:
@@ -87,7 +89,9 @@ class NewtonQp:
         point, limits = self.run.point, self.run.problem.limits
         d, weights = step[: point.x.size], 2 * np.abs(multipliers) if price is None else price
         change = limits.penalty(weights, point.values, step) - limits.penalty(weights, point.values)
-        return float(point.gradient @ d) + change, self.curvature.along(d) + float(self.floor @ d**2)
+        return float(point.gradient @ d) + change, self.curvature.along(d) + float(
+            self.floor @ d**2
+        )
 
     def _descends(self, solution: Solution, price: Array | None) -> bool:
         """A local minimiser of a nonconvex QP may lie uphill."""

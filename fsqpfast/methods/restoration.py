@@ -4,10 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._kernels import Kind, Linearisation, Outcome
+from .._kernels import Kind, Linearisation
 from ..derivatives.second_order import DenseHessian, NewtonHessian
 from ..problem.inputs import Array, Mask
-from ..problem.matrices import diagonal_pattern, empty_pattern
 from ..problem.problem import Point
 from ..run.status import Status, Stop
 from ..subproblems.quadratic import Curvature, Solution
@@ -139,7 +138,11 @@ class Restoration:
             if not rows.finite:
                 break
             longest = np.maximum(longest, rows.norms)
-            weights = self.soft / longest[self.soft].max() if emphasis is None else self.soft * emphasis / longest
+            weights = (
+                self.soft / longest[self.soft].max()
+                if emphasis is None
+                else self.soft * emphasis / longest
+            )
             violation = limits.penalty(weights, values)
             trial = self._step(values, rows, weights, violation, state)
             if trial is None:
@@ -169,7 +172,9 @@ class Restoration:
     def _room(self, values: Array, rows: Linearisation, depth: float) -> tuple[Array, Array]:
         problem = self.problem
         down, up = rows.room()
-        inward = np.minimum(depth * rows.norms + 4 * rows.noise, (problem.upper - problem.lower) / 4)
+        inward = np.minimum(
+            depth * rows.norms + 4 * rows.noise, (problem.upper - problem.lower) / 4
+        )
         inward[(problem.allowance > 0) | (not self.run.derivatives.feasible)] = 0
         ignored = problem.equations & ~self.soft
         down = np.where(self.soft, problem.lower + inward - values, down)
@@ -188,7 +193,9 @@ class Restoration:
         depth = min(INSIDE * worst, 1e-2)
         for _ in range(12):
             metric = state.damping / rows.units**2
-            qp.load(curvature, (rows.pattern, rows.entries), rows.units, metric * rows.units, rows.noise)
+            qp.load(
+                curvature, (rows.pattern, rows.entries), rows.units, metric * rows.units, rows.noise
+            )
             qp.pose(np.zeros(n), *self._room(values, rows, depth), price)
             if deficit.any():
                 self.convexifier.apply(qp, metric, deficit)

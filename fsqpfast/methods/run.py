@@ -99,7 +99,9 @@ class Run:
         curvature = self.hessian.at(point, multipliers)
         self.clock.enter("direction")
         rows = point.rows
-        self.qp.load(curvature, (rows.pattern, rows.entries), rows.units, point.gradient, rows.noise)
+        self.qp.load(
+            curvature, (rows.pattern, rows.entries), rows.units, point.gradient, rows.noise
+        )
         return curvature
 
     def advance(self, point: Point, multipliers: Array, step: float) -> None:

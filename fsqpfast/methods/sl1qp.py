@@ -58,7 +58,9 @@ class Steering:
 
     def _solve(self, room: Room) -> tuple[Solution, float]:
         region = self.region
-        solution = self.newton.solve(room, np.where(region.general, region.mu * region.weights, np.inf))
+        solution = self.newton.solve(
+            room, np.where(region.general, region.mu * region.weights, np.inf)
+        )
         return solution, region.violation(self.run.point.values, solution.step)
 
     def _least_violation(self, room: Room) -> float:

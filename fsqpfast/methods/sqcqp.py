@@ -17,7 +17,7 @@ from ..run.monitor import Monitor
 from ..run.options import Options
 from ..run.reporting import Reporter
 from ..run.status import Status, Stop
-from ..subproblems.quadratic import Curvature, Shared
+from ..subproblems.quadratic import Curvature
 from ..subproblems.workshop import Workshop
 from . import sl1qp
 from .rescue import Rescue
@@ -85,7 +85,9 @@ class Qcqp:
         run.clock.enter("hessian")
         if self.splitter is None:
             return _as_matrix(run.hessian.at(point, run.monitor.multipliers)), no_curvature()
-        return _as_matrix(run.hessian.at(point, np.zeros(run.problem.size))), self.splitter.at(point)
+        return _as_matrix(run.hessian.at(point, np.zeros(run.problem.size))), self.splitter.at(
+            point
+        )
 
     def _inner_run(self) -> Run:
         """In steps s = d / units, and with rows less their values at x, which would round them."""
@@ -142,7 +144,9 @@ class Qcqp:
         change = np.append(values[:n] * units, values[n:])
         before = region.violation(point.values)
         gain = before - region.violation(point.values, change)
-        y = region.without_box(inner.monitor.multipliers / np.append(units, np.ones(values.size - n)))
+        y = region.without_box(
+            inner.monitor.multipliers / np.append(units, np.ones(values.size - n))
+        )
         if gain > 100 * float(region.weights @ point.rows.noise):
             region.mu = max(region.mu, 2 * cost / gain)
         size = point.rows.size_of(change)

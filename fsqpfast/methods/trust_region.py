@@ -21,7 +21,11 @@ class TrustRegion:
         self.restart()
 
     def restart(self) -> None:
-        self.radius, self.mu, self.norms = 1.0, self.run.monitor.meter.scale, self.run.point.rows.norms
+        self.radius, self.mu, self.norms = (
+            1.0,
+            self.run.monitor.meter.scale,
+            self.run.point.rows.norms,
+        )
         self.weights = self.general / self.norms
 
     def be_cautious(self) -> bool:
@@ -66,7 +70,9 @@ class TrustRegion:
         rounding = 10 * (point.rounding() + self.mu * float(self.weights @ point.rows.noise))
         if self.radius <= 1:
             self.run.monitor.note_change(f)
-        return f, (fall + rounding) / max(predicted + rounding, 1e-300) if predicted > -rounding else -inf
+        return f, (fall + rounding) / max(
+            predicted + rounding, 1e-300
+        ) if predicted > -rounding else -inf
 
     def resize(self, ratio: float, size: float) -> None:
         if ratio < 0.25:

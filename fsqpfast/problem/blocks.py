@@ -11,7 +11,16 @@ from scipy.sparse.linalg import LinearOperator
 from .._kernels import Pattern
 from .functions import UserFunction, read_scalar, read_value_and_gradient
 from .inputs import Array, limit_pair, real_array, require_finite, vector
-from .matrices import empty_pattern, widened, wider_pattern, Assembler, entry_rows, operator_as_csr, pattern_of, read_matrix
+from .matrices import (
+    Assembler,
+    empty_pattern,
+    entry_rows,
+    operator_as_csr,
+    pattern_of,
+    read_matrix,
+    widened,
+    wider_pattern,
+)
 
 SCHEMES = ("2-point", "3-point", "cs")
 MEMO_BYTES = 2**20

@@ -99,7 +99,9 @@ class Problem:
                 if not block.declared or _same(block.sparsity, before.sparsity):
                     block.sparsity = before.sparsity
             elif isinstance(block, LinearRows) and isinstance(before, LinearRows):
-                block.pattern = before.pattern if _same(block.pattern, before.pattern) else block.pattern
+                block.pattern = (
+                    before.pattern if _same(block.pattern, before.pattern) else block.pattern
+                )
         if _same(self.linear[0], old.linear[0]):
             self.linear = old.linear[0], self.linear[1]
         self._parts, self._stacked = old._parts, old._stacked

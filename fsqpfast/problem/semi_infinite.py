@@ -94,7 +94,9 @@ class CellMaxima:
     def jacobian(self, x: Array) -> Any:
         assert self.jac is not None
         known = self._last is not None and self._last[0] == fingerprint(x)
-        return self.jac(x, self._last[1] if self._last and known else self.maxima(x, self.samples)[0])
+        return self.jac(
+            x, self._last[1] if self._last and known else self.maxima(x, self.samples)[0]
+        )
 
 
 class IntervalRows(NonlinearRows):
@@ -126,7 +128,9 @@ def read_semi_infinite(constraint: SemiInfiniteConstraint, name: str, x: Array) 
         if not domain[0] < domain[1]:
             raise ValueError(f"{name}.domain needs a < b, not ({domain[0]}, {domain[1]})")
         return IntervalRows(name, x, CellMaxima(constraint, domain, name))
-    rows = NonlinearRows(name, x, _OnGrid(fun, domain), (-np.inf, 0.0), jac and _OnGrid(jac, domain))
+    rows = NonlinearRows(
+        name, x, _OnGrid(fun, domain), (-np.inf, 0.0), jac and _OnGrid(jac, domain)
+    )
     if rows.size % len(domain):
         raise ValueError(f"{name} returned {rows.size} values for {len(domain)} points t")
     return rows

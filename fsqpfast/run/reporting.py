@@ -8,7 +8,9 @@ from scipy.optimize import OptimizeResult
 
 from .status import Status, Stop
 
-HEADER = f"{'iter':>5} {'objective':>16} {'violation':>10} {'optimality':>10} {'step':>9} {'nfev':>7}"
+HEADER = (
+    f"{'iter':>5} {'objective':>16} {'violation':>10} {'optimality':>10} {'step':>9} {'nfev':>7}"
+)
 
 
 def _caller(callback: Any) -> Callable[[OptimizeResult], Any]:

@@ -58,7 +58,11 @@ def build_result(
     blocks = [block for block in problem.blocks if block is not objective]
     if monitor.started and monitor.point.values is values:
         point, y = monitor.point, monitor.multipliers.copy()
-        gradient, optimality, violation = point.gradient, monitor.optimality, monitor.meter.violation
+        gradient, optimality, violation = (
+            point.gradient,
+            monitor.optimality,
+            monitor.meter.violation,
+        )
         residual = point.rows.lagrangian_gradient(gradient, y)
         # A variable on its bound takes up what pushes it outwards.
         pressed = values[:n] == np.where(residual > 0, problem.lower[:n], problem.upper[:n])

@@ -1,6 +1,5 @@
 """Choose how a quadratic program's KKT matrix is factored."""
 
-import numpy as np
 
 from .._kernels import Pattern, QuadraticKernel
 from ..problem.inputs import require_indexable
@@ -29,7 +28,12 @@ def _is_dense(hessian: Pattern, jacobian: Pattern, always_dense: int) -> bool:
 
 
 def make_kernel(
-    hessian: Pattern, jacobian: Pattern, linear_solver: str, rank: int = 0, factored: bool = False, always_dense: int = ALWAYS_DENSE
+    hessian: Pattern,
+    jacobian: Pattern,
+    linear_solver: str,
+    rank: int = 0,
+    factored: bool = False,
+    always_dense: int = ALWAYS_DENSE,
 ) -> QuadraticKernel:
     n = jacobian.columns
     require_indexable(hessian.entries + jacobian.entries + rank * n, "the KKT matrix")

@@ -60,7 +60,9 @@ class Cholesky:
 
 
 def _csc(pattern_like: Any, values: Array) -> Any:
-    return sparse.csc_matrix((values, pattern_like.indices, pattern_like.indptr), pattern_like.shape)
+    return sparse.csc_matrix(
+        (values, pattern_like.indices, pattern_like.indptr), pattern_like.shape
+    )
 
 
 def _pairs(rows: Pattern, kept: Indices) -> tuple[Indices, Indices]:

@@ -124,7 +124,9 @@ class Subproblem:
 
     def _solution(self, outcome: int) -> Solution:
         kernel = self.kernel
-        return Solution(outcome, kernel.values.copy(), kernel.multipliers.copy(), kernel.sides.copy())
+        return Solution(
+            outcome, kernel.values.copy(), kernel.multipliers.copy(), kernel.sides.copy()
+        )
 
     def least_squares(self, multipliers: Array | float, sides: Sides, joins: int = 0) -> Solution:
         """LS_E or LS_C: hold the binding sides as equalities."""
@@ -148,7 +150,9 @@ class Subproblem:
         outcome = kernel.interior_point(
             1e-8, 100, warm=True, reach=REACH, radius=radius, least_iterations=LEAST_ITERATIONS
         )
-        return self._solution(Outcome.SOLVED if kernel.error < 1e-5 and outcome == Outcome.LIMIT else outcome)
+        return self._solution(
+            Outcome.SOLVED if kernel.error < 1e-5 and outcome == Outcome.LIMIT else outcome
+        )
 
     def interior(self, multipliers: Array | float, sides: Sides, accuracy: float = 0.0) -> Solution:
         """O3D, until it shows the binding set or has a feasible point of this relative accuracy."""

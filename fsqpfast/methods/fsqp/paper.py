@@ -120,7 +120,9 @@ def maratos_correction(run: Run, direction: Solution) -> Array:
         return np.zeros(n)
     curved = (problem.kind == int(Kind.CURVED)) & (problem.allowance == 0)
     # Unlike the paper's, the margin may cost only a share of the descent, whatever the scales.
-    affordable = 0.1 * abs(point.gradient @ step[:n]) / (np.abs(direction.multipliers) @ curved + 1e-300)
+    affordable = (
+        0.1 * abs(point.gradient @ step[:n]) / (np.abs(direction.multipliers) @ curved + 1e-300)
+    )
     margin = curved * (min(0.01 * length, min(length, 1) ** 2.5, affordable) + 4 * point.rows.noise)
     limit = np.where(sides > 0, problem.upper - margin, problem.lower + margin)
     limit[problem.equations] = (point.values + step)[problem.equations]
@@ -142,7 +144,10 @@ class ArcSearch:
     def along(self, direction: Solution, correction: Array) -> tuple[Point, float] | None:
         run, merit, point = self.run, self.merit, self.run.point
         run.clock.enter("search")
-        descent, size = min(merit.slope(point, direction.step), 0), point.rows.size_of(direction.step)
+        descent, size = (
+            min(merit.slope(point, direction.step), 0),
+            point.rows.size_of(direction.step),
+        )
         order, self.culprits, t = list(run.problem.nonlinear), [], 1.0
         while t * size > 1e-15 and t > 1e-12:
             step = direction.step[: point.x.size] + t * correction
@@ -161,13 +166,15 @@ class ArcSearch:
     def _if_feasible(self, values: Array, order: list[NonlinearRows]) -> Array | None:
         """Linear rows first, then the functions: the last violated one first, and no further."""
         problem = self.run.problem
-        if problem.limits.excess(values, None, Kind.LIself.near):
+        if problem.limits.excess(values, None, Kind.LINEAR):
             values = project_on_linear_rows(self.run, values)
         for block in order:
             rows = values[block.span] = block.function(values[: problem.n])
             if not np.isfinite(rows).all():
                 return None
-            over = np.maximum(rows - block.upper, block.lower - rows) > problem.allowance[block.span]
+            over = (
+                np.maximum(rows - block.upper, block.lower - rows) > problem.allowance[block.span]
+            )
             violated = np.flatnonzero(over & ~problem.equations[block.span]) + block.span.start
             if violated.size:
                 if not np.isin(self.culprits, violated).any():  # one row takes the blame

@@ -30,14 +30,20 @@ class Search:
         """The next iterate and its step length, or None."""
         run, merit, point = self.run, self.merit, self.run.point
         run.clock.enter("search")
-        size, descent = point.rows.size_of(direction.step), min(merit.slope(point, direction.step), 0)
+        size, descent = (
+            point.rows.size_of(direction.step),
+            min(merit.slope(point, direction.step), 0),
+        )
         arc = Arc(point.rows, direction.step, direction.sides, direction.multipliers)
         tilt = min(-TILT * descent / max(arc.pressure, 1e-300), TILT * size, min(size, 1) ** 2.5)
         t = first = min(1.0, self.longest / size) if size else 0.0
         self.blocked = False
         while t * size > 1e-15 and t > 1e-12 * first:
             arc.aim(t, t * tilt)
-            values, shrink = self._pull_inside(arc, direction.sides, direction.step, t, t * size), 0.5
+            values, shrink = (
+                self._pull_inside(arc, direction.sides, direction.step, t, t * size),
+                0.5,
+            )
             self.blocked |= values is None
             if values is not None and merit.allows(values):
                 f = self.problem.objective.value(values[: self.problem.n])

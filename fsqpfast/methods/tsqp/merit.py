@@ -91,14 +91,18 @@ class Merit:
 
     def parts(self, f: float, c: Array) -> tuple[float, float]:
         """The Lagrangian and the penalty of the working merit function."""
-        return f + float(self.estimate @ c), float(c @ (self.pull if c is self.c else self._inverse_times(c)))
+        return f + float(self.estimate @ c), float(
+            c @ (self.pull if c is self.c else self._inverse_times(c))
+        )
 
     def value(self, f: float, c: Array) -> float:
         lagrangian, penalty = self.parts(f, c)
         return lagrangian + penalty / self.d
 
     def slopes(self, direction: Direction) -> tuple[float, float]:
-        lagrangian = self.point.gradient @ direction.step[: self.n] + self.estimate @ direction.change
+        lagrangian = (
+            self.point.gradient @ direction.step[: self.n] + self.estimate @ direction.change
+        )
         return float(lagrangian), 2 * float(self.pull @ direction.change)
 
     def slope(self, direction: Direction) -> float:

@@ -61,13 +61,19 @@ class TruncatedSteps:
             if local.solved and self._length(local.step) <= self.radius:
                 return local
         solution = qp.truncated(y, self.sides, self.radius)
-        if solution.outcome not in (Outcome.SOLVED, Outcome.TRUNCATED) or self._is_useless(solution):
+        if solution.outcome not in (Outcome.SOLVED, Outcome.TRUNCATED) or self._is_useless(
+            solution
+        ):
             price = BIG_M * run.monitor.meter.scale / point.rows.norms
             qp.pose(point.gradient, *room, np.where(self.general, price, np.inf))
             solution = qp.truncated(np.clip(y, -price, price), self.sides, self.radius)
         if solution.solved:
             exact = qp.exchange(solution.multipliers, solution.sides)
-            if exact.solved and self._length(exact.step - solution.step) <= 0.5 * self._length(solution.step) + 1e-6:
+            if (
+                exact.solved
+                and self._length(exact.step - solution.step)
+                <= 0.5 * self._length(solution.step) + 1e-6
+            ):
                 return exact
         return solution
 
@@ -76,7 +82,9 @@ class TruncatedSteps:
         point, limits = self.run.point, self.run.problem.limits
         weights = self.general / point.rows.norms
         before = limits.penalty(weights, point.values)
-        return before > 1e-6 and limits.penalty(weights, point.values, solution.step) > 0.99 * before
+        return (
+            before > 1e-6 and limits.penalty(weights, point.values, solution.step) > 0.99 * before
+        )
 
     def direction(self) -> Direction | None:
         run, point, merit = self.run, self.run.point, self.merit

@@ -1,0 +1,32 @@
+"""The BFGS update of a Cholesky factor, against the formula for H."""
+
+import numpy as np
+import pytest
+
+from fsqpfast._kernels import bfgs_update
+
+
+def powell_bfgs(H, s, y):
+    image, curvature = H @ s, s @ H @ s
+    theta = 1 if s @ y >= 0.2 * curvature else 0.8 * curvature / (curvature - s @ y)
+    y = theta * y + (1 - theta) * image
+    return H - np.outer(image, image) / curvature + np.outer(y, y) / (s @ y)
+
+
+@pytest.mark.parametrize("n", [1, 2, 17])
+def test_the_factor_follows_the_damped_formula(n):
+    random, R = np.random.default_rng(n), np.eye(n)
+    for k in range(12):
+        s = random.normal(size=n)
+        y = (-1) ** k * s + 0.3 * random.normal(size=n)  # every other pair needs damping
+        expected = powell_bfgs(R.T @ R, s, y)
+        assert bfgs_update(R, s, y)
+        np.testing.assert_allclose(R.T @ R, expected, atol=1e-11)
+        assert not np.tril(R, -1).any()
+
+
+@pytest.mark.parametrize(("s", "y"), [([0.0, 0.0], [1.0, 1.0]), ([1.0, 0.0], [np.nan, 1.0])])
+def test_an_unusable_pair_changes_nothing(s, y):
+    R = np.eye(2)
+    assert not bfgs_update(R, np.array(s), np.array(y))
+    np.testing.assert_array_equal(R, np.eye(2))

@@ -1,0 +1,88 @@
+"""Feasible SQP against published values and iteration counts."""
+
+import numpy as np
+import pytest
+from support import kkt_error
+
+import fsqpfast
+from fsqpfast.examples import COPS, EXAMPLES, HOCK_SCHITTKOWSKI, LARGE_SUITE
+
+VARIANTS = ["tuned", "paper"]
+
+
+@pytest.mark.parametrize("variant", VARIANTS)
+def test_hock_schittkowski_from_gradients(variant):
+    iterations = 0
+    for number, build in HOCK_SCHITTKOWSKI.items():
+        example = build()
+        result = fsqpfast.minimize(**example.arguments("gradients"), options={"variant": variant})
+        assert result.success and kkt_error(example, result) < 1e-6, number
+        # 33 has a second stationary value, at which Lawrence and Tits stop too.
+        known = [example.best, -4] if number == 33 else [example.best]
+        assert any(result.fun == pytest.approx(value, rel=1e-6) for value in known), number
+        iterations += result.nit
+    assert iterations <= 125
+
+
+@pytest.mark.parametrize("derivatives", ["exact", "gradients"])
+@pytest.mark.parametrize("variant", VARIANTS)
+@pytest.mark.parametrize(
+    ("name", "value"), [("polygon", 0.776859), ("sphere", 660.675), ("chain", 4.81189)]
+)
+def test_cops_values_of_the_paper(name, value, variant, derivatives):
+    result = fsqpfast.minimize(**COPS[name]().arguments(derivatives), options={"variant": variant})
+    assert result.success
+    assert abs(result.fun) == pytest.approx(value, rel=2e-6)
+
+
+@pytest.mark.parametrize(
+    ("name", "size", "most"),
+    [("svanberg", 100, 15), ("svanberg", 1000, 15), ("svanberg", 10_000, 15), ("cam", 800, 25)],
+)
+def test_newton_iterations_do_not_grow_with_the_size(name, size, most):
+    example = EXAMPLES[name](size)
+    result = fsqpfast.minimize(**example.arguments())
+    assert result.success and not result.relaxed and result.nit <= most
+    assert kkt_error(example, result) < 1e-6
+
+
+@pytest.mark.parametrize("name", LARGE_SUITE)
+def test_the_large_suite_with_and_without_hessians(name):
+    example = LARGE_SUITE[name](1000)
+    exact = fsqpfast.minimize(**example.arguments())
+    differenced = fsqpfast.minimize(**example.arguments("gradients"))
+    for result in (exact, differenced):
+        assert result.success and not result.relaxed
+        assert kkt_error(example, result) < 1e-6
+    assert (exact.hessian, differenced.hessian) == ("exact", "fd")
+    assert differenced.nit <= 1.5 * exact.nit and differenced.njev <= 400
+
+
+@pytest.mark.parametrize("hessian", ["exact", "bfgs"])
+def test_once_the_binding_set_settles_an_iteration_factors_once(hessian):
+    """The direction's LS_E and the search's LS_C then share that factorisation."""
+    arguments = EXAMPLES["svanberg"](100).arguments()
+    last = fsqpfast.minimize(**arguments, options={"hessian": hessian}).nit
+    before, after = (
+        fsqpfast.minimize(**arguments, options={"hessian": hessian, "maxiter": k}).stats
+        for k in (last - 2, last - 1)
+    )
+    work = {name: after[name] - before[name] for name in after if isinstance(after[name], int)}
+    assert work["qp_iterations"] == 0 and work["factorizations"] == 1
+    assert work["least_squares_solves"] >= 2
+    assert work["reused_factorizations"] == work["least_squares_solves"] - 1
+
+
+def test_the_paper_variant_shares_a_factorisation_between_ls_e_and_ls_c():
+    arguments = HOCK_SCHITTKOWSKI[113]().arguments("gradients")
+    result = fsqpfast.minimize(**arguments, options={"variant": "paper"})
+    assert result.success and result.stats["reused_factorizations"] > 0
+
+
+def test_convergence_is_superlinear():
+    example = HOCK_SCHITTKOWSKI[43]()
+    result = fsqpfast.minimize(**example.arguments(), tol=1e-12, options={"history": True})
+    errors = np.array([np.abs(state["x"] - [0, 1, 2, -1]).max() for state in result.history])
+    errors = errors[errors > 1e-13]
+    assert result.success and errors[-1] / errors[-2] < 1e-2
+    assert [state["step"] for state in result.history[-3:]] == [1, 1, 1]
