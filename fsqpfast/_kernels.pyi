@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-_Array = NDArray[np.float64]
+_Array = NDArray[Any]  # of float64
 _Indices = NDArray[np.integer[Any]]
 _Sides = NDArray[np.int8]
 

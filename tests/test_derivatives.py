@@ -11,17 +11,17 @@ from support import Recorder, ball, dense, distance_to, kkt_error
 
 import fsqpfast
 from fsqpfast.derivatives.sparsity import detect
-from fsqpfast.examples import EXAMPLES, HOCK_SCHITTKOWSKI
+from fsqpfast.examples import EXAMPLES
 from fsqpfast.problem.matrices import as_csr
 
 
 @pytest.mark.parametrize("hessian", ["exact", "fd", "bfgs", "sr1", "lbfgs"])
-@pytest.mark.parametrize("number", [43, 113])
-def test_each_hessian_model(hessian, number):
-    example = HOCK_SCHITTKOWSKI[number]()
+@pytest.mark.parametrize("name", ["svanberg", "oscillator"])
+def test_each_hessian_model(hessian, name):
+    example = EXAMPLES[name](20)
     result = fsqpfast.minimize(**example.arguments(), options={"hessian": hessian})
     assert result.success and result.hessian == hessian
-    assert result.fun == pytest.approx(example.best, rel=1e-7)
+    assert kkt_error(example, result) < 1e-6
     assert (result.nhev > 0) == (hessian == "exact")
 
 
@@ -86,7 +86,7 @@ def test_detection_finds_a_random_pattern_in_few_calls(seed):
     matrix = matrix.tocsr()
     found = detect(lambda moved: calls.append(1) or matrix @ moved != 0, n, n, symmetric=True)
     assert (as_csr(found) != (matrix != 0)).nnz == 0
-    assert len(calls) < 300
+    assert len(calls) < n / 7
 
 
 def test_a_coupling_that_appears_late_is_detected():
@@ -116,6 +116,28 @@ def test_a_jacobian_that_drops_its_zeros_grows_the_pattern():
     )
     result = fsqpfast.minimize(**distance_to([3, 4] * 60), x0=np.zeros(n), constraints=discs)
     np.testing.assert_allclose(result.x, [0.6, 0.8] * 60, atol=1e-7)
+
+
+@pytest.mark.parametrize("derivatives", ["gradients", "none"])
+def test_a_secant_model_keeps_off_the_poles_of_a_log_objective(derivatives):
+    example = EXAMPLES["utility"](24)
+    result = fsqpfast.minimize(**example.arguments(derivatives))
+    assert result.success and result.hessian == "bfgs" and result.nit < 100
+    assert kkt_error(example, result) < 1e-4
+
+
+@pytest.mark.parametrize("method", ["fsqp", "sl1qp"])
+def test_probes_shorten_near_a_pole(method):
+    """At the answer, x0 is nearer to the pole than the usual probe is long."""
+    rows = NonlinearConstraint(lambda x: x[1] + 1e-6 * np.log(x[0]), 0, np.inf)
+    for arguments in (
+        {"fun": lambda x: x[0] - 1e-6 * np.log(x[0]) + (x[1] - 1) ** 2},
+        {"fun": lambda x: x[0] + x[1], "constraints": rows},
+    ):
+        result = fsqpfast.minimize(
+            **arguments, x0=[1, 1], bounds=[(1e-12, 9), (-9, 9)], method=method
+        )
+        assert result.success and result.x[0] == pytest.approx(1e-6, rel=1e-3)
 
 
 @pytest.mark.parametrize("hessian", ["auto", "lbfgs"])

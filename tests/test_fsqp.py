@@ -63,14 +63,19 @@ def test_once_the_binding_set_settles_an_iteration_factors_once(hessian):
     """The direction's LS_E and the search's LS_C then share that factorisation."""
     arguments = EXAMPLES["svanberg"](100).arguments()
     last = fsqpfast.minimize(**arguments, options={"hessian": hessian}).nit
-    before, after = (
+    totals = [
         fsqpfast.minimize(**arguments, options={"hessian": hessian, "maxiter": k}).stats
-        for k in (last - 2, last - 1)
-    )
-    work = {name: after[name] - before[name] for name in after if isinstance(after[name], int)}
-    assert work["qp_iterations"] == 0 and work["factorizations"] == 1
-    assert work["least_squares_solves"] >= 2
-    assert work["reused_factorizations"] == work["least_squares_solves"] - 1
+        for k in range(last)
+    ]
+
+    def each_iteration(name):
+        return np.diff([stats[name] for stats in totals])
+
+    solves = each_iteration("least_squares_solves")
+    settled = each_iteration("active_set_changes") + each_iteration("qp_iterations") == 0
+    assert settled[-1] and solves[settled].max() >= 2
+    assert (each_iteration("factorizations")[settled] == 1).all()
+    assert (each_iteration("reused_factorizations")[settled] == solves[settled] - 1).all()
 
 
 def test_the_paper_variant_shares_a_factorisation_between_ls_e_and_ls_c():

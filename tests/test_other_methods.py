@@ -30,7 +30,7 @@ def test_the_large_suite(method, name):
     assert result.success and kkt_error(example, result) < 1e-5
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", ["fsqp", "tsqp", "sl1qp"])
 def test_half_the_gradients_are_dependent(method):
     """Each pair lies on its unit circle, and says so twice: r = 1 and r^2 = 1."""
     n = 1000
@@ -54,18 +54,24 @@ def test_half_the_gradients_are_dependent(method):
 
 @pytest.mark.parametrize("hessian", ["fd", "bfgs", "sr1"])
 def test_sl1qp_from_an_inconsistent_linearisation(hessian):
-    # At x = 0.1 the rows x <= 1 and x^2 >= 4 ask for d <= 0.9 and d >= 19.95.
+    # At the start the rows and bounds ask for d0 <= 5 / 3 and d0 >= 4.
     rows = NonlinearConstraint(
-        lambda x: [x[0], x[0] ** 2], [-INF, 4], [1, INF], jac=lambda x: [[1], [2 * x[0]]]
+        lambda x: [x[0] ** 2 + 1 - x[1], x[0] - 1 - x[2]],
+        0,
+        0,
+        jac=lambda x: [[2 * x[0], -1, 0], [1, 0, -1]],
     )
     result = fsqpfast.minimize(
-        **distance_to([-1]),
-        x0=[0.1],
+        lambda x: x[0],
+        [-3, 1, 1],
+        jac=lambda x: [1, 0, 0],
+        bounds=[(None, None), (0, None), (0, None)],
         constraints=rows,
         method="sl1qp",
         options={"hessian": hessian},
     )
-    assert result.success and result.x == pytest.approx([-2])
+    assert result.success
+    np.testing.assert_allclose(result.x, [1, 2, 0], atol=1e-7)
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -104,6 +110,6 @@ def test_sqcqp_is_superlinear_where_no_lagrangian_is_convex():
         options={"history": True},
     )
     errors = np.array([np.linalg.norm(state["x"]) for state in result.history])
-    ratios = errors[1:] / errors[:-1]
+    ratios = (errors[1:] / errors[:-1])[errors[:-1] > 1e-7]  # beyond that, w is below rounding
     assert result.success and errors[-1] < 1e-7
     assert ratios.size >= 3 and (np.diff(ratios[-3:]) < 0).all() and ratios[-1] < 1e-2

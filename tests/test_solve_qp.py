@@ -61,6 +61,11 @@ def test_signs_of_the_multipliers(form):
     assert result.fun == pytest.approx(7)
 
 
+def test_no_objective_at_all():
+    result = solve_qp(None, [0], lb=-0.611, ub=-0.111)
+    assert result.success and -0.611 <= result.x[0] <= -0.111
+
+
 def test_a_linear_program():
     result = solve_qp(None, [-1, -2], [[1, 1], [1, 3]], None, [4, 6], lb=0)
     np.testing.assert_allclose(result.x, [3, 1], atol=1e-6)

@@ -14,6 +14,7 @@ def prepare(example: Example, settings: Settings, method: str, **fixed: str) -> 
 
     def solve() -> Answer:
         result = minimize(**arguments, method=method, options=options)
-        return Answer(result.x, result.success, result.nit, result.message, result.get("stats", {}))
+        iterations = result.nit + result.stats["restoration_iterations"]
+        return Answer(result.x, result.success, iterations, result.message, result.stats)
 
     return solve

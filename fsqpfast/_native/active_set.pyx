@@ -32,7 +32,8 @@ cdef int exchange_all(Program program, double dual_tolerance) noexcept nogil:
     cdef int i, changes = 0
     cdef signed char side
     cdef double length = largest(&program.v[0], program.n), room, y
-    cdef double push = dual_tolerance * (length + 1e-300) + 1e-14 * largest(&program.q[0], program.n)
+    cdef double push = dual_tolerance * (length + 1e-300)
+    push += 1e-14 * largest(&program.q[0], program.n)
     for i in range(program.size):
         side, y, room = program.side[i], program.y[i], program.slack[i] + 1e-13 * length
         if side == FREE:

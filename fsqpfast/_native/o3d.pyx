@@ -169,8 +169,8 @@ cdef class O3D:
             mismatch += self.program.v[i] * self.state.dual_residual[i]
         gap = dot(&self.state.s[0], &self.state.z[0], self.state.pairs)
         if absolute:  # gap + mismatch is the difference of the primal and dual objectives
-            self.gap_error = larger(gap, fabs(gap + mismatch)) / (self.program.cost
-                                                                 + fabs(objective))
+            gap = larger(gap, fabs(gap + mismatch))
+            self.gap_error = gap / (self.program.cost + fabs(objective))
         else:
             floor = fabs(dot(&self.program.v[0], &self.state.curved[0], n)) + 1e-14 * pull + 1e-300
             self.gap_error = gap / (floor + fabs(objective))
@@ -189,7 +189,8 @@ cdef class O3D:
             if self.program.price[i] == INFINITY and self.program.y[i] != 0:
                 self.program.scratch[i] = self.program.y[i]
                 term = self.program.upper[i] if self.program.y[i] > 0 else self.program.lower[i]
-                support += term * self.program.y[i] + self.program.slack[i] * fabs(self.program.y[i])
+                support += term * self.program.y[i]
+                support += self.program.slack[i] * fabs(self.program.y[i])
                 size += fabs(term * self.program.y[i])
         if not support < -1e-10 * size:
             return False

@@ -63,7 +63,8 @@ cdef int convex_step(BarrierSystem state, int searches) except -1 nogil:
     for k in range(pairs):
         product = state.s[k] * state.z[k]
         ds[0], ds[1], ds[2] = moves.first[k], moves.second[k], moves.third[k]
-        dz[0], dz[1], dz[2] = moves.first[pairs + k], moves.second[pairs + k], moves.third[pairs + k]
+        j = pairs + k
+        dz[0], dz[1], dz[2] = moves.first[j], moves.second[j], moves.third[j]
         for i in range(3):
             for j in range(3):
                 cross[i][j] += product * ds[i] * dz[j]

@@ -81,7 +81,8 @@ cdef class Pattern:
                     return None
                 cursor[j] += 1
                 mean[p] = 0.5 * (values[p] + values[mirror])
-                top, gap = larger(top, fabs(values[p])), larger(gap, fabs(values[p] - values[mirror]))
+                top = larger(top, fabs(values[p]))
+                gap = larger(gap, fabs(values[p] - values[mirror]))
         return result, gap / top if top else 0.0
 
     def copy_rows(self, const double[::1] values, const int[::1] rows, double[:, ::1] out):

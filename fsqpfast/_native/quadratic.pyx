@@ -314,8 +314,8 @@ cdef class QuadraticKernel:
                        bint absolute=False, bint convex=False, double reach=1e9,
                        double radius=INFINITY, int least_iterations=0):
         """Run O3D; a warm solve starts from `values` too. See `Settings` in o3d.pxd."""
-        cdef Settings settings = Settings(
-            tolerance, radius, self.last_length, reach, least_iterations, most_iterations, absolute, convex)
+        cdef Settings settings = Settings(tolerance, radius, self.last_length, reach,
+                                          least_iterations, most_iterations, absolute, convex)
         cdef int outcome, i
         if self.o3d is None:
             self.o3d = O3D(self.program, self._kkt())

@@ -60,7 +60,8 @@ cdef class Limits:
 
     cdef double rounding(self, int row, const double[::1] values) noexcept:
         """The error that evaluating a linear row may make."""
-        cdef int p, first = self.linear.start[row - self.n], end = self.linear.start[row - self.n + 1]
+        cdef int p, first = self.linear.start[row - self.n]
+        cdef int end = self.linear.start[row - self.n + 1]
         cdef double total = 0, top = 0, size
         for p in range(first, end):
             size = fabs(self.linear.value[p])

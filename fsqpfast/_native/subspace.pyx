@@ -95,7 +95,7 @@ cdef void derivatives(Model* model, Moves moves, const double* a, double* gradie
     hessian[1][0], hessian[1][1], hessian[1][2] = s[4], s[6], s[7]
     hessian[2][0], hessian[2][1], hessian[2][2] = s[5], s[7], s[8]
     for i in range(3):
-        unit[i] = 1 / sqrt(fabs(factor * model.quadratic[i][i]) + hessian[i][i] + 1e-300)
+        unit[i] = 1 / sqrt(fabs(factor * model.quadratic[i][i]) + hessian[i][i] + 1e-100)
         gradient[i] += factor * model.linear[i]
         for j in range(3):
             gradient[i] += factor * model.quadratic[i][j] * a[j]

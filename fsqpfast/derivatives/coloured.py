@@ -30,10 +30,11 @@ class Groups:
 def column_groups(pattern: Pattern) -> Groups:
     if pattern.groups is None:
         n = pattern.columns
-        if pattern.rows and np.diff(pattern.start).max() == n:
-            colours = np.arange(n, dtype=np.intc)
-        else:
+        colours = None
+        if np.diff(pattern.start).max(initial=0) < n:
             colours = colour_columns(pattern, transpose(pattern)[0], n)
+        if colours is None:
+            colours = np.arange(n, dtype=np.intc)
         pattern.groups = Groups(
             colours, int(colours.max()) + 1, entry_rows(pattern), pattern.column
         )
@@ -69,7 +70,8 @@ def coloured_jacobian(
     offsets: list[Array],
     bounds: tuple[Array, Array],
     mapper: Mapper | None,
-) -> Array:
+) -> tuple[Array, Array | None]:
+    """The entries; and, given two offsets, each one's derivative in its own variable."""
     groups, centre = column_groups(pattern), function(x)
     batch = max(2**20 // x.size, 2)
     slopes = []
@@ -88,14 +90,14 @@ def coloured_jacobian(
         ]
         slopes.append(groups.entries(np.concatenate(tables), offset))
     if len(offsets) == 1:
-        return slopes[0]
+        return slopes[0], None
     a, b = (offset[pattern.column] for offset in offsets)
     distinct = (a != 0) & (b != a)
     with np.errstate(all="ignore"):
         weights = slope_weights(a, b)
-        return np.where(
-            distinct, weights[0] * a * slopes[0] + weights[1] * b * slopes[1], slopes[1]
-        )
+        entries = weights[0] * a * slopes[0] + weights[1] * b * slopes[1]
+        second = 2 * (slopes[1] - slopes[0]) / (b - a)
+    return np.where(distinct, entries, slopes[1]), np.where(distinct, second, 0)
 
 
 def complex_step_jacobian(

@@ -15,7 +15,13 @@ from ..problem.matrices import as_csr, full_pattern, is_full, pattern_of
 from ..problem.problem import Point, Problem
 from ..run.options import Options
 from ..subproblems.workshop import Workshop
-from .coloured import bounded_offsets, coloured_jacobian, complex_step_jacobian, misses_entries
+from .coloured import (
+    bounded_offsets,
+    coloured_jacobian,
+    column_groups,
+    complex_step_jacobian,
+    misses_entries,
+)
 from .guarded import GuardedDifferences
 from .interior import Interior
 from .sparsity import changed, detect
@@ -23,6 +29,7 @@ from .steps import StepRule, measure_noise
 
 WORTH_DETECTING = 80  # variables
 SMALL_START = 1e-2  # a start below this may show a variable's unit
+NARROWINGS = 4  # attempts at a derivative, each with shorter probes
 FORGIVEN = 4e-5  # the most, relative to the gradient, that difference errors may excuse
 
 
@@ -43,7 +50,7 @@ class Differentiator:
         }
         #: Whether some derivative is too rough to certify a solution.
         self.coarse = bool(self.rules)
-        self._noise_measured = 0
+        self._noise_measured, self._top = 0, 0.0
         if problem.reported in self.rules:
             for block in problem.nonlinear:  # a probe's constraints are needed twice
                 block.function.capacity = max(2**25 // (8 * block.size + 200), 4)
@@ -122,12 +129,25 @@ class Differentiator:
         gradient, rule = slopes[:, 0], self.rules[objective]
         if rule.order == 1 or not np.isfinite(gradient).all():
             return gradient, None
-        bend = curvature * rows.units  # the change in the gradient over one unit
+        smooth = rule.shares * rows.units
+        bend = curvature * smooth  # the change in the gradient over that length
         noise = rule.precision * (abs(f) + np.abs(gradient * x).max()) * gain
-        noise += (rule.lengths(x, rows.units) / rows.units) ** 2 * bend
+        noise += (rule.lengths(x, rows.units) / smooth) ** 2 * bend
         return gradient, np.minimum(noise, FORGIVEN * np.maximum(bend, np.abs(gradient).max()))
 
     def guarded_jacobian(
+        self, part: Smooth, values: Array, rows: Linearisation
+    ) -> tuple[Array, Array, Array]:
+        rule, x = self.rules[part], values[: self.problem.n]
+        self._top = max(self._top, float(np.abs(part.function(x)).max()))
+        for _ in range(NARROWINGS):
+            slopes, gain, curvature = self._probe_guarded(part, values, rows)
+            size = self._top + float(np.abs(slopes.T * x).max()) + 1e-300
+            if rule.order == 1 or not rule.narrow(x, rows.units, curvature / size):
+                break
+        return slopes, gain, curvature
+
+    def _probe_guarded(
         self, part: Smooth, values: Array, rows: Linearisation
     ) -> tuple[Array, Array, Array]:
         problem, rule = self.problem, self.rules[part]
@@ -165,8 +185,8 @@ class Differentiator:
 
     def _epigraph_jacobian(self, block: EpigraphRows, z: Array) -> tuple[Pattern, Array]:
         if block.anchor is None or self.problem.admits(z):
-            jacobian = block.jacobian(z) if block.jacobian else self._guarded_rows(block, z)
-            block.anchor = z[:-1].copy(), block.function(z), *jacobian
+            pattern, entries = block.jacobian(z) if block.jacobian else self._guarded_rows(block, z)
+            block.anchor = z[:-1].copy(), block.function(z), pattern, entries
         return block.with_level(*block.anchor[2:])
 
     def _guarded_rows(self, block: EpigraphRows, z: Array) -> tuple[Pattern, Array]:
@@ -185,16 +205,30 @@ class Differentiator:
         if block.scheme == "cs":
             return complex_step_jacobian(block.function, pattern, x, units)
         rule = self.rules[block]
-        lengths, bounds = rule.lengths(x, units), self.bounds
-        offsets = bounded_offsets(x, lengths, *bounds, rule.order)
-        entries = coloured_jacobian(block.function, pattern, x, offsets, bounds, self.mapper)
-        for side in ((bounds[0], x), (x, bounds[1])):  # the model may end just beside x
-            if np.isfinite(entries).all():
+        for _ in range(NARROWINGS):
+            entries, second = self._probe_rows(block, pattern, x, rule.lengths(x, units))
+            if second is None:
                 break
-            offsets = bounded_offsets(x, lengths, *side, rule.order)
-            retry = coloured_jacobian(block.function, pattern, x, offsets, bounds, self.mapper)
-            entries = np.where(np.isfinite(entries), entries, retry)
+            size = np.abs(block.function(x)) + pattern.times(np.abs(entries), np.abs(x))
+            size = np.maximum(size, np.minimum(pattern.times(np.abs(entries), units), 1)) + 1e-300
+            bends = np.zeros(x.size)
+            np.fmax.at(bends, pattern.column, np.abs(second) / size[column_groups(pattern).rows])
+            if not rule.narrow(x, units, bends):
+                break
         return entries
+
+    def _probe_rows(
+        self, block: NonlinearRows, pattern: Pattern, x: Array, lengths: Array
+    ) -> tuple[Array, Array | None]:
+        def within(lower: Array, upper: Array) -> tuple[Array, Array | None]:
+            offsets = bounded_offsets(x, lengths, lower, upper, self.rules[block].order)
+            return coloured_jacobian(block.function, pattern, x, offsets, self.bounds, self.mapper)
+
+        entries, second = within(*self.bounds)
+        for side in ((self.bounds[0], x), (x, self.bounds[1])):  # the model may end just beside x
+            if not np.isfinite(entries).all():
+                entries = np.where(np.isfinite(entries), entries, within(*side)[0])
+        return entries, second
 
     def random_step(self, x: Array, lengths: Array) -> Array:
         """Between a half and the whole of each length, towards room within the bounds."""
@@ -242,7 +276,7 @@ class Differentiator:
         x, units = point.x, point.rows.units
         line = self.random_step(x, 0.1 * units) * 10
         guarded = part.guarded and self.feasible
-        if guarded and not self.admits(x + 1e-5 * line):
+        if guarded and not self.admits(x + 1e-2 * line):
             inward = self.interior.direction(self.problem, point.values, point.rows, 1e-3)[0]
             line = inward + line / (4 * x.size)
             line /= max(point.rows.size_of(line), 1e-300)
@@ -258,8 +292,8 @@ class Differentiator:
             scale = np.abs(centre) + point.rows.norms[part.span][: centre.size]
         else:
             scale = np.abs(centre) + np.abs(point.gradient * units).max()
-        noise = measure_noise(along, centre)
-        return float(np.clip((2 * noise / np.maximum(scale, 1e-300)).max(), EPS, 1e-3))
+        noise = measure_noise(along, centre.size)
+        return float(np.clip((2 * noise / np.maximum(scale, 1e-300)).max(initial=0), EPS, 1e-3))
 
 
 def is_finite(point: Point) -> bool:

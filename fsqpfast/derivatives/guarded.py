@@ -78,7 +78,9 @@ class GuardedDifferences:
     def _probes(self, i: int, stencil: Stencil) -> list[Array]:
         probes = []
         for t in stencil.offsets:
-            probe = self.x + (t * stencil.bend) * self.inward if stencil.bend else self.x.copy()
+            probe = self.x.copy()
+            if stencil.bend and self.inward is not None:
+                probe += (t * stencil.bend) * self.inward
             probe[i] += t
             probes.append(probe)
         return probes

@@ -138,7 +138,7 @@ class LimitedBfgs(HessianModel):
 
     def update(self, old: Point, new: Point, y: Array) -> None:
         model = self.curvature
-        if model is None or model.low_rank is None:
+        if model is None or model.low_rank is None or model.signs is None:
             return
         s, change = secant_pair(old, new, y)
         image = model.entries * s + (model.signs * (model.low_rank @ s)) @ model.low_rank

@@ -113,12 +113,12 @@ class NewtonHessian(HessianModel):
             raise ValueError("hess must return the whole symmetric matrix, not one triangle")
         return Curvature(pattern, mean[0])
 
-    def _base(self, point: Point, relative: float) -> tuple[Array, Array] | None:
+    def _base(self, point: Point, relative: float, guarded: bool) -> tuple[Array, Array] | None:
         """A point near x, and steps from it that may all be taken without leaving the interior."""
         derivatives, rows = self.derivatives, point.rows
         problem, x = derivatives.problem, point.x
         lengths = relative * rows.units
-        if derivatives.feasible and problem.size > problem.n:
+        if guarded and derivatives.feasible and problem.size > problem.n:
             # A probe moves many variables, so a row may change by many times its norm.
             swing = rows.pattern.times(np.abs(rows.entries), rows.units) / rows.norms[problem.n :]
             swing[~problem.fences[problem.n :]] = 0
@@ -171,8 +171,9 @@ class NewtonHessian(HessianModel):
             self._detect(parts, point)
         differenced = [part for part, operator in parts.items() if operator is None]
         first = 1e-4 if any(part.scheme for part in differenced) else 1e-7
+        guarded, whole_units = any(p.guarded for p in differenced), (point.x, point.rows.units)
         for relative in (first, first / 30, first / 1000):
-            placed = self._base(point, relative) if differenced else (point.x, point.rows.units)
+            placed = self._base(point, relative, guarded) if differenced else whole_units
             if placed is None:
                 continue
             base, steps = placed
@@ -245,9 +246,7 @@ class NewtonHessian(HessianModel):
             return candidates  # differences of differences are too noisy to show zeros
         y = derivatives.random.uniform(0.5, 1, point.values.size)
         for relative in (1e-4, 1e-6, 1e-8):
-            steps = bounded_offsets(point.x, relative * point.rows.units, *derivatives.bounds, 1)[0]
-            placed = self._base(point, relative) if part.guarded else (point.x, steps)
-            if placed is None:
+            if (placed := self._base(point, relative, part.guarded)) is None:
                 continue
             weights = derivatives.random.uniform(0.25, 0.5, (2, n))
             base = np.clip(placed[0] + weights[0] * placed[1], *derivatives.bounds)

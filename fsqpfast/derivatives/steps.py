@@ -10,7 +10,7 @@ from ..problem.functions import EPS
 from ..problem.inputs import Array
 from ..run.options import Options
 
-NOISE_PROBES = 6
+NOISE_PROBES = 7
 
 
 def _per_variable(value: Any, n: int, name: str) -> Array:
@@ -27,6 +27,8 @@ class StepRule:
         self.order = 2 if part.scheme == "3-point" else 1
         #: The error of the function's values, relative to their scale.
         self.precision = EPS
+        #: The part of each variable's unit over which the function is smooth.
+        self.shares = np.ones(n)
         relative = part.relative_step
         relative = options.finite_diff_rel_step if relative is None else relative
         self.relative = self.absolute = None
@@ -42,7 +44,19 @@ class StepRule:
         if self.relative is not None:
             return self.relative * units
         error = np.maximum(self.precision, EPS * np.abs(x) / units)
-        return units * np.minimum(error ** (1 / (1 + self.order)), 0.1)
+        return units * self.shares * np.minimum(error ** (1 / (1 + self.order)), 0.1)
+
+    def narrow(self, x: Array, units: Array, bends: Array) -> bool:
+        """Learn from each variable's second derivative over the function's size.
+
+        A function that bends by its whole size within a unit, as near a pole, needs shorter
+        probes. Returns whether the last ones were far too long.
+        """
+        if self.absolute is not None or self.relative is not None:
+            return False
+        used, wanted = self.shares, 1 / np.sqrt(np.maximum(np.nan_to_num(bends * units**2), 1))
+        self.shares = np.maximum(wanted, np.maximum(1e-5 * np.minimum(np.abs(x) / units, 1), 1e-12))
+        return bool((self.shares < used / 30).any())
 
 
 def slope_weights(a: Any, b: Any) -> tuple[Any, Any]:
@@ -50,19 +64,19 @@ def slope_weights(a: Any, b: Any) -> tuple[Any, Any]:
     return b / (a * (b - a)), -a / (b * (b - a))
 
 
-def measure_noise(along: Callable[[Array], list[Any] | None], centre: Array) -> Array:
+def measure_noise(along: Callable[[Array], list[Any] | None], size: int) -> Array:
     """Each entry's noise, from a difference table along a line (Moré and Wild, 2011).
 
     `along(t)` lists the function's values t units away, or is None if it may not be called there.
+    The table starts some way off, so that a pole at the boundary does not pass for noise.
     """
-    noise = np.zeros(centre.size)
+    noise = np.zeros(size)
     for spacing in (1e-6, 1e-4, 1e-2):
-        samples = along(spacing * np.arange(1, NOISE_PROBES + 1))
-        if samples is None:
+        tables = (along(start + spacing * np.arange(NOISE_PROBES)) for start in (1e-2, 1e-4, 0))
+        usable = (t for t in tables if t is not None and np.isfinite(t).all())
+        if (samples := next(usable, None)) is None:
             break
-        table = np.vstack([centre, np.reshape(samples, (NOISE_PROBES, -1))])
-        if not np.isfinite(table).all():
-            break
+        table = np.reshape(samples, (NOISE_PROBES, size))
         # Fourth differences of independent errors have 70 times their variance.
         noise = np.sqrt(np.mean(np.diff(table, 4, axis=0) ** 2, axis=0) / 70)
         if (np.diff(table, axis=0) != 0).any(axis=1).mean() > 0.5:  # not a staircase at this scale

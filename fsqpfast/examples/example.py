@@ -2,14 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 Array = NDArray[Any]
-Constraint = LinearConstraint | NonlinearConstraint
+Constraint: TypeAlias = LinearConstraint | NonlinearConstraint
 
 
 @dataclass(frozen=True, eq=False)

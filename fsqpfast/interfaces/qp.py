@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.optimize import OptimizeResult
 
 from .._kernels import Outcome, Pattern, QuadraticKernel, first_non_finite
-from ..problem.inputs import Array, limit_pair, require_finite, vector
+from ..problem.inputs import Array, limit_pair, require_finite, require_indexable, vector
 from ..problem.matrices import Assembler, as_csr, empty_pattern, entry_rows, read_matrix
 from ..run.options import Options, read_options
 from ..run.stats import kernel_stats
@@ -67,8 +67,9 @@ def _read(P: Any, q: Any, A: Any, l: Any, u: Any, lb: Any, ub: Any) -> _Program:
         raise ValueError("q is empty")
     if A is None and any(limit is not None and np.size(limit) for limit in (l, u)):
         raise ValueError("l and u limit the rows of A, but A is None; bounds on x are lb and ub")
-    shape = () if A is None else A.shape if sparse.issparse(A) else np.shape(A)
-    m = 0 if A is None else shape[0] if len(shape) == 2 else 1
+    shape = (0, n) if A is None else A.shape if sparse.issparse(A) else np.shape(A)
+    m = shape[0] if len(shape) == 2 else 1
+    require_indexable(m, "A")
     rows = limit_pair(l, u, m, ("l", "u"), "row")
     bounds = limit_pair(lb, ub, n, ("lb", "ub"), "variable")
     lower, upper = np.concatenate((bounds[0], rows[0])), np.concatenate((bounds[1], rows[1]))

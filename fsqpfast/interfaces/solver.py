@@ -25,6 +25,7 @@ from ..run.result import build_result
 from ..run.stats import kernel_stats
 from ..run.status import Status, Stop
 from ..run.workers import parallel_map
+from ..subproblems.backends import require_dense_fits
 from ..subproblems.quadratic import Shared
 from ..subproblems.workshop import Workshop
 
@@ -104,6 +105,8 @@ class Solver:
 
     def _prepare(self, problem: Problem, clock: Clock) -> Run:
         options, first = self._options, self._problem is None
+        if options.linear_solver == "dense":
+            require_dense_fits(problem.n, "linear_solver='dense'", "linear_solver='ldl'")
         if self._problem is None or not problem.inherit(self._problem):
             self._hessian = self._multipliers = None
         self._problem, clock.functions = problem, problem.user_functions()

@@ -22,7 +22,8 @@ class NewtonQp:
 
     def __init__(self, run: Run) -> None:
         self.run, self.qp = run, run.qp
-        self.convexifier, self.poles = Convexifier(), None
+        self.convexifier = Convexifier()
+        self.poles: PoleGuard | None = None
         self.sides = np.sign(run.monitor.multipliers).astype(np.int8)
         #: The weight of a convexified Hessian, and the part of its shift that LS_E last needed.
         self.omega, self.newton_part = 1.0, 0.0

@@ -14,6 +14,7 @@ from .convexify import Convexifier
 from .run import Run
 
 RESTARTS = (1e-3, 1e-1, 0.5, 1.0, 3.0)  # perturbations, in units, away from a local minimum
+FLAT_STEPS = 6  # taken without curvature, before it is worth its finite differences
 INSIDE = 0.1  # the share of the violation by which a step aims beyond the limits
 
 
@@ -63,9 +64,12 @@ class Restoration:
         self.run, self.problem, self.soft, self.enough = run, run.problem, soft, enough
         self.qp, self.convexifier = run.workshop.subproblem("restoration"), Convexifier()
         blocks = self.problem.nonlinear
-        self.hessian = None
-        if blocks and all(b.hessian for b in blocks) and run.options.hessian in ("auto", "exact"):
-            self.hessian = NewtonHessian(run.derivatives, None, sparse_only=True)
+        self.hessian: NewtonHessian | None = None
+        if blocks:
+            differences = run.options.hessian not in ("auto", "exact")
+            self.hessian = NewtonHessian(run.derivatives, None, differences, sparse_only=True)
+        given = all(b.hessian for b in blocks) and run.options.hessian in ("auto", "exact")
+        self.flat_steps = 0 if given else FLAT_STEPS
         self.budget = max(run.options.maxiter, 200) if run.persistent else 20
 
     def is_done(self, values: Array) -> bool:
@@ -162,7 +166,8 @@ class Restoration:
 
     def _curvature(self, values: Array, rows: Linearisation, y: Array) -> Curvature:
         n = self.problem.n
-        if self.hessian is not None:
+        self.flat_steps -= 1
+        if self.hessian is not None and self.flat_steps < 0:
             try:
                 return self.hessian.at(Point(values[:n], values, 0, np.zeros(n), rows), y, False)
             except DenseHessian:

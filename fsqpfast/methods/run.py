@@ -13,7 +13,7 @@ from ..problem.semi_infinite import IntervalRows
 from ..run.clock import Clock
 from ..run.monitor import Monitor
 from ..run.status import Status, Stop
-from ..subproblems.quadratic import Curvature
+from ..subproblems.quadratic import Curvature, Sides, Subproblem
 
 REFINE_BELOW = 1e-4  # the optimality at which forward differences give way to central ones
 
@@ -111,22 +111,31 @@ class Run:
         self.monitor.observe(point, multipliers)
         self.monitor.report(step)
 
+    def _gradient_projection(self) -> Subproblem:
+        point, qp = self.monitor.point, self.workshop.subproblem("multipliers")
+        rows = point.rows
+        metric = Curvature(self.problem.diagonal, self.monitor.meter.scale / rows.units**2)
+        qp.load(metric, (rows.pattern, rows.entries), rows.units, point.gradient, rows.noise)
+        down, up = rows.room()
+        down[self.problem.equations] = up[self.problem.equations] = 0
+        qp.pose(point.gradient, down, up)
+        return qp
+
+    def least_squares_multipliers(self, sides: Sides) -> Array:
+        """The shortest multipliers of these sides that best cancel the gradient."""
+        qp, room = self._gradient_projection(), np.where(sides != 0, 0, np.inf)
+        qp.pose(self.monitor.point.gradient, -room, room)
+        return qp.least_squares(0.0, sides).multipliers
+
     def fit_multipliers(self) -> bool:
         """Try the multipliers of the projected gradient. Returns whether they certify a solution.
 
         At a degenerate solution, those of the last QP may never settle.
         """
-        monitor, point, n = self.monitor, self.monitor.point, self.problem.n
-        rows, qp = point.rows, self.workshop.subproblem("multipliers")
+        monitor = self.monitor
         if monitor.reconsider(np.zeros(self.problem.size)):
             return True
-        diagonal = monitor.meter.scale / rows.units**2
-        metric = Curvature(self.problem.diagonal, diagonal)
-        qp.load(metric, (rows.pattern, rows.entries), rows.units, point.gradient, rows.noise)
-        down, up = rows.room()
-        down[self.problem.equations] = up[self.problem.equations] = 0
-        qp.pose(point.gradient, down, up)
-        sides = np.sign(monitor.multipliers).astype(np.int8)
+        qp, sides = self._gradient_projection(), np.sign(monitor.multipliers).astype(np.int8)
         held = qp.least_squares(0.0, sides)
         if held.solved and monitor.reconsider(held.multipliers):
             return True

@@ -12,6 +12,7 @@ from ..derivatives.row_hessians import RowHessians, RowSplitter, no_curvature
 from ..derivatives.second_order import NewtonHessian
 from ..problem.inputs import Array
 from ..problem.matrices import as_csr
+from ..problem.problem import Point
 from ..problem.reading import read_problem
 from ..run.monitor import Monitor
 from ..run.options import Options
@@ -72,7 +73,8 @@ class Qcqp:
     """
 
     def __init__(self, run: Run, region: TrustRegion) -> None:
-        self.run, self.region, self.loaded = run, region, None
+        self.run, self.region = run, region
+        self.loaded: Point | None = None
         self.workshop = Workshop(run.workshop.shared, keep=True)
         self.workshop.screened = run.workshop.screened
         self.splitter = None

@@ -10,7 +10,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from .._kernels import Pattern
 from .functions import UserFunction, read_scalar, read_value_and_gradient
-from .inputs import Array, limit_pair, real_array, require_finite, vector
+from .inputs import Array, limit_pair, real_array, require_finite, require_indexable, vector
 from .matrices import (
     Assembler,
     empty_pattern,
@@ -87,8 +87,8 @@ class Objective(Smooth):
     def __init__(self, fun: Any, args: Any, jac: Any, hess: Any, hessp: Any, n: int) -> None:
         args = as_arguments(args)
         self.joint = jac is True or jac is np.True_
+        capacity = max(MEMO_BYTES // (8 * n + 200), 2 + self.joint)
         if self.joint:
-            capacity = max(MEMO_BYTES // (8 * n), 3)
             self.function = UserFunction(
                 fun, args, "fun", lambda value: read_value_and_gradient(value, n), capacity
             )
@@ -96,7 +96,7 @@ class Objective(Smooth):
             self.function = UserFunction(fun, args, "fun", read_scalar, 10_000 + 4 * n)
             if callable(jac):
                 self.jacobian = UserFunction(
-                    jac, args, "jac", lambda g: vector(g, "the value of jac", n), 2
+                    jac, args, "jac", lambda g: vector(g, "the value of jac", n), capacity
                 )
             else:
                 self.scheme = _scheme(jac, "jac")
@@ -128,6 +128,7 @@ class LinearRows:
     def __init__(self, constraint: LinearConstraint, name: str, n: int) -> None:
         self.name, matrix = name, constraint.A
         self.size = matrix.shape[0] if matrix.ndim == 2 else 1
+        require_indexable(self.size, f"{name}.A")
         shape = (self.size, n)
         self.pattern, self.entries = Assembler(shape).assemble(
             [read_matrix(matrix, shape, f"{name}.A")]
@@ -188,6 +189,10 @@ class NonlinearRows(Smooth):
         if type(matrix) is not np.ndarray and not sparse.issparse(matrix):
             matrix = operator_as_csr(matrix, name)
         pattern, entries = self.assembler.assemble([matrix])
+        if self.jacobian is not None:
+            self.jacobian.capacity = max(
+                self.jacobian.capacity, MEMO_BYTES // (8 * entries.size + 200)
+            )
         if self._wide is None:
             return pattern, entries
         if self._wide[0] is not pattern:

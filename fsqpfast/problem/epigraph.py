@@ -54,7 +54,8 @@ class EpigraphRows(NonlinearRows):
         n = pattern.columns
         if self._layout is None or self._layout[0] is not pattern:
             start = pattern.start + np.arange(self.count + 1, dtype=np.intc)
-            wide = Pattern(n + 1, start, np.insert(pattern.column, pattern.start[1:], n))
+            column: Array = np.insert(pattern.column, pattern.start[1:], n)
+            wide = Pattern(n + 1, start, column)
             whole = stack_patterns([wide] * len(self.signs), n + 1)
             self._layout = pattern, whole, whole.column < n
         _, whole, of_x = self._layout

@@ -9,7 +9,7 @@ from scipy.optimize import Bounds
 
 from .._kernels import first_non_finite, tidy_limits
 
-Array = NDArray[np.float64]
+Array = NDArray[Any]  # of float64; the stubs of NumPy lose that through arithmetic
 Mask = NDArray[np.bool_]
 Indices = NDArray[np.integer[Any]]
 

@@ -145,7 +145,7 @@ class Problem:
     def linearise(
         self, values: Array, jacobians: list[tuple[Pattern, Array]], lasting: bool = True
     ) -> Linearisation:
-        """From each block's Jacobian. A `lasting` stacked pattern stays one object while theirs do."""
+        """From each block's Jacobian. A `lasting` pattern stays one object while theirs do."""
         if len(jacobians) == 1:
             return Linearisation(self.limits, *jacobians[0], values)
         if not jacobians:

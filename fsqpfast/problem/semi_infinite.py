@@ -55,7 +55,7 @@ class CellMaxima:
         return values.reshape(t.shape)
 
     def _climb(self, x: Array, t: Array, width: float) -> tuple[Array, Array]:
-        """From samples that top their neighbours to the maximisers: zoom in, then fit a parabola."""
+        """From samples that top their neighbours to maximisers: zoom in, then fit a parabola."""
         each = np.arange(t.size)
         for _ in range(3):
             around = np.clip(t[:, None] + width * ZOOM, *self.ends)
@@ -71,7 +71,7 @@ class CellMaxima:
 
     def maxima(self, x: Array, samples: int) -> tuple[Array, Array]:
         """Each cell's maximiser and maximum."""
-        t, width = np.linspace(*self.ends, CELLS * samples + 1, retstep=True)
+        t, width = np.linspace(self.ends[0], self.ends[1], CELLS * samples + 1, retstep=True)
         values = self._values(x, t)
         members = samples * np.arange(CELLS)[:, None] + np.arange(samples + 1)
         best = members[np.arange(CELLS), values[members].argmax(axis=1)]

@@ -51,9 +51,9 @@ class Monitor:
 
     def reconsider(self, multipliers: Array) -> bool:
         """Keep these multipliers if they certify more. Returns whether they certify a solution."""
-        if (error := self.error_with(multipliers)) < max(self.optimality, 1e-300):
-            if error <= self.options.acceptable:
-                self.multipliers, self.optimality = multipliers, error
+        error = self.error_with(multipliers)
+        if error < max(self.optimality, 1e-300) and error <= self.options.acceptable:
+            self.multipliers, self.optimality = multipliers, error
         return self.converged
 
     def report(self, step: float) -> None:

@@ -83,7 +83,9 @@ _DEFAULTS = Options()
 
 def _count(name: str, value: Any) -> int:
     if isinstance(value, bool) or not (
-        isinstance(value, numbers.Real) and value >= 0 and (value == math.inf or value % 1 == 0)
+        isinstance(value, numbers.Real)
+        and float(value) >= 0
+        and (value == math.inf or value % 1 == 0)
     ):
         raise ValueError(f"option {name} must be a whole number, at least 0, not {value!r}")
     return int(min(float(value), 2.0**62))

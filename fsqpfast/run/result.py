@@ -65,9 +65,9 @@ def build_result(
         )
         residual = point.rows.lagrangian_gradient(gradient, y)
         # A variable on its bound takes up what pushes it outwards.
-        pressed = values[:n] == np.where(residual > 0, problem.lower[:n], problem.upper[:n])
-        y[:n][pressed] -= residual[pressed]
-        residual[pressed] = 0
+        push = residual - y[:n]
+        pressed = values[:n] == np.where(push > 0, problem.lower[:n], problem.upper[:n])
+        y[:n][pressed], residual[pressed] = -push[pressed], 0
     else:
         y, gradient, residual = np.zeros(problem.size), np.full(n, np.nan), np.full(n, np.nan)
         optimality, violation = np.inf, float(problem.limits.violations(values).max())

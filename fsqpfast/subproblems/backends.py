@@ -1,6 +1,5 @@
 """Choose how a quadratic program's KKT matrix is factored."""
 
-
 from .._kernels import Pattern, QuadraticKernel
 from ..problem.inputs import require_indexable
 from ..problem.matrices import full_pattern, stack_patterns

@@ -35,7 +35,7 @@ class Curvature:
         """d'Hd."""
         image = self.pattern.times(self.entries, d)
         value = image @ (image if self.factored else d)
-        if self.low_rank is not None:
+        if self.low_rank is not None and self.signs is not None:
             value += self.signs @ (self.low_rank @ d) ** 2
         return float(value)
 

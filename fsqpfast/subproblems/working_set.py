@@ -53,7 +53,8 @@ class WorkingSetSubproblem(Subproblem):
         noise: Array | None = None,
     ) -> None:
         self._model, self._jacobian, self._noise = (curvature, units, gradient), jacobian, noise
-        self._n, self._shift = units.size, None
+        self._n = units.size
+        self._shift: Array | None = None
         self._members: Indices | None = None
 
     def pose(self, q: Array, down: Array, up: Array, price: Array | None = None) -> None:

@@ -14,7 +14,7 @@ WAYS = [{"method": method} for method in METHODS] + [
 
 
 @pytest.mark.parametrize("way", WAYS, ids=str)
-@pytest.mark.parametrize("name", ["svanberg", "oscillator", "obstacle", "utility"])
+@pytest.mark.parametrize("name", ["svanberg", "oscillator", "obstacle", "dispatch"])
 def test_solved(name, way):
     example = EXAMPLES[name](100)
     result = fsqpfast.minimize(**example.arguments(), **way)

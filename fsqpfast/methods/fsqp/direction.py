@@ -8,11 +8,12 @@ from ...subproblems.quadratic import Solution
 from ..newton_qp import NewtonQp, Room
 from ..run import Run
 from .merit import Merit
+from .walls import Walls
 
 
 class Directions:
     def __init__(self, run: Run, merit: Merit) -> None:
-        self.run, self.merit = run, merit
+        self.run, self.merit, self.walls = run, merit, Walls(run.problem)
         self.restart()
 
     def restart(self) -> None:
@@ -39,11 +40,13 @@ class Directions:
         self.merit.reweigh(point)
         room, self.price = point.rows.room(), 0.0
         self.newton.keep_off_poles(room)
-        if not self.elastic:
-            direction = self.newton.solve(room)
-            if direction.solved or not self.merit.active:
-                return direction
-        return self._solve_elastic(room)
+        self.walls.shorten(room)
+        direction = None if self.elastic else self.newton.solve(room)
+        if direction is None or (self.merit.active and not direction.solved):
+            direction = self._solve_elastic(room)
+        if self.merit.active and direction.solved:
+            self._deflate_multipliers(direction)
+        return direction
 
     def _solve_elastic(self, room: Room) -> Solution:
         """Raise the price until the step makes fair progress towards the equations."""
@@ -63,6 +66,21 @@ class Directions:
         if t == 1 or not self.merit.active:
             return direction.multipliers
         return (1 - t) * self.run.monitor.multipliers + t * direction.multipliers
+
+    def _deflate_multipliers(self, direction: Solution) -> None:
+        """Dependent equations that disagree a little get huge multipliers, which cancel in the
+        gradient but would wreck H. Least squares tells them from multipliers that are needed."""
+        monitor, problem, largest = self.run.monitor, self.run.problem, self.merit.largest
+        size, usual = (
+            largest(direction.multipliers),
+            max(largest(monitor.multipliers), monitor.meter.scale),
+        )
+        if self.price or (size > 30 * usual and (monitor.nit or size > 1e6 * usual)):
+            sides = np.sign(direction.sides)
+            y = self.run.least_squares_multipliers(sides)
+            y[(y * sides < 0) & (problem.lower < problem.upper)] = 0
+            if largest(y) < size / 3:
+                direction.multipliers = y
 
     def learn(self, t: float, blocked: bool) -> None:
         """`blocked` says that the inequalities cut the step."""

@@ -48,10 +48,8 @@ class Merit:
         """Make the direction one of descent. `price` is that of an elastic QP, or 0."""
         if not self.active:
             return
-        gain, slope = (
-            self.gain(point, direction.step),
-            point.gradient @ direction.step[: point.x.size],
-        )
+        gain = self.gain(point, direction.step)
+        slope = float(point.gradient @ direction.step[: point.x.size])
         need = 2 * max(self.largest(direction.multipliers), slope / gain if gain > 1e-12 else 0.0)
         self.rho = price or max(need, (self.rho + need) / 4, 1e-6 * self.run.monitor.meter.scale)
 

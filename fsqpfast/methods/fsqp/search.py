@@ -10,6 +10,7 @@ from ...problem.problem import Point
 from ...subproblems.quadratic import Sides, Solution
 from ..run import Run
 from .merit import Merit
+from .walls import Walls
 
 ARMIJO = 1e-2
 TILT = 1e-2  # the largest share of the predicted decrease that is spent on going inside
@@ -19,15 +20,15 @@ CHEAP = 300  # variables and rows up to which any projection costs little
 
 
 class Search:
-    def __init__(self, run: Run, merit: Merit) -> None:
-        self.run, self.problem, self.merit = run, run.problem, merit
+    def __init__(self, run: Run, merit: Merit, walls: Walls) -> None:
+        self.run, self.problem, self.merit, self.walls = run, run.problem, merit, walls
         self.no_force, self.longest = np.zeros(run.problem.n), LONGEST
         self.cheap = run.problem.size < CHEAP or run.workshop.screened
         #: Whether the inequalities cut the last step.
         self.blocked = False
 
-    def along(self, direction: Solution) -> tuple[Point, float] | None:
-        """The next iterate and its step length, or None."""
+    def along(self, direction: Solution, secant: bool) -> tuple[Point, float] | None:
+        """The next iterate and its step length, or None. `secant` says that H is quasi-Newton."""
         run, merit, point = self.run, self.merit, self.run.point
         run.clock.enter("search")
         size, descent = (
@@ -50,7 +51,10 @@ class Search:
                 change = merit.change(point, values, f)
                 excess = change - ARMIJO * t * descent
                 if isfinite(excess) and (excess <= 0 or excess <= merit.rounding(point)):
-                    if new := run.accept(values, f):
+                    new = run.accept(values, f)
+                    if new and secant and self.walls.hit(point, new):
+                        run.monitor.fallback, shrink = (point.values, point.f), 0.9
+                    elif new:
                         self.longest = 10 * self.longest if t == first < 1 else LONGEST
                         return new, t
                 elif isfinite(excess):

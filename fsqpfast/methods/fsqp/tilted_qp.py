@@ -89,7 +89,10 @@ class TiltedQp:
         if found.solved:
             self.multipliers, self.sides = found.multipliers, found.sides
         n, size = self.run.problem.n, self.run.problem.size
-        y, sides = (np.delete(a[: size + 1], n) for a in (found.multipliers, found.sides))
+        y, sides = (
+            np.delete(found.multipliers[: size + 1], n),
+            np.delete(found.sides[: size + 1], n),
+        )
         y[self.doubled] += found.multipliers[size + 1 : -1]
         sides[self.doubled] += found.sides[size + 1 : -1]
         y /= found.multipliers[-1] if found.multipliers[-1] > 1e-8 else 1.0

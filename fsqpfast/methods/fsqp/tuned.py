@@ -10,15 +10,15 @@ from .search import Search
 
 def iterate(run: Run) -> Status:
     merit = Merit(run)
-    directions, search = Directions(run, merit), Search(run, merit)
-    rescue = Rescue(run, directions)
+    directions = Directions(run, merit)
+    search, rescue = Search(run, merit, directions.walls), Rescue(run, directions)
     while (status := run.verdict()) is None:
         direction, found = directions.find(), None
         if direction.solved:
             if run.monitor.reconsider(direction.multipliers):
                 continue
             merit.adapt(run.point, direction, directions.price)
-            found = search.along(direction)
+            found = search.along(direction, directions.newton.curvature.convex)
         if found is None:
             rescue.after_failure()
             continue

@@ -25,7 +25,8 @@ class TruncatedSteps:
 
     def restart(self) -> None:
         self.merit.restart()
-        self.radius, self.settled, self.loaded = sqrt(self.n), True, None
+        self.radius, self.settled = sqrt(self.n), True
+        self.loaded: Point | None = None
         self.sides = np.sign(self.run.monitor.multipliers).astype(np.int8)
         self.retreats = 0
 
@@ -153,7 +154,7 @@ class TruncatedSteps:
         self.settled, self.retreats = not direction.truncated, 0
 
     def multipliers_after(self, direction: Direction) -> Array:
-        """The QP's, unless it was halted or elastic; then least squares, with wrong signs zeroed."""
+        """The QP's; or, if it was halted or elastic, least squares with wrong signs zeroed."""
         if not direction.truncated and direction.theta <= 1e-8:
             return direction.multipliers
         y, problem = self.merit.estimate, self.run.problem
