@@ -9,10 +9,9 @@ from typing import Any
 
 from fsqpfast.examples import EXAMPLES
 
-from . import measure, profiling, qp, records, report, scaling, suites
+from . import claims, design, measure, profiling, qp, records, report, scaling, suites
 from .measure import Task
 from .plot import performance_profile
-from .records import Record
 from .solvers import SOLVERS
 from .solvers.base import Settings
 
@@ -86,6 +85,14 @@ def _parser() -> argparse.ArgumentParser:
     sub.add_argument("folder", type=Path, metavar="FOLDER", help="holds the .mat files")
     sub.add_argument("--tol", type=float, default=1e-7, help="for each solver; default: 1e-7")
     add("scaling", "growth of memory and time on the banded problems", _scaling, ["fsqp"], 900)
+    for name, parts, summary in (
+        ("claims", claims.PARTS, "what the papers claim for their methods"),
+        ("design", design.PARTS, "many rows, re-solves and workers"),
+    ):
+        sub = commands.add_parser(name, help=summary, description=summary)
+        sub.set_defaults(command=_parts, known=parts)
+        sub.add_argument("--parts", nargs="+", choices=list(parts), default=list(parts))
+        sub.add_argument("--out", type=Path, default=Path("results"), metavar="DIR")
     sub = add("profile", "time by phase and kernel of one solve", _profile, ["fsqp"], 900)
     sub.add_argument("problem", metavar="PROBLEM", help="any problem of any suite")
     return parser
@@ -112,21 +119,13 @@ def _cases(problems: list[str], sizes: Sequence[int | None]) -> list[records.Cas
     return list(dict.fromkeys(cases))
 
 
-def _run(tasks: list[Task], jobs: int) -> list[Record]:
-    """Print each result as it arrives, and return them all in the order of the tasks."""
-    done = {}
-    for record in measure.run(tasks, jobs):
-        print(report.progress_line(record), flush=True)
-        done[record.case, record.solver] = record
-    return [done[(task.problem, task.size), task.solver] for task in tasks]
-
-
 def _publish(args: argparse.Namespace, results: list[Any], summary: str, details: str = "") -> Path:
     """Print the summary, write the tables and the records, and return their path's stem."""
     gradients = getattr(args, "derivatives", "") == "gradients"
     stem = args.out / (f"{args.suite}-gradients" if gradients else args.suite)
     args.out.mkdir(parents=True, exist_ok=True)
-    records.save(results, stem.with_suffix(".json"))
+    if results:
+        records.save(results, stem.with_suffix(".json"))
     stem.with_suffix(".md").write_text(f"{summary}\n\n{details}".strip() + "\n")
     print(f"\n{summary}\n\nWrote {stem}.*")
     return stem
@@ -140,7 +139,7 @@ def _compare(args: argparse.Namespace) -> None:
         earlier = records.load(args.reference) if args.reference else []
     except (OSError, ValueError, TypeError, KeyError) as error:
         raise argparse.ArgumentError(None, f"cannot read --reference: {error}") from error
-    results = _run(_tasks(args, suite, problems, sizes), args.jobs)
+    results = measure.run_in_order(_tasks(args, suite, problems, sizes), args.jobs)
     results += [r for r in earlier if r.case in order and r.solver not in args.solvers]
     if not results:
         raise argparse.ArgumentError(None, "nothing to report: name a solver or a --reference")
@@ -153,18 +152,24 @@ def _compare(args: argparse.Namespace) -> None:
     performance_profile(results, costs[0], title, stem.with_suffix(".png"))
 
 
+def _parts(args: argparse.Namespace) -> None:
+    _publish(args, [], "\n\n".join(f"## {name}\n\n{args.known[name]()}" for name in args.parts))
+
+
 def _scaling(args: argparse.Namespace) -> None:
     suite, problems = suites.SUITES["large"], args.problems or scaling.banded_problems()
     tasks = _tasks(args, suite, problems, args.size or scaling.SIZES)
     if not args.size:
         tasks += _tasks(args, suite, problems[:1], [scaling.HUGE])
-    results = _run(tasks, args.jobs)
+    results = measure.run_in_order(tasks, args.jobs)
     _publish(args, results, scaling.growth(results))
 
 
 def _profile(args: argparse.Namespace) -> None:
     suite = suites.SUITES["large" if args.problem in EXAMPLES | suites.HS else "cutest"]
-    results = _run(_tasks(args, suite, [args.problem], args.size or [None]), args.jobs)
+    results = measure.run_in_order(
+        _tasks(args, suite, [args.problem], args.size or [None]), args.jobs
+    )
     parts = [f"{r.title}, {r.solver}\n\n{profiling.breakdown(r)}" for r in results if r.calls]
     _publish(args, results, "\n\n".join(parts))
 

@@ -15,6 +15,7 @@ from .isolation import Failure, PeakMemory, killed_after, run_isolated
 from .judge import assess
 from .meter import Meter
 from .records import Record
+from .report import progress_line
 from .solvers import SOLVERS, preload
 from .solvers.base import Settings
 
@@ -44,6 +45,15 @@ def run(tasks: list[Task], jobs: int = 1) -> Iterator[Record]:
             yield Record(task.problem, task.size, task.solver, message=result.message)
         else:
             yield result
+
+
+def run_in_order(tasks: list[Task], jobs: int = 1) -> list[Record]:
+    """Print each result as it arrives, and return them all in the order of the tasks."""
+    done = {}
+    for record in run(tasks, jobs):
+        print(progress_line(record), flush=True)
+        done[record.case, record.solver] = record
+    return [done[(task.problem, task.size), task.solver] for task in tasks]
 
 
 def more_runs(times: list[float], repeat: int | None) -> bool:

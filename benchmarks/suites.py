@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from fsqpfast.examples import COPS, DENSE_SUITE, EXAMPLES, HOCK_SCHITTKOWSKI, LARGE_SUITE, Example
 
 from . import cutest
+from .problems import OWN
 
 HS = {f"hs{number}": build for number, build in HOCK_SCHITTKOWSKI.items()}
 
@@ -41,11 +42,19 @@ SUITES = {
 
 
 def exists(problem: str) -> bool:
-    return problem in EXAMPLES or problem in HS or cutest.exists(problem)
+    return (
+        problem in EXAMPLES
+        or problem in HS
+        or problem.split(":")[0] in OWN
+        or cutest.exists(problem)
+    )
 
 
 def build(problem: str, size: int | None) -> Example:
     """Build any benchmark problem. Only the scalable examples use the size."""
     if problem in EXAMPLES:
         return EXAMPLES[problem]() if size is None else EXAMPLES[problem](size)
+    stem, *words = problem.split(":")
+    if stem in OWN:
+        return OWN[stem](*map(int, words))
     return HS[problem]() if problem in HS else cutest.load(problem)

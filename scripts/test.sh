@@ -11,4 +11,5 @@ if [ ! -e /usr/include/suitesparse/cholmod.h ] && ! apt_install libsuitesparse-d
     extras=test
 fi
 install_package "$extras"
+[ "$extras" = test ] || export FSQPFAST_NEEDS_CHOLMOD=1 # so that its tests cannot be skipped
 "$VENV/bin/python" -m pytest -q -n auto "$@"

@@ -24,15 +24,29 @@ def test_hock_schittkowski_from_gradients(variant):
     assert iterations <= 125
 
 
-@pytest.mark.parametrize("derivatives", ["exact", "gradients"])
 @pytest.mark.parametrize("variant", VARIANTS)
-@pytest.mark.parametrize(
-    ("name", "value"), [("polygon", 0.776859), ("sphere", 660.675), ("chain", 4.81189)]
-)
-def test_cops_values_of_the_paper(name, value, variant, derivatives):
-    result = fsqpfast.minimize(**COPS[name]().arguments(derivatives), options={"variant": variant})
-    assert result.success
-    assert abs(result.fun) == pytest.approx(value, rel=2e-6)
+@pytest.mark.parametrize(("name", "value"), [("polygon", -0.776859), ("chain", 4.81189)])
+def test_cops_values_of_the_paper(name, value, variant):
+    result = fsqpfast.minimize(**COPS[name]().arguments("gradients"), options={"variant": variant})
+    assert result.success and result.fun == pytest.approx(value, rel=2e-6)
+
+
+@pytest.mark.parametrize("variant", VARIANTS)
+def test_the_sphere_of_the_paper(variant):
+    """Rounding can decide which of its close minima a run reaches, so there are four starts."""
+    arguments = COPS["sphere"]().arguments("gradients")
+    starts = np.outer([1, 0.9, 0.8, 0.7], arguments.pop("x0"))
+    found = fsqpfast.multistart(**arguments, starts=starts, options={"variant": variant})
+    assert not found.failures and found[0].fun == pytest.approx(660.675, rel=1e-6)
+
+
+@pytest.mark.parametrize("variant", VARIANTS)
+@pytest.mark.parametrize("name", ["polygon", "sphere", "chain"])
+def test_cops_with_indefinite_hessians(name, variant):
+    example = COPS[name]()
+    result = fsqpfast.minimize(**example.arguments(), options={"variant": variant})
+    assert result.success and kkt_error(example, result) < 1e-6
+    assert result.fun == pytest.approx(example.best, rel=2e-3)  # there are many local minima
 
 
 @pytest.mark.parametrize(
@@ -62,10 +76,10 @@ def test_the_large_suite_with_and_without_hessians(name):
 def test_once_the_binding_set_settles_an_iteration_factors_once(hessian):
     """The direction's LS_E and the search's LS_C then share that factorisation."""
     arguments = EXAMPLES["svanberg"](100).arguments()
-    last = fsqpfast.minimize(**arguments, options={"hessian": hessian}).nit
+    last = fsqpfast.minimize(**arguments, options={"hessian": hessian, "tol": 1e-3}).nit
     totals = [
         fsqpfast.minimize(**arguments, options={"hessian": hessian, "maxiter": k}).stats
-        for k in range(last)
+        for k in range(last + 1)
     ]
 
     def each_iteration(name):

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
 
-from . import ipopt, ours, scipy_methods, uno
+from . import baselines, ipopt, ours, scipy_methods, uno
 from .base import Adapter
 
 
@@ -22,6 +22,8 @@ SOLVERS = {
     "tsqp": Solver(partial(ours.prepare, method="tsqp"), "fsqpfast"),
     "sl1qp": Solver(partial(ours.prepare, method="sl1qp"), "fsqpfast"),
     "sqcqp": Solver(partial(ours.prepare, method="sqcqp"), "fsqpfast"),
+    "panier-tits": Solver(baselines.prepare_panier_tits, "fsqpfast", takes_hessians=False),
+    "tsqp-convex": Solver(baselines.prepare_convexified_tsqp, "fsqpfast"),
     "ipopt": Solver(ipopt.prepare_casadi, "casadi"),
     "ipopt-lbfgs": Solver(ipopt.prepare_casadi, "casadi", takes_hessians=False),
     "cyipopt": Solver(ipopt.prepare_cyipopt, "cyipopt"),

@@ -49,11 +49,13 @@ cdef class Limits:
             value = x[i]
             if step is not None and step[i] != 0:
                 value += t * step[i]
-                # A step onto a bound must land on it.
+                # A step onto a bound, or onto zero, must not miss it by its own rounding.
                 if value - self.lower[i] < 4 * DBL_EPSILON * fabs(step[i]):
                     value = self.lower[i]
                 elif self.upper[i] - value < 4 * DBL_EPSILON * fabs(step[i]):
                     value = self.upper[i]
+                elif fabs(value) < 4 * DBL_EPSILON * fabs(t * step[i]):
+                    value = 0
             values[i] = smaller(larger(value, self.lower[i]), self.upper[i])
         self.linear.multiply(values, values, self.n)
         return result

@@ -143,7 +143,7 @@ class Differentiator:
         for _ in range(NARROWINGS):
             slopes, gain, curvature = self._probe_guarded(part, values, rows)
             size = self._top + float(np.abs(slopes.T * x).max()) + 1e-300
-            if rule.order == 1 or not rule.narrow(x, rows.units, curvature / size):
+            if rule.order == 1 or not rule.narrow(x, rows.units, curvature / size, self.bounds):
                 break
         return slopes, gain, curvature
 
@@ -213,7 +213,7 @@ class Differentiator:
             size = np.maximum(size, np.minimum(pattern.times(np.abs(entries), units), 1)) + 1e-300
             bends = np.zeros(x.size)
             np.fmax.at(bends, pattern.column, np.abs(second) / size[column_groups(pattern).rows])
-            if not rule.narrow(x, units, bends):
+            if not rule.narrow(x, units, bends, self.bounds):
                 break
         return entries
 

@@ -46,7 +46,7 @@ class StepRule:
         error = np.maximum(self.precision, EPS * np.abs(x) / units)
         return units * self.shares * np.minimum(error ** (1 / (1 + self.order)), 0.1)
 
-    def narrow(self, x: Array, units: Array, bends: Array) -> bool:
+    def narrow(self, x: Array, units: Array, bends: Array, bounds: tuple[Array, Array]) -> bool:
         """Learn from each variable's second derivative over the function's size.
 
         A function that bends by its whole size within a unit, as near a pole, needs shorter
@@ -55,6 +55,8 @@ class StepRule:
         if self.absolute is not None or self.relative is not None:
             return False
         used, wanted = self.shares, 1 / np.sqrt(np.maximum(np.nan_to_num(bends * units**2), 1))
+        room = np.minimum(x - bounds[0], bounds[1] - x) / units  # the pole may be on a bound
+        wanted = np.where(wanted < 0.1, np.clip(10 * room, 1e-3 * wanted, wanted), wanted)
         self.shares = np.maximum(wanted, np.maximum(1e-5 * np.minimum(np.abs(x) / units, 1), 1e-12))
         return bool((self.shares < used / 30).any())
 

@@ -33,6 +33,7 @@ class Rescue:
         if run.options.max_time is not None:
             run.clock.check()
         if run.refine_derivatives():
+            self.steps.restart()
             return
         monitor.optimality = monitor.error_with(monitor.multipliers)
         if monitor.feasible and not monitor.acceptable:

@@ -63,12 +63,21 @@ class Run:
         self.monitor.fallback = values, f
         point = self.differentiate(values, f) if isfinite(f) else None
         point = point or self._step_inside(values)
+        if point is not None and not as_given and self._is_on_pole(point):
+            inside = self._step_inside(values)
+            point = inside if inside is not None and inside.f < point.f else point
         if point is None:
             if as_given:
                 self._name_bad_derivative(values, f)
             raise Stop(Status.EVALUATION_ERROR)
         self.monitor.observe(point, self.monitor.multipliers)
         self.monitor.report(0.0)
+
+    def _is_on_pole(self, point: Point) -> bool:
+        """A projection may end on a bound that only keeps a logarithm finite."""
+        slopes, (lower, upper) = np.abs(point.gradient * point.rows.units), self.derivatives.bounds
+        on_bound = (point.x == lower) | (point.x == upper)
+        return bool(slopes[on_bound].max(initial=0) > 100 * (abs(point.f) + slopes.min()))
 
     def _step_inside(self, values: Array) -> Point | None:
         problem = self.problem

@@ -66,6 +66,7 @@ class Monitor:
                 x=self.point.x[: self.problem.visible].copy(),
                 fun=self.point.f,
                 nit=self.nit,
+                niter=self.nit,
                 nfev=self.problem.reported.function.calls,
                 optimality=self.optimality,
                 constr_violation=self.meter.violation,

@@ -67,6 +67,7 @@ def build_result(
         # A variable on its bound takes up what pushes it outwards.
         push = residual - y[:n]
         pressed = values[:n] == np.where(push > 0, problem.lower[:n], problem.upper[:n])
+        pressed |= (y[:n] * push < 0) & (np.abs(push) <= np.abs(y[:n]))
         y[:n][pressed], residual[pressed] = -push[pressed], 0
     else:
         y, gradient, residual = np.zeros(problem.size), np.full(n, np.nan), np.full(n, np.nan)
@@ -79,6 +80,7 @@ def build_result(
         status=status,
         message=_message(problem, values, status, detail),
         nit=monitor.nit,
+        niter=monitor.nit,
         nfev=objective.function.calls,
         nhev=objective.hessian.calls if objective.hessian else 0,
         optimality=optimality,

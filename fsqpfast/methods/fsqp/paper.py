@@ -10,6 +10,7 @@ from ...problem.inputs import Array
 from ...problem.problem import Point
 from ...run.status import Status
 from ...subproblems.quadratic import Solution
+from ..newton_qp import NEWTON_PARTS
 from ..rescue import Rescue
 from ..restoration import project_on_linear_rows
 from ..run import Run
@@ -89,13 +90,15 @@ class Tilt:
             return self.qp.solve(None)
         shift = newton.floor
         if newton.deficit is not None:
-            if newton.trusted:
-                local = self.qp.solve(shift, locally=True)
-                if local.solved and self.merit.slope(run.point, local.step) < 0:
-                    run.qp.shift(shift)
-                    return local
             run.qp.pose(run.point.gradient, *room)
-            shift = shift + newton.deficit * newton.convexifier.apply(run.qp, shift, newton.deficit)
+            extra = newton.deficit * newton.convexifier.apply(run.qp, shift, newton.deficit)
+            # A local minimiser needs less of the shift, and converges faster.
+            for part in (0.0, *NEWTON_PARTS[:-1]) if newton.trusted else ():
+                local = self.qp.solve(shift + part * extra, locally=True)
+                if local.solved and self.merit.slope(run.point, local.step) < 0:
+                    run.qp.shift(shift + part * extra)
+                    return local
+            shift = shift + extra
         return self.qp.solve(shift)
 
     def update(self, direction: Solution, t: float, culprits: list[int]) -> None:
