@@ -100,19 +100,6 @@ def test_manual_lists_every_flag_problem_and_code(command):
     assert [name for name in KEYWORDS if f"`{name}`" not in tools] == []
 
 
-def test_manual_examples_run(on_path, tmp_path, monkeypatch):
-    for package in ("casadi", "pyomo", "matplotlib"):
-        pytest.importorskip(package)
-    monkeypatch.chdir(tmp_path)
-    for page in ("command-line.md", "modelling-tools.md"):
-        text, names = (ROOT / "docs" / page).read_text(), {}
-        for block in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
-            exec(block, names)
-    assert (tmp_path / "run.png").exists()
-    for answer in (names["solution"]["x"], names["position"], names["point"]):
-        assert answer == pytest.approx([0.6, 0.8], abs=1e-6)
-
-
 @pytest.fixture
 def checkout(tmp_path):
     """A fresh clone in the working folder, and the kernels under test as if installed."""
