@@ -53,8 +53,8 @@ class EpigraphRows(NonlinearRows):
         """From F's Jacobian in x to the rows' in (x, t)."""
         n = pattern.columns
         if self._layout is None or self._layout[0] is not pattern:
-            start = pattern.start + np.arange(self.count + 1, dtype=np.intc)
-            column: Array = np.insert(pattern.column, pattern.start[1:], n)
+            start = np.add(pattern.start, np.arange(self.count + 1), dtype=np.intc)
+            column = np.insert(pattern.column, pattern.start[1:], n)
             wide = Pattern(n + 1, start, column)
             whole = stack_patterns([wide] * len(self.signs), n + 1)
             self._layout = pattern, whole, whole.column < n
