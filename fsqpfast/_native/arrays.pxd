@@ -26,6 +26,14 @@ cdef inline double largest(const double* a, Py_ssize_t size) noexcept nogil:
 
 
 @cython.final
+cdef class Pool:
+    cdef double[::1] block
+    cdef Py_ssize_t left
+
+    cdef double[::1] doubles(self, Py_ssize_t size)
+
+
+@cython.final
 cdef class Csr:
     cdef readonly int rows, columns, entries
     cdef const int[::1] start, column

@@ -4,7 +4,7 @@ cimport cython
 
 import numpy as np
 
-cdef Py_ssize_t RUN = 512
+cdef Py_ssize_t RUN = 512, BLOCK = 2048
 cdef object zeros = np.zeros, intc = np.dtype(np.intc), intp = np.dtype(np.intp)
 
 
@@ -22,6 +22,19 @@ cdef int[::1] integers(Py_ssize_t size, int fill=0):
 
 cdef Py_ssize_t[::1] offsets(Py_ssize_t size):
     return zeros(size + 1, intp)
+
+
+@cython.final
+cdef class Pool:
+    """Cuts short arrays from shared blocks: allocating each would outlast a small solve."""
+
+    cdef double[::1] doubles(self, Py_ssize_t size):
+        if size >= BLOCK // 4:
+            return doubles(size)
+        if size >= self.left:
+            self.block, self.left = doubles(BLOCK), BLOCK
+        self.left -= size + 1
+        return self.block[self.left:self.left + size + 1]
 
 
 cdef double dot(const double* a, const double* b, Py_ssize_t size) noexcept nogil:

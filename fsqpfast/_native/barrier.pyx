@@ -10,7 +10,7 @@ from libc.math cimport INFINITY
 
 from libc.string cimport memset
 
-from .arrays cimport doubles, integers
+from .arrays cimport integers
 from .kkt cimport KktSystem
 from .program cimport Program
 
@@ -25,13 +25,15 @@ cdef class BarrierSystem:
 
     def __init__(self, Program program, KktSystem kkt):
         cdef Py_ssize_t size = program.size  # room that no side uses is never touched
+        pool = program.pool
         self.program, self.kkt = program, kkt
-        self.where, self.sign, self.limit = integers(2 * size), doubles(2 * size), doubles(2 * size)
-        self.weight, self.side_residual = doubles(2 * size), doubles(2 * size)
-        self.s, self.z = doubles(4 * size), doubles(4 * size)
-        self.target, self.offset = doubles(4 * size), doubles(2 * size)
-        self.curved, self.dual_residual = doubles(program.n), doubles(program.n)
-        self.force, self.response = doubles(size), doubles(2 * size)
+        self.where = integers(2 * size)
+        self.sign, self.limit = pool.doubles(2 * size), pool.doubles(2 * size)
+        self.weight, self.side_residual = pool.doubles(2 * size), pool.doubles(2 * size)
+        self.s, self.z = pool.doubles(4 * size), pool.doubles(4 * size)
+        self.target, self.offset = pool.doubles(4 * size), pool.doubles(2 * size)
+        self.curved, self.dual_residual = pool.doubles(program.n), pool.doubles(program.n)
+        self.force, self.response = pool.doubles(size), pool.doubles(2 * size)
         self.steps, self.moves = np.zeros((3, size)), np.zeros((3, 8 * size))
 
     cdef void list_sides(self) noexcept nogil:

@@ -6,7 +6,7 @@ from libc.string cimport memset
 from scipy.linalg.cython_blas cimport dsyrk, dtrsv
 from scipy.linalg.cython_lapack cimport dpotrf, dsytrf, dsytrs
 
-from .arrays cimport Csr, doubles, integers, larger, smaller
+from .arrays cimport Csr, Pool, integers, larger, smaller
 from .factor cimport Factor
 
 cdef int MASKED = -1, CONDENSED = -2
@@ -21,13 +21,13 @@ cdef class DenseFactor(Factor):
     cdef int[::1] slot, pivots
     cdef int capacity, free, order
 
-    def __init__(self, Csr Q, Csr border, int rank):
+    def __init__(self, Csr Q, Csr border, int rank, Pool pool):
         Factor.__init__(self, Q, border)
         self.capacity = min(self.size, 3 * self.variables + rank + 50)
-        self.matrix = doubles(<Py_ssize_t>self.capacity * self.capacity)
-        self.batch = doubles(min(BATCH, border.rows) * self.variables)
-        self.work, self.vector = doubles(64 * self.capacity), doubles(self.capacity)
-        self.weight, self.slot = doubles(self.size), integers(self.size)
+        self.matrix = pool.doubles(<Py_ssize_t>self.capacity * self.capacity)
+        self.batch = pool.doubles(min(BATCH, border.rows) * self.variables)
+        self.work, self.vector = pool.doubles(64 * self.capacity), pool.doubles(self.capacity)
+        self.weight, self.slot = pool.doubles(self.size), integers(self.size)
         self.pivots = integers(self.capacity)
         self.flops = self.capacity**3.0 / 3
 

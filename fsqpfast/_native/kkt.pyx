@@ -4,7 +4,7 @@ cimport cython
 from cpython.time cimport perf_counter
 from libc.math cimport INFINITY, isinf, sqrt
 
-from .arrays cimport dot, doubles
+from .arrays cimport dot
 from .factor cimport Factor
 from .program cimport Program
 
@@ -18,10 +18,11 @@ cdef class KktSystem:
     """The caller fills `diagonal` (infinite to mask a node) and `rhs`, and reads `solution`."""
 
     def __init__(self, Program program, Factor backend):
+        pool = program.pool
         self.program, self.backend, self.size = program, backend, backend.size
-        self.diagonal, self.perturbed = doubles(self.size), doubles(self.size)
-        self.rhs, self.solution = doubles(self.size), doubles(self.size)
-        self.residual = doubles(self.size)
+        self.diagonal, self.perturbed = pool.doubles(self.size), pool.doubles(self.size)
+        self.rhs, self.solution = pool.doubles(self.size), pool.doubles(self.size)
+        self.residual = pool.doubles(self.size)
         self.directions = np.empty((MOST_REFINEMENTS, self.size))  # untouched rows cost no memory
         self.images = np.empty((MOST_REFINEMENTS, self.size))
 

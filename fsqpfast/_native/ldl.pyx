@@ -7,6 +7,7 @@ from libc.string cimport memset
 from .arrays cimport Csr, dot, doubles, integers, offsets
 from .factor cimport Factor
 from .graph cimport EliminationTree, Graph
+from .subnormals cimport flush_subnormals, restore_subnormals
 
 
 cdef class SparseLdl(Factor):
@@ -52,7 +53,9 @@ cdef class SparseLdl(Factor):
         for p in range(self.size):
             self.store[self.diagonal_target[p]] += diagonal[p]
         self.floor, self.positive = floor, 0
+        cdef unsigned mode = flush_subnormals()
         self.eliminate()
+        restore_subnormals(mode)
         if not isfinite(dot(&self.inverse[0], &self.inverse[0], self.size)):
             self.positive = -1
         return 0
@@ -61,7 +64,9 @@ cdef class SparseLdl(Factor):
         cdef int k
         for k in range(self.size):
             self.work[k] = rhs[self.order[k]]
+        cdef unsigned mode = flush_subnormals()
         self.substitute()
+        restore_subnormals(mode)
         for k in range(self.size):
             out[k] = self.work[self.position[k]]
         return 0

@@ -3,7 +3,7 @@
 cimport cython
 from libc.math cimport INFINITY, fabs, isfinite
 
-from .arrays cimport dot, doubles, larger, largest
+from .arrays cimport dot, larger, largest
 from .kkt cimport KktSystem
 from .program cimport FREE, Outcome, Program
 
@@ -21,7 +21,7 @@ cdef class LeastSquares:
 
     def __init__(self, Program program):
         self.program, self.version = program, -1
-        self.anchor, self.held = doubles(program.size), np.zeros(program.size, np.int8)
+        self.anchor, self.held = program.pool.doubles(program.size), np.zeros(program.size, np.int8)
 
     cdef int prepare(self) except -1 nogil:
         """Make the factorisation match the binding set. Returns whether H is convex on it."""

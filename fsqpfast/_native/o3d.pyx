@@ -3,7 +3,7 @@
 cimport cython
 from libc.math cimport INFINITY, fabs, isfinite, sqrt
 
-from .arrays cimport dot, doubles, larger, largest, smaller
+from .arrays cimport dot, larger, largest, smaller
 from .barrier cimport BarrierSystem, is_equality
 from .kkt cimport KktSystem
 from .o3d_steps cimport convex_step, newton_step, nonconvex_step
@@ -16,10 +16,11 @@ cdef int PATIENCE = 25  # iterations without a better point before giving up
 cdef class O3D:
 
     def __init__(self, Program program, KktSystem kkt):
+        pool = program.pool
         self.program, self.state = program, BarrierSystem(program, kkt)
-        self.best_v, self.best_y = doubles(program.size), doubles(program.size)
-        self.start_v, self.start_y = doubles(program.size), doubles(program.size)
-        self.ratio = doubles(4 * <Py_ssize_t>program.size)
+        self.best_v, self.best_y = pool.doubles(program.size), pool.doubles(program.size)
+        self.start_v, self.start_y = pool.doubles(program.size), pool.doubles(program.size)
+        self.ratio = pool.doubles(4 * <Py_ssize_t>program.size)
         # More Newton steps in the search save factorisations, which is worth it if those are dear.
         self.searches = 5 if kkt.backend.flops > 300.0 * program.size else 2
 

@@ -1,6 +1,6 @@
 cimport cython
 
-from .arrays cimport Csr
+from .arrays cimport Csr, Pool
 from .counters cimport Counters
 
 
@@ -27,6 +27,7 @@ cdef class Program:
     cdef bint factored, Q_current
     cdef long long version
     cdef Counters counters
+    cdef Pool pool
 
     cdef void equilibrate(self, int passes) noexcept nogil
     cdef void normalise(self, const double[::1] gradient) noexcept nogil

@@ -12,7 +12,7 @@ cimport cython
 from libc.math cimport fabs, sqrt
 from scipy.linalg.cython_blas cimport dsyrk, dtrmv
 
-from .arrays cimport Csr, dot, doubles, larger
+from .arrays cimport Csr, Pool, dot, larger
 
 import numpy as np
 
@@ -26,14 +26,16 @@ cdef class Program:
         self.A = border
         if rank:
             self.A = Csr(self.n, border.start[:self.m + 1], border.column, border.value)
-        self.shift, self.q, self.low_rank_sign = doubles(self.n), doubles(self.n), doubles(rank)
-        self.lower, self.upper = doubles(self.size), doubles(self.size)
-        self.price, self.slack = doubles(self.size), doubles(self.size)
-        self.v, self.y = doubles(self.size), doubles(self.size)
-        self.unit, self.scratch = doubles(self.size), doubles(self.size)
-        self.root = doubles(<Py_ssize_t>self.n * self.n if factored else 0)
+        pool = self.pool = Pool()
+        self.shift, self.q = pool.doubles(self.n), pool.doubles(self.n)
+        self.low_rank_sign = pool.doubles(rank)
+        self.lower, self.upper = pool.doubles(self.size), pool.doubles(self.size)
+        self.price, self.slack = pool.doubles(self.size), pool.doubles(self.size)
+        self.v, self.y = pool.doubles(self.size), pool.doubles(self.size)
+        self.unit, self.scratch = pool.doubles(self.size), pool.doubles(self.size)
+        self.root = pool.doubles(<Py_ssize_t>self.n * self.n if factored else 0)
         self.side = np.zeros(self.size, np.int8)
-        self.natural = doubles(self.n)  # the units in which a trust radius is measured
+        self.natural = pool.doubles(self.n)  # the units in which a trust radius is measured
         self.cost = 1
         self.unit[:] = 1
 

@@ -77,7 +77,7 @@ cdef class QuadraticKernel:
     cdef Factor _factor(self):
         cdef Csr Q = self.program.Q, border = self.program.border
         if self.backend == "dense":
-            return DenseFactor(Q, border, self.program.rank)
+            return DenseFactor(Q, border, self.program.rank, self.program.pool)
         cdef Graph graph = kkt_graph(Q, border)
         cdef EliminationTree tree = analyse(graph, self.program.n, self.program.m)
         external = self.choose_backend and self.choose_backend(tree.flops)
