@@ -10,12 +10,15 @@ cdef class BarrierSystem:
     cdef KktSystem kkt
     cdef int sides, elastic, pairs, streak, most_refinements
     cdef int[::1] where
-    cdef double[::1] sign, limit, s, z, weight, response, side_residual, target, offset
+    cdef double[::1] sign, limit, s, z, response, side_residual, target
+    cdef double[::1] ratio  # z / s before the last step
+    cdef Py_ssize_t capacity
     cdef double[::1] curved, dual_residual, force
     cdef double[:, ::1] steps, moves
     cdef double shift, regularisation, progress
     cdef bint convex
 
+    cdef void reserve(self)
     cdef void list_sides(self) noexcept nogil
     cdef void update_residuals(self) noexcept nogil
     cdef int factor(self) except -1 nogil

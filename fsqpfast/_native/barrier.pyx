@@ -24,17 +24,27 @@ cdef class BarrierSystem:
     """Direction `slot` is steps[slot] = (dx, dy), and moves[slot] = (ds / s, dz / z)."""
 
     def __init__(self, Program program, KktSystem kkt):
-        cdef Py_ssize_t size = program.size  # room that no side uses is never touched
         pool = program.pool
-        self.program, self.kkt = program, kkt
-        self.where = integers(2 * size)
-        self.sign, self.limit = pool.doubles(2 * size), pool.doubles(2 * size)
-        self.weight, self.side_residual = pool.doubles(2 * size), pool.doubles(2 * size)
-        self.s, self.z = pool.doubles(4 * size), pool.doubles(4 * size)
-        self.target, self.offset = pool.doubles(4 * size), pool.doubles(2 * size)
+        self.program, self.kkt, self.capacity = program, kkt, -1
         self.curved, self.dual_residual = pool.doubles(program.n), pool.doubles(program.n)
-        self.force, self.response = pool.doubles(size), pool.doubles(2 * size)
-        self.steps, self.moves = np.zeros((3, size)), np.zeros((3, 8 * size))
+        self.force, self.steps = pool.doubles(program.size), np.zeros((3, program.size))
+
+    cdef void reserve(self):
+        """Make room for the pairs of the program's present limits and prices."""
+        cdef Py_ssize_t pairs = 0
+        cdef int i, limits
+        for i in range(self.program.size):
+            if not is_equality(self.program, i):
+                limits = (self.program.upper[i] < INFINITY) + (self.program.lower[i] > -INFINITY)
+                pairs += limits if self.program.price[i] == INFINITY else 2 * limits
+        if pairs <= self.capacity:
+            return
+        pool = self.program.pool
+        self.capacity, self.where, self.moves = pairs, integers(pairs), np.zeros((3, 2 * pairs + 1))
+        self.sign, self.limit = pool.doubles(pairs), pool.doubles(pairs)
+        self.s, self.z, self.ratio = pool.doubles(pairs), pool.doubles(pairs), pool.doubles(pairs)
+        self.response, self.target = pool.doubles(pairs), pool.doubles(pairs)
+        self.side_residual = pool.doubles(pairs)
 
     cdef void list_sides(self) noexcept nogil:
         cdef int i, k = 0, hard
@@ -77,14 +87,12 @@ cdef class BarrierSystem:
         cdef int n = self.program.n, i, k
         memset(&self.kkt.diagonal[0], 0, self.program.size * sizeof(double))
         for k in range(self.elastic):
-            self.weight[k] = 1 / (self.s[k] / self.z[k]
-                                  + self.s[self.sides + k] / self.z[self.sides + k])
-            self.response[k] = self.weight[k] / self.z[k]
+            self.response[k] = 1 / (
+                self.s[k] + self.z[k] * (self.s[self.sides + k] / self.z[self.sides + k]))
         for k in range(self.elastic, self.sides):
             self.response[k] = 1 / self.s[k]
-            self.weight[k] = self.z[k] * self.response[k]
         for k in range(self.sides):
-            self.kkt.diagonal[self.where[k]] += self.weight[k]
+            self.kkt.diagonal[self.where[k]] += self.z[k] * self.response[k]
         for i in range(n):
             self.kkt.diagonal[i] += INFINITY if is_equality(self.program, i) else shift
         for i in range(n, self.program.size):  # a row without limits gets -inf, and is masked
@@ -126,13 +134,13 @@ cdef class BarrierSystem:
         cdef double change
         cdef double* ds = &self.moves[slot, 0]
         cdef double* dz = &self.moves[slot, self.pairs]
-        # dz = weight * (sign * dv - offset)
+        cdef double* offset = dz  # dz / z = response * (sign * dv - offset)
         for k in range(sides):
-            self.offset[k] = -residual_share * self.side_residual[k] - self.target[k] * self.s[k]
+            offset[k] = -residual_share * self.side_residual[k] - self.target[k] * self.s[k]
         for k in range(self.elastic):
-            self.offset[k] += self.target[sides + k] * self.s[sides + k]
+            offset[k] += self.target[sides + k] * self.s[sides + k]
         for k in range(sides):
-            self.force[self.where[k]] += self.sign[k] * self.weight[k] * self.offset[k]
+            self.force[self.where[k]] += self.sign[k] * self.z[k] * self.response[k] * offset[k]
         for i in range(n):
             self.kkt.rhs[i] = self.force[i] - residual_share * self.dual_residual[i]
         for i in range(n, size):
@@ -147,7 +155,7 @@ cdef class BarrierSystem:
             self.steps[slot, i] = self.kkt.solution[i]
             self.force[i] = self.kkt.rhs[i] - self.kkt.solution[i] * self.kkt.diagonal[i]
         for k in range(sides):
-            change = self.sign[k] * self.force[self.where[k]] - self.offset[k]
+            change = self.sign[k] * self.force[self.where[k]] - offset[k]
             dz[k] = self.response[k] * change
         for k in range(self.elastic):
             dz[sides + k] = -dz[k] * self.z[k] / self.z[sides + k]

@@ -20,9 +20,9 @@ cdef class KktSystem:
     def __init__(self, Program program, Factor backend):
         pool = program.pool
         self.program, self.backend, self.size = program, backend, backend.size
-        self.diagonal, self.perturbed = pool.doubles(self.size), pool.doubles(self.size)
+        self.diagonal = pool.doubles(self.size)
         self.rhs, self.solution = pool.doubles(self.size), pool.doubles(self.size)
-        self.residual = pool.doubles(self.size)
+        self.residual = self.perturbed = pool.doubles(self.size)  # never needed at once
         self.directions = np.empty((MOST_REFINEMENTS, self.size))  # untouched rows cost no memory
         self.images = np.empty((MOST_REFINEMENTS, self.size))
 

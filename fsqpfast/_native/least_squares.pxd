@@ -13,7 +13,8 @@ cdef class LeastSquares:
 
     cdef int prepare(self) except -1 nogil
     cdef int correct(self, bint refine) except -1 nogil
-    cdef int solve(self) except -1 nogil
+    cdef int solve(self, bint provisional=*) except -1 nogil
+    cdef bint _violates_by(self, double margin) noexcept nogil
     cdef double _find_residuals(self) noexcept nogil
 
 

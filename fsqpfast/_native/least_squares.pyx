@@ -57,9 +57,23 @@ cdef class LeastSquares:
             self.residual[i] = -self.residual[i] - self.program.q[i]
         return worst
 
-    cdef int solve(self) except -1 nogil:
-        """Set the program's v and y. INEXACT means that the binding rows are inconsistent."""
-        cdef int n = self.program.n, i, attempt
+    cdef bint _violates_by(self, double margin) noexcept nogil:
+        cdef int i
+        cdef double v, excess
+        for i in range(self.program.size):
+            v = self.program.v[i]
+            excess = larger(v - self.program.upper[i], self.program.lower[i] - v)
+            if excess > margin + self.program.slack[i] and self.program.side[i] == FREE:
+                return True
+        return False
+
+    cdef int solve(self, bint provisional=False) except -1 nogil:
+        """Set the program's v and y. INEXACT means that the binding rows are inconsistent.
+
+        If `provisional`, a fair solution that plainly violates another row is not refined, since
+        the binding set must change anyway. That gives RUNNING.
+        """
+        cdef int n = self.program.n, i, attempt, outcome = Outcome.INEXACT
         cdef signed char side
         cdef double miss = 0, force = 0, length = 0, before = 0
         cdef double pull = largest(&self.program.q[0], n)
@@ -89,6 +103,9 @@ cdef class LeastSquares:
                 force = larger(force, fabs(self.residual[i]) * (self.program.side[i] == FREE))
             if miss <= 1e-13 * length and force <= 1e-10 * length + 1e-15 * pull:
                 break
+            if provisional and miss + force <= 1e-7 * length and self._violates_by(1e-4 * length):
+                outcome = Outcome.RUNNING
+                break
             if attempt and not miss + force < 0.1 * before:  # inconsistent, or down to rounding
                 break
             before = miss + force
@@ -97,7 +114,7 @@ cdef class LeastSquares:
         if miss <= 1e-13 * length and force <= 1e-7 * (length + pull) and isfinite(
                 dot(&self.program.v[0], &self.program.y[0], self.program.size)):
             return Outcome.SOLVED
-        return Outcome.INEXACT
+        return outcome
 
 
 @cython.final

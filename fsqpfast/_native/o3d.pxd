@@ -23,7 +23,7 @@ cdef class O3D:
     cdef int short_steps
     cdef bint warm, thin
     cdef double first_force, error, primal_error, gap_error, best_error, best_iteration
-    cdef double[::1] best_v, best_y, start_v, start_y, ratio
+    cdef double[::1] best_v, best_y, start_v, start_y
 
     cdef int start(self, Settings settings, bint warm) except -1 nogil
     cdef int iterate(self) except -1 nogil

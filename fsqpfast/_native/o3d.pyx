@@ -20,7 +20,6 @@ cdef class O3D:
         self.program, self.state = program, BarrierSystem(program, kkt)
         self.best_v, self.best_y = pool.doubles(program.size), pool.doubles(program.size)
         self.start_v, self.start_y = pool.doubles(program.size), pool.doubles(program.size)
-        self.ratio = pool.doubles(4 * <Py_ssize_t>program.size)
         # More Newton steps in the search save factorisations, which is worth it if those are dear.
         self.searches = 5 if kkt.backend.flops > 300.0 * program.size else 2
 
@@ -270,7 +269,7 @@ cdef class O3D:
         if outcome != Outcome.RUNNING:
             return outcome
         for k in range(self.state.pairs):
-            self.ratio[k] = self.state.z[k] / self.state.s[k]
+            self.state.ratio[k] = self.state.z[k] / self.state.s[k]
         if not self.state.factor():
             return Outcome.NONCONVEX if self.settings.convex else Outcome.BREAKDOWN
         if self.state.pairs == 0:
@@ -302,7 +301,7 @@ cdef class O3D:
             self.program.side[i] = UPPER if is_equality(self.program, i) else FREE
         for k in range(self.state.pairs):
             weight = self.state.z[k] / self.state.s[k]
-            self.state.target[k] = weight / self.ratio[k] if self.iterations else weight
+            self.state.target[k] = weight / self.state.ratio[k] if self.iterations else weight
             if not 0.2 < weight * self.state.target[k] < 5:
                 self.state.target[k] *= sqrt(weight)
         for k in range(sides):

@@ -25,6 +25,7 @@ from .factor import ExternalFactor
 from .ldl import SimplicialLdl
 from .supernodal import SupernodalLdl
 
+cdef int LARGE = 1000  # variables and rows, from which a refinement is worth saving
 cdef double SUPERNODAL = 300  # flops a node, from which dense blocks pay
 
 
@@ -296,10 +297,10 @@ cdef class QuadraticKernel:
         cdef int outcome, changes = 0, fewest = self.program.size + 1, setbacks = 0
         for _ in range(rounds):
             with nogil:
-                outcome = self.system.solve()
+                outcome = self.system.solve(self.program.size > LARGE)
                 if outcome != Outcome.NONCONVEX:
                     changes = exchange_all(self.program, dual_tolerance)
-            if outcome == Outcome.SOLVED and fewest > self.program.size:  # the first round
+            if outcome in (Outcome.SOLVED, Outcome.RUNNING) and fewest > self.program.size:  # the first round
                 self.last_length = largest(&self.program.v[0], self.program.n)
             if outcome == Outcome.NONCONVEX or changes == 0:
                 return outcome
@@ -320,6 +321,7 @@ cdef class QuadraticKernel:
         if self.o3d is None:
             self.o3d = O3D(self.program, self._kkt())
         cdef double started = perf_counter()
+        self.o3d.state.reserve()
         self._read_start()
         for i in range(self.program.n):
             self.program.v[i] = self.v[i] / self.program.unit[i]

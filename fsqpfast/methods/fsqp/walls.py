@@ -13,7 +13,6 @@ class Walls:
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        self.bounds = np.array([problem.lower[: problem.n], problem.upper[: problem.n]])
         #: The share of the way to its lower and upper bound that each variable may go.
         self.shares: Array | None = None
 
@@ -23,14 +22,15 @@ class Walls:
         if old.rows.size_of(new.gradient) < 5 * steepest:
             return False
         steep = np.abs(new.gradient) > 5 * steepest * old.rows.units
-        walls = steep & (new.x == self.bounds) & (old.x != self.bounds)
+        problem = self.problem
+        bounds = np.array([problem.lower[: problem.n], problem.upper[: problem.n]])
+        walls = steep & (new.x == bounds) & (old.x != bounds)
         # Differences may miss even the sign of such a slope, so values decide.
         back = new.x + 1e-5 * (old.x - new.x)
-        problem = self.problem
         if not (walls.any() and problem.admits(back) and problem.objective.value(back) < new.f):
             return False
         if self.shares is None:
-            self.shares = np.ones(self.bounds.shape)
+            self.shares = np.ones(bounds.shape)
         self.shares[walls] = TO_BOUNDARY
         return True
 
