@@ -99,7 +99,7 @@ def multistart(
     solve = _LocalSolve(
         {"fun": fun, "args": args, "method": method_name(method)} | derivatives | rest
     )
-    with parallel_map(workers) as mapper:
+    with parallel_map(workers, even=False) as mapper:
         pending = (mapper or map)(solve, list(points))
         outcomes = _with_bar(pending, len(points)) if progress else list(pending)
     if all(isinstance(outcome, Exception) for outcome in outcomes):

@@ -11,31 +11,34 @@ from typing import Any
 Map = Callable[[Callable[[Any], Any], list[Any]], Iterable[Any]]
 
 
-def _through_pickle(pool: ProcessPoolExecutor, count: int) -> Map:
+def _through_pickle(pool: ProcessPoolExecutor, count: int, even: bool) -> Map:
     def checked_map(function: Callable[[Any], Any], items: list[Any]) -> Iterable[Any]:
         try:
             pickle.dumps(function)
         except (pickle.PicklingError, AttributeError, TypeError) as error:
             raise ValueError(
-                f"option workers={count} sends the functions to other processes, but they cannot "
+                "option workers sends the functions to other processes, but they cannot "
                 f"be pickled ({error}); define them at the top of a module, or pass a "
                 "ThreadPoolExecutor"
             ) from None
-        return pool.map(function, items)
+        return pool.map(function, items, chunksize=max(-(-len(items) // count), 1) if even else 1)
 
     return checked_map
 
 
 @contextmanager
-def parallel_map(workers: Any) -> Iterator[Map | None]:
-    """None stands for no parallelism. Only a pool that was started here is shut down."""
+def parallel_map(workers: Any, even: bool = True) -> Iterator[Map | None]:
+    """None stands for no parallelism. Only a pool that was started here is shut down.
+
+    `even` says that items cost the same, so that each process can take its share in one message.
+    """
     if workers is None or (isinstance(workers, Integral) and workers == 1):
         yield None
     elif isinstance(workers, Integral):
         count = multiprocessing.cpu_count() if workers == -1 else int(workers)
         pool = ProcessPoolExecutor(count)
         try:
-            yield _through_pickle(pool, int(workers))
+            yield _through_pickle(pool, count, even)
         finally:
             pool.shutdown(cancel_futures=True)
     elif hasattr(workers, "get_executor"):  # a Dask client, whose own map returns futures
