@@ -8,7 +8,7 @@ from support import METHODS, ball, distance_to, kkt_error
 
 import fsqpfast
 from fsqpfast import Status
-from fsqpfast.examples import HOCK_SCHITTKOWSKI, LARGE_SUITE
+from fsqpfast.examples import COPS, HOCK_SCHITTKOWSKI, LARGE_SUITE
 
 INF = np.inf
 
@@ -27,6 +27,14 @@ def test_hock_schittkowski(method, derivatives):
 def test_the_large_suite(method, name):
     example = LARGE_SUITE[name](400)
     result = fsqpfast.minimize(**example.arguments(), method=method)
+    assert result.success and kkt_error(example, result) < 1e-5
+
+
+@pytest.mark.parametrize(("name", "size"), [("polygon", 20), ("sphere", 20), ("chain", 100)])
+@pytest.mark.parametrize("method", ["tsqp", "sl1qp"])
+def test_strong_negative_curvature(method, name, size):
+    example = COPS[name](size)
+    result = fsqpfast.minimize(**example.arguments(), method=method, options={"maxiter": 300})
     assert result.success and kkt_error(example, result) < 1e-5
 
 

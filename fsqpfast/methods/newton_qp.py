@@ -33,9 +33,11 @@ class NewtonQp:
         self.trusted = True
 
     def load(self, multipliers: Array, damping: float, stiffness: float = 0.0) -> None:
+        self.adopt(self.run.load_model(multipliers), damping, stiffness)
+
+    def adopt(self, curvature: Curvature, damping: float, stiffness: float = 0.0) -> None:
         """Both proximal terms are relative to the gradient; a quasi-Newton model is not damped."""
-        run, monitor = self.run, self.run.monitor
-        self.curvature = curvature = run.load_model(multipliers)
+        run, monitor, self.curvature = self.run, self.run.monitor, curvature
         self.accuracy = LOOSE if monitor.optimality > 1e-2 else 0.0
         if curvature.factored:
             return

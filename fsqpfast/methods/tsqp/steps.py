@@ -8,10 +8,12 @@ from ..._kernels import Kind, Outcome
 from ...problem.inputs import Array
 from ...problem.problem import Point
 from ...subproblems.quadratic import Curvature, Solution
+from ..newton_qp import NewtonQp
 from ..run import Run
 from .merit import Direction, Merit
 
 ARMIJO = 1e-4
+NEARLY_FEASIBLE = 1e-4  # an r so small that the curvature of any useful step outweighs it
 BIG_M = 1e3  # the elastic phase's price, over the objective's scale
 
 
@@ -25,6 +27,7 @@ class TruncatedSteps:
 
     def restart(self) -> None:
         self.merit.restart()
+        self.newton = NewtonQp(self.run)
         self.radius, self.settled = sqrt(self.n), True
         self.loaded: Point | None = None
         self.sides = np.sign(self.run.monitor.multipliers).astype(np.int8)
@@ -63,7 +66,7 @@ class TruncatedSteps:
                 return local
         solution = qp.truncated(y, self.sides, self.radius)
         if solution.outcome not in (Outcome.SOLVED, Outcome.TRUNCATED) or self._is_useless(
-            solution
+            solution.step
         ):
             price = BIG_M * run.monitor.meter.scale / point.rows.norms
             qp.pose(point.gradient, *room, np.where(self.general, price, np.inf))
@@ -78,14 +81,12 @@ class TruncatedSteps:
                 return exact
         return solution
 
-    def _is_useless(self, solution: Solution) -> bool:
+    def _is_useless(self, step: Array) -> bool:
         """Scaled back from a far solution of the linearised rows, a step hardly nears them."""
         point, limits = self.run.point, self.run.problem.limits
         weights = self.general / point.rows.norms
         before = limits.penalty(weights, point.values)
-        return (
-            before > 1e-6 and limits.penalty(weights, point.values, solution.step) > 0.99 * before
-        )
+        return before > 1e-6 and limits.penalty(weights, point.values, step) > 0.99 * before
 
     def direction(self) -> Direction | None:
         run, point, merit = self.run, self.run.point, self.merit
@@ -93,7 +94,33 @@ class TruncatedSteps:
             self.curvature, self.loaded = self.load_model(), point
         if merit.point is not point:
             merit.freeze(point)
-        solution, problem = self._solve(), run.problem
+        direction = self._direction_of(self._solve())
+        self.newton.convexified = False
+        if direction is not None and self._climbs(direction):
+            return self._descending() or direction
+        return direction
+
+    def _descending(self) -> Direction | None:
+        """The step that feasible SQP takes on an indefinite H, cut to the radius."""
+        self.newton.adopt(self.curvature, 0.0)
+        self.newton.sides, self.loaded = self.sides, None
+        solution = self.newton.solve(self.run.point.rows.room(feasible=False))
+        if not solution.solved:
+            return None
+        if (length := self._length(solution.step)) > self.radius:
+            solution.step *= self.radius / length
+        return self._direction_of(solution)
+
+    def _climbs(self, direction: Direction) -> bool:
+        """A step that gains by negative curvature alone may start uphill, or leave the rows as
+        violated as they were. Then no shorter one gains at all."""
+        return direction.bend < 0 and (
+            0.01 * direction.bend < self.merit.slopes(direction)[0]
+            or self._is_useless(direction.step)
+        )
+
+    def _direction_of(self, solution: Solution) -> Direction | None:
+        point, problem, merit = self.run.point, self.run.problem, self.merit
         if solution.outcome == Outcome.INFEASIBLE or not point.rows.size_of(solution.step) < np.inf:
             return None
         delta = problem.limits.values_at(point.values, solution.step)[: self.n] - point.x
@@ -139,8 +166,8 @@ class TruncatedSteps:
     def adjust_radius(self, direction: Direction, point: Point, alpha: float) -> None:
         """By the working merit function, or by r if the step left its linearised rows unmet."""
         merit = self.merit
-        if direction.theta > 1e-8:
-            r = merit.infeasibility(merit.c)
+        self.newton.learn(alpha)
+        if direction.theta > 1e-8 and (r := merit.infeasibility(merit.c)) > NEARLY_FEASIBLE:
             predicted = r - merit.infeasibility(merit.c + alpha * direction.change)
             actual = r - merit.infeasibility(merit.residual(point.values, direction, alpha))
         else:
