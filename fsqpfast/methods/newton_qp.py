@@ -137,6 +137,13 @@ class NewtonQp:
             y[(y * solution.sides < 0) & (room[0] < room[1])] = 0
             solution.step, solution.multipliers, self.reach = moved, y, reach
 
+    def make_convex(self) -> bool:
+        """The last solve may have left H definite only on its binding set. Shift it fully."""
+        if self.curvature.factored or self.deficit is None:
+            return False
+        self.qp.shift(self.floor + 1.1 * self.deficit)
+        return True
+
     def learn(self, t: float) -> None:
         """A full step with a blocked Newton part means that the convexified H is too stiff."""
         if self.convexified:

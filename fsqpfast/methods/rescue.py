@@ -9,6 +9,8 @@ from ..run.status import Status, Stop
 from .restoration import Restoration
 from .run import Run
 
+PATIENCE, MOST_PATIENCE = 30, 120  # steps without a fall in the violation; short ones count as 6
+
 
 class Adjustable(Protocol):
     def be_cautious(self) -> bool:
@@ -25,6 +27,7 @@ class Rescue:
         self.run, self.steps = run, steps
         self.restorations = self.failures = self.creeping = 0
         self.least_violation = self.last_error = np.inf
+        self.patience = PATIENCE
 
     def after_failure(self) -> None:
         """Returns if another attempt is worth making."""
@@ -62,8 +65,8 @@ class Rescue:
         self.last_error = error
         if moved < 1e-13 and not monitor.converged:
             self.after_failure()
-        elif self.creeping >= 30:
-            self._restore()
+        elif self.creeping >= self.patience:
+            self._restore(tentative=self.patience < MOST_PATIENCE)
 
     def _relax_thin_rows(self) -> bool:
         run, point = self.run, self.run.point
@@ -73,8 +76,11 @@ class Rescue:
         thin = interior.direction(run.problem, point.values, point.rows, 1e-9, exact=True)[1]
         return run.problem.relax(thin, run.options.feas_tol)
 
-    def _restore(self) -> bool:
-        """Lower the violation of the equations without regard to the objective."""
+    def _restore(self, tentative: bool = False) -> bool:
+        """Lower the violation of the equations without regard to the objective.
+
+        If a `tentative` attempt ends in a local minimum, the method goes on from where it was.
+        """
         run, problem, monitor = self.run, self.run.problem, self.run.monitor
         if monitor.feasible or self.restorations >= 20:
             return False
@@ -82,7 +88,11 @@ class Rescue:
         run.clock.enter("restoration")
         enough = max(1e-2 * monitor.meter.violation, run.options.feas_tol / 10)
         softest = Kind.CURVED if run.derivatives.feasible else Kind.LINEAR
-        values = Restoration(run, problem.kind >= int(softest), enough).find(run.point.values)
+        restoration = Restoration(run, problem.kind >= int(softest), enough)
+        values = (restoration.attempt if tentative else restoration.find)(run.point.values)
+        if values is None:
+            self.patience *= 2
+            return False
         f = problem.objective.value(values[: problem.n])
         point = run.differentiate(values, f) if np.isfinite(f) else None
         if point is None:

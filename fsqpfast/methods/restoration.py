@@ -78,6 +78,16 @@ class Restoration:
             return False
         return self.enough == np.inf or limits.excess(values, None, Kind.EQUATION) <= self.enough
 
+    def attempt(self, values: Array) -> Array | None:
+        """One descent, without restarts or a verdict."""
+        self.budget = min(self.budget, 50)
+        try:
+            values = self._descend(values, np.ones(values.size), 1e-3)
+        except Stop as stop:
+            if stop.status is not Status.ITERATION_LIMIT:
+                raise
+        return values if self._settles(values) else None
+
     def find(self, values: Array) -> Array:
         """Returns a feasible point, or raises `Stop` at the least violation found."""
         run, limits = self.run, self.problem.limits

@@ -4,13 +4,12 @@ from math import inf, isfinite
 
 import numpy as np
 
-from ..._kernels import Arc
+from ..._kernels import Arc, Outcome
 from ...problem.inputs import Array
 from ...problem.problem import Point
 from ...subproblems.quadratic import Sides, Solution
 from ..run import Run
-from .merit import Merit
-from .walls import Walls
+from .direction import Directions
 
 ARMIJO = 1e-2
 TILT = 1e-2  # the largest share of the predicted decrease that is spent on going inside
@@ -20,15 +19,16 @@ CHEAP = 300  # variables and rows up to which any projection costs little
 
 
 class Search:
-    def __init__(self, run: Run, merit: Merit, walls: Walls) -> None:
-        self.run, self.problem, self.merit, self.walls = run, run.problem, merit, walls
+    def __init__(self, run: Run, directions: Directions) -> None:
+        self.run, self.problem, self.directions = run, run.problem, directions
+        self.merit, self.walls = directions.merit, directions.walls
         self.no_force, self.longest = np.zeros(run.problem.n), LONGEST
         self.cheap = run.problem.size < CHEAP or run.workshop.screened
         #: Whether the inequalities cut the last step.
         self.blocked = False
 
-    def along(self, direction: Solution, secant: bool) -> tuple[Point, float] | None:
-        """The next iterate and its step length, or None. `secant` says that H is quasi-Newton."""
+    def along(self, direction: Solution) -> tuple[Point, float] | None:
+        """The next iterate and its step length, or None."""
         run, merit, point = self.run, self.merit, self.run.point
         run.clock.enter("search")
         size, descent = (
@@ -38,7 +38,7 @@ class Search:
         arc = Arc(point.rows, direction.step, direction.sides, direction.multipliers)
         tilt = min(-TILT * descent / max(arc.pressure, 1e-300), TILT * size, min(size, 1) ** 2.5)
         t = first = min(1.0, self.longest / size) if size else 0.0
-        self.blocked = False
+        self.blocked, secant = False, self.directions.newton.curvature.convex
         while t * size > 1e-15 and t > 1e-12 * first:
             arc.aim(t, t * tilt)
             values, shrink = (
@@ -102,4 +102,6 @@ class Search:
             # The rows cannot all be held as equalities: project on the inequalities instead.
             qp.pose(self.no_force, *arc.room(trial, hold=False))
             correction = qp.solve(0.0, sides, accuracy=0.1)
+            if correction.outcome == Outcome.NONCONVEX and self.directions.newton.make_convex():
+                correction = qp.solve(0.0, sides, accuracy=0.1)
         return correction if correction.solved else None

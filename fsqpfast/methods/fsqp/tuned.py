@@ -11,14 +11,14 @@ from .search import Search
 def iterate(run: Run) -> Status:
     merit = Merit(run)
     directions = Directions(run, merit)
-    search, rescue = Search(run, merit, directions.walls), Rescue(run, directions)
+    search, rescue = Search(run, directions), Rescue(run, directions)
     while (status := run.verdict()) is None:
         direction, found = directions.find(), None
         if direction.solved:
             if run.monitor.reconsider(direction.multipliers):
                 continue
             merit.adapt(run.point, direction, directions.price)
-            found = search.along(direction, directions.newton.curvature.convex)
+            found = search.along(direction)
         if found is None:
             rescue.after_failure()
             continue
