@@ -27,7 +27,7 @@ def _qp_iterations(record: Record) -> int:
 
 
 def _side_by_side(cases: list[Case], solvers: list[str], derivatives: str, columns: Columns) -> str:
-    settings = Settings(maxiter=1000, time_limit=300)
+    settings = Settings(maxiter=1000, time_limit=600)
     tasks = [Task(*case, solver, derivatives, settings, 1) for case in cases for solver in solvers]
     records = measure.run_in_order(tasks)
     solved = solved_by_solver(records)
@@ -57,27 +57,27 @@ def lawrence_tits() -> str:
     return _side_by_side(cases, ["fsqp-paper", "panier-tits"], "gradients", columns)
 
 
-def _truncated_sqp(cases: list[Case]) -> str:
+def _truncated_sqp(cases: list[Case], solvers: list[str]) -> str:
     columns: Columns = {
         "Objective": lambda r: f"{r.quality.fun:.7g}",
         "Iterations": lambda r: r.iterations,
         "O3D iterations": lambda r: r.stats["qp_iterations"],
         "Seconds": lambda r: f"{r.seconds:.3g}",
     }
-    return _side_by_side(cases, ["tsqp", "tsqp-convex"], "exact", columns)
+    return _side_by_side(cases, solvers, "exact", columns)
 
 
 def unmodified_hessian() -> str:
     """With a trust region, the unmodified Hessian beats a convexified one."""
     sizes = {"polygon": 20, "sphere": 40, "chain": 150, "sensors": 100}
     sizes |= dict.fromkeys(("oscillator", "path", "reaction"), 1000)
-    return _truncated_sqp(list(sizes.items()))
+    return _truncated_sqp(list(sizes.items()), ["tsqp", "tsqp-convex"])
 
 
 def large_cutest() -> str:
-    """Boggs, Kearsley and Tolle's four CUTEst problems."""
-    names = ("SVANBERG:5000", "MANNE:1000", "CORKSCRW:500", "ZIGZAG:500")
-    return _truncated_sqp([(name, None) for name in names])
+    """Boggs, Kearsley and Tolle's four CUTEst problems. S2MPJ's Hessians limit the sizes."""
+    names = ("SVANBERG:500", "MANNE:365", "CORKSCRW:50", "ZIGZAG:500")
+    return _truncated_sqp([(name, None) for name in names], ["tsqp"])
 
 
 def bfgs_or_sr1() -> str:

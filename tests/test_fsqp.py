@@ -1,7 +1,10 @@
 """Feasible SQP against published values and iteration counts."""
 
+from importlib.util import find_spec
+
 import numpy as np
 import pytest
+from scipy.optimize import NonlinearConstraint
 from support import kkt_error
 
 import fsqpfast
@@ -105,3 +108,35 @@ def test_convergence_is_superlinear():
     errors = errors[errors > 1e-13]
     assert result.success and errors[-1] / errors[-2] < 1e-2
     assert [state["step"] for state in result.history[-3:]] == [1, 1, 1]
+
+
+@pytest.mark.parametrize("hessian", ["exact", "bfgs"])
+@pytest.mark.parametrize("weight", [1e-3, 1.0, 1e3])
+def test_a_cusp_ends_with_multipliers_that_can_be_checked(weight, hessian):
+    """y <= (1 - x)^3 and y >= 0 meet at the solution, which has no multipliers."""
+    cusp = NonlinearConstraint(
+        lambda x: weight * ((1 - x[0]) ** 3 - x[1]),
+        0,
+        np.inf,
+        jac=lambda x: weight * np.array([[-3 * (1 - x[0]) ** 2, -1]]),
+        hess=lambda x, v: weight * v[0] * np.diag([6 * (1 - x[0]), 0]),
+    )
+    result = fsqpfast.minimize(
+        lambda x: (x[0] - 2) ** 2 + x[1] ** 2,
+        [0, 0],
+        jac=lambda x: 2 * (x - [2, 0]),
+        hess=lambda x: 2 * np.eye(2),
+        bounds=[(0, None)] * 2,
+        constraints=cusp,
+        options={"hessian": hessian},
+    )
+    assert result.success and result.fun == pytest.approx(1, abs=1e-4)
+    assert abs(result.v[0][0]) * weight * np.finfo(float).eps < 1e-5
+
+
+@pytest.mark.skipif(not find_spec("optiprofiler"), reason="it ships the CUTEst problems")
+def test_corrections_work_after_a_step_on_an_indefinite_hessian():
+    from benchmarks import cutest
+
+    result = fsqpfast.minimize(**cutest.load("DEMBO7").arguments(), options={"maxiter": 25})
+    assert result.fun == pytest.approx(174.787, abs=0.1)

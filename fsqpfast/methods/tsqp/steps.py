@@ -89,7 +89,7 @@ class TruncatedSteps:
         return before > 1e-6 and limits.penalty(weights, point.values, step) > 0.99 * before
 
     def direction(self) -> Direction | None:
-        run, point, merit = self.run, self.run.point, self.merit
+        point, merit = self.run.point, self.merit
         if self.loaded is not point:
             self.curvature, self.loaded = self.load_model(), point
         if merit.point is not point:
