@@ -300,7 +300,8 @@ cdef class QuadraticKernel:
                 outcome = self.system.solve(self.program.size > LARGE)
                 if outcome != Outcome.NONCONVEX:
                     changes = exchange_all(self.program, dual_tolerance)
-            if outcome in (Outcome.SOLVED, Outcome.RUNNING) and fewest > self.program.size:  # the first round
+            first = fewest > self.program.size
+            if first and outcome in (Outcome.SOLVED, Outcome.RUNNING):
                 self.last_length = largest(&self.program.v[0], self.program.n)
             if outcome == Outcome.NONCONVEX or changes == 0:
                 return outcome

@@ -30,6 +30,18 @@ def test_refactored_solves_match_numpy(backend, n, m, density):
 
 
 @pytest.mark.parametrize("backend", BACKENDS)
+def test_a_solution_may_decay_to_nothing_and_leaves_the_callers_arithmetic_alone(backend):
+    """The inverse of a tridiagonal matrix falls by a constant ratio along a row."""
+    n, ratio = 300, 1 / 100
+    Q = (ratio + 1 / ratio) * np.eye(n) - np.eye(n, k=1) - np.eye(n, k=-1)
+    kernel = matrix_kernel(Q, np.zeros((0, n)), backend)
+    assert kernel.factor_with(np.zeros(n))
+    solution = kernel.solve_factored(np.eye(n)[0])
+    np.testing.assert_allclose(solution, ratio ** np.arange(1.0, n + 1), rtol=1e-9, atol=1e-290)
+    assert np.finfo(float).tiny / 4 > 0
+
+
+@pytest.mark.parametrize("backend", BACKENDS)
 def test_masked_nodes_leave_the_matrix(backend):
     program, random = planted(3), np.random.default_rng(3)
     diagonal, rhs = np.r_[np.ones(30), -np.ones(20)], random.normal(size=50)
