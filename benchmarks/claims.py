@@ -76,7 +76,7 @@ def unmodified_hessian() -> str:
 
 def large_cutest() -> str:
     """Boggs, Kearsley and Tolle's four CUTEst problems. S2MPJ's Hessians limit the sizes."""
-    names = ("SVANBERG:500", "MANNE:365", "CORKSCRW:50", "ZIGZAG:500")
+    names = ("SVANBERG:500", "MANNE:1000", "CORKSCRW:100", "ZIGZAG:1000")
     return _truncated_sqp([(name, None) for name in names], ["tsqp"])
 
 
