@@ -193,9 +193,10 @@ cdef class Linearisation:
                 if limits.lower[i] == limits.upper[i]:
                     down[i] = up[i] = 0
                 else:
-                    # Half a unit's rounding at least, which bounds the multipliers at a cusp.
-                    inward = larger(4 * self.error[i], DBL_EPSILON / 2 * self.length[i])
-                    inward *= limits.kind[i] == CURVED
+                    inward = 0
+                    if limits.kind[i] == CURVED:
+                        # Half a unit's rounding at least, which bounds the multipliers at a cusp.
+                        inward = larger(4 * self.error[i], DBL_EPSILON / 2 * self.length[i])
                     down[i], up[i] = smaller(down[i] + inward, 0), larger(up[i] - inward, 0)
         return result
 

@@ -1,7 +1,7 @@
 """Flush subnormal results to zero, in this thread, between two calls.
 
-Fill-in and solutions decay exponentially along a band, and Intel's processors take a hundred times
-longer over the subnormal numbers at the end. Elsewhere these calls do nothing.
+Fill-in and solutions decay exponentially along a band, and Intel's processors are very slow on
+the subnormal numbers at the end. Off x86 these calls do nothing.
 """
 
 cdef extern from * nogil:

@@ -4,6 +4,7 @@ from ..problem.inputs import Array
 from ..subproblems.quadratic import Subproblem
 
 LEAST_SHARE = 4.0**-10
+FULL_SHARE = 1.1  # makes H strictly dominant, and so definite
 
 
 class Convexifier:
@@ -33,6 +34,6 @@ class Convexifier:
             while share < 1 and not suffices(share):
                 share *= 4
         self.share = share
-        share = min(2 * share, 1.1)  # a margin keeps the steps of moderate length
+        share = min(2 * share, FULL_SHARE)  # a margin keeps the steps of moderate length
         qp.shift(floor + share * deficit)
         return share

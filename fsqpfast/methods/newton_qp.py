@@ -5,7 +5,7 @@ import numpy as np
 from .._kernels import Outcome, PoleGuard
 from ..problem.inputs import Array
 from ..subproblems.quadratic import Curvature, Solution
-from .convexify import Convexifier
+from .convexify import FULL_SHARE, Convexifier
 from .run import Run
 
 Room = tuple[Array, Array]
@@ -141,7 +141,7 @@ class NewtonQp:
         """The last solve may have left H definite only on its binding set. Shift it fully."""
         if self.curvature.factored or self.deficit is None:
             return False
-        self.qp.shift(self.floor + 1.1 * self.deficit)
+        self.qp.shift(self.floor + FULL_SHARE * self.deficit)
         return True
 
     def learn(self, t: float) -> None:
