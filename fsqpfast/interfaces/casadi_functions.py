@@ -1,63 +1,19 @@
-"""A CasADi model's functions and exact derivatives, evaluated straight into NumPy's memory."""
+"""A CasADi model's functions and exact derivatives."""
 
-import threading
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from ..problem.inputs import Array, Mask
+from ..problem.inputs import Array
 from ..problem.matrices import SMALL
+from .casadi_buffers import Buffered, BufferedMatrix, BufferedScalar, buffered_matrix
+from .casadi_hessians import hessian_of
+from .casadi_jumps import rows_that_may_jump
 from .extras import require
-
-
-class Buffered:
-    """A CasADi function of one output. Calling it gives the output's stored entries."""
-
-    def __init__(self, function: Any) -> None:
-        self.function = function
-        self._inputs = [np.zeros(function.nnz_in(i)) for i in range(function.n_in())]
-        self._output = np.zeros(function.nnz_out(0))
-        self._buffer, self._evaluate = function.buffer()
-        for i, array in enumerate(self._inputs):
-            self._buffer.set_arg(i, array.data)
-        self._buffer.set_res(0, self._output.data)
-        self._lock = threading.Lock()
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.function,)
-
-    def __call__(self, p: Array, *arguments: Array) -> Any:
-        with self._lock:
-            for array, value in zip(self._inputs, (p, *arguments), strict=True):
-                array[:] = value
-            self._evaluate()
-            if self._buffer.ret():
-                self._output.fill(np.nan)
-            return self._output.copy()
-
-
-class BufferedScalar(Buffered):
-    def __call__(self, p: Array, *arguments: Array) -> float:
-        return float(super().__call__(p, *arguments)[0])
-
-
-class BufferedMatrix(Buffered):
-    """Gives the transpose of the function's output, since CasADi stores matrices by columns."""
-
-    def __init__(self, function: Any) -> None:
-        super().__init__(function)
-        pattern = function.sparsity_out(0)
-        self._shape, self._dense = pattern.shape[::-1], pattern.is_dense()
-        self._layout = np.array(pattern.row(), np.intc), np.array(pattern.colind(), np.intc)
-
-    def __call__(self, p: Array, *arguments: Array) -> Any:
-        entries = super().__call__(p, *arguments)
-        if self._dense:
-            return entries.reshape(self._shape)
-        column, start = self._layout
-        return sparse.csr_array((entries, column.copy(), start.copy()), shape=self._shape)
+from .nlp import other_rows
 
 
 def _gradients(casadi: Any, rows: Any, x: Any) -> Any:
@@ -80,7 +36,7 @@ def _gradients(casadi: Any, rows: Any, x: Any) -> Any:
 class Functions:
     """Everything about a model that does not depend on numbers. Each takes p first, then x."""
 
-    def __init__(self, model: Any, p: Array, hessian: bool, expand: bool) -> None:
+    def __init__(self, model: Any, hessian: bool, expand: bool) -> None:
         """`model` maps (p, x) to (f, g)."""
         casadi = require("casadi", "from_casadi")
         if expand and not model.is_a("SXFunction"):
@@ -91,36 +47,31 @@ class Functions:
         f, g = model.call(symbols, True, False)
         x = symbols[1]
 
-        def function(output: Any, *extra: Any) -> Any:
-            return casadi.Function("fsqpfast", [*symbols, *extra], [output])
-
-        def matrix(output: Any, *extra: Any) -> BufferedMatrix:
-            small = output.numel() <= SMALL
-            return BufferedMatrix(function(casadi.densify(output) if small else output, *extra))
+        def function(output: Any) -> Any:
+            return casadi.Function("fsqpfast", symbols, [output])
 
         def affine(rows: Any) -> tuple[Buffered, BufferedMatrix]:
-            return Buffered(function(rows)), matrix(_gradients(casadi, rows, x))
+            jacobian = buffered_matrix(casadi, symbols, _gradients(casadi, rows, x))
+            return Buffered(function(rows)), jacobian
 
         curved = casadi.which_depends(g, x, 2, True) if g.numel() else []
         linear = np.flatnonzero(~np.array(curved, bool))
+        linear = linear[~rows_that_may_jump(casadi, symbols, g[linear.tolist(), :])]
         self.linear_values, self.linear_jacobian = affine(g[linear.tolist(), :])
-        if self.scalar_graph and (stepped := self._stepped(p, x.numel())).any():
-            linear = linear[~stepped]
-            self.linear_values, self.linear_jacobian = affine(g[linear.tolist(), :])
-        self.linear, self.nonlinear = linear, np.setdiff1d(np.arange(g.numel()), linear)
+        self.linear, self.nonlinear = linear, other_rows(linear, g.numel())
 
         rows = g[self.nonlinear.tolist(), :]
         self.fun = BufferedScalar(function(f))
         self.jac = Buffered(function(casadi.densify(casadi.gradient(f, x))))
         self.rows, self.rows_jac = affine(rows)
-        self.hess: BufferedMatrix | None = None
-        self.rows_hess: BufferedMatrix | None = None
+        self.hess: Callable[..., Any] | None = None
+        self.rows_hess: Callable[..., Any] | None = None
         if hessian:
             y = type(x).sym("y", rows.numel())
             with suppress(RuntimeError):  # a callback may have first derivatives only
-                self.hess = matrix(casadi.hessian(f, x)[0])
+                self.hess = hessian_of(casadi, f, symbols)
             with suppress(RuntimeError):
-                self.rows_hess = matrix(casadi.hessian(casadi.dot(y, rows), x)[0], y)
+                self.rows_hess = hessian_of(casadi, casadi.dot(y, rows), [*symbols, y])
 
     def linear_part(self, p: Array, x: Array) -> tuple[Any, Array]:
         """A and b of the linear rows, Ax + b. An MX graph may be defined only near x."""
@@ -128,11 +79,3 @@ class Functions:
         matrix = sparse.csr_array(self.linear_jacobian(p, origin))
         matrix.eliminate_zeros()
         return matrix, self.linear_values(p, origin) - matrix @ origin
-
-    def _stepped(self, p: Array, n: int) -> Mask:
-        """Rows with a floor, a sign or a comparison have a constant derivative, but jump."""
-        matrix, offset = self.linear_part(p, np.zeros(n))
-        probe = np.random.default_rng(0).uniform(1e3, 2e3, n)
-        rounding = 1e-11 * (abs(matrix) @ probe + abs(offset))
-        errors = [self.linear_values(p, x) - offset - matrix @ x for x in (probe, -probe)]
-        return np.abs(errors).max(axis=0) > rounding

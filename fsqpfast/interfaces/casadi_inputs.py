@@ -17,6 +17,20 @@ class Statement:
     numbers: dict[str, Any] = field(default_factory=dict)
     #: p -> (lbg, ubg), where the limits depend on the parameters.
     limits: Any = None
+    #: An `Opti` as it was when it was read, for its duals and its other parameters.
+    opti: Any = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Symbols cannot be pickled, and would not be the user's own afterwards."""
+        return type(self), (self.model, None, self.numbers, self.limits)
+
+    def __deepcopy__(self, memo: Any) -> "Statement":
+        return self
+
+
+def plain(value: Any) -> Any:
+    """A structure of `casadi.tools` as its column of symbols or numbers."""
+    return value.cat if type(value).__module__.startswith("casadi.tools") else value
 
 
 def read_statement(problem: Any, needs_p: bool) -> Statement:
@@ -41,6 +55,7 @@ def read_statement(problem: Any, needs_p: bool) -> Statement:
 def _from_expressions(casadi: Any, problem: Mapping[str, Any]) -> tuple[Any, list[Any]]:
     if unknown := [key for key in problem if key not in ("x", "p", "f", "g")]:
         raise ValueError(f"problem has the key {unknown[0]!r}; its keys are 'x', 'f', 'g' and 'p'")
+    problem = {key: plain(value) for key, value in problem.items()}
     kind: Any = type(problem.get("x"))
     if kind not in (casadi.SX, casadi.MX):
         raise TypeError(f"problem['x'] must be an SX or MX symbol, not {kind.__name__}")
@@ -91,7 +106,7 @@ def _from_opti(casadi: Any, opti: Any, needs_p: bool) -> Statement:
         except RuntimeError as error:
             raise ValueError("a parameter has no value: call opti.set_value, or give p") from error
     limits = casadi.Function("limits", [opti.p], [opti.lbg, opti.ubg])
-    return Statement(model, symbols, numbers, limits)
+    return Statement(model, symbols, numbers, limits, advanced)
 
 
 def _from_builder(casadi: Any, builder: Any) -> Statement:

@@ -3,7 +3,7 @@
 import importlib
 from typing import Any
 
-EXTRAS = {"casadi": "casadi", "matplotlib": "plot"}
+EXTRAS = {"casadi": "casadi", "matplotlib": "plot", "openmdao": "openmdao"}
 
 
 def require(module: str, purpose: str) -> Any:

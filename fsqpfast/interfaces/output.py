@@ -56,8 +56,8 @@ def summary(result: OptimizeResult) -> str:
     )
 
 
-def listing(heading: tuple[str, str], names: list[str], values: Any) -> str:
-    shown = names[:MOST_LISTED]
+def listing(heading: tuple[str, str], names: list[str], values: Any, whole: bool) -> str:
+    shown = names if whole else names[:MOST_LISTED]
     width = max(map(len, [heading[0], *shown]))
     lines = [f"{heading[0]:{width}} {heading[1]:>17}"]
     lines += [f"{name:{width}} {value:17.10g}" for name, value in zip(shown, values, strict=False)]

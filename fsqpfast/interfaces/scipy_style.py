@@ -65,6 +65,8 @@ def _scipy_method(name: str, summary: str) -> Callable[..., OptimizeResult]:
 
     method.__name__ = method.__qualname__ = name
     method.__module__ = "fsqpfast"
+    # SciPy's shgo asks for `method.lower()`, and passes every argument to one named "_custom".
+    vars(method)["lower"] = lambda: "_custom"
     method.__doc__ = f"{summary}\n\nUse it as ``scipy.optimize.minimize(..., method={name})``."
     return method
 

@@ -1,12 +1,13 @@
 """The options that can be given as text: as flags, or as AMPL's keywords."""
 
-import difflib
 import re
 from collections.abc import Iterable
 from typing import Any
 
 from ..methods import METHODS, method_name
 from ..run.options import CHOICES, read_options
+from .ipopt.names import MAPPED
+from .text import WORD, typed
 
 #: Name -> what its value looks like, and what it does.
 SETTINGS = {
@@ -20,28 +21,30 @@ SETTINGS = {
     "linear_solver": ("|".join(CHOICES["linear_solver"]), "how KKT matrices are factored"),
     "variant": ("|".join(CHOICES["variant"]), "fsqp as tuned, or as published"),
 }
-KEYWORDS = SETTINGS | {"disp": ("0|1", "print the iterations")}
+KEYWORDS = {
+    **SETTINGS,
+    "disp": ("0|1", "print the iterations"),
+    "wantsol": ("N", "a sum: 1 writes the .sol file, 2 and 4 print x and the duals, 8 no outcome"),
+    **MAPPED,
+}
 
 
 def read_setting(name: str, text: str) -> Any:
-    """The validated value."""
-    if name not in KEYWORDS:
-        nearest = difflib.get_close_matches(name, KEYWORDS, n=1, cutoff=0)[0]
-        raise ValueError(f"unknown option {name}. The nearest known option is {nearest}.")
+    """The validated value of one of `SETTINGS`."""
     if name == "method":
         return method_name(text)
-    value: Any
-    try:
-        value = int(text) if text.lstrip("+-").isdecimal() else float(text)
-    except ValueError:
-        value = {"true": True, "false": False}.get(text.lower(), text)
-    return getattr(read_options({name: value}), name)
+    return getattr(read_options({name: typed(text)}), name)
 
 
-def read_keywords(texts: Iterable[str]) -> dict[str, Any]:
-    """Read `name=value` and `name value`, as AMPL's solvers do. The last value holds."""
-    settings = {}
-    for text in texts:
-        for name, value in re.findall(r"""([^\s=]+)\s*=?\s*("[^"]*"|'[^']*'|\S*)""", text):
-            settings[name.lower()] = read_setting(name.lower(), value.strip("\"'"))
-    return settings
+def read_keywords(variables: Iterable[str], words: Iterable[str]) -> dict[str, Any]:
+    """Read `name=value` and `name value`, as AMPL's solvers do. The last value holds.
+
+    They come from the values of environment variables, and then from the command line, on which
+    Pyomo gives a value with spaces as one word, without quotes.
+    """
+    quoted = (re.sub(r"""^(\w+)=([^="']*\s[^="']*)$""", r'\1="\2"', word) for word in words)
+    return {
+        name.lower(): typed(value.strip("\"'"))
+        for text in (*variables, " ".join(quoted))
+        for name, value in re.findall(rf"([^\s=]+)\s*=?\s*({WORD}|)", text)
+    }

@@ -1,7 +1,10 @@
 """`Solver`: set a problem up once, and solve it many times."""
 
+import weakref
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from copy import deepcopy
+from functools import partial
 from time import perf_counter
 from typing import Any
 
@@ -30,6 +33,11 @@ from ..subproblems.quadratic import Shared
 from ..subproblems.workshop import Workshop
 
 _UNCHANGED: Any = object()
+
+
+def _gradient_count(run: Run) -> int:
+    jacobian = run.problem.reported.jacobian
+    return jacobian.calls if jacobian else run.gradients
 
 
 class Solver:
@@ -118,11 +126,29 @@ class Solver:
             self._hessian.rebind(derivatives)
         if first and options.warm_start is not None:
             self._take_up(options.warm_start.get("warm_state"), problem, self._hessian)
-        reporter = Reporter(self._callback, options.disp, options.history)
-        monitor = Monitor(problem, options, reporter, self._multipliers)
+        monitor = Monitor(problem, options, self._reporter(), self._starting_multipliers())
         if options.max_time is not None or options.maxfev is not None:
             clock.limit_calls(problem.reported.function, options.maxfev)
-        return Run(derivatives, self._hessian, monitor, clock)
+        run = Run(derivatives, self._hessian, monitor, clock)
+        # A strong reference would keep the run's memory until the next collection of cycles.
+        monitor.reporter.details = partial(self._details, weakref.proxy(run))
+        return run
+
+    def _reporter(self) -> Reporter:
+        return Reporter(self._callback, self._options.disp, self._options.history)
+
+    def _starting_multipliers(self) -> Array | None:
+        return self._multipliers
+
+    def _details(self, run: Run) -> dict[str, Any]:
+        """The fields of trust-constr's state, at the current point."""
+        now = build_result(run.monitor, Status.USER_STOP, "", self._bounds is not None)
+        shared = ("x", "fun", "grad", "jac", "lagrangian_grad", "constr", "v", "nhev")
+        return {name: deepcopy(now[name]) for name in shared} | {
+            "njev": _gradient_count(run),
+            "method": self._method,
+            "execution_time": perf_counter() - run.clock.started,
+        }
 
     def _take_up(self, state: Any, problem: Problem, hessian: HessianModel) -> None:
         if state is None:
@@ -146,7 +172,7 @@ class Solver:
         return status, detail
 
     def _result(self, run: Run, status: Status, detail: str) -> OptimizeResult:
-        objective, hessian = run.problem.reported, run.hessian
+        hessian = run.hessian
         stats = kernel_stats(self._workshop.bank())
         self._workshop.shared.tally.clear()
         stats["restoration_iterations"] = run.restoration_iterations
@@ -157,7 +183,7 @@ class Solver:
             status,
             detail,
             self._bounds is not None,
-            njev=objective.jacobian.calls if objective.jacobian else run.gradients,
+            njev=_gradient_count(run),
             method=self._method,
             hessian=hessian.name,
             stats=stats,

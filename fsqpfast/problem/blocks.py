@@ -30,6 +30,12 @@ def as_arguments(args: Any) -> tuple[Any, ...]:
     return args if isinstance(args, tuple) else (args,)
 
 
+def unpacked(args: Any) -> tuple[Any, ...]:
+    """A dict constraint's `args`, of which SLSQP unpacks any sequence."""
+    whole = isinstance(args, str | bytes | Mapping) or sparse.issparse(args)
+    return tuple(args) if np.iterable(args) and not whole else (args,)
+
+
 def _scheme(jac: Any, name: str) -> str:
     if jac is None or jac is False:
         return "2-point"
@@ -226,8 +232,7 @@ def _from_dict(constraint: Mapping[str, Any], name: str, x: Array) -> NonlinearR
     if "fun" not in constraint:
         raise ValueError(f"{name} has no 'fun'")
     limits = (0.0, 0.0 if kind.lower() == "eq" else np.inf)
-    args = constraint.get("args", ())
-    args = tuple(args) if isinstance(args, list) else as_arguments(args)
+    args = unpacked(constraint.get("args", ()))
     return NonlinearRows(name, x, constraint["fun"], limits, constraint.get("jac"), None, args)
 
 

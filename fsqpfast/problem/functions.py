@@ -1,5 +1,6 @@
 """A user's function: counted, timed, shielded, and never called twice at one point."""
 
+import pickle
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from time import perf_counter
@@ -13,6 +14,15 @@ from .inputs import Array, real_array, vector
 Mapper = Callable[[Callable[[Array], Any], list[Array]], Iterable[Any]]
 
 EPS = float(np.finfo(float).eps)
+PICKLING_ERRORS = (pickle.PicklingError, AttributeError, TypeError)
+
+
+def pickling_fault(function: Any) -> Exception | None:
+    try:
+        pickle.dumps(function)
+    except PICKLING_ERRORS as error:
+        return error
+    return None
 
 
 @dataclass(frozen=True)
@@ -42,6 +52,7 @@ class UserFunction:
         self.memo: dict[int, Any] = {}
         #: Called with the number of calls about to be made; it raises to end the run.
         self.before: Callable[[int], None] | None = None
+        self._stays_here = False
 
     def __call__(self, x: Array) -> Any:
         if self.width is not None:
@@ -62,7 +73,7 @@ class UserFunction:
         return value
 
     def many(self, points: list[Array], mapper: Mapper | None) -> list[Any]:
-        if mapper is None:
+        if mapper is None or self._stays_here:
             return [self(x) for x in points]
         points = [x[: self.width] for x in points]
         keys = [fingerprint(x) for x in points]
@@ -72,13 +83,24 @@ class UserFunction:
             self.before(len(new))
         self.calls += len(new)
         started = perf_counter()
-        values = list(mapper(_WithArguments(self.fun, self.args), list(new.values())))
+        values = self._mapped(mapper, list(new.values()))
         self.seconds += perf_counter() - started
         if len(values) != len(new):
             raise ValueError(f"workers returned {len(values)} values for {len(new)} points")
         for key, value in zip(new, values, strict=True):
             known[key] = self._keep(key, self.read(value))
         return [known[key] for key in keys]
+
+    def _mapped(self, mapper: Mapper, points: list[Array]) -> list[Any]:
+        """SciPy sends only the objective to other processes, so no other function need pickle."""
+        function = _WithArguments(self.fun, self.args)
+        try:
+            return list(mapper(function, points))
+        except (*PICKLING_ERRORS, ValueError):
+            if self.name == "fun" or pickling_fault(function) is None:
+                raise
+        self._stays_here = True
+        return [function(x) for x in points]
 
     def _keep(self, key: int, value: Any) -> Any:
         if len(self.memo) >= self.capacity:
@@ -99,6 +121,6 @@ def read_scalar(value: Any) -> float:
 
 
 def read_value_and_gradient(value: Any, n: int) -> tuple[float, Array]:
-    if not isinstance(value, tuple | list) or len(value) != 2:
+    if not isinstance(value, tuple | list) or len(value) < 2:  # SciPy drops any others
         raise ValueError("with jac=True, fun must return the pair (value, gradient)")
     return read_scalar(value[0]), vector(value[1], "the gradient that fun returns", n)

@@ -1,11 +1,12 @@
 """Turn what users pass into float64 arrays, or say what is wrong with it."""
 
+import warnings
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
-from scipy.optimize import Bounds
+from scipy.optimize import Bounds, OptimizeWarning
 
 from .._kernels import first_non_finite, tidy_limits
 
@@ -97,6 +98,10 @@ def limit_pair(
     """Lower and upper limits of one size, in which None is infinite."""
     low = _one_limit(lower, -np.inf, size, names[0])
     high = _one_limit(upper, np.inf, size, names[1])
+    return _tidied(low, high, names, item)
+
+
+def _tidied(low: Array, high: Array, names: tuple[str, str], item: str) -> tuple[Array, Array]:
     if (i := tidy_limits(low, high)) >= 0:
         cause = "cross" if low[i] > high[i] else "admit no value"
         raise ValueError(
@@ -106,10 +111,20 @@ def limit_pair(
     return low, high
 
 
+def _bound_pair(lower: Any, upper: Any, n: int, names: tuple[str, str]) -> tuple[Array, Array]:
+    """NaN is no bound, as in SLSQP: it is what None becomes in an array of floats."""
+    low, high = _one_limit(lower, -np.inf, n, names[0]), _one_limit(upper, np.inf, n, names[1])
+    if (unset := np.isnan(low) | np.isnan(high)).any():
+        message = f"bounds has NaN for variable {unset.argmax()}; NaN is taken to mean no bound."
+        warnings.warn(message, OptimizeWarning, stacklevel=6)
+        low[np.isnan(low)], high[np.isnan(high)] = -np.inf, np.inf
+    return _tidied(low, high, names, "variable")
+
+
 def variable_bounds(bounds: Any, n: int) -> tuple[Array, Array]:
     names = ("bounds.lb", "bounds.ub")
     if isinstance(bounds, Bounds):
-        return limit_pair(bounds.lb, bounds.ub, n, names, "variable")
+        return _bound_pair(bounds.lb, bounds.ub, n, names)
     try:
         pairs = [] if bounds is None else [(None, None) if b is None else b for b in bounds]
         lower, upper = [low for low, _ in pairs], [high for _, high in pairs]
@@ -119,4 +134,4 @@ def variable_bounds(bounds: Any, n: int) -> tuple[Array, Array]:
         return np.full(n, -np.inf), np.full(n, np.inf)
     if len(pairs) not in (1, n):
         raise ValueError(f"bounds has {len(pairs)} pairs, but x0 has {n} entries")
-    return limit_pair(lower, upper, n, ("the lower bounds", "the upper bounds"), "variable")
+    return _bound_pair(lower, upper, n, ("the lower bounds", "the upper bounds"))

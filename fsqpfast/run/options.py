@@ -94,7 +94,7 @@ def _count(name: str, value: Any) -> int:
 def _positive(name: str, value: Any) -> float:
     if type(value) is float and 0 < value < math.inf:
         return value
-    zero_allowed = name in ("max_time", "ftol", "gtol")
+    zero_allowed = name in ("max_time", "tol", "ftol", "gtol")
     if (
         isinstance(value, bool)
         or not isinstance(value, numbers.Real)
@@ -175,6 +175,8 @@ def read_options(
             values[name] = _CHECKS[name](name, value) if name in _CHECKS else value
     # SciPy's tolerances are often set far below rounding, to mean "as far as you can".
     theirs = [values.pop(name) for name in ("ftol", "gtol") if name in values]
+    if values.get("tol") == 0:
+        theirs.append(values.pop("tol"))
     if "tol" in values:
         values["_acceptable"] = max(values["tol"], 1e-12)
     elif theirs:

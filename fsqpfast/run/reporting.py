@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable
+from math import nan
 from typing import Any
 
 from scipy.optimize import OptimizeResult
@@ -11,31 +12,41 @@ from .status import Status, Stop
 HEADER = (
     f"{'iter':>5} {'objective':>16} {'violation':>10} {'optimality':>10} {'step':>9} {'nfev':>7}"
 )
+# The fields of trust-constr's state that have no counterpart here.
+NOT_APPLICABLE = {
+    **dict.fromkeys(("tr_radius", "constr_penalty", "barrier_parameter", "barrier_tolerance"), nan),
+    **dict.fromkeys(("cg_niter", "cg_stop_cond"), 0),
+}
 
 
-def _caller(callback: Any) -> Callable[[OptimizeResult], Any]:
-    """SciPy's three signatures. As in trust-constr, (x, state) may return True to stop."""
+def _caller(callback: Any) -> tuple[Callable[[OptimizeResult], Any], bool]:
+    """SciPy's three signatures, and whether this one takes the whole state.
+
+    As in trust-constr, (x, state) may return True to stop.
+    """
     if not callable(callback):
         raise TypeError(f"callback must be callable, not {type(callback).__name__}")
     try:
         parameters = inspect.signature(callback).parameters
     except (TypeError, ValueError):
-        return lambda state: callback(state.x) and False
+        return (lambda state: callback(state.x) and False), False
     if set(parameters) == {"intermediate_result"}:
-        return lambda state: callback(intermediate_result=state)
+        return (lambda state: callback(intermediate_result=state)), True
     positional = [
         p for p in parameters.values() if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)
     ]
     if len(positional) >= 2 and (
         positional[1].default is inspect.Parameter.empty or positional[1].name == "state"
     ):
-        return lambda state: callback(state.x.copy(), state)
-    return lambda state: callback(state.x) and False
+        return (lambda state: callback(state.x.copy(), state)), True
+    return (lambda state: callback(state.x) and False), False
 
 
 class Reporter:
     def __init__(self, callback: Any, disp: bool, history: bool) -> None:
-        self.callback = None if callback is None else _caller(callback)
+        self.callback, self._wants_state = (None, False) if callback is None else _caller(callback)
+        #: Gives the fields of the state that are too large for the history.
+        self.details: Callable[[], dict[str, Any]] = dict
         self.disp, self._header_shown = disp, False
         self.history: list[dict[str, Any]] | None = [] if history else None
         self.listening = disp or history or callback is not None
@@ -59,6 +70,8 @@ class Reporter:
         if self.history is not None:
             self.history.append({**state, "x": state.x.copy()})
         if self.callback is not None and state.nit:
+            if self._wants_state:
+                state.update(NOT_APPLICABLE | self.details() | state)
             try:
                 answer = self.callback(state)
             except StopIteration:

@@ -1,26 +1,24 @@
 """Turn the option `workers` into a map over other threads, processes or machines."""
 
-import multiprocessing
-import pickle
+import os
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 from numbers import Integral
 from typing import Any
 
+from ..problem.functions import pickling_fault
+
 Map = Callable[[Callable[[Any], Any], list[Any]], Iterable[Any]]
 
 
-def _through_pickle(pool: ProcessPoolExecutor, count: int, even: bool) -> Map:
+def _through_pickle(pool: Any, count: int, even: bool) -> Map:
     def checked_map(function: Callable[[Any], Any], items: list[Any]) -> Iterable[Any]:
-        try:
-            pickle.dumps(function)
-        except (pickle.PicklingError, AttributeError, TypeError) as error:
+        if (error := pickling_fault(function)) is not None:
             raise ValueError(
                 "option workers sends the functions to other processes, but they cannot "
                 f"be pickled ({error}); define them at the top of a module, or pass a "
                 "ThreadPoolExecutor"
-            ) from None
+            )
         return pool.map(function, items, chunksize=max(-(-len(items) // count), 1) if even else 1)
 
     return checked_map
@@ -35,7 +33,9 @@ def parallel_map(workers: Any, even: bool = True) -> Iterator[Map | None]:
     if workers is None or (isinstance(workers, Integral) and workers == 1):
         yield None
     elif isinstance(workers, Integral):
-        count = multiprocessing.cpu_count() if workers == -1 else int(workers)
+        from concurrent.futures import ProcessPoolExecutor  # slow to import, and seldom needed
+
+        count = (os.cpu_count() or 1) if workers == -1 else int(workers)
         pool = ProcessPoolExecutor(count)
         try:
             yield _through_pickle(pool, count, even)

@@ -1,27 +1,34 @@
-"""Read an .nl file into CasADi expressions.
-
-CasADi's own reader takes a truncated file for a whole one, and refuses comments and suffixes.
-"""
+"""Read an .nl file, as text or binary, into a tape of its expressions."""
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from ..extras import require
-from .expressions import Expressions
-from .records import TRUNCATED, Header, Malformed, Records, decoded, open_records
+from ..._native.nl_records import TRUNCATED, Expressions, Malformed, Records
+from ...problem.inputs import Array, Indices
+from ..nlp import Limits
+from ..text import decoded
+from .header import Header, open_records
+
+#: The suffixes in which Ipopt takes starting duals for the bounds.
+BOUND_DUALS = ("ipopt_zL_in", "ipopt_zU_in")
 
 
 @dataclass(frozen=True)
 class Model:
-    #: x, f and g as `from_casadi` takes them. f is to be minimised.
-    problem: dict[str, Any]
-    #: x0, lbx, ubx, lbg and ubg.
-    numbers: dict[str, Any]
-    #: The model's objective is `sense * f`: -1 if it is maximised.
+    #: Operations, operands and numbers; the node of the objective, and those of the rows.
+    tape: tuple[Array, Array, Array]
+    objective: int
+    rows: Indices
+    #: -1 if the objective is maximised.
     sense: int
+    bounds: Limits
+    limits: Limits
+    #: NaN where the file has no initial value.
+    start: Array
+    #: The starting duals of the bounds and of the rows.
+    duals: tuple[Array, Array]
     header: Header
     variable_names: list[str]
     row_names: list[str]
@@ -34,9 +41,8 @@ def model_path(name: str) -> Path:
 
 
 def read_model(path: Path) -> Model:
-    data = path.read_bytes()
     try:
-        header, records = open_records(data)
+        header, records = open_records(path.read_bytes())
     except Malformed as error:
         raise ValueError(f"{path}: {error}") from None
     segments = _Segments(header, records)
@@ -44,10 +50,17 @@ def read_model(path: Path) -> Model:
         segments.read_all()
     except Malformed as error:
         raise ValueError(f"{path}, {records.place}: {error}") from None
+    objective = segments.whole("OG", 0) if header.objectives else segments.expressions.zero
+    rows = np.array([segments.whole("CJ", i) for i in range(header.rows)], np.intc)
     return Model(
-        segments.problem(),
-        segments.numbers,
+        segments.expressions.arrays(),
+        objective,
+        rows,
         segments.sense,
+        segments.limits["b"],
+        segments.limits["r"],
+        segments.start,
+        segments.duals,
         header,
         _names(path.with_suffix(".col"), header.variables, 0, "v"),
         _names(path.with_suffix(".row"), header.rows, header.objectives, "c"),
@@ -64,14 +77,15 @@ def _names(path: Path, count: int, more: int, prefix: str) -> list[str]:
 
 class _Segments:
     def __init__(self, header: Header, records: Records) -> None:
-        self.casadi = require("casadi", "Reading an .nl file")
         self.header, self.records = header, records
-        self.x = self.casadi.SX.sym("x", header.variables)
-        self.expressions = Expressions(self.casadi, records, self.x)
-        self.numbers = {"x0": np.zeros(header.variables), "lbg": np.zeros(0), "ubg": np.zeros(0)}
+        self.expressions = Expressions(records, header.variables, header.defined_variables)
+        self.limits = dict.fromkeys("br", (np.zeros(0), np.zeros(0)))
+        self.start = np.full(header.variables, np.nan)
+        self.duals = np.zeros(header.variables), np.zeros(header.rows)
         self.sense = 1
-        #: By segment and index: nonlinear parts under C and O, linear terms under J and G.
-        self.parts: dict[str, dict[int, Any]] = {letter: {} for letter in "COJG"}
+        #: Nodes by segment and index: nonlinear parts under C and O, linear ones under J and G.
+        self.parts: dict[str, dict[int, int]] = {letter: {} for letter in "COJG"}
+        self.terms = dict.fromkeys("JG", 0)
 
     def read_all(self) -> None:
         readers = {
@@ -89,35 +103,24 @@ class _Segments:
             readers[letter](letter)
         self._require_whole()
 
-    def problem(self) -> dict[str, Any]:
-        def whole(nonlinear: str, linear: str, index: int) -> Any:
-            terms = self.parts[linear].get(index, [])
-            return self.expressions.plus_linear(self.parts[nonlinear][index], terms)
-
-        f = self.sense * whole("O", "G", 0) if self.header.objectives else 0.0
-        return {"x": self.x, "f": f, "g": [whole("C", "J", i) for i in range(self.header.rows)]}
+    def whole(self, letters: str, index: int) -> int:
+        """The node of a nonlinear part plus its linear terms."""
+        terms = self.parts[letters[1]].get(index, self.expressions.zero)
+        return self.expressions.add(self.parts[letters[0]][index], terms)
 
     def _require_whole(self) -> None:
-        header, parts = self.header, self.parts
+        header = self.header
         counts = {
-            "constraints": (len(parts["C"]), header.rows),
-            "objectives": (len(parts["O"]), header.objectives),
-            "constraint limits": (self.numbers["lbg"].size, header.rows),
-            "variable bounds": (len(self.numbers.get("lbx", ())), header.variables),
-            "Jacobian entries": (sum(map(len, parts["J"].values())), header.jacobian_entries),
-            "gradient entries": (sum(map(len, parts["G"].values())), header.gradient_entries),
+            "constraints": (len(self.parts["C"]), header.rows),
+            "objectives": (len(self.parts["O"]), header.objectives),
+            "constraint limits": (self.limits["r"][0].size, header.rows),
+            "variable bounds": (self.limits["b"][0].size, header.variables),
+            "Jacobian entries": (self.terms["J"], header.jacobian_entries),
+            "gradient entries": (self.terms["G"], header.gradient_entries),
         }
         for name, (found, promised) in counts.items():
             if found < promised:
                 raise Malformed(f"{TRUNCATED}: it has {found} of its {promised} {name}")
-
-    def _pairs(self, count: int, size: int, kinds: str = "id") -> list[list[Any]]:
-        pairs = []
-        for _ in range(count):
-            pairs.append(pair := self.records.record(kinds))
-            if not 0 <= pair[0] < size:
-                raise Malformed(f"the index {pair[0]} is not between 0 and {size - 1}")
-        return pairs
 
     def _claim(self, letter: str, index: int) -> None:
         size = self.header.rows if letter in "CJ" else self.header.objectives
@@ -131,59 +134,42 @@ class _Segments:
         self._claim(letter, index)
         if index == 0 and any(maximised):
             self.sense = -1
-        self.parts[letter][index] = self.expressions.read()
+        self.parts[letter][index] = self.expressions.expression()
 
     def _linear_part(self, letter: str) -> None:
         index, count = self.records.fields("ii")
         self._claim(letter, index)
-        self.parts[letter][index] = self._pairs(count, self.header.variables)
+        self.parts[letter][index] = self.expressions.linear(count, self.header.variables)
+        self.terms[letter] += count
 
     def _defined_variable(self, letter: str) -> None:
         index, count, _ = self.records.fields("iii")
-        expressions, size = self.expressions, self.header.variables + self.header.defined_variables
-        if not 0 <= index < size or index in expressions.variables:
-            raise Malformed(f"the header admits no segment V{index}, or it comes twice")
-        terms = self._pairs(count, size)
-        expressions.variables[index] = expressions.plus_linear(expressions.read(), terms)
+        expressions = self.expressions
+        terms = expressions.linear(count, self.header.variables + self.header.defined_variables)
+        expressions.define(index, expressions.add(expressions.expression(), terms))
 
     def _limits(self, letter: str) -> None:
-        of, count = ("x", self.header.variables) if letter == "b" else ("g", self.header.rows)
-        limits = np.array([self._limit_pair() for _ in range(count)]).reshape(count, 2)
-        self.numbers[f"lb{of}"], self.numbers[f"ub{of}"] = limits.T
-
-    def _limit_pair(self) -> list[float]:
-        records = self.records
-        match kind := records.letter():
-            case "0":
-                return records.fields("dd")
-            case "1":
-                return [-np.inf, *records.fields("d")]
-            case "2":
-                return [*records.fields("d"), np.inf]
-            case "3":
-                return [-np.inf, *records.fields(""), np.inf]
-            case "4":
-                return records.fields("d") * 2
-        raise Malformed(f"expected a kind of limit from 0 to 4, but found {kind!r}")
+        count = self.header.variables if letter == "b" else self.header.rows
+        self.limits[letter] = self.records.limits(count)
 
     def _start(self, letter: str) -> None:
-        """The starting duals, under d, are not used."""
         (count,) = self.records.fields("i")
-        if letter == "d":
-            self._pairs(count, self.header.rows)
-            return
-        for index, value in self._pairs(count, self.header.variables):
-            self.numbers["x0"][index] = value
+        start = self.start if letter == "x" else self.duals[1]
+        indices, values = self.records.pairs(count, start.size)
+        if not np.isfinite(values).all():
+            raise Malformed(f"the segment {letter} has an initial value that is infinite")
+        start[indices] = values
 
     def _suffix(self, letter: str) -> None:
-        """Suffixes are hints, but for those that state special ordered sets."""
+        """Most suffixes are hints, which are passed over."""
         kind, count, name = self.records.fields("iis")
         if name in ("sos", "sosno") and count:
             raise Malformed("the model has special ordered sets (SOS), which are not supported")
         header = self.header
         size = (header.variables, header.rows, header.objectives, 1)[kind & 3]
-        self._pairs(count, size, "id" if kind & 4 else "ii")
+        indices, values = self.records.pairs(count, size, bool(kind & 4))
+        if name in BOUND_DUALS and kind & 3 == 0:
+            self.duals[0][indices] += np.nan_to_num(values, posinf=0, neginf=0)
 
     def _column_counts(self, letter: str) -> None:
-        for _ in range(*self.records.fields("i")):
-            self.records.record("i")
+        self.records.skip_integers(*self.records.fields("i"))

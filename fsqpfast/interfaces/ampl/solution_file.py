@@ -2,10 +2,12 @@
 
 from pathlib import Path
 
+import numpy as np
 from scipy.optimize import OptimizeResult
 
 from ...run.status import Status
-from .records import Header
+from ..ipopt.statuses import ACCEPTABLE
+from .reader import Model
 
 # AMPL's solve_result_num. A stall is not in the 100s, which Pyomo reports as optimal.
 CODES = {
@@ -19,18 +21,36 @@ CODES = {
     Status.STALLED: 500,
     Status.EVALUATION_ERROR: 501,
 }
-BOUND_SUFFIX = "bound_dual"
-REAL_ON_VARIABLES = 4  # the kind of that suffix
+REAL_ON_VARIABLES = 4  # the kind of a suffix
 
 
-def write_solution(path: Path, header: Header, result: OptimizeResult, message: str) -> None:
+def _suffixes(result: OptimizeResult, sense: int) -> list[str]:
+    """The bounds' duals, under each name that a caller looks for."""
+    duals = result.bound_duals
+    values = {
+        "bound_dual": duals,
+        "rc": duals,
+        "ipopt_zL_out": np.where(sense * duals > 0, duals, 0.0),
+        "ipopt_zU_out": np.where(sense * duals < 0, duals, 0.0),
+    }
+    lines = []
+    for name, column in values.items():
+        lines += [f"suffix {REAL_ON_VARIABLES} {duals.size} {len(name) + 1} 0 0", name]
+        lines += [f"{i} {dual}" for i, dual in enumerate(column.tolist())]
+    return lines
+
+
+def write_solution(
+    path: Path, model: Model, result: OptimizeResult, message: str, suffixes: bool = True
+) -> None:
+    header = model.header
     count = int(header.options[0])
     options = header.options[1 : count + 1]
     # If the second option is 3, a tolerance follows the options. It counts as two more.
     tolerance = header.options[count + 1 : count + 2] if options[1:2] == ["3"] else []
     sizes = [header.rows, header.rows, header.variables, header.variables]
     lines = [message, "", "Options", count + 2 * len(tolerance), *options, *sizes, *tolerance]
-    lines += [*result.duals.tolist(), *result.x.tolist(), f"objno 0 {CODES[result.status]}"]
-    lines += [f"suffix {REAL_ON_VARIABLES} {header.variables} {len(BOUND_SUFFIX) + 1} 0 0"]
-    lines += [BOUND_SUFFIX, *(f"{i} {dual}" for i, dual in enumerate(result.bound_duals.tolist()))]
+    code = ACCEPTABLE.code if result.return_status == ACCEPTABLE else CODES[result.status]
+    lines += [*result.duals.tolist(), *result.x.tolist(), f"objno 0 {code}"]
+    lines += _suffixes(result, model.sense) if suffixes else []
     path.write_text("".join(f"{line}\n" for line in lines), encoding="utf-8")

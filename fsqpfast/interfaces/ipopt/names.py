@@ -1,0 +1,58 @@
+"""The one table of Ipopt's options: those that are mapped, refused or ignored."""
+
+import re
+
+#: Name -> what its value looks like, and what it does here.
+MAPPED = {
+    "max_iter": ("N", "maxiter"),
+    "max_wall_time": ("SECONDS", "max_time"),
+    "max_cpu_time": ("SECONDS", "max_time, which is wall time"),
+    "tol": ("X", "the relative KKT error of a solution"),
+    "acceptable_tol": ("X", "the error that is accepted when progress ends"),
+    "acceptable_iter": ("N", "0 accepts nothing above tol"),
+    "constr_viol_tol": ("X", "feas_tol, though not above tol"),
+    "print_level": ("N", "5 and above print the iterations"),
+    "sb": ("yes|no", "there is no banner either way"),
+    "hessian_approximation": ("exact|limited-memory", "whether the model's Hessian is used"),
+    "warm_start_init_point": ("yes|no", "whether the starting multipliers are used"),
+    "obj_scaling_factor": ("X", "a negative one maximises; its size has no effect"),
+    "nlp_lower_bound_inf": ("X", "lower limits from here down are infinite"),
+    "nlp_upper_bound_inf": ("X", "upper limits from here up are infinite"),
+    "jac_c_constant": ("yes|no", "the equalities are linear"),
+    "jac_d_constant": ("yes|no", "the inequalities are linear"),
+    "derivative_test": ("none|first-order|second-order|only-second-order", "check_derivatives"),
+    "option_file_name": ("FILE", "a file of further options"),
+}
+#: The names that Ipopt's command adds.
+ALIASES = {"maxit": "max_iter", "outlev": "print_level"}
+
+#: Name -> the value that asks for nothing, and what any other asks for.
+REFUSED: dict[str, tuple[float | str, str]] = {
+    "mu_target": (0, "the solution of a barrier problem"),
+    "run_sens": ("no", "sIpopt's sensitivities"),
+    "compute_red_hessian": ("no", "sIpopt's reduced Hessian"),
+}
+
+# The rest steer Ipopt's own algorithm, its linear solvers or its log.
+_FAMILIES = """
+    accept_ acceptable_ adaptive_mu_ alpha_ bound_ constr_mult_ corrector_ dependency_
+    derivative_test_ expect_infeasible_ file_ filter_ fixed_ gamma_ jacobian_ kappa_ least_square_
+    limited_memory_ linear_s ma27_ ma28_ ma57_ ma77_ ma86_ ma97_ mu_ mumps_ neg_curv_ nlp_scaling_
+    nu_ pardiso perturb_ print_ quality_function_ recalc_y residual_ resto[._] sens_ sigma_ skip_
+    slack_ spral_ theta_ tiny_step_ warm_start_ watchdog_ wsmp_
+"""
+_NAMES = """
+    barrier_tol_factor check_derivatives_for_naninf compl_inf_tol delta diverging_iterates_tol
+    dual_inf_tol eta_phi evaluate_orig_obj_at_resto_trial fast_step_computation
+    findiff_perturbation first_hessian_perturbation grad_f_constant gradient_approximation
+    halt_on_ampl_error hessian_approximation_space hessian_constant honor_original_bounds hsllib
+    inf_pr_output line_search_method max_filter_resets max_hessian_perturbation
+    max_refinement_steps max_resto_iter max_soc max_soft_resto_iters mehrotra_algorithm
+    min_hessian_perturbation min_refinement_steps n_sens_steps num_linear_variables obj_max_inc
+    output_file point_perturbation_radius replace_bounds required_infeasibility_reduction rho s_max
+    s_phi s_theta soc_method soft_resto_pderror_reduction_factor start_with_resto
+    suppress_all_output tau_min timing_statistics
+"""
+IGNORED = re.compile(
+    f"(?:{'|'.join(_FAMILIES.split())}).*|{'|'.join(_NAMES.split())}"  # noqa: SIM905
+)

@@ -1,0 +1,57 @@
+"""Ipopt's return statuses, for ours."""
+
+from math import inf, nan
+from typing import Any, NamedTuple
+
+from scipy.optimize import OptimizeResult
+
+from ...problem.inputs import Array
+from ...run.status import Status
+
+
+class ReturnStatus(NamedTuple):
+    code: int
+    name: str
+
+
+ACCEPTABLE = ReturnStatus(1, "Solved_To_Acceptable_Level")
+STATUSES = {
+    Status.SOLVED: ReturnStatus(0, "Solve_Succeeded"),
+    Status.INFEASIBLE: ReturnStatus(2, "Infeasible_Problem_Detected"),
+    Status.STALLED: ReturnStatus(3, "Search_Direction_Becomes_Too_Small"),
+    Status.UNBOUNDED: ReturnStatus(4, "Diverging_Iterates"),
+    Status.USER_STOP: ReturnStatus(5, "User_Requested_Stop"),
+    Status.ITERATION_LIMIT: ReturnStatus(-1, "Maximum_Iterations_Exceeded"),
+    Status.EVALUATION_LIMIT: ReturnStatus(-1, "Maximum_Iterations_Exceeded"),
+    Status.TIME_LIMIT: ReturnStatus(-5, "Maximum_WallTime_Exceeded"),
+    Status.EVALUATION_ERROR: ReturnStatus(-13, "Invalid_Number_Detected"),
+}
+OUT_OF_CPU_TIME = ReturnStatus(-4, "Maximum_CpuTime_Exceeded")
+
+
+def return_status(result: OptimizeResult, target: float, cpu_time: bool) -> ReturnStatus:
+    """`cpu_time` says that the time limit was given as max_cpu_time."""
+    if result.success and result.optimality > target:
+        return ACCEPTABLE
+    if result.status is Status.TIME_LIMIT and cpu_time:
+        return OUT_OF_CPU_TIME
+    return STATUSES[result.status]
+
+
+def unsolved(x: Array, status: Status, message: str, violation: float) -> OptimizeResult:
+    """The result of a run that could not begin."""
+    result: Any = OptimizeResult()
+    result.update(
+        x=x,
+        fun=nan,
+        success=False,
+        status=status,
+        return_status=STATUSES[status],
+        message=message,
+        constr_violation=violation,
+        optimality=inf,
+        **dict.fromkeys(("nit", "nfev", "njev", "nhev", "execution_time"), 0),
+        stats={"seconds": {}},
+        history=[],
+    )
+    return result
