@@ -101,17 +101,81 @@ def test_dense_row_with_a_dense_column_gives_a_small_graph(kind):
     assert jac.func.function.expand().n_instructions() < 20 * n
 
 
-def test_rows_that_jump_are_not_linear():
-    x = ca.SX.sym("x", 2)
-    g = [
+@pytest.mark.parametrize(("kind", "expand"), [("SX", True), ("MX", True), ("MX", False)])
+def test_rows_that_jump_are_not_linear(kind, expand):
+    x, p, s = getattr(ca, kind).sym("x", 2), getattr(ca, kind).sym("p"), ca.SX.sym("s")
+    fee, double = (ca.Function("f", [s], [value]) for value in (s + (s > 1e6), 2 * s))
+    jumping = [
         x[0] + ca.floor(x[1]),
-        x[0] + x[1],
         x[1] + ca.sign(x[0]),
         ca.fabs(x[0]),
         (x[0] < -1) + x[1],
+        x[0] + ca.if_else(ca.logic_and(x[0] > 5, x[0] < 5.001), 1e-3, 0),
+        x[0] + fee(x[1]),
+        ca.sum2(fee.map(2)(x.T)),
     ]
-    problem = from_casadi({"x": x, "g": g}, ubg=1)
-    assert [rows.tolist() for rows in problem.rows] == [[1], [0, 2, 3, 4]]
+    linear = [
+        x[0] + x[1],
+        x[0] + ca.if_else(p > 0, x[1], 2 * x[1]) + ca.floor(p),
+        x[0] + double(x[1]) + fee(p),
+        ca.sum2(double.map(2)(x.T)),
+    ]
+    problem = from_casadi({"x": x, "p": p, "g": jumping + linear}, ubg=1, p=1, expand=expand)
+    assert [rows.tolist() for rows in problem.rows] == [[7, 8, 9, 10], list(range(7))]
+
+
+def test_an_integrator_that_fails_rules_out_only_that_point(capfd):
+    """s' = u s^2 blows up before t = 1 if u >= 1."""
+    s, u, x = ca.SX.sym("s"), ca.SX.sym("u"), ca.MX.sym("x")
+    quiet = {"disable_internal_warnings": True, "show_eval_warnings": False}
+    end = ca.integrator("flow", "cvodes", {"x": s, "p": u, "ode": u * s**2}, 0, 1, quiet)(x0=1, p=x)
+    nlp = {"x": x, "f": (end["xf"] - 10) ** 2, "g": [x, end["xf"]]}
+    problem = from_casadi(nlp, x0=0, lbg=-3)
+    assert problem["bounds"].lb == [-3]
+    assert minimize(**problem).x == pytest.approx([0.9], abs=1e-3)
+    with pytest.warns(RuntimeWarning, match="CV_"), pytest.raises(ValueError, match="not finite"):
+        minimize(**from_casadi(nlp, x0=2))
+
+
+@pytest.mark.parametrize("expand", [True, False])
+def test_dense_hessians(expand):
+    n, x = 400, ca.MX.sym("x", 400)
+    nlp = {"x": x, "f": ca.sum1(x) ** 2 + ca.sum1(x**3), "g": ca.sum1(x[:300]) ** 2}
+    problem, at = pickle.loads(pickle.dumps(from_casadi(nlp, expand=expand))), np.arange(1.0 * n)
+    assert_allclose(problem["hess"](at).toarray(), 2 + np.diag(6 * at))
+    rows = problem["constraints"][0].hess(at, np.array([3.0])).toarray()
+    assert_allclose(rows, np.pad(np.full((300, 300), 6), (0, 100)))
+    huge = ca.MX.sym("x", 20_000)
+    assert from_casadi({"x": huge, "f": ca.sum1(huge) ** 2}, expand=expand)["hess"] is None
+
+
+def test_structures_empty_lists_and_a_pickled_problem():
+    from casadi.tools import struct_symSX
+
+    w = struct_symSX(["a", "b"])
+    nlp = {"x": w, "f": ca.sumsqr(w.cat - 1), "g": w["a"] + 2 * w["b"]}
+    problem = from_casadi(nlp, x0=[ca.DM(0), ca.DM(0)], lbx=ca.DM(), ubx=w(0.5), lbg=[], ubg=1)
+    copy = pickle.loads(pickle.dumps(problem))
+    assert_allclose(solved(copy)["x"], [0.5, 0.25])
+    assert_allclose(solved(copy.replace(ubg=2))["x"], 0.5)
+    assert_allclose(problem.value(w, minimize(**problem)), [0.5, 0.25])
+
+
+def test_opti_duals_unused_parameters_and_missing_initial_values():
+    opti = ca.Opti()
+    x, price = opti.variable(2), opti.parameter()
+    opti.set_value(price, 4)
+    opti.minimize(-x[0] * x[1])
+    opti.subject_to(fence := x[0] + 2 * x[1] <= 2)
+    opti.subject_to(x >= 0)
+    problem = from_casadi(opti)
+    result = minimize(**problem)
+    opti.solver("ipopt", QUIET)
+    theirs = opti.solve()
+    for expression in (x, opti.dual(fence), price * x[0]):
+        assert_allclose(problem.value(expression, result), theirs.value(expression), atol=1e-6)
+    with pytest.raises(ValueError, match="symbols that the problem does not"):
+        problem.value(ca.MX.sym("other"), result)
 
 
 def test_opti_with_a_matrix_variable_and_a_parametric_limit():

@@ -9,13 +9,15 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
+from scipy.optimize import NonlinearConstraint
 
 import fsqpfast
 from fsqpfast import Status
 from fsqpfast.examples import EXAMPLES
 from fsqpfast.interfaces.ampl.solution_file import CODES
-from fsqpfast.interfaces.commands import PROBLEMS
+from fsqpfast.interfaces.demo import PROBLEMS
 from fsqpfast.interfaces.output import EXIT_CODES
 from fsqpfast.interfaces.settings import KEYWORDS
 
@@ -61,15 +63,37 @@ def test_mistakes_are_named(command, words, exit_code, cause):
     assert (code, output) == (exit_code, "") and cause in errors
 
 
-@pytest.mark.parametrize(
-    ("package", "extra", "words"),
-    [("casadi", "casadi", ["solve", HS71]), ("matplotlib", "plot", ["demo", "--plot", "a.png"])],
-)
-def test_missing_extra_is_named(command, monkeypatch, package, extra, words):
-    for name in [package, *(name for name in sys.modules if name.startswith(f"{package}."))]:
+def test_missing_extra_is_named(command, monkeypatch):
+    for name in ["matplotlib", *(name for name in sys.modules if name.startswith("matplotlib."))]:
         monkeypatch.setitem(sys.modules, name, None)
-    code, output, errors = command(*words)
-    assert (code, output) == (1, "") and f'"fsqpfast[{extra}]"' in errors
+    code, output, errors = command("demo", "--plot", "a.png")
+    assert (code, output) == (1, "") and '"fsqpfast[plot]"' in errors
+
+
+def after_the_command(words, code):
+    """What this code prints in the command's own process."""
+    script = f"import sys; from fsqpfast.interfaces.cli import main; assert not main(); {code}"
+    done = subprocess.run([sys.executable, "-c", script, *words], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done.stdout.splitlines()[-1]
+
+
+def test_the_command_imports_only_what_it_uses(on_path):
+    assert after_the_command(["-v"], "print('numpy' in sys.modules)") == "False"
+    unused = {"casadi", "fsqpfast.examples", "scipy.special", "scipy.spatial", "numpy.f2py.f2py2e"}
+    rest = "from scipy.optimize import brentq; from scipy.linalg import det; import numpy as np"
+    code = f"found = {unused} & set(sys.modules); {rest}; np.testing.assert_(det([[2]]) == 2); "
+    assert after_the_command([HS71], code + "print(found, brentq(np.sin, -1, 1))") == "set() 0.0"
+
+
+def test_public_names_are_found_and_need_no_tool(on_path):
+    code = (
+        "from fsqpfast import *; import fsqpfast.adapters.openmdao; "
+        "fsqpfast.adapters.casadi.nlpsol, fsqpfast.adapters.cyipopt.Problem; "
+        "print({'casadi', 'cyipopt', 'openmdao'} & set(sys.modules))"
+    )
+    assert after_the_command(["-v"], code) == "set()"
+    assert set(fsqpfast.__all__) <= set(dir(fsqpfast)) and not hasattr(fsqpfast, "minimise")
 
 
 def test_interrupt_gives_the_current_iterate(command, monkeypatch):
@@ -87,6 +111,23 @@ def test_interrupt_gives_the_current_iterate(command, monkeypatch):
     answer = json.loads(output)
     assert (code, answer["nit"], answer["constr_violation"]) == (130, 1, 0)
     assert signal.getsignal(signal.SIGINT) is before
+    assert "interrupted" in answer["message"] and "callback" not in answer["message"]
+
+
+def test_interrupt_ends_the_search_for_a_feasible_point(command, monkeypatch):
+    calls = []
+
+    def steep(x):
+        calls.append(x)
+        if len(calls) == 5:
+            signal.raise_signal(signal.SIGINT)
+        return np.sum(x**8)
+
+    row = NonlinearConstraint(steep, -np.inf, 1, lambda x: 8 * x[None] ** 7)
+    example = replace(PROBLEMS["hs12"](), x0=np.full(2, 40.0), constraints=[row])
+    monkeypatch.setitem(PROBLEMS, "hs12", lambda: example)
+    code, output, _ = command("demo", "hs12", "--json", "--derivatives", "gradients")
+    assert (code, len(calls), json.loads(output)["nfev"]) == (130, 5, 0)
 
 
 def test_manual_lists_every_flag_problem_and_code(command):

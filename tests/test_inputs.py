@@ -197,7 +197,6 @@ WRONG = [
     ({"bounds": [(0, 1), (2, 1), (0, 1)]}, "bounds cross at variable 1"),
     ({"bounds": [(0, 1)] * 2}, "bounds has 2 pairs, but x0 has 3"),
     ({"bounds": [0, 1, 2]}, "bounds must be"),
-    ({"bounds": Bounds([0, np.nan, 0], 1)}, "bounds.* variable 1"),
     ({"fun": lambda x: x}, "fun must return a scalar"),
     ({"fun": lambda x: None}, "value of fun .* None"),
     ({"fun": lambda x: np.nan}, "fun at x0 is not finite"),

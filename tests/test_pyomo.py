@@ -1,10 +1,11 @@
 """Pyomo drives the real command. The answers are derived by hand."""
 
+import shutil
+
 import numpy as np
 import pytest
 from pytest import approx
 
-pytest.importorskip("casadi")
 pyo = pytest.importorskip("pyomo.environ")
 ENDED = pyo.TerminationCondition
 
@@ -46,6 +47,50 @@ def test_values_ranges_and_duals(solve, sense):
     duals = [m.dual[row] for row in (m.disc, m.low, m.high, m.fixed, m.slack)]
     assert duals == approx(int(sense) * np.array([-4, 1, -8 / np.e, 4, 0]), abs=1e-6)
     assert m.bound_dual[m.x[5]] == approx(2 * sense, abs=1e-6)
+
+
+@pytest.mark.parametrize("sense", [pyo.minimize, pyo.maximize])
+def test_in_ipopts_place(on_path, tmp_path, sense):
+    """Hock-Schittkowski 71 with one more bound, beside the Ipopt within CasADi."""
+    ca = pytest.importorskip("casadi")
+
+    def parts(x):
+        aim = x[0] * x[3] * (x[0] + x[1] + x[2]) + x[2]
+        return aim, x[0] * x[1] * x[2] * x[3], sum(x[i] ** 2 for i in range(4))
+
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(4), bounds=(1, 4.5), initialize=dict(enumerate([1, 4.5, 4.5, 1])))
+    aim, product, sphere = parts(m.x)
+    m.aim = pyo.Objective(expr=sense * aim, sense=sense)
+    m.product, m.sphere = pyo.Constraint(expr=product >= 25), pyo.Constraint(expr=sphere == 40)
+    m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT_EXPORT)
+    for name in ("rc", "ipopt_zL_out", "ipopt_zU_out"):
+        m.add_component(name, pyo.Suffix(direction=pyo.Suffix.IMPORT))
+    solver = pyo.SolverFactory("ipopt", executable=shutil.which("fsqpfast"))
+    solver.options.update(max_iter=50, tol=1e-9, linear_solver="ma27", OF_mu_init=1e-3)
+    pyo.assert_optimal_termination(solver.solve(m))
+
+    x = ca.SX.sym("x", 4)
+    quiet = {"print_time": False, "ipopt": {"print_level": 0, "sb": "yes", "tol": 1e-11}}
+    ipopt = ca.nlpsol("s", "ipopt", {"x": x, "f": parts(x)[0], "g": ca.vcat(parts(x)[1:])}, quiet)
+    theirs = ipopt(x0=[1, 4.5, 4.5, 1], lbx=1, ubx=4.5, lbg=[25, 40], ubg=[np.inf, 40])
+    rates = -theirs["lam_x"].full().ravel()
+    assert rates[0] > 0.1 and rates[1] < -0.1
+    assert sense * m.aim() == approx(float(theirs["f"]))
+    for suffix, expected in [
+        (m.rc, rates),
+        (m.ipopt_zL_out, rates.clip(min=0)),
+        (m.ipopt_zU_out, rates.clip(max=0)),
+    ]:
+        assert [sense * suffix[v] for v in m.x.values()] == approx(expected, abs=1e-6)
+    duals = [-sense * m.dual[row] for row in (m.product, m.sphere)]
+    assert duals == approx(theirs["lam_g"].full().ravel(), abs=1e-6)
+
+    for side in "LU":
+        m.add_component(f"ipopt_z{side}_in", start := pyo.Suffix(direction=pyo.Suffix.EXPORT))
+        start.update(m.component(f"ipopt_z{side}_out"))
+    solver.options.update(max_iter=0, warm_start_init_point="yes")
+    pyo.assert_optimal_termination(solver.solve(m))
 
 
 def test_options_reach_the_solver(solve):

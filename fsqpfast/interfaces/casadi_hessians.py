@@ -51,7 +51,9 @@ def hessian_of(casadi: Any, scalar: Any, symbols: list[Any]) -> Callable[..., An
         if _is_too_large(casadi, gradient, x):
             return None
         found = casadi.jacobian_sparsity(gradient, x)
-        structure = sparse.csr_array((np.ones(found.nnz()), found.row(), found.colind()), found.shape)
+        structure = sparse.csr_array(
+            (np.ones(found.nnz()), found.row(), found.colind()), found.shape
+        )
         lengths = np.diff(structure.indptr).astype(float)
         if lengths @ (structure @ lengths) > MOST_WALKS + 100 * structure.nnz:
             seed = type(x).sym("seed", x.numel())

@@ -36,7 +36,9 @@ def _suspects(casadi: Any, function: Any) -> list[int]:
 
     codes = map(function.instruction_id, range(function.n_instructions()))
     call = casadi.OP_CALL
-    return [k for k, code in enumerate(codes) if code in jumps or (code == call and call_may_jump(k))]
+    return [
+        k for k, code in enumerate(codes) if code in jumps or (code == call and call_may_jump(k))
+    ]
 
 
 def _may_jump(casadi: Any, function: Any) -> bool:
@@ -71,7 +73,7 @@ def _in_scalar_graph(casadi: Any, function: Any, suspects: set[int]) -> Mask:
 
 def _in_matrix_graph(casadi: Any, function: Any, suspects: list[int], rows: Any, x: Any) -> Mask:
     """Puts a symbol in the place of each suspect that x decides, and sees which rows hold one."""
-    values = []
+    values: list[Any] = []
     for node in map(function.instruction_MX, suspects):
         count = 1 if node.is_op(casadi.OP_IF_ELSE_ZERO) else node.n_dep()
         if any(casadi.depends_on(node.dep(i), x) for i in range(count)):

@@ -58,10 +58,14 @@ def _column(value: Any, name: str) -> Any:
     return real_array(value, name).ravel("F") if getattr(value, "ndim", 0) == 2 else value
 
 
+def _has_entries(value: Any) -> bool:
+    return len(value) > 0 if isinstance(value, list | tuple) else getattr(value, "size", 1) > 0
+
+
 def given_numbers(numbers: dict[str, Any]) -> dict[str, Any]:
     """Without those that are None or empty, which stands for the default in CasADi."""
     columns = {name: _column(value, name) for name, value in numbers.items() if value is not None}
-    return {name: value for name, value in columns.items() if not np.iterable(value) or len(value)}
+    return {name: value for name, value in columns.items() if _has_entries(value)}
 
 
 def filled(value: Any, name: str, size: int) -> Array:
@@ -136,7 +140,9 @@ class CasadiProblem(Nlp):
     def value(self, expression: Any, result: OptimizeResult) -> Any:
         """An expression of the problem's symbols at the result: a float, a vector or a matrix."""
         if (symbols := self._statement.symbols) is None:
-            raise ValueError("the problem was given as a Function, or pickled, so it has no symbols")
+            raise ValueError(
+                "the problem was given as a Function, or pickled, so it has no symbols"
+            )
         casadi, expression = require("casadi", "from_casadi"), plain(expression)
         numbers = [self._p, result.x]
         if (opti := self._statement.opti) is not None:
@@ -149,7 +155,9 @@ class CasadiProblem(Nlp):
                 function = casadi.Function("value", [*symbols, *free], [expression])
             except RuntimeError:
                 names = ", ".join(function.get_free()[:5])
-                raise ValueError(f"expression uses symbols that the problem does not: {names}") from None
+                raise ValueError(
+                    f"expression uses symbols that the problem does not: {names}"
+                ) from None
             numbers += others
         value = function(*numbers).full().squeeze()
         return value if value.ndim else float(value)

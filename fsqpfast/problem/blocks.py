@@ -225,14 +225,17 @@ class NonlinearRows(Smooth):
 Rows = LinearRows | NonlinearRows
 
 
-def _from_dict(constraint: Mapping[str, Any], name: str, x: Array) -> NonlinearRows:
+def dict_limits(constraint: Mapping[str, Any], name: str) -> tuple[float, float]:
     kind = constraint.get("type")
     if not isinstance(kind, str) or kind.lower() not in ("eq", "ineq"):
         raise ValueError(f"{name} needs a 'type' of 'eq' or 'ineq', not {kind!r}")
     if "fun" not in constraint:
         raise ValueError(f"{name} has no 'fun'")
-    limits = (0.0, 0.0 if kind.lower() == "eq" else np.inf)
-    args = unpacked(constraint.get("args", ()))
+    return 0.0, 0.0 if kind.lower() == "eq" else np.inf
+
+
+def _from_dict(constraint: Mapping[str, Any], name: str, x: Array) -> NonlinearRows:
+    limits, args = dict_limits(constraint, name), unpacked(constraint.get("args", ()))
     return NonlinearRows(name, x, constraint["fun"], limits, constraint.get("jac"), None, args)
 
 

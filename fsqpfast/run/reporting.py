@@ -44,6 +44,7 @@ def _caller(callback: Any) -> tuple[Callable[[OptimizeResult], Any], bool]:
 
 class Reporter:
     def __init__(self, callback: Any, disp: bool, history: bool) -> None:
+        self.callback: Callable[[OptimizeResult], Any] | None
         self.callback, self._wants_state = (None, False) if callback is None else _caller(callback)
         #: Gives the fields of the state that are too large for the history.
         self.details: Callable[[], dict[str, Any]] = dict

@@ -29,7 +29,7 @@ def _affine(tape: Tape, rows: Indices) -> Affine:
 
 
 def _start(model: Model, nlp: Nlp) -> Array:
-    """Without an initial value, a variable starts near 0, where many a model is singular or flat."""
+    """Without an initial value, a variable starts beside 0, at which many a model is singular."""
     ours = inside(NEAR * uneven(model.start.size), nlp["bounds"])
     return np.where(np.isnan(model.start), ours, model.start)
 

@@ -21,7 +21,9 @@ def solve_model(model: Model, settings: Settings) -> OptimizeResult:
     multipliers = (-model.duals[0], -model.duals[1]) if settings.warm else None
     try:
         with solver.interruptible():
-            result = solver.solve_nlp(nlp, multipliers, None, np.isnan(model.start), model.row_names)
+            result = solver.solve_nlp(
+                nlp, multipliers, None, np.isnan(model.start), model.row_names
+            )
     except UndefinedStart as error:
         advice = "Give the variables initial values where the model is defined."
         raise ValueError(f"{error}. {advice}") from None

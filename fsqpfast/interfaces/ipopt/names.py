@@ -53,6 +53,4 @@ _NAMES = """
     s_phi s_theta soc_method soft_resto_pderror_reduction_factor start_with_resto
     suppress_all_output tau_min timing_statistics
 """
-IGNORED = re.compile(
-    f"(?:{'|'.join(_FAMILIES.split())}).*|{'|'.join(_NAMES.split())}"  # noqa: SIM905
-)
+IGNORED = re.compile(f"(?:{'|'.join(_FAMILIES.split())}).*|{'|'.join(_NAMES.split())}")

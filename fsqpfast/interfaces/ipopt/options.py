@@ -75,13 +75,13 @@ def _checked(name: str, value: Any) -> Any:
         if word not in form.split("|"):
             raise ValueError(f"option {name} must be {form.replace('|', ' or ')}, not {value!r}")
         return word
-    number = typed(value) if isinstance(value, str) else value
+    given = typed(value) if isinstance(value, str) else value
+    number = float(given) if isinstance(given, numbers.Real) else math.nan
     signed = name in ("obj_scaling_factor", "nlp_lower_bound_inf", "nlp_upper_bound_inf")
-    if isinstance(number, numbers.Real) and not math.isnan(number := float(number)):
-        if form == "N" and number >= 0 and number % 1 == 0:
-            return int(number)
-        if form != "N" and (number > 0 or (signed and number < 0)):
-            return number
+    if form == "N" and number >= 0 and number % 1 == 0:
+        return int(number)
+    if form != "N" and (number > 0 or (signed and number < 0)):
+        return number
     wanted = "a number other than 0" if signed else "a positive number"
     wanted = "a whole number, at least 0" if form == "N" else wanted
     raise ValueError(f"option {name} must be {wanted}, not {value!r}")
@@ -139,6 +139,14 @@ def _options(ours: dict[str, Any], theirs: dict[str, Any]) -> Options:
         return read_options(mapped | ours | {"tol": options.target})
     acceptable = theirs.get("acceptable_tol", Options().acceptable)
     return replace(options, _acceptable=max(acceptable, options.target))
+
+
+def check_option(name: Any, value: Any) -> str:
+    """Raise if the value is wrong, when it is set and not at the solve. Returns the name."""
+    name = str(_text(name)).lower()
+    if name != "option_file_name":
+        read_settings({name: value}, files=False)
+    return name
 
 
 def read_settings(given: Mapping[Any, Any], strict: bool = False, files: bool = True) -> Settings:

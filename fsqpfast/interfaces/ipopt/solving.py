@@ -20,7 +20,7 @@ from ..nlp import Nlp
 from ..solver import Solver
 from ..starts import NEAR, inside, uneven
 from .options import Settings
-from .statuses import return_status
+from .statuses import return_status, unsolved
 
 #: Is told of each step, and returns True to stop. It may ask `HostedSolver.details` for more.
 Listener = Callable[[OptimizeResult], bool]
@@ -32,6 +32,12 @@ CALLS_AFTER_INTERRUPT = 8  # of the model's functions, within which an iteration
 
 class UndefinedStart(ValueError):
     """The model is not finite at the start, nor at the points that were tried in its place."""
+
+    def outcome(self, x: Array, rows: int) -> tuple[OptimizeResult, dict[str, Any]]:
+        """A result and a solution, for tools to which Ipopt reports this as a status."""
+        solution = {"x": x, "f": np.nan, "g": np.full(rows, np.nan)}
+        solution |= {"lam_x": np.zeros(x.size), "lam_g": np.zeros(rows)}
+        return unsolved(x, Status.EVALUATION_ERROR, f"Not solved: {self}.", np.nan), solution
 
 
 def _negated(function: Any) -> Any:
@@ -76,8 +82,8 @@ class HostedSolver(Solver):
     #: The message of a run that the listener or `interrupt` ended.
     stopped = "The run was stopped at the callback's request."
 
-    def __init__(self, settings: Settings, sense: int = 1) -> None:
-        super().__init__(float, method=settings.method)
+    def __init__(self, settings: Settings, sense: int = 1, callback: Any = None) -> None:
+        super().__init__(float, method=settings.method, callback=callback)
         self.settings, self._options = settings, settings.options
         self._workshop.shared.linear_solver = settings.options.linear_solver
         self.sense = sense * settings.sense
@@ -124,6 +130,11 @@ class HostedSolver(Solver):
             return self._from_best_start(arguments["x0"], unset)
         finally:
             self._run = self._listener = None
+
+    def point(self) -> Array:
+        """For a listener: the current x."""
+        assert self._run is not None
+        return self._run.monitor.fallback[0][: self._run.problem.n].copy()
 
     def details(self) -> OptimizeResult:
         """For a listener: the current point, as a result."""

@@ -1,0 +1,57 @@
+"""The options of `nlpsol`: CasADi's own, around those of the solver."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ...interfaces.ipopt.options import Settings, ignored, read_settings
+from ...methods import METHODS
+
+#: Name -> the value at which it asks for what fsqpfast does anyway.
+MET = {
+    **dict.fromkeys(("print_time", "verbose", "show_eval_warnings", "jit"), False),
+    **dict.fromkeys(("detect_simple_bounds", "bound_consistency", "record_time"), True),
+    **dict.fromkeys(("calc_f", "calc_g", "calc_lam_x"), True),
+}
+
+
+@dataclass(frozen=True)
+class Wishes:
+    """The options of CasADi's that are honoured."""
+
+    expand: bool = True
+    error_on_fail: bool = False
+    calc_lam_p: bool = True
+    iteration_callback: Any = None
+    iteration_callback_step: int = 1
+    iteration_callback_ignore_errors: bool = False
+
+
+def read_nlpsol_options(solver: Any, options: Any) -> tuple[Settings, Wishes]:
+    """The solver's options are under "ipopt" or its own name, as a dict or with a dot."""
+    if not isinstance(solver, str) or solver not in ("ipopt", *METHODS):
+        raise ValueError(f"solver must be ipopt or one of {', '.join(METHODS)}, not {solver!r}")
+    if options is not None and not isinstance(options, Mapping):
+        raise TypeError(f"options must be a dict, not {type(options).__name__}")
+    inner: dict[str, Any] = {} if solver == "ipopt" else {"method": solver}
+    wishes, notes = {}, []
+    for key, value in (options or {}).items():
+        group, _, name = str(key).partition(".")
+        if group in ("ipopt", solver):
+            if not name and not isinstance(value, Mapping):
+                raise TypeError(f"option {key} must be a dict, not {type(value).__name__}")
+            inner |= {name: value} if name else value
+        elif key in Wishes.__dataclass_fields__:
+            wishes[key] = value
+        elif key == "discrete":
+            if np.any(value):
+                raise ValueError("option discrete marks integer variables; all must be continuous")
+        elif key not in MET or value != MET[key]:
+            notes.append(ignored(key, value if np.isscalar(value) else "..."))
+    step = wishes.get("iteration_callback_step", 1)
+    if not isinstance(step, int) or step < 1:
+        raise ValueError(f"option iteration_callback_step must be a positive integer, not {step!r}")
+    settings = read_settings(inner)
+    return replace(settings, notes=(*notes, *settings.notes)), Wishes(**wishes)

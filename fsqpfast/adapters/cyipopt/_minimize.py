@@ -1,0 +1,175 @@
+"""`minimize_ipopt`."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from scipy import optimize, sparse
+from scipy.optimize import Bounds, NonlinearConstraint, OptimizeResult
+
+from ...interfaces.ipopt.options import read_settings
+from ...interfaces.ipopt.solving import HostedSolver, UndefinedStart
+from ...methods import METHODS
+from ...problem.blocks import as_arguments, constraint_list, dict_limits, unpacked
+from ...problem.inputs import Array, real_array, start_point, variable_bounds
+from ._callbacks import evaluation_errors
+from ._info import info_of
+
+
+def _bound(function: Any, args: tuple[Any, ...], kwargs: Any) -> Any:
+    if not callable(function) or not (args or kwargs):
+        return function
+    return lambda *given: function(*given, *args, **(kwargs or {}))
+
+
+def _nan_on_error(function: Any, shape: tuple[int, ...] | None = None) -> Any:
+    """Without a shape, NaN takes that of the function's last value."""
+
+    def guarded(x: Array) -> Any:
+        nonlocal shape
+        try:
+            value = function(x)
+        except evaluation_errors():
+            if shape is None:
+                raise UndefinedStart("a constraint cannot be evaluated at the start") from None
+            return np.full(shape, np.nan) if len(shape) < 2 else _nan_matrix(shape)
+        shape = np.shape(value)
+        return value
+
+    return guarded if callable(function) else function
+
+
+def _nan_matrix(shape: tuple[int, ...]) -> Any:
+    return sparse.csr_array(([np.nan], ([0], [0])), shape=shape)
+
+
+def _split(joint: Callable[[Array], Any]) -> tuple[Callable[[Array], Any], Callable[[Array], Any]]:
+    """A function that returns its value and its derivative, as two that share its calls."""
+    last: list[Any] = [None, None]
+
+    def both(x: Array) -> Any:
+        if not np.array_equal(x, last[0]):
+            last[:] = x.copy(), joint(x)
+        return last[1]
+
+    return (lambda x: both(x)[0]), (lambda x: both(x)[1])
+
+
+def _from_lower_triangle(hess: Any) -> Any:
+    """cyipopt reads nothing above the diagonal, so its users may leave that out."""
+
+    def whole(*arguments: Array) -> Any:
+        value = hess(*arguments)
+        if sparse.issparse(value):
+            return sparse.tril(value) + sparse.tril(value, -1).T
+        if hasattr(value, "matvec"):
+            return value
+        matrix = np.atleast_2d(real_array(value, "the value of hess"))
+        return np.tril(matrix) + np.tril(matrix, -1).T if len({*matrix.shape}) == 1 else matrix
+
+    return whole if callable(hess) else hess
+
+
+def _functions(parts: Mapping[str, Any], args: tuple[Any, ...], exact: bool) -> list[Any]:
+    fun, jac, hess = (
+        _bound(parts.get(name), args, parts.get("kwargs")) for name in ("fun", "jac", "hess")
+    )
+    if jac is True and callable(fun):
+        fun, jac = _split(fun)
+    return [fun, jac, _from_lower_triangle(hess) if exact else None]
+
+
+def _constraint(given: Any, name: str, exact: bool) -> Any:
+    if not isinstance(given, Mapping):
+        return given
+    limits = dict_limits(given, name)
+    fun, jac, hess = _functions(given, unpacked(given.get("args", ())), exact)
+    return NonlinearConstraint(_nan_on_error(fun), *limits, _nan_on_error(jac) or "2-point", hess)
+
+
+def _rows(constraints: list[Any], result: OptimizeResult) -> tuple[Array, Array]:
+    """g and its multipliers, for the rows c = 0 and c >= 0 into which cyipopt turns constraints.
+
+    The inequalities of a constraint that also has equalities come last.
+    """
+    leading, trailing = [np.zeros((2, 0))], []
+    for constraint, values, v in zip(constraints, result.constr, result.v, strict=False):
+        lower, upper = np.broadcast_arrays(constraint.lb, constraint.ub, values)[:2]
+        equal = lower == upper
+        below = np.array([values - lower, np.where(equal, v, np.minimum(v, 0))])
+        above = np.array([upper - values, -np.maximum(v, 0)])
+        sides = [below[:, ~equal & (lower > -np.inf)], above[:, ~equal & (upper < np.inf)]]
+        leading += [below[:, equal]] if equal.any() else sides
+        trailing += sides if equal.any() else []
+    g, multipliers = np.hstack(leading + trailing)
+    return g, multipliers
+
+
+def minimize_ipopt(
+    fun: Callable[..., Any],
+    x0: Any,
+    args: Any = (),
+    kwargs: Mapping[str, Any] | None = None,
+    method: str | None = None,
+    jac: Any = None,
+    hess: Any = None,
+    hessp: Any = None,
+    bounds: Any = None,
+    constraints: Any = (),
+    tol: float | None = None,
+    callback: Callable[..., Any] | None = None,
+    options: Mapping[Any, Any] | None = None,
+) -> OptimizeResult:
+    """cyipopt's counterpart of `scipy.optimize.minimize`, solved by fsqpfast.
+
+    A dict constraint may also have "hess", "kwargs" and `"jac": True`. `options` are Ipopt's or
+    ours. `status` is Ipopt's code, and `info` is what `Problem.solve` gives. A `method` that is
+    not one of ours goes to SciPy.
+    """
+    for name, value in (("kwargs", kwargs), ("options", options)):
+        if value is not None and not isinstance(value, Mapping):
+            raise ValueError(f"{name} must be a dict, not {type(value).__name__}")
+    x, args, listed = start_point(x0), as_arguments(args), constraint_list(constraints)
+    if method is not None and str(method).lower() not in METHODS:
+        fun, jac, hess, hessp = (_bound(f, args, kwargs) for f in (fun, jac, hess, hessp))
+        listed = [_for_scipy(each) if isinstance(each, Mapping) else each for each in listed]
+        scipy_minimize: Any = optimize.minimize
+        return scipy_minimize(
+            fun, x, (), method, jac, hess, hessp, bounds, listed, tol, callback, options
+        )
+    given = {"print_level": 0, "tol": tol, "method": method, **(options or {})}
+    if type(given.get("disp")) is int:  # cyipopt's other name for print_level
+        given["print_level"] = given.pop("disp")
+    settings = read_settings(given)
+    settings.warn()
+    objective = {"fun": fun, "jac": jac, "hess": hess, "kwargs": kwargs}
+    fun, jac, hess = _functions(objective, args, settings.hessians)
+    rows = [_constraint(c, f"constraints[{k}]", settings.hessians) for k, c in enumerate(listed)]
+    arguments = {
+        "fun": _nan_on_error(fun, ()),
+        "x0": x,
+        "jac": _nan_on_error(jac, x.shape),
+        "hess": hess,
+        "hessp": _bound(hessp, args, kwargs),
+        "bounds": Bounds(*settings.limits(*variable_bounds(bounds, x.size))),
+        "constraints": rows,
+    }
+    solver = HostedSolver(settings, callback=callback)
+    try:
+        result = solver.solve_arguments(arguments)
+        g, lam_g = _rows(rows, result)
+        solution = {"x": result.x, "g": g, "lam_x": result.v[-1], "lam_g": lam_g}
+    except UndefinedStart as error:
+        result, solution = error.outcome(x, 0)
+    info = info_of(result, solution, solver.sense)
+    return OptimizeResult(
+        {name: result[name] for name in ("x", "success", "fun", "nfev", "njev", "nit")},
+        status=info["status"],
+        message=info["status_msg"],
+        info=info,
+    )
+
+
+def _for_scipy(constraint: Mapping[str, Any]) -> dict[str, Any]:
+    fun, jac, _ = _functions(constraint, unpacked(constraint.get("args", ())), False)
+    return {"type": constraint.get("type"), "fun": fun, "jac": jac or None}

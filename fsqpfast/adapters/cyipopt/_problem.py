@@ -1,0 +1,198 @@
+"""`Problem`."""
+
+import operator
+import warnings
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import OptimizeResult, OptimizeWarning
+
+from ...interfaces.ipopt.options import Settings, check_option, read_settings
+from ...interfaces.ipopt.solving import HostedSolver, UndefinedStart
+from ...interfaces.nlp import Affine, Callables, Limits, Nlp, other_rows
+from ...problem.inputs import Array, limit_pair, real_array, require_finite, vector
+from ._callbacks import Callbacks
+from ._info import info_of, iterate_of
+
+
+def _count(value: Any, name: str, least: int) -> int:
+    if not hasattr(value, "__index__") or value < least:
+        raise TypeError(f"{name} must be an integer, at least {least}, not {value!r}")
+    return operator.index(value)
+
+
+def _limits(lower: Any, upper: Any, size: int, names: tuple[str, str], item: str) -> Limits:
+    for value, name in zip((lower, upper), names, strict=True):
+        if value is not None and np.size(value) != size:
+            raise ValueError(f"{name} has {np.size(value)} entries; expected {size}")
+    return limit_pair(lower, upper, size, names, item)
+
+
+def _finite(value: Any, name: str, size: int) -> Array:
+    array = vector(real_array(value, name).ravel(), name, size)
+    require_finite(array, name)
+    return array
+
+
+def _multipliers(value: Any, name: str, size: int) -> Array:
+    return np.zeros(size) if value is None or not np.size(value) else _finite(value, name, size)
+
+
+class Problem:
+    """Minimise `objective(x)` with lb <= x <= ub and cl <= `constraints(x)` <= cu, as in cyipopt.
+
+    `problem_obj`, or else a subclass of this one, has the methods `objective`, `gradient`,
+    `constraints` and `jacobian`, and may have `jacobianstructure`, `hessian`, `hessianstructure`
+    and `intermediate`. Limits from 1e19 up are infinite.
+    """
+
+    # Attributes are name-mangled because subclasses, written for cyipopt, use any other name.
+    def __init__(
+        self,
+        n: int,
+        m: int,
+        problem_obj: Any = None,
+        lb: Any = None,
+        ub: Any = None,
+        cl: Any = None,
+        cu: Any = None,
+    ) -> None:
+        n, m = _count(n, "n", 1), _count(m, "m", 0)
+        if m and cl is None and cu is None:
+            raise ValueError("cl or cu is needed, since m is not 0")
+        self.__source: Any = self if problem_obj is None else problem_obj
+        self.__callbacks = Callbacks(self.__source, n, m)
+        self.__bounds = _limits(lb, ub, n, ("lb", "ub"), "variable")
+        self.__limits = _limits(cl if m else None, cu if m else None, m, ("cl", "cu"), "row")
+        self.__options: dict[str, Any] = {}
+        self.__sense = 1
+        self.__solver: HostedSolver | None = None
+        #: The problem that is being solved.
+        self.__nlp: Nlp | None = None
+        self.__previous = np.zeros(n)
+
+    def add_option(self, keyword: str | bytes, val: Any) -> None:
+        """Set an option of Ipopt's, or one of fsqpfast's."""
+        name = check_option(keyword, val)
+        self.__options[name], self.__solver = val, None
+
+    def set_problem_scaling(
+        self, obj_scaling: float = 1.0, x_scaling: Any = None, g_scaling: Any = None
+    ) -> None:
+        """Only the sign of `obj_scaling` has an effect, with nlp_scaling_method=user-scaling."""
+        sizes = self.__callbacks.n, self.__callbacks.m
+        for value, name, size in zip((x_scaling, g_scaling), "xg", sizes, strict=True):
+            _multipliers(value, f"{name}_scaling", size)
+        factor = _finite(obj_scaling, "obj_scaling", 1)[0]
+        self.__sense, self.__solver = -1 if factor < 0 else 1, None
+        if abs(factor) != 1 or x_scaling is not None or g_scaling is not None:
+            note = "fsqpfast scales the problem itself, and ignores the sizes of these factors."
+            warnings.warn(note, OptimizeWarning, stacklevel=2)
+
+    def solve(
+        self, x: Any, lagrange: Any = (), zl: Any = (), zu: Any = ()
+    ) -> tuple[Array, dict[str, Any]]:
+        """Start from x and these multipliers of the rows and the bounds. Returns x and `info`."""
+        n, m = self.__callbacks.n, self.__callbacks.m
+        x0, lam_g = _finite(x, "x", n), _multipliers(lagrange, "lagrange", m)
+        lam_x = _multipliers(zu, "zu", n) - _multipliers(zl, "zl", n)
+        if self.__solver is None:
+            settings = read_settings(self.__options)
+            settings.warn()
+            scaled = self.__options.get("nlp_scaling_method") in ("user-scaling", b"user-scaling")
+            self.__solver = HostedSolver(settings, self.__sense if scaled else 1)
+        solver = self.__solver
+        self.__nlp = nlp = self.__stated(x0, solver.settings)
+        listener = self.__tell if self.__callbacks.has("intermediate") else None
+        try:
+            result = solver.solve_nlp(nlp, (lam_x, lam_g), listener)
+            solution = nlp._solution(result)
+        except UndefinedStart as error:
+            result, solution = error.outcome(x0, m)
+        finally:
+            self.__nlp = None
+        return solution["x"], info_of(result, solution, solver.sense)
+
+    def get_current_iterate(self, scaled: bool = False) -> dict[str, Array]:
+        """Within `intermediate`: x, g, mult_g, mult_x_L and mult_x_U. Nothing is ever scaled."""
+        solver, nlp = self.__running("get_current_iterate")
+        return iterate_of(nlp._solution(solver.details()), solver.sense)
+
+    def get_current_violations(self, scaled: bool = False) -> dict[str, Array]:
+        """Within `intermediate`: the terms of the optimality conditions."""
+        solver, nlp = self.__running("get_current_violations")
+        state = solver.details()
+        now = iterate_of(nlp._solution(state), solver.sense)
+        (lb, ub), (cl, cu), x, g = self.__bounds, self.__limits, now["x"], now["g"]
+        pressed = np.where(solver.sense * now["mult_g"] > 0, cu, cl)
+
+        def times(multipliers: Array, slack: Array) -> Array:
+            return multipliers * np.where(multipliers == 0, 0, slack)
+
+        return {
+            "x_L_violation": np.maximum(lb - x, 0),
+            "x_U_violation": np.maximum(x - ub, 0),
+            "compl_x_L": times(now["mult_x_L"], x - lb),
+            "compl_x_U": times(now["mult_x_U"], ub - x),
+            "grad_lag_x": state.lagrangian_grad,
+            "g_violation": np.maximum(np.maximum(cl - g, g - cu), 0),
+            "compl_g": times(now["mult_g"], pressed - g),
+        }
+
+    def close(self) -> None:
+        """Free the set-up that is kept between solves."""
+        self.__solver = None
+
+    def __running(self, caller: str) -> tuple[HostedSolver, Nlp]:
+        if self.__solver is None or self.__nlp is None:
+            raise RuntimeError(f"{caller} can be called only during solve, as from intermediate")
+        return self.__solver, self.__nlp
+
+    def __tell(self, state: OptimizeResult) -> bool:
+        """What has no counterpart here is 0. Only a false answer other than None stops the run."""
+        solver = self.__running("intermediate")[0]
+        before, self.__previous = self.__previous, solver.point()
+        moved = float(np.abs(self.__previous - before).max()) if solver.steps else 0.0
+        answer = self.__source.intermediate(
+            int(state.restoring), solver.steps, state.fun, state.constr_violation,
+            state.optimality, 0.0, moved, 0.0, state.step, state.step, 0,
+        )  # fmt: skip
+        return answer is not None and not answer
+
+    def __stated(self, x0: Array, settings: Settings) -> Nlp:
+        callbacks, m = self.__callbacks, self.__callbacks.m
+        bounds, limits = settings.limits(*self.__bounds), settings.limits(*self.__limits)
+        linear = np.flatnonzero(np.where(limits[0] == limits[1], *settings.linear))
+        affine, curved = None, other_rows(linear, m) if linear.size else slice(None)
+        if linear.size:
+            x = x0.clip(*bounds)
+            matrix = sparse.csr_array(callbacks.jacobian(x.copy()))[linear]
+            affine = Affine(linear, matrix, callbacks.constraints(x.copy())[linear] - matrix @ x)
+
+        def rows_jacobian(x: Array) -> Any:
+            return callbacks.jacobian(x)[curved] if linear.size else callbacks.jacobian(x)
+
+        def objective_hessian(x: Array) -> Any:
+            return callbacks.hessian(x, np.zeros(m), 1.0)
+
+        def rows_hessian(x: Array, weights: Array) -> Any:
+            lagrange = np.zeros(m)
+            lagrange[curved] = weights
+            return callbacks.hessian(x, lagrange, 0.0)
+
+        exact = settings.hessians and callbacks.has("hessian")
+        return Nlp(
+            Callables(
+                callbacks.objective, callbacks.gradient, objective_hessian if exact else None
+            ),
+            x0,
+            bounds,
+            limits,
+            Callables(
+                lambda x: callbacks.constraints(x)[curved],
+                rows_jacobian,
+                rows_hessian if exact else None,
+            ),
+            affine,
+        )

@@ -1,0 +1,105 @@
+"""`FsqpDriver`."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from scipy.optimize import OptimizeResult
+
+from ...derivatives.hessians import MOST_BFGS
+from ...interfaces.extras import require
+from ...interfaces.ipopt.options import Settings, ignored, read_settings
+from ...interfaces.ipopt.solving import HostedSolver
+from ...methods import METHODS
+from ...run.status import Status
+
+if TYPE_CHECKING:
+    from openmdao.core.driver import Driver
+else:
+    Driver = require("openmdao.core.driver", "FsqpDriver").Driver
+if not hasattr(Driver, "autoscaler"):
+    raise ImportError("FsqpDriver needs a newer OpenMDAO: pip install 'openmdao>=3.45'")
+
+SUPPORTED = (
+    "optimization", "inequality_constraints", "equality_constraints", "two_sided_constraints",
+    "linear_constraints", "gradients", "simultaneous_derivatives",
+)  # fmt: skip
+UNSUPPORTED = ("multiple_objectives", "integer_design_vars", "distributed_design_vars")
+#: Options of OpenMDAO's own drivers, which scripts may go on setting.
+WITHOUT_EFFECT = ("singular_jac_behavior", "singular_jac_tol", "title", "output_dir")
+
+
+class FsqpDriver(Driver):
+    """Optimises with fsqpfast, in the place of `ScipyOptimizeDriver` or `pyOptSparseDriver`.
+
+    `options` has `optimizer`, `tol`, `maxiter` and `disp`. `opt_settings` takes Ipopt's options and
+    fsqpfast's. After a run, `optimize_result` is the solver's result, in the driver's scaling.
+    """
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        for name in (*SUPPORTED, *UNSUPPORTED):
+            self.supports[name] = name in SUPPORTED
+        self.supports._read_only = True
+        self.opt_settings: dict[str, Any] = {}
+        self.optimize_result: OptimizeResult | None = None
+        self.fail = False
+        self._total_jac_format = "array"
+
+    def _declare_options(self) -> None:
+        declare = self.options.declare
+        declare("optimizer", "fsqp", types=str, desc=f"One of {', '.join(METHODS)}.")
+        declare("tol", None, lower=0.0, allow_none=True, desc="As SLSQP's ftol.")
+        declare("maxiter", None, lower=0, allow_none=True, desc="The most iterations.")
+        declare("disp", True, types=(bool, int), desc="Print the outcome.")
+        declare("print_results", True, desc="False turns disp off.")
+        for name in WITHOUT_EFFECT:
+            declare(name, None, allow_none=True, desc="Accepted, and without effect.")
+
+    def _get_name(self) -> str:
+        return "FsqpDriver"
+
+    def _setup_driver(self, problem: Any) -> None:
+        super()._setup_driver(problem)
+        if (count := sum(meta["global_size"] for meta in self._objs.values())) > 1:
+            raise RuntimeError(f"FsqpDriver needs one scalar objective, but there are {count}")
+        if problem.comm.size > 1:
+            raise RuntimeError("FsqpDriver runs in one process, not under MPI")
+
+    def _settings(self) -> Settings:
+        options, optimizer = self.options, self.options["optimizer"]
+        given = {"print_level": 0, "ftol": options["tol"], "max_iter": options["maxiter"]}
+        notes = [ignored(name, options[name]) for name in WITHOUT_EFFECT if options[name]]
+        if optimizer.lower() in METHODS:
+            given["method"] = optimizer
+        elif optimizer.lower() != "ipopt":
+            notes.append(ignored("optimizer", optimizer))
+        settings = read_settings(given | self.opt_settings)
+        # A differenced Hessian costs a run and its totals for each colour, in every iteration.
+        small = sum(meta["global_size"] for meta in self._designvars.values()) <= MOST_BFGS
+        if small and settings.options.hessian == "auto" and settings.method != "sqcqp":
+            settings = replace(settings, options=replace(settings.options, hessian="bfgs"))
+        return replace(settings, notes=(*notes, *settings.notes))
+
+    def run(self) -> bool:
+        """Returns whether the optimisation failed. The model is left solved at its last point."""
+        from ._evaluation import Evaluation
+
+        self.result.reset()
+        self.iter_count, self._total_jac, self._total_jac_linear = 0, None, None
+        self._check_for_missing_objective()
+        self._check_for_invalid_desvar_values()
+        if not self._designvars:
+            raise RuntimeError("FsqpDriver needs design variables, but the problem has none")
+        settings = self._settings()
+        settings.warn()
+        solver, evaluation = HostedSolver(settings), Evaluation(self)
+        solver.closing = False
+        result = solver.solve_nlp(evaluation.problem(), names=evaluation.row_names)
+        evaluation.move_to(result.x)
+        if result.success and (row := evaluation.false_linear_row(result.x)) is not None:
+            message = f"The constraint {row} was declared linear, but is not. Remove linear=True."
+            result.update(success=False, status=Status.STALLED, message=message)
+        self.optimize_result, self.fail = result, not result.success
+        if self.fail or (self.options["disp"] and self.options["print_results"]):
+            print(f"FsqpDriver: {result.message}")
+        return self.fail
