@@ -9,7 +9,7 @@ from typing import Any
 
 from fsqpfast.examples import EXAMPLES
 
-from . import claims, design, measure, profiling, qp, records, report, scaling, suites
+from . import claims, command, design, measure, profiling, qp, records, report, scaling, suites
 from .measure import Task
 from .plot import performance_profile
 from .solvers import SOLVERS
@@ -48,9 +48,9 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser("python -m benchmarks", description="Compare with the peers.")
     commands = parser.add_subparsers(dest="suite", required=True, metavar="SUITE")
 
-    def add(name: str, summary: str, command: Any, solvers: list[str], limit: float) -> Any:
+    def add(name: str, summary: str, run: Any, solvers: list[str], limit: float) -> Any:
         sub = commands.add_parser(name, help=summary, description=summary)
-        sub.set_defaults(command=command)
+        sub.set_defaults(command=run)
         known = list(qp.QP_SOLVERS if name == "qp" else SOLVERS)
         option = sub.add_argument
         option("--solvers", nargs="*", default=solvers, choices=known, help="default: %(default)s")
@@ -93,6 +93,13 @@ def _parser() -> argparse.ArgumentParser:
         sub.set_defaults(command=_parts, known=parts)
         sub.add_argument("--parts", nargs="+", choices=list(parts), default=list(parts))
         sub.add_argument("--out", type=Path, default=Path("results"), metavar="DIR")
+    summary = "the command's start and its reading of .nl files, beside another checkout"
+    sub = commands.add_parser("command", help=summary, description=summary)
+    sub.set_defaults(command=_command)
+    sub.add_argument("other", metavar="CHECKOUT|COMMIT", help="a commit is exported and compiled")
+    sub.add_argument("--size", type=_count, default=100_000, metavar="N", help="default: 100000")
+    sub.add_argument("--repeat", type=_count, default=11, metavar="R", help="of the small model")
+    sub.add_argument("--out", type=Path, default=Path("results"), metavar="DIR")
     sub = add("profile", "time by phase and kernel of one solve", _profile, ["fsqp"], 900)
     sub.add_argument("problem", metavar="PROBLEM", help="any problem of any suite")
     return parser
@@ -154,6 +161,10 @@ def _compare(args: argparse.Namespace) -> None:
 
 def _parts(args: argparse.Namespace) -> None:
     _publish(args, [], "\n\n".join(f"## {name}\n\n{args.known[name]()}" for name in args.parts))
+
+
+def _command(args: argparse.Namespace) -> None:
+    _publish(args, [], command.compare(args.other, args.size, args.repeat))
 
 
 def _scaling(args: argparse.Namespace) -> None:

@@ -289,7 +289,7 @@ def test_when_the_sol_file_is_written(command, saved, tmp_path):
     assert "v3 " in output and "c2 " in output
     assert command(stub, "wantsol=9", "print_level=0") == (0, "", "")
     assert command(f"-o{tmp_path / 'other.txt'}", path)[0] == 0
-    assert (tmp_path / "other.txt").read_text().endswith("objno 0 0\n")
+    assert "objno 0 0\n" in (tmp_path / "other.txt").read_text()
     assert command(stub, "max_iter=1")[0] == 3 and command(stub, "wantsol=x")[0] == 1
 
 

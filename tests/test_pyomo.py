@@ -67,7 +67,7 @@ def test_in_ipopts_place(on_path, tmp_path, sense):
     for name in ("rc", "ipopt_zL_out", "ipopt_zU_out"):
         m.add_component(name, pyo.Suffix(direction=pyo.Suffix.IMPORT))
     solver = pyo.SolverFactory("ipopt", executable=shutil.which("fsqpfast"))
-    solver.options.update(max_iter=50, tol=1e-9, linear_solver="ma27", OF_mu_init=1e-3)
+    solver.options.update({"max_iter": 50, "tol": 1e-9, "linear_solver": "ma27", "OF_mu_init": 0.1})
     pyo.assert_optimal_termination(solver.solve(m))
 
     x = ca.SX.sym("x", 4)
@@ -89,7 +89,7 @@ def test_in_ipopts_place(on_path, tmp_path, sense):
     for side in "LU":
         m.add_component(f"ipopt_z{side}_in", start := pyo.Suffix(direction=pyo.Suffix.EXPORT))
         start.update(m.component(f"ipopt_z{side}_out"))
-    solver.options.update(max_iter=0, warm_start_init_point="yes")
+    solver.options.update({"max_iter": 0, "warm_start_init_point": "yes"})
     pyo.assert_optimal_termination(solver.solve(m))
 
 

@@ -71,7 +71,7 @@ def solve(flags: Namespace) -> int:
 
 
 def serve_ampl(stub: str, words: list[str], write: bool, target: str | None) -> int:
-    """As AMPL's solvers are called. `target` names the .sol file, which then has no suffixes.
+    """As AMPL's solvers are called. `target` names the .sol file.
 
     The status goes in the .sol file: to the caller, any exit code but 0 means no answer.
     """
@@ -88,9 +88,10 @@ def serve_ampl(stub: str, words: list[str], write: bool, target: str | None) -> 
     result = _solved(model, settings)
     message = f"{BANNER}: {summary(result)}"
     if write := write or target is not None or bool(wanted & WRITE):
-        # CasADi, which names the file, counts its lines from the end.
         solution = path.with_suffix(".sol") if target is None else Path(target)
-        write_solution(solution, model, result, message, suffixes=target is None)
+        # CasADi names the file, asks for no suffixes, and takes the last lines for x.
+        bare = target is not None and not model.header.wants_suffixes
+        write_solution(solution, model, result, message, bare)
     if not wanted & HIDE_OUTCOME:
         print(message)
     _list_answer(model, result, wanted, whole=True)

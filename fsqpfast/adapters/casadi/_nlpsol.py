@@ -133,10 +133,8 @@ class Nlpsol:
 
     def _matrices(self, solution: Mapping[str, Array]) -> dict[str, Any]:
         matrix = require("casadi", "nlpsol").DM
-        return {
-            name: matrix(solution[name]) if np.size(solution[name]) else matrix()
-            for name in sorted(OUTPUTS)
-        }
+        matrices = {name: matrix(solution[name]) for name in sorted(OUTPUTS)}
+        return matrices if solution["lam_p"].size else matrices | {"lam_p": matrix()}
 
     def _note_step(
         self, problem: CasadiProblem, table: dict[str, list[float]], state: OptimizeResult

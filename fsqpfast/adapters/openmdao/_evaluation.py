@@ -117,7 +117,11 @@ class Evaluation:
 
     def _totals_of(self, names: list[str]) -> Array:
         driver = self._driver
-        return driver._compute_totals(of=names, wrt=list(driver._designvars), return_format="array")
+        driver.iter_count -= 1  # so that recorders file them under the run at this point
+        try:
+            return driver._compute_totals(names, list(driver._designvars), "array")
+        finally:
+            driver.iter_count += 1
 
     def _compute_totals(self, x: Array) -> tuple[Array, Any]:
         """The gradient, and the Jacobian of the nonlinear rows."""

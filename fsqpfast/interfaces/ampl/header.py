@@ -22,6 +22,8 @@ class Header:
     jacobian_entries: int
     gradient_entries: int
     big_endian: bool
+    #: Whether the caller reads what follows the values in the .sol file.
+    wants_suffixes: bool
 
 
 def open_records(data: bytes) -> tuple[Header, Records]:
@@ -79,4 +81,5 @@ def _read_header(text: Records) -> Header:
         jacobian_entries=entries[0],
         gradient_entries=entries[1],
         big_endian=imports[2] == 2,
+        wants_suffixes=bool(imports[3] & 1),
     )

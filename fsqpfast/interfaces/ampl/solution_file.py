@@ -41,8 +41,9 @@ def _suffixes(result: OptimizeResult, sense: int) -> list[str]:
 
 
 def write_solution(
-    path: Path, model: Model, result: OptimizeResult, message: str, suffixes: bool = True
+    path: Path, model: Model, result: OptimizeResult, message: str, bare: bool = False
 ) -> None:
+    """A `bare` file ends with the values: it has neither the status nor suffixes."""
     header = model.header
     count = int(header.options[0])
     options = header.options[1 : count + 1]
@@ -51,6 +52,6 @@ def write_solution(
     sizes = [header.rows, header.rows, header.variables, header.variables]
     lines = [message, "", "Options", count + 2 * len(tolerance), *options, *sizes, *tolerance]
     code = ACCEPTABLE.code if result.return_status == ACCEPTABLE else CODES[result.status]
-    lines += [*result.duals.tolist(), *result.x.tolist(), f"objno 0 {code}"]
-    lines += _suffixes(result, model.sense) if suffixes else []
+    lines += [*result.duals.tolist(), *result.x.tolist()]
+    lines += [] if bare else [f"objno 0 {code}", *_suffixes(result, model.sense)]
     path.write_text("".join(f"{line}\n" for line in lines), encoding="utf-8")
