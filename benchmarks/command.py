@@ -6,13 +6,17 @@ import statistics
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
-
-from .isolation import Failure, run_isolated
 
 ROOT = Path(__file__).parents[1]
 SMALL = ROOT / "tests" / "models" / "hs71.nl"
+# A process's peak memory starts from its parent's, so a small one starts and measures the command.
+LAUNCHER = """
+import resource, subprocess, sys, time
+started = time.perf_counter()
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+print(time.perf_counter() - started, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
 
 
 def write_large_model(path: Path, size: int) -> None:
@@ -50,20 +54,12 @@ def _checkout(other: str, folder: Path) -> Path:
 def _measure(checkout: Path, words: list[str], cache: Path) -> tuple[float, float]:
     """Seconds and peak MB of one process. Its working folder decides which package it imports."""
     environment = os.environ | {"PYTHONPYCACHEPREFIX": str(cache), "PYTHONDONTWRITEBYTECODE": ""}
-    started = time.perf_counter()
-    process = subprocess.Popen(
-        [sys.executable, "-m", "fsqpfast", *words],
-        cwd=checkout,
-        env=environment,
-        stdout=subprocess.DEVNULL,
-    )
-    _, status, usage = os.wait4(process.pid, 0)
-    process.returncode = os.waitstatus_to_exitcode(status)
-    if process.returncode:
-        raise RuntimeError(f"fsqpfast {' '.join(words)} failed in {checkout}")
-    return time.perf_counter() - started, usage.ru_maxrss / 2 ** (
-        20 if sys.platform == "darwin" else 10
-    )
+    command = [sys.executable, "-S", "-c", LAUNCHER, sys.executable, "-m", "fsqpfast", *words]
+    done = subprocess.run(command, cwd=checkout, env=environment, capture_output=True, text=True)
+    if done.returncode:
+        raise RuntimeError(f"fsqpfast {' '.join(words)} failed in {checkout}: {done.stderr}")
+    seconds, peak = map(float, done.stdout.split())
+    return seconds, peak / 2 ** (20 if sys.platform == "darwin" else 10)
 
 
 def compare(other: str, size: int, repeat: int) -> str:
@@ -77,10 +73,7 @@ def compare(other: str, size: int, repeat: int) -> str:
         checkouts, cache = (ROOT, _checkout(other, folder)), folder / "bytecode"
         small, large = folder / "small.nl", folder / "large.nl"
         small.write_bytes(SMALL.read_bytes())
-        # In a process of its own, since a child's peak memory starts from its parent's.
-        for _, outcome in run_isolated(lambda path: write_large_model(path, size), [large]):
-            if isinstance(outcome, Failure):
-                raise argparse.ArgumentError(None, f"cannot write the model: {outcome.message}")
+        write_large_model(large, size)
         tasks = {
             "Print the version": (["-v"], repeat),
             "Solve HS71": ([str(small), "-AMPL"], repeat),

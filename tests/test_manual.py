@@ -13,7 +13,7 @@ from fsqpfast.run import options
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-NEEDS = {"command-line.md": ["matplotlib"], "modelling-tools.md": ["casadi", "pyomo"]}
+NEEDS = {"command-line.md": ["matplotlib"], "modelling-tools.md": ["casadi", "pyomo", "openmdao"]}
 
 
 def text_of(page):

@@ -52,8 +52,9 @@ def read_model(path: Path) -> Model:
         raise ValueError(f"{path}, {records.place}: {error}") from None
     objective = segments.whole("OG", 0) if header.objectives else segments.expressions.zero
     rows = np.array([segments.whole("CJ", i) for i in range(header.rows)], np.intc)
+    op, operands, numbers = segments.expressions.arrays()
     return Model(
-        segments.expressions.arrays(),
+        (op.copy(), operands.copy(), numbers.copy()),  # without their room to grow
         objective,
         rows,
         segments.sense,

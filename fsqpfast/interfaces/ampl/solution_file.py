@@ -1,5 +1,7 @@
 """Write the .sol file that AMPL and Pyomo read."""
 
+from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -24,7 +26,7 @@ CODES = {
 REAL_ON_VARIABLES = 4  # the kind of a suffix
 
 
-def _suffixes(result: OptimizeResult, sense: int) -> list[str]:
+def _suffixes(result: OptimizeResult, sense: int) -> Iterator[str]:
     """The bounds' duals, under each name that a caller looks for."""
     duals = result.bound_duals
     values = {
@@ -33,11 +35,9 @@ def _suffixes(result: OptimizeResult, sense: int) -> list[str]:
         "ipopt_zL_out": np.where(sense * duals > 0, duals, 0.0),
         "ipopt_zU_out": np.where(sense * duals < 0, duals, 0.0),
     }
-    lines = []
     for name, column in values.items():
-        lines += [f"suffix {REAL_ON_VARIABLES} {duals.size} {len(name) + 1} 0 0", name]
-        lines += [f"{i} {dual}" for i, dual in enumerate(column.tolist())]
-    return lines
+        yield f"suffix {REAL_ON_VARIABLES} {duals.size} {len(name) + 1} 0 0\n{name}"
+        yield from (f"{i} {dual}" for i, dual in enumerate(column.tolist()))
 
 
 def write_solution(
@@ -53,5 +53,6 @@ def write_solution(
     lines = [message, "", "Options", count + 2 * len(tolerance), *options, *sizes, *tolerance]
     code = ACCEPTABLE.code if result.return_status == ACCEPTABLE else CODES[result.status]
     lines += [*result.duals.tolist(), *result.x.tolist()]
-    lines += [] if bare else [f"objno 0 {code}", *_suffixes(result, model.sense)]
-    path.write_text("".join(f"{line}\n" for line in lines), encoding="utf-8")
+    tail = () if bare else chain([f"objno 0 {code}"], _suffixes(result, model.sense))
+    with path.open("w", encoding="utf-8") as file:
+        file.writelines(f"{line}\n" for line in chain(lines, tail))
