@@ -303,7 +303,7 @@ def test_ipopts_options_from_every_source(command, saved, monkeypatch, tmp_path)
     monkeypatch.chdir(tmp_path)
     saved("max_iter 1", "ipopt.opt")
     assert "after 1 iter" in command(path, "-AMPL")[1]
-    code, output, errors = command("solve", path, "--json", "max_iter=4", "mu_init=1d-2")
+    _, output, errors = command("solve", path, "--json", "max_iter=4", "mu_init=1d-2")
     assert json.loads(output)["nit"] == 4 and errors.count("ignores") == 1
 
 

@@ -1,6 +1,7 @@
 """`from_casadi`, against derived answers and against Ipopt through `casadi.nlpsol`."""
 
 import pickle
+import signal
 
 import numpy as np
 import pytest
@@ -135,6 +136,19 @@ def test_an_integrator_that_fails_rules_out_only_that_point(capfd):
     assert minimize(**problem).x == pytest.approx([0.9], abs=1e-3)
     with pytest.warns(RuntimeWarning, match="CV_"), pytest.raises(ValueError, match="not finite"):
         minimize(**from_casadi(nlp, x0=2))
+
+
+def test_ctrl_c_within_casadi_is_not_taken_for_a_failed_evaluation(capfd):
+    class Interrupted(ca.Callback):
+        def eval(self, inputs):
+            if float(inputs[0]) > 1:
+                signal.raise_signal(signal.SIGINT)
+            return inputs
+
+    x, inner = ca.MX.sym("x"), Interrupted()
+    inner.construct("inner", {"enable_fd": True})
+    with pytest.raises(KeyboardInterrupt):
+        minimize(**from_casadi({"x": x, "f": (inner(x) - 3) ** 2}))
 
 
 @pytest.mark.parametrize("expand", [True, False])

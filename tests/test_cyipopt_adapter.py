@@ -192,7 +192,7 @@ def test_rows_declared_linear_hold_at_every_iterate():
 
 
 class Logarithm:
-    sizes, limits = (1, 0), {}  # noqa: RUF012
+    sizes, limits = (1, 0), {}
 
     def __init__(self, error):
         self.error, self.failures = error, 0

@@ -68,7 +68,7 @@ def test_nothing_is_undocumented():
 
 @pytest.fixture
 def run_example(tmp_path, monkeypatch):
-    pytest.importorskip("matplotlib")
+    pyplot = pytest.importorskip("matplotlib.pyplot")
 
     def run(name):
         monkeypatch.setattr(sys, "argv", [name, str(tmp_path / "picture.png")])
@@ -76,7 +76,8 @@ def run_example(tmp_path, monkeypatch):
         assert (tmp_path / "picture.png").stat().st_size > 10_000
         return names
 
-    return run
+    yield run
+    pyplot.close("all")
 
 
 def test_the_filter_example(run_example):

@@ -1,7 +1,10 @@
 """CasADi functions that are evaluated straight into NumPy's memory."""
 
+import signal
 import threading
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 import numpy as np
@@ -9,6 +12,30 @@ from scipy import sparse
 
 from ..problem.inputs import Array
 from ..problem.matrices import SMALL
+
+
+@contextmanager
+def _interrupts_kept() -> Iterator[None]:
+    """CasADi reports Ctrl-C in an integrator as one more failure, which would be passed over."""
+    handler, raised = signal.getsignal(signal.SIGINT), list[BaseException]()
+    if not callable(handler) or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+
+    def remembering(*arguments: Any) -> None:
+        try:
+            handler(*arguments)
+        except BaseException as error:
+            raised.append(error)
+            raise
+
+    signal.signal(signal.SIGINT, remembering)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+        if raised:
+            raise raised[0] from None
 
 
 class Buffered:
@@ -23,6 +50,7 @@ class Buffered:
             self._buffer.set_arg(i, array.data)
         self._buffer.set_res(0, self._output.data)
         self._lock, self._untried = threading.Lock(), True
+        self._calls_out = not function.is_a("SXFunction") or bool(function.find_functions(0))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.function,)
@@ -39,10 +67,9 @@ class Buffered:
     def _succeeds(self) -> bool:
         """Integrators and root finders raise where they fail, which only rules that point out."""
         try:
-            self._evaluate()
+            with _interrupts_kept() if self._calls_out else nullcontext():
+                self._evaluate()
         except RuntimeError as error:
-            if "KeyboardInterrupt" in str(error):  # CasADi catches Ctrl-C
-                raise KeyboardInterrupt from None
             if self._untried:  # the run may end here, with no other word of the cause
                 cause = str(error).strip().splitlines()[-1]
                 warnings.warn(f"CasADi cannot evaluate the model: {cause}", RuntimeWarning, 2)

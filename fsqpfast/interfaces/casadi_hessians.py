@@ -10,7 +10,7 @@ from ..derivatives.second_order import star_groups
 from ..problem.inputs import Array
 from ..problem.matrices import as_csr, pattern_of
 from .casadi_buffers import Buffered, buffered_matrix
-from .fixed_pattern import MOST_HESSIAN_ENTRIES
+from .fixed_pattern import most_hessian_entries
 
 #: CasADi's colouring follows each walk of three edges in the pattern: n^4 of them if it is dense.
 MOST_WALKS = 3e7
@@ -36,11 +36,12 @@ class HessianByProducts:
 
 def _is_too_large(casadi: Any, gradient: Any, x: Any) -> bool:
     """Judged from some rows, since finding the whole pattern would take as much memory."""
-    if (n := x.numel()) ** 2 <= MOST_HESSIAN_ENTRIES:
+    n = x.numel()
+    if n**2 <= (most := most_hessian_entries(n)):
         return False
     sample = np.random.default_rng(0).choice(n, SAMPLED_ROWS, replace=False)
     lengths = np.diff(casadi.jacobian_sparsity(gradient[sample.tolist()], x).T.colind())
-    return bool(n * np.sort(lengths)[:-2].mean() > MOST_HESSIAN_ENTRIES)  # a few may be long
+    return bool(n * np.sort(lengths)[:-2].mean() > most)  # a few may be long
 
 
 def hessian_of(casadi: Any, scalar: Any, symbols: list[Any]) -> Callable[..., Any] | None:

@@ -8,8 +8,10 @@ from scipy import sparse
 from ..problem.inputs import Array, Indices
 from ..problem.matrices import SMALL
 
-#: Entries of a Hessian beyond which the solver is better served by an approximation.
-MOST_HESSIAN_ENTRIES = 25_000_000
+
+def most_hessian_entries(n: int) -> int:
+    """Beyond them, one factorisation takes seconds, and an approximation serves better."""
+    return max(2000**2, 100 * n)
 
 
 class Coordinates:

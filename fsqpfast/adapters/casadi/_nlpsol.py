@@ -147,7 +147,9 @@ class Nlpsol:
         now = problem._solution(self._solver.details()) | {"lam_p": np.zeros(problem._p.size)}
         values = self._matrices(now)
         # A callback declares the inputs that it does not want as empty.
-        inputs: list[Any] = [values[name] if callback.numel_in(i) else [] for i, name in enumerate(OUTPUTS)]
+        inputs: list[Any] = [
+            values[name] if callback.numel_in(i) else [] for i, name in enumerate(OUTPUTS)
+        ]
         try:
             return bool(float(callback.call(inputs)[0]))
         except RuntimeError:

@@ -8,7 +8,7 @@ from scipy import sparse
 from ..._native.tape import NodeGradients, Tape
 from ...problem.inputs import MOST_INDICES, Array
 from ...problem.matrices import SMALL, as_csr, pattern_of
-from ..fixed_pattern import MOST_HESSIAN_ENTRIES
+from ..fixed_pattern import most_hessian_entries
 
 MOST_ENTRIES = MOST_INDICES // 8
 MOST_PRODUCTS = 1e9  # in one evaluation of a Hessian, which takes some seconds
@@ -49,7 +49,7 @@ class Hessian:
     """
 
     def __init__(self, tape: Tape, required: bool) -> None:
-        most = MOST_ENTRIES if required else MOST_HESSIAN_ENTRIES
+        most = MOST_ENTRIES if required else min(most_hessian_entries(tape.n), MOST_ENTRIES)
         nodes, *sides = tape.couplings()
         operands = np.concatenate([tape.operands_of(nodes, side) for side in sides])
         self._tape, self._gradients = tape, NodeGradients(tape, operands, most + tape.size)
