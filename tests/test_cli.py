@@ -55,6 +55,7 @@ def test_version(command):
         ("demo --size 0", 1, "size must be"),
         ("demo hs12 --size 5", 1, "fixed size"),
         ("solve absent.nl", 1, "absent.nl: No such file"),
+        ("sovle model.nl", 2, "invalid choice"),
         ("-AMPL", 2, "needs a model"),
     ],
 )

@@ -100,7 +100,7 @@ def _calls_like_ampl(words: list[str]) -> bool:
     plain = [word for word in words if not AMPL_FLAG.fullmatch(word)]
     if not words or words[0] in COMMANDS or any(word.startswith("-") for word in plain):
         return False
-    return plain != words or len(words) > 1 or Path(f"{words[0]}.nl").is_file()
+    return plain != words or any(map(_is_keyword, words)) or Path(f"{words[0]}.nl").is_file()
 
 
 def _serve_ampl(words: list[str]) -> int:
