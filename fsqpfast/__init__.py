@@ -8,6 +8,7 @@ from .interfaces.multistart import multistart
 from .interfaces.plots import plot
 from .interfaces.qp import solve_qp
 from .interfaces.scipy_style import fsqp, minimize, sl1qp, sqcqp, tsqp
+from .interfaces.sensitivity import sensitivity
 from .interfaces.solver import Solver
 from .problem.semi_infinite import SemiInfiniteConstraint
 from .run.status import Status
@@ -25,6 +26,7 @@ __all__ = [
     "minimize",
     "multistart",
     "plot",
+    "sensitivity",
     "sl1qp",
     "solve_qp",
     "sqcqp",

@@ -10,6 +10,7 @@ from ..problem.inputs import Array, Indices, limit_pair, real_array, require_fin
 from .casadi_functions import Functions
 from .casadi_inputs import Statement, read_statement
 from .extras import require
+from .sensitivity import Sensitivity, casadi_sensitivity
 
 NUMBERS = ("x0", "lbx", "ubx", "lbg", "ubg", "p")
 
@@ -124,6 +125,10 @@ class CasadiProblem(dict[str, Any]):
         for rows, multipliers in zip(self.rows, result.v[:-1], strict=True):
             lam_g[rows] = multipliers
         return {"x": x, "f": result.fun, "g": g, "lam_x": lam_x, "lam_g": lam_g}
+
+    def sensitivity(self, result: OptimizeResult) -> Sensitivity:
+        """How the solution moves with the model's own p, from exact derivatives."""
+        return casadi_sensitivity(self, result)
 
     def value(self, expression: Any, result: OptimizeResult) -> Any:
         """An expression of the problem's symbols at the result: a float, a vector or a matrix."""
