@@ -71,6 +71,58 @@ def test_stationarity(example, x, stationary):
     assert assess(example, np.array(x, float)).stationary == stationary
 
 
+def priced(price=1e9, weight=1.0, least=0.0, most=np.inf, rows=()):
+    """Minimise price x0 + weight (x1 - 3)^2 with x0 >= least and x1 <= most."""
+    return Example(
+        "priced",
+        lambda x: price * x[0] + weight * (x[1] - 3) ** 2,
+        lambda x: np.array([price, 2 * weight * (x[1] - 3)]),
+        None,
+        np.ones(2),
+        Bounds([least, -np.inf], [np.inf, most]),
+        list(rows),
+    )
+
+
+@pytest.mark.usefixtures("either_fit")
+@pytest.mark.parametrize(
+    ("example", "x", "stationary"),
+    [
+        (priced(), [0, 3], True),
+        (priced(), [1e-9, 3 + 1e-6], True),
+        (priced(), [0, 0], False),
+        (priced(), [0, 3.001], False),
+        (priced(1e15), [0, 2.9], False),
+        (priced(most=10), [0, 0], False),  # a distant bound cannot take up the residual
+        (priced(most=2), [0, 2], True),
+        (priced(most=2), [0, 1.99], False),
+        (priced(most=4), [0, 4], False),  # the small multiplier would be negative
+        (priced(rows=[LinearConstraint([[-1, 1]], -np.inf, 2)]), [0, 2], True),
+        (priced(rows=[LinearConstraint([[-1, 1]], -np.inf, 2)]), [0, 1], False),
+        (priced(weight=1e9), [0, 3 + 1e-8], True),  # 2e9 x1 and 6e9 are the terms
+        (priced(weight=1e9), [0, 3.001], False),
+        (on_disc([1e9, 0]), [-1, 1e-8], True),  # the row's curvature counts too
+    ],
+)
+def test_a_huge_gradient_entry_hides_no_other(example, x, stationary):
+    assert assess(example, np.array(x, float)).stationary == stationary
+
+
+@pytest.mark.usefixtures("either_fit")
+def test_large_multipliers_do_not_loosen_the_test():
+    # Nearly parallel rows need multipliers of 1e3, yet x2 is judged against the gradient.
+    cost, rows = np.array([0, 1, 1e-3]), LinearConstraint([[1, 0, 1], [1, 1e-3, 1]], 0, 0)
+    example = Example("lp", lambda x: cost @ x, lambda x: cost, None, np.zeros(3), None, [rows])
+    assert not assess(example, example.x0).stationary
+
+
+def test_a_huge_term_does_not_widen_the_margin_to_the_best_objective():
+    example = priced(least=1)
+    assert not assess(example, np.array([1.0, 0])).solved(best=1e9)
+    near = assess(example, np.array([1, 3.001]))
+    assert near.solved(best=1e9) and not near.stationary
+
+
 def test_violation_covers_rows_and_bounds():
     assert assess(on_disc([1, 0]), np.array([2.0, 0])).violation == 3
     assert assess(on_disc([1, 0], lower=1), np.array([0.5, 0])).violation == 0.75
