@@ -1,9 +1,20 @@
 """`solve_qp`, against planted solutions and derived answers."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from quadratic_programs import (
+    contradictory,
+    minimum_variance,
+    regulator,
+    rescalings,
+    strictly_convex,
+    unbounded,
+    vertex,
+)
 from scipy import sparse
 
 from fsqpfast import Status, solve_qp
@@ -86,6 +97,85 @@ def test_statuses():
     assert solve_qp(np.eye(1), [0], [[1], [1]], [1, 2], [1, 2]).status == Status.INFEASIBLE
     assert solve_qp(np.diag([1, 0]), [0, -1], lb=0).status == Status.UNBOUNDED
     assert solve_qp(np.diag([1, -1]), [1, 1]).status == Status.UNBOUNDED
+
+
+KINDS = {
+    "strictly convex": strictly_convex,
+    "linear": vertex,
+    "portfolio": minimum_variance,
+    "regulator": regulator,
+    "idle slack": lambda random: strictly_convex(random).with_slack(10 ** random.uniform(4, 12)),
+    "paid slack": lambda random: strictly_convex(random).with_slack(10 ** random.uniform(4, 12), 1),
+    "huge limits": lambda random: vertex(random).with_huge_limits(10 ** random.uniform(6, 15)),
+}
+
+
+def in_many_units(make, seeds=25):
+    for seed in range(seeds):
+        random = np.random.default_rng(seed)
+        program = make(random)
+        for change in [{}, *rescalings(random, program)]:
+            yield program, program.solve(**change)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_success_means_the_answer_in_any_units(kind):
+    outcomes = list(in_many_units(KINDS[kind]))
+    assert max(program.error(result.x) for program, result in outcomes if result.success) < 1e-4
+    assert {result.status for _, result in outcomes} <= {Status.SOLVED, Status.STALLED}
+    assert np.mean([result.success for _, result in outcomes]) > 0.97
+
+
+def short_of_budget(random):
+    n = random.integers(2, 100)
+    return minimum_variance(random, (1 - 10 ** random.uniform(-6, -2)) / n, n)
+
+
+@pytest.mark.parametrize(
+    ("make", "status"),
+    [
+        (short_of_budget, Status.INFEASIBLE),
+        (lambda random: contradictory(random, 1e-5), Status.INFEASIBLE),
+        (unbounded, Status.UNBOUNDED),
+    ],
+)
+def test_verdicts_hold_in_any_units(make, status):
+    statuses = [result.status for _, result in in_many_units(make, 12)]
+    assert set(statuses) <= {status, Status.STALLED}
+    assert statuses.count(status) > 0.97 * len(statuses)
+
+
+@pytest.mark.parametrize("n", [5, 30, 33, 120])
+@pytest.mark.parametrize("seed", range(4))
+def test_portfolios(seed, n):
+    def capped(cap):
+        return minimum_variance(np.random.default_rng(seed), cap, n)
+
+    by_the_minute = capped(1).solve(cost=1 / (252 * 390))
+    assert by_the_minute.success and capped(1).error(by_the_minute.x) < 1e-4
+    short = capped(0.9999 / n).solve()
+    assert short.status == Status.INFEASIBLE and short.nit < 100
+    for result in (short, capped(1 / n).solve(), capped((1 + 1e-7) / n).solve()):
+        assert result.success == (result is not short)
+        np.testing.assert_allclose(result.x, 1 / n, rtol=2e-4)
+
+
+@pytest.mark.parametrize("far", [1e7, 1e10, 1e14])
+def test_a_distant_solution_is_neither_unbounded_nor_infeasible(far):
+    falling = solve_qp(None, [-1, 1], [[1, -1]], None, far, lb=[0, 1], ub=[None, 2])
+    assert falling.success and falling.fun == pytest.approx(-far)
+    pushed = solve_qp(np.eye(2), [0, 0], [[1, 1]], far, None, ub=[None, 1])
+    assert pushed.success and pushed.x[0] == pytest.approx(far)
+
+
+def test_rounding_errors_in_the_data_do_not_set_the_scale():
+    for seed in range(20):
+        random = np.random.default_rng(seed)
+        program = strictly_convex(random)
+        dust = 1e-17 * random.normal(size=program.A.shape) * program.A.any(axis=1)[:, None]
+        lower = program.lower - 1e-17
+        result = replace(program, A=program.A + dust, lower=lower).solve()
+        assert result.success and program.error(result.x) < 1e-4
 
 
 @pytest.mark.parametrize(

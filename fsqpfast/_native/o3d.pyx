@@ -1,7 +1,7 @@
 """The O3D interior-point method (Boggs, Domich and Rogers) in primal-dual form."""
 
 cimport cython
-from libc.math cimport INFINITY, fabs, isfinite, sqrt
+from libc.math cimport INFINITY, exp, fabs, isfinite, log, sqrt
 
 from .arrays cimport dot, larger, largest, smaller
 from .barrier cimport BarrierSystem, is_equality
@@ -10,6 +10,13 @@ from .o3d_steps cimport convex_step, newton_step, nonconvex_step
 from .program cimport FREE, LOWER, OVER, UPPER, Outcome, Program
 
 cdef int PATIENCE = 25  # iterations without a better point before giving up
+
+# For a QP that is the whole problem:
+cdef double COMPONENTWISE = 100  # times the tolerance, for an error against its own terms alone
+cdef double OVERSOLVE = 1e3  # the most by which the caller's units may tighten the tolerance
+cdef double NEAR_ZERO = 1e-2  # of the typical variable's size: the least that one counts as
+cdef double VANISHING = 1e-4  # of the data's smallest scale: the least that all of x counts as
+cdef double FAINT = 1e-10  # of the typical variable's part in the objective: the least for any
 
 
 @cython.final
@@ -20,6 +27,8 @@ cdef class O3D:
         self.program, self.state = program, BarrierSystem(program, kkt)
         self.best_v, self.best_y = pool.doubles(program.size), pool.doubles(program.size)
         self.start_v, self.start_y = pool.doubles(program.size), pool.doubles(program.size)
+        self.extent, self.force = pool.doubles(program.size), pool.doubles(program.size)
+        self.last_x = pool.doubles(program.n)
         # More Newton steps in the search save factorisations, which is worth it if those are dear.
         self.searches = 5 if kkt.backend.flops > 300.0 * program.size else 2
 
@@ -30,6 +39,10 @@ cdef class O3D:
         self.iterations, self.best_iteration, self.best_error = 0, 0, INFINITY
         self.short_steps, self.warm = 0, warm
         self.state.list_sides()
+        if settings.absolute:
+            self.least_scale = VANISHING * self._smallest_scale()
+            self.halved_error, self.halved_iteration, self.paused = INFINITY, 0, False
+            self.last_x[:] = 0
         if not warm:
             self.program.v[:] = 0
             self.program.y[:] = 0
@@ -71,6 +84,12 @@ cdef class O3D:
         for k in range(sides):
             self.state.s[k] += gap / (2 * sum_z)
             self.state.z[k] += gap / (2 * sum_s)
+        # From slacks that are tiny beside x, the steps would creep. A second attempt, which has an
+        # infinite reach, starts otherwise.
+        if self.settings.absolute and self.settings.reach < INFINITY:
+            low_s = largest(&self.program.v[0], self.program.n) / 2
+            for k in range(sides):
+                self.state.s[k] = larger(self.state.s[k], low_s)
         self.program.A.multiply(self.program.v, self.program.v, self.program.n)
         self._lift_elastic(gap / sides)
         return Outcome.RUNNING
@@ -143,42 +162,151 @@ cdef class O3D:
         self._start_warm()
 
     cdef void _measure(self) noexcept nogil:
+        """Errors are relative in the scaled program. If `absolute`, they have a floor, and should
+        be small in the caller's units too, against 1 + their terms, unless rounding forbids."""
         cdef int n = self.program.n, sides = self.state.sides, i, k
-        cdef bint absolute = self.settings.absolute
         cdef double primal = 0, dual = 0, reached = 0, pull = 0, objective = 0, mismatch = 0
-        cdef double unit, excess, floor, gap
+        cdef double given_primal = 0, given_dual = 0, given_reached = 0, given_pull = 0
+        cdef double unit, excess, floor, gap, term, given
         for i in range(self.program.size):
-            unit = self.program.unit[i] if absolute else 1
-            reached = larger(reached, unit * fabs(self.program.v[i]))
+            unit = self.program.unit[i]
+            reached = larger(reached, fabs(self.program.v[i]))
+            given_reached = larger(given_reached, unit * fabs(self.program.v[i]))
             if is_equality(self.program, i):
                 excess = self.program.v[i] - self.program.upper[i]
-                primal = larger(primal, unit * (fabs(excess) - self.program.slack[i]))
                 mismatch -= self.program.y[i] * excess
+                excess = fabs(excess) - self.program.slack[i]
+                primal, given_primal = larger(primal, excess), larger(given_primal, unit * excess)
         for k in range(sides):
             i = self.state.where[k]
             excess = self.state.side_residual[k] - self.state.s[k] - self.program.slack[i]
-            primal = larger(primal, excess * self.program.unit[i] if absolute else excess)
+            primal = larger(primal, excess)
+            given_primal = larger(given_primal, excess * self.program.unit[i])
             mismatch -= self.state.z[k] * self.state.side_residual[k]
         for k in range(self.state.elastic):
             objective += self.program.price[self.state.where[k]] * self.state.s[sides + k]
         for i in range(n):
-            unit = 1 / (self.program.unit[i] * self.program.cost) if absolute else 1
-            dual = larger(dual, unit * fabs(self.state.dual_residual[i]))
-            pull = larger(pull, unit * larger(fabs(self.program.q[i]), fabs(self.state.curved[i])))
+            term = larger(fabs(self.program.q[i]), fabs(self.state.curved[i]))
+            dual, pull = larger(dual, fabs(self.state.dual_residual[i])), larger(pull, term)
+            if self.settings.absolute:
+                unit = 1 / (self.program.unit[i] * self.program.cost)
+                given_dual = larger(given_dual, unit * fabs(self.state.dual_residual[i]))
+                given_pull = larger(given_pull, unit * term)
             objective += self.program.v[i] * (self.program.q[i] + 0.5 * self.state.curved[i])
             mismatch += self.program.v[i] * self.state.dual_residual[i]
         gap = dot(&self.state.s[0], &self.state.z[0], self.state.pairs)
-        if absolute:  # gap + mismatch is the difference of the primal and dual objectives
+        if self.settings.absolute:  # gap + mismatch is the primal objective less the dual one
             gap = larger(gap, fabs(gap + mismatch))
-            self.gap_error = gap / (self.program.cost + fabs(objective))
+            floor = self._scale_of_x()
+            self.gap_error = gap / (floor * floor + fabs(objective))
         else:
             floor = fabs(dot(&self.program.v[0], &self.state.curved[0], n)) + 1e-14 * pull + 1e-300
             self.gap_error = gap / (floor + fabs(objective))
-        floor = 1 if absolute else 1e-300
+            floor = 1e-300
         self.primal_error = primal / (floor + reached)
         self.error = larger(larger(self.primal_error, dual / (floor + pull)), self.gap_error)
+        if self.settings.absolute and self.error <= self.settings.tolerance:
+            given = larger(given_primal / (1 + given_reached), given_dual / (1 + given_pull))
+            given = larger(given, gap / (self.program.cost + fabs(objective)))
+            self.error = larger(self.error, smaller(given, OVERSOLVE * self.error))
+            self.error = larger(self.error, self._componentwise_error(floor) / COMPONENTWISE)
         if not isfinite(objective + mismatch + gap):
             self.error = INFINITY
+
+    cdef double _smallest_scale(self) noexcept nogil:
+        """The least size of x, in natural units and at most 1, that any of the data suggest."""
+        cdef int i, p
+        cdef double least = 1, natural = 0, slope = 0, curvature = 0, limit
+        for i in range(self.program.n):
+            limit = self.program.natural[i] / self.program.unit[i]
+            natural = larger(natural, limit)
+            slope = larger(slope, fabs(self.program.q[i]) * limit)
+            for p in range(self.program.Q.start[i], self.program.Q.start[i + 1]):
+                if self.program.Q.column[p] == i:
+                    curvature = larger(curvature, fabs(self.program.Q.value[p]) * limit * limit)
+        for i in range(2 * self.program.size):
+            limit = self.program.upper[i // 2] if i % 2 else self.program.lower[i // 2]
+            if limit != 0:
+                least = smaller(least, fabs(limit) / natural)
+        return larger(slope / curvature if 0 < slope < least * curvature else least, 1e-50)
+
+    cdef double _scale_of_x(self) noexcept nogil:
+        """The share of their natural units that the variables reach, which may be too large."""
+        cdef int j
+        cdef double scale = self.least_scale
+        for j in range(self.program.n):
+            scale = larger(scale, fabs(self.program.v[j]) * self.program.unit[j]
+                           / self.program.natural[j])
+        return smaller(scale, 1)
+
+    cdef double _typical_scale(self, double otherwise) noexcept nogil:
+        """The geometric mean of x in natural units, over the variables that have stopped moving.
+
+        Those on their way to zero never stop.
+        """
+        cdef int j, count = 0
+        cdef double total = 0, x
+        for j in range(self.program.n):
+            x = self.program.v[j]
+            if fabs(x - self.last_x[j]) < 0.1 * fabs(x) and not is_equality(self.program, j):
+                total += log(fabs(x) * self.program.unit[j] / self.program.natural[j])
+                count += 1
+        return larger(exp(total / count), self.least_scale) if count else otherwise
+
+    cdef void _size_terms(self, double share) noexcept nogil:
+        """`extent` gets the size of the terms in each value, and `force` that of the terms in
+        each component of the Lagrangian's gradient; for a row, the multiplier that would match one.
+
+        A variable near zero counts as this share of its natural unit. One that is not in the
+        objective is given the typical variable's part in it.
+        """
+        cdef int n = self.program.n, i, j, p, count = 0
+        cdef double entry, own, typical = 0
+        for j in range(n):
+            self.extent[j] = (fabs(self.program.v[j])
+                              + share * self.program.natural[j] / self.program.unit[j])
+        for j in range(n):
+            own = fabs(self.program.q[j])
+            for p in range(self.program.Q.start[j], self.program.Q.start[j + 1]):
+                own += fabs(self.program.Q.value[p]) * self.extent[self.program.Q.column[p]]
+            self.force[j] = own
+            if own:
+                typical, count = typical + log(own * self.extent[j]), count + 1
+        typical = exp(typical / count) if count else share
+        for j in range(n):
+            self.force[j] += (FAINT if self.force[j] else 1) * typical / self.extent[j]
+            self.force[j] += fabs(self.program.y[j])
+        for i in range(n, self.program.size):
+            self.extent[i] = 1e-150
+            for p in range(self.program.A.start[i - n], self.program.A.start[i - n + 1]):
+                j, entry = self.program.A.column[p], fabs(self.program.A.value[p])
+                self.extent[i] += entry * self.extent[j]
+                self.force[j] += entry * fabs(self.program.y[i])
+        for i in range(n, self.program.size):
+            own = 1e-150
+            for p in range(self.program.A.start[i - n], self.program.A.start[i - n + 1]):
+                j = self.program.A.column[p]
+                if not is_equality(self.program, j):
+                    own = larger(own, fabs(self.program.A.value[p]) / self.force[j])
+            self.force[i] = 1 / own
+
+    cdef double _componentwise_error(self, double scale) noexcept nogil:
+        """The worst residual or complementarity against its own terms, which no huge term hides."""
+        cdef int i, k
+        cdef double worst = 0, s
+        self._size_terms(NEAR_ZERO * self._typical_scale(scale))
+        for i in range(self.program.n):
+            worst = larger(worst, fabs(self.state.dual_residual[i]) / self.force[i])
+        for i in range(self.program.n, self.program.size):
+            if is_equality(self.program, i):
+                s = fabs(self.program.v[i] - self.program.upper[i])
+                worst = larger(worst, s / self.extent[i])
+        for k in range(self.state.sides):
+            i, s = self.state.where[k], self.state.s[k]
+            worst = larger(worst, (self.state.side_residual[k] - s) / self.extent[i])
+            s += fabs(self.state.side_residual[k])
+            worst = larger(worst, s / (s + self.extent[i]) * self.state.z[k] / self.force[i])
+        return worst
 
     cdef bint _proves_infeasible(self) noexcept nogil:
         """Farkas: every feasible x has (y[:n] + A'y[n:])'x <= support, with hard rows' y."""
@@ -207,7 +335,36 @@ cdef class O3D:
         cdef double curvature = dot(&self.program.v[0], &self.state.curved[0], n)
         if length < self.settings.reach or self.primal_error > 1e-8:
             return False
+        if self.settings.absolute and not self._leaves_limits_behind(length):
+            return False
         return curvature < -1e-10 * length * length or (slope < 0 and curvature < -1e-6 * slope)
+
+    cdef bint _leaves_limits_behind(self, double length) noexcept nogil:
+        """Whether going on along x nears no limit. If it does, the solution is only distant."""
+        cdef int i
+        for i in range(self.program.size):
+            if fabs(self.program.v[i]) > 1e-9 * length and fabs(
+                    self.program.upper[i] if self.program.v[i] > 0 else self.program.lower[i]
+            ) < INFINITY:
+                return False
+        return True
+
+    cdef Outcome _watch_progress(self) noexcept nogil:
+        """INEXACT is a pause, from which the solve may be resumed; there is at most one.
+
+        A QP that is infeasible by a thin margin stalls long before its multipliers prove it. So
+        do ill-conditioned rows for a while, and the caller must tell the two apart.
+        """
+        cdef bint feasible = self.primal_error <= self.settings.tolerance
+        if self.error < self.halved_error / 2 or self.state.shift and feasible:
+            self.halved_error, self.halved_iteration = self.error, self.iterations
+        cdef double idle = self.iterations - self.halved_iteration
+        if idle > PATIENCE and not (feasible or self.paused):
+            self.paused, self.best_error = True, self.error
+            self.best_v[:self.program.size] = self.program.v[:self.program.size]
+            self.best_y[:self.program.size] = self.program.y[:self.program.size]
+            return Outcome.INEXACT
+        return Outcome.LIMIT if idle > 12 * PATIENCE else Outcome.RUNNING
 
     cdef bint _truncate(self, bint forced) noexcept nogil:
         """Scale x back to the radius if it is longer, and then improves on x = 0."""
@@ -254,6 +411,8 @@ cdef class O3D:
             return Outcome.INFEASIBLE
         if self.settings.convex and self.iterations > self.best_iteration + PATIENCE:
             return Outcome.LIMIT
+        if self.settings.absolute and not last:
+            return self._watch_progress()
         return Outcome.LIMIT if last else Outcome.RUNNING
 
     cdef int iterate(self) except -1 nogil:
@@ -268,6 +427,8 @@ cdef class O3D:
         cdef Outcome outcome = self._verdict()
         if outcome != Outcome.RUNNING:
             return outcome
+        if self.settings.absolute:
+            self.last_x[:self.program.n] = self.program.v[:self.program.n]
         for k in range(self.state.pairs):
             self.state.ratio[k] = self.state.z[k] / self.state.s[k]
         if not self.state.factor():

@@ -1,7 +1,6 @@
 """`solve_qp`: one quadratic program by the O3D interior-point method."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from time import perf_counter
 from typing import Any
 
@@ -9,29 +8,19 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import OptimizeResult
 
-from .._kernels import Outcome, Pattern, QuadraticKernel, first_non_finite
+from .._kernels import Pattern, QuadraticKernel, first_non_finite
 from ..problem.inputs import Array, limit_pair, require_finite, require_indexable, vector
 from ..problem.matrices import Assembler, as_csr, empty_pattern, entry_rows, read_matrix
-from ..run.options import Options, read_options
+from ..run.options import read_options
 from ..run.stats import kernel_stats
 from ..run.status import MESSAGES, Status
-from ..subproblems.backends import make_kernel
+from .qp_run import Program, QuadraticRun
 
-ALWAYS_DENSE = 20  # variables and rows; O3D has less need of pivoting than LS_E has
 KNOWN = frozenset({"tol", "maxiter", "max_time", "linear_solver", "warm_start", "disp"})
 QP_MESSAGES = MESSAGES | {
     Status.INFEASIBLE: "The constraints are inconsistent; x violates them least. Check them.",
     Status.STALLED: "The solve stalled before it met the tolerance. Scale the data, or raise tol.",
 }
-
-
-@dataclass(frozen=True)
-class _Program:
-    hessian: tuple[Pattern, Array]
-    q: Array
-    rows: tuple[Pattern, Array]
-    lower: Array
-    upper: Array
 
 
 def _matrix(value: Any, shape: tuple[int, int], name: str) -> tuple[Pattern, Array]:
@@ -59,7 +48,7 @@ def _symmetric(value: Any, n: int) -> tuple[Pattern, Array]:
     return pattern, mean[0]
 
 
-def _read(P: Any, q: Any, A: Any, l: Any, u: Any, lb: Any, ub: Any) -> _Program:
+def _read(P: Any, q: Any, A: Any, l: Any, u: Any, lb: Any, ub: Any) -> Program:
     q = vector(q, "q")
     require_finite(q, "q")
     n = q.size
@@ -73,7 +62,7 @@ def _read(P: Any, q: Any, A: Any, l: Any, u: Any, lb: Any, ub: Any) -> _Program:
     rows = limit_pair(l, u, m, ("l", "u"), "row")
     bounds = limit_pair(lb, ub, n, ("lb", "ub"), "variable")
     lower, upper = np.concatenate((bounds[0], rows[0])), np.concatenate((bounds[1], rows[1]))
-    return _Program(_symmetric(P, n), q, _matrix(A, (m, n), "A"), lower, upper)
+    return Program(_symmetric(P, n), q, _matrix(A, (m, n), "A"), lower, upper)
 
 
 def _load_start(kernel: QuadraticKernel, start: Mapping[str, Any], n: int, m: int) -> None:
@@ -81,41 +70,6 @@ def _load_start(kernel: QuadraticKernel, start: Mapping[str, Any], n: int, m: in
     kernel.multipliers[:n] = vector(start.get("z", np.zeros(n)), "warm_start.z", n)
     kernel.multipliers[n:] = vector(start.get("y", np.zeros(m)), "warm_start.y", m)
     require_finite(np.concatenate([kernel.values[:n], kernel.multipliers]), "warm_start")
-
-
-def _is_inconsistent(kernel: QuadraticKernel, qp: _Program, tol: float) -> bool:
-    """Minimise the violation alone. The kernel is left at that point."""
-    n = qp.q.size
-    kernel.set_matrices(np.zeros(qp.hessian[0].entries), qp.rows[1])
-    kernel.set_vectors(np.zeros(n), qp.lower, qp.upper, None, np.ones(qp.lower.size))
-    outcome = kernel.interior_point(min(tol, 1e-9), absolute=True, convex=True)
-    values = kernel.values
-    violation = np.maximum(qp.lower - values, values - qp.upper) / (1 + np.abs(values))
-    return (outcome == Outcome.SOLVED or kernel.error < 1e-7) and violation.max() > max(tol, 1e-7)
-
-
-def _solve(kernel: QuadraticKernel, qp: _Program, options: Options) -> Status:
-    warm = options.warm_start is not None
-    most = min(options.maxiter, 2**30)
-    for limit in (1e8, np.inf):  # a distant solution can look like no solution
-        kernel.set_matrices(qp.hessian[1], qp.rows[1], passes=4)
-        kernel.set_vectors(qp.q, qp.lower, qp.upper)
-        outcome = kernel.interior_point(options.target, most, warm, absolute=True, reach=limit)
-        if outcome == Outcome.SOLVED:
-            return Status.SOLVED
-        most = min(options.maxiter - kernel.counters["interior_iterations"], most)
-        if perf_counter() > kernel.deadline:
-            return Status.TIME_LIMIT
-        if outcome == Outcome.LIMIT and most <= 0:
-            return Status.ITERATION_LIMIT
-        reached = kernel.values.copy(), kernel.multipliers.copy()
-        if _is_inconsistent(kernel, qp, options.target):
-            return Status.INFEASIBLE
-        kernel.values[:], kernel.multipliers[:] = reached
-        if outcome == Outcome.UNBOUNDED:
-            return Status.UNBOUNDED
-        warm = False
-    return Status.STALLED
 
 
 def solve_qp(
@@ -141,16 +95,14 @@ def solve_qp(
     settings = read_options(options, known=KNOWN)
     qp = _read(P, q, A, l, u, lb, ub)
     n, m = qp.q.size, qp.rows[0].rows
-    kernel = make_kernel(
-        qp.hessian[0], qp.rows[0], settings.linear_solver, always_dense=ALWAYS_DENSE
-    )
-    if settings.max_time is not None:
-        kernel.deadline = started + settings.max_time
+    deadline = np.inf if settings.max_time is None else started + settings.max_time
+    run = QuadraticRun(qp, settings, deadline)
+    kernel = run.kernel
     if settings.warm_start is not None:
         _load_start(kernel, settings.warm_start, n, m)
-    status = _solve(kernel, qp, settings)
+    status = run.solve()
     x = np.minimum(np.maximum(kernel.values[:n], qp.lower[:n]), qp.upper[:n])
-    stats = kernel_stats(kernel.counters | {"qp_solves": 1}) | {"linear_solver": kernel.backend}
+    stats = kernel_stats(run.counters() | {"qp_solves": 1}) | {"linear_solver": kernel.backend}
     if settings.disp:
         print(f"{QP_MESSAGES[status]} Iterations: {stats['qp_iterations']}.")
     return OptimizeResult(
