@@ -304,6 +304,45 @@ def test_an_irregular_solution_is_named(cause, case, way):
     assert "finite" in cause or (np.isfinite(found.dx).all() and np.isfinite(found.dfun).all())
 
 
+@pytest.mark.parametrize("way", ACCURACY)
+@pytest.mark.parametrize("shares", [(1, 0), (0.5, 0.5), (0, 1)])
+def test_tangent_rows_are_regular_only_with_the_inner_one_bearing_the_load(shares, way):
+    def spoil(result):
+        result.update(x=np.array([1.0, 0]), fun=4.0)
+        result.v = [np.array([2, 1]) * shares, np.zeros(2)]
+        return result
+
+    def discs(x, p):
+        return [(-INF, distance(x, [0, 0]), 1), (-INF, distance(x, [-1, 0]), 4)]
+
+    case = Case(distance, [0, 0], [3, 0], discs, exact=lambda p: on_circle(p, 1))
+    if shares[1] == 0:
+        assert_right(case.differentiate(way, spoil), case, ACCURACY[way])
+    else:
+        with pytest.warns(OptimizeWarning, match="curve apart"):
+            assert not case.differentiate(way, spoil).regular
+
+
+@pytest.mark.parametrize("way", ACCURACY)
+def test_rows_that_are_dependent_only_in_the_limit(way):
+    """The solution is (1, 0), and moves as the square root of p - 1."""
+
+    def spoil(result):
+        x = np.array([1, 5e-7])
+        result.update(x=x, fun=x @ x, v=[np.array([-1.0]), np.array([-1e-4, 0])])
+        return result
+
+    case = Case(
+        lambda x, p: distance(x, [0, 0]),
+        [1, 1],
+        [1],
+        lambda x, p: [(p[0], distance(x, [0, 0]), INF)],
+        lambda p: [(1, INF), (-INF, INF)],
+    )
+    with pytest.warns(OptimizeWarning, match="not regular"):
+        assert not case.differentiate(way, spoil).regular
+
+
 def test_a_saddle_is_not_regular():
     def build(p):
         return {"fun": lambda x: (x[0] - p) ** 2 - x[1] ** 2, "x0": [0, 0]}
@@ -475,6 +514,35 @@ def test_a_casadi_dict_and_its_replacements(kind, hessian):
     plain = from_casadi({"x": x, "f": distance(x, [1, 2])})
     with pytest.raises(ValueError, match="no parameters"):
         plain.sensitivity(minimize(**plain))
+
+
+def test_a_casadi_callback_without_second_derivatives_is_differenced():
+    casadi = pytest.importorskip("casadi")
+
+    class Slope(casadi.Callback):
+        def get_n_in(self):
+            return 2
+
+        def eval(self, arguments):
+            return [casadi.exp(arguments[0])]
+
+    class Exponential(casadi.Callback):
+        def eval(self, arguments):
+            return [casadi.exp(arguments[0])]
+
+        def has_jacobian(self):
+            return True
+
+        def get_jacobian(self, name, *_):
+            self.slope = Slope()
+            self.slope.construct(name, {})
+            return self.slope
+
+    exponential, x, p = Exponential(), casadi.MX.sym("x"), casadi.MX.sym("p")
+    exponential.construct("exponential", {})
+    problem = from_casadi({"x": x, "p": p, "f": exponential(x) - p * x}, p=2)
+    found = problem.sensitivity(minimize(**problem))
+    assert_close([found.dx[0, 0], found.dfun[0]], [0.5, -np.log(2)], 1e-5)
 
 
 def test_the_prices_of_a_power_flow_are_its_multipliers():

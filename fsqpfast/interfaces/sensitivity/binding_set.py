@@ -15,6 +15,7 @@ from .model import Expansion, Model
 
 MOST_STEPS, MOST_EXCHANGES = 8, 12
 NEAR = 1e-2  # the relative slack beyond which a row does not bind, whatever its multiplier
+SECOND_ORDER_STEP = 1e-3  # in units, over which curvature stands out from noise
 LONGEST_STEP = 0.1  # in units; a longer one is no polish
 STALLED_STEP = 1e-5  # steps that stop shrinking below this are noise
 
@@ -91,6 +92,20 @@ def _far(at: Expansion, dx: Array) -> bool:
     return at.point.rows.size_of(dx) > LONGEST_STEP
 
 
+def _contraction(model: Model, solution: Solution, dx: Array) -> float:
+    """The next step over this one, from the rows' curvature along it.
+
+    It is near zero at a regular solution, and a half where rows become dependent at the limit.
+    """
+    point, length = solution.at.point, solution.at.point.rows.size_of(dx)
+    if length == 0 or not model.problem.nonlinear:
+        return 0
+    values = model.problem.values_at(point.x, dx, SECOND_ORDER_STEP / length)
+    bend = values - point.values - point.rows.times(values[: dx.size] - point.x)
+    correction = solution.matrix.solve(np.zeros(dx.size), bend)[0]
+    return point.rows.size_of(correction) * length / SECOND_ORDER_STEP**2
+
+
 def polish(model: Model, at: Expansion) -> Solution:
     newton, previous = _Newton(model, at), np.inf
     for _ in range(MOST_STEPS):
@@ -103,7 +118,7 @@ def polish(model: Model, at: Expansion) -> Solution:
             length <= max(1e-9 * size, resolution(at) * (at.noise > EPS))
             or STALLED_STEP >= length > previous / 2
         ):
-            return solution
+            return replace(solution, converged=not _contraction(model, solution, dx) > 0.1)
         x = model.inside(at.point.x + dx)
         if x is None or (moved := model.expand(x, solution.at.y)) is None:
             return replace(solution, converged=length <= STALLED_STEP)

@@ -9,6 +9,7 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 from ...problem.inputs import Array, limit_pair, real_array
+from ...problem.problem import Problem
 from ...problem.reading import read_problem
 from ...run.options import Options
 from ..casadi_functions import Buffered, Functions
@@ -94,7 +95,7 @@ class CasadiModel(Model):
         p, linear, nonlinear = problem._p, functions.linear, functions.nonlinear
         #: For each of our rows, its place in g.
         self.order = np.r_[linear, nonlinear]
-        self.products, self._given = products, problem._numbers
+        self.source, self.functions, self.products = problem, functions, products
         lbg, ubg = _stated_limits(problem, "g", self.order.size)
         tightest = problem["bounds"].lb, problem["bounds"].ub
         x, rows = np.clip(x, *tightest), list[Any]()
@@ -111,6 +112,10 @@ class CasadiModel(Model):
         super().__init__(stated, problem["x0"], p, Options())
         self.bounds = tightest
 
+    def problem_at(self, dp: Array, x: Array) -> Problem:
+        moved = self.source.replace(p=self.p + dp)
+        return CasadiModel(moved, self.functions, self.products, x).problem
+
     def row_name(self, index: int) -> str:
         n = self.problem.n
         return super().row_name(index) if index < n else f"row {self.order[index - n]} of g"
@@ -122,7 +127,7 @@ class CasadiModel(Model):
         return [
             sparse.csr_array(
                 constant
-                if function is None or name in self._given
+                if function is None or name in self.source._numbers
                 else function(self.p)[i].sparse()
             )
             for i, name in enumerate(("lbg", "ubg"))

@@ -65,9 +65,10 @@ class Sensitivity:
         self.dfun: Array = self._reverse(still, solution.at.y * self._matrix.binding, still, 1)
 
         sizes = np.where(np.abs(model.p) > 1e-6, np.abs(model.p), 1)
-        change = self._mixed.forward(sizes * np.random.default_rng(0).uniform(0.5, 1, self._k))
+        dp = sizes * np.random.default_rng(0).uniform(0.5, 1, self._k)
+        change = self._mixed.forward(dp)
         with np.errstate(invalid="ignore"):
-            cause = irregularity(model, solution, change, self._response(change))
+            cause = irregularity(model, solution, dp, change, self._response(change))
         self.regular: bool = cause is None
         if cause is not None:
             warnings.warn(

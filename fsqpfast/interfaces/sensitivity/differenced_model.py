@@ -92,12 +92,11 @@ class DifferencedModel(Model):
             return False
         return (f := self.problem.objective.value(x)) != point.f and _fits_single(f)
 
-    def shifted(self, dp: Array, x: Array) -> Differentiator:
-        """For the problem at p + dp."""
+    def problem_at(self, dp: Array, x: Array) -> Problem:
         try:
             problem = _read(_checked(self.build(self.p + dp)), x)
         except ValueError as error:
-            at = int(np.argmax(dp != 0))
+            at = int(np.argmax(np.abs(dp)))
             error.add_note(
                 f"This was in build(q), where q is p with {dp[at]:.3g} added to p[{at}]."
             )
@@ -108,6 +107,11 @@ class DifferencedModel(Model):
             )
         problem.allowance[:], problem.typical[:] = self.problem.allowance, self.problem.typical
         problem.x0 = self.problem.x0
+        return problem
+
+    def shifted(self, dp: Array, x: Array) -> Differentiator:
+        """For the problem at p + dp, with the same steps."""
+        problem = self.problem_at(dp, x)
         derivatives, rules = self.differentiator(problem), self.derivatives.rules
         pairs = zip(_parts(self.problem), _parts(problem), strict=True)
         derivatives.rules.update({new: rules[old] for old, new in pairs if old in rules})

@@ -109,6 +109,13 @@ class KktMatrix:
                 best, least = solution, left
         return size * best, least
 
+    def has_dependent_rows(self) -> bool:
+        """If it has, some moves of the binding rows are out of reach."""
+        if self.free.size < self.rows.size or self.rows.size == 0:
+            return self.rows.size > 0
+        moves = np.random.default_rng(0).normal(size=self.rows.size)
+        return self._refined(np.r_[np.zeros(self.free.size), moves])[1] > UNSOLVED
+
     def flat_variable(self) -> int | None:
         """The variable that leads a direction of no curvature along the binding rows, if any.
 

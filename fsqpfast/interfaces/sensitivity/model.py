@@ -11,7 +11,7 @@ from ..._kernels import Linearisation
 from ...derivatives.first_order import Differentiator, is_finite
 from ...derivatives.second_order import NewtonHessian
 from ...problem.functions import EPS
-from ...problem.inputs import Array
+from ...problem.inputs import Array, Mask
 from ...problem.matrices import as_csr, entry_rows
 from ...problem.problem import Point, Problem
 from ...run.options import Options
@@ -65,6 +65,11 @@ class Expansion:
         return self.point.rows.units
 
     @property
+    def movable(self) -> Mask:
+        """A variable with equal bounds has a vanishing unit."""
+        return self.units > 1e-30
+
+    @property
     def norms(self) -> Array:
         return self.point.rows.norms
 
@@ -84,7 +89,7 @@ class Expansion:
     @cached_property
     def leverage(self) -> Array:
         """The largest share of a component's terms that a multiplier of one on each row makes."""
-        rows, movable = self.point.rows, self.units > 1e-30
+        rows, movable = self.point.rows, self.movable
         typical = np.median((self.forces * self.units)[movable]) if movable.any() else 0
         floor = max(FAINT * typical, 1e-200) / self.units
         shares, of_rows = movable / np.maximum(self.forces, floor), np.zeros(rows.pattern.rows)
@@ -171,6 +176,10 @@ class Model(ABC):
 
     def row_name(self, index: int) -> str:
         return self.problem.row_name(index)
+
+    @abstractmethod
+    def problem_at(self, dp: Array, x: Array) -> Problem:
+        """The problem at p + dp, for points near x."""
 
     @abstractmethod
     def mixed_derivative(self, at: Expansion) -> MixedDerivative: ...

@@ -3,14 +3,36 @@
 import numpy as np
 
 from ...problem.inputs import Array, Mask
-from .binding_set import Solution
+from ...problem.problem import Problem
+from .binding_set import SECOND_ORDER_STEP, Solution
 from .model import Change, Model
 
 ONE_SIDED = "so the solution has at most one-sided derivatives"
 
 
-def irregularity(model: Model, solution: Solution, change: Change, dx: Array) -> str | None:
-    """`change` and `dx` are the response to a random change of p, which moves all that any can."""
+def _curving_apart(model: Model, solution: Solution, dp: Array, dx: Array, noise: float) -> Mask:
+    """Rows that touch with one tangent, but cannot all hold a step away.
+
+    Their multipliers are not unique, and each choice gives another Hessian and another dx.
+    """
+    at, matrix, x = solution.at, solution.matrix, solution.at.point.x
+    step = SECOND_ORDER_STEP / max(at.point.rows.size_of(dx * at.movable), 0.1)
+
+    def gaps(problem: Problem, x: Array) -> Array:
+        limits = np.where(solution.upper, problem.upper, problem.lower)
+        return np.where(matrix.binding | solution.weak, problem.values_at(x) - limits, 0)
+
+    misses = gaps(model.problem_at(step * dp, x), x + step * dx) - gaps(model.problem, x)
+    left = (misses + at.point.rows.times(matrix.solve(np.zeros(x.size), -misses)[0])) / at.norms
+    left = np.where(matrix.binding, np.abs(left), np.where(solution.upper, left, -left))
+    excused = 1e-2 * np.abs(misses / at.norms).max() + noise * step
+    return (matrix.binding | solution.weak) & (left > excused)
+
+
+def irregularity(
+    model: Model, solution: Solution, dp: Array, change: Change, dx: Array
+) -> str | None:
+    """`change` and `dx` are the response to a random dp, which moves all that any dp can."""
     matrix, at, problem = solution.matrix, solution.at, model.problem
     if not (model.smooth and np.isfinite(np.concatenate(change)).all()):
         return "The problem's functions have no finite derivative by the parameters at this p"
@@ -47,6 +69,10 @@ def irregularity(model: Model, solution: Solution, change: Change, dx: Array) ->
             f"The binding rows are dependent, and the parameters make them inconsistent at "
             f"{first(torn)}, {ONE_SIDED}"
         )
+    if (solution.weak.any() or matrix.has_dependent_rows()) and (
+        apart := _curving_apart(model, solution, dp, dx + change.carried, precision / 30)
+    ).any():
+        return f"The binding rows are dependent, and curve apart at {first(apart)}"
     if not solution.converged:
         return (
             "Newton's method does not converge at the solution: the KKT matrix is nearly "
