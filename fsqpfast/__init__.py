@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from .interfaces.plots import plot
     from .interfaces.qp import solve_qp
     from .interfaces.scipy_style import fsqp, minimize, sl1qp, sqcqp, tsqp
+    from .interfaces.sensitivity import sensitivity
     from .interfaces.solver import Solver
     from .problem.semi_infinite import SemiInfiniteConstraint
     from .run.status import Status
@@ -30,6 +31,7 @@ else:
             **dict.fromkeys(
                 ("fsqp", "minimize", "sl1qp", "sqcqp", "tsqp"), ".interfaces.scipy_style"
             ),
+            "sensitivity": ".interfaces.sensitivity",
             "Solver": ".interfaces.solver",
             "SemiInfiniteConstraint": ".problem.semi_infinite",
             "Status": ".run.status",
@@ -49,6 +51,7 @@ __all__ = [
     "minimize",
     "multistart",
     "plot",
+    "sensitivity",
     "sl1qp",
     "solve_qp",
     "sqcqp",

@@ -12,6 +12,7 @@ from .casadi_functions import Functions
 from .casadi_inputs import Statement, plain, read_statement
 from .extras import require
 from .nlp import Affine, Callables, Limits, Nlp
+from .sensitivity import Sensitivity, casadi_sensitivity
 from .starts import inside
 
 NUMBERS = ("x0", "lbx", "ubx", "lbg", "ubg", "p")
@@ -136,6 +137,10 @@ class CasadiProblem(Nlp):
         solution = self._solution(result)
         solution["g"][self._functions.nonlinear] = self._functions.rows(self._p, x)
         return solution
+
+    def sensitivity(self, result: OptimizeResult) -> Sensitivity:
+        """How the solution moves with the model's own p, from exact derivatives."""
+        return casadi_sensitivity(self, result)
 
     def value(self, expression: Any, result: OptimizeResult) -> Any:
         """An expression of the problem's symbols at the result: a float, a vector or a matrix."""
