@@ -9,8 +9,21 @@ from typing import Any
 
 from fsqpfast.examples import EXAMPLES
 
-from . import claims, command, design, measure, profiling, qp, records, report, scaling, suites
+from . import (
+    claims,
+    command,
+    design,
+    measure,
+    profiling,
+    qp,
+    records,
+    report,
+    scaling,
+    sensitivity_cost,
+    suites,
+)
 from .measure import Task
+from .modelled import TRACED
 from .plot import performance_profile
 from .solvers import SOLVERS
 from .solvers.base import Settings
@@ -88,6 +101,7 @@ def _parser() -> argparse.ArgumentParser:
     for name, parts, summary in (
         ("claims", claims.PARTS, "what the papers claim for their methods"),
         ("design", design.PARTS, "many rows, re-solves and workers"),
+        ("sensitivity", sensitivity_cost.PARTS, "the cost of a sensitivity beside its solve"),
     ):
         sub = commands.add_parser(name, help=summary, description=summary)
         sub.set_defaults(command=_parts, known=parts)
@@ -110,7 +124,10 @@ def _tasks(
 ) -> list[Task]:
     if unknown := [problem for problem in problems if not suites.exists(problem)]:
         known = ", ".join([*EXAMPLES, *suites.HS])
-        message = f"unknown problem {', '.join(unknown)}: give an S2MPJ name or one of {known}"
+        message = (
+            f"unknown problem {', '.join(unknown)}: give an S2MPJ name, a PGLib case or one of "
+        )
+        message += known
         raise argparse.ArgumentError(None, message)
     settings = Settings(suite.maxiter, args.time_limit, dict(args.option))
     repeat = args.repeat if suite.timed else 1
@@ -141,6 +158,8 @@ def _publish(args: argparse.Namespace, results: list[Any], summary: str, details
 def _compare(args: argparse.Namespace) -> None:
     suite = suites.SUITES[args.suite]
     problems, sizes = args.problems or suite.problems, args.size or suite.sizes
+    if args.suite == "cutest-large":
+        problems = [TRACED + problem.removeprefix(TRACED) for problem in problems]
     order = {case: k for k, case in enumerate(_cases(problems, sizes))}
     try:
         earlier = records.load(args.reference) if args.reference else []
@@ -153,7 +172,12 @@ def _compare(args: argparse.Namespace) -> None:
     results.sort(key=lambda record: order[record.case])
 
     costs = list(report.COSTS) if suite.timed else ["gradient calls", "iterations"]
-    summary = f"{report.totals(results)}\n\n{report.ratios(results, costs)}".strip()
+    tables = (
+        report.totals(results),
+        report.ratios(results, costs),
+        report.against_published(results),
+    )
+    summary = "\n\n".join(filter(None, tables))
     stem = _publish(args, results, summary, report.details(results))
     title = suite.summary[0].upper() + suite.summary[1:]
     performance_profile(results, costs[0], title, stem.with_suffix(".png"))

@@ -42,7 +42,7 @@ def load(name: str) -> Example:
     stem, *words = name.split(":")
     arguments = [int(word) if word.isdigit() else float(word) for word in words]
     native = getattr(importlib.import_module(stem), stem)(*arguments)
-    lb, ub = _limits(native.xlower), _limits(native.xupper)
+    lb, ub = read_limits(native.xlower), read_limits(native.xupper)
     bounds = Bounds(lb, ub) if np.isfinite(np.r_[lb, ub]).any() else None
     x0 = np.array(native.x0, float).ravel()
     structure = _Structure(native)
@@ -50,7 +50,7 @@ def load(name: str) -> Example:
     return Example(name, fun, jac, hess, x0, bounds, _constraints(native, structure))
 
 
-def _limits(values: Any) -> Array:
+def read_limits(values: Any) -> Array:
     values = np.array(values, float).ravel()
     return np.where(abs(values) >= 1e20, np.copysign(np.inf, values), values)
 
@@ -73,7 +73,7 @@ def _objective(native: Any, structure: "_Structure") -> tuple[Any, Any, Any]:
 def _constraints(native: Any, structure: "_Structure") -> list[Constraint]:
     if getattr(native, "m", 0) == 0:
         return []
-    lower, upper = _limits(native.clower), _limits(native.cupper)
+    lower, upper = read_limits(native.clower), read_limits(native.cupper)
     affine = np.array([structure.is_affine(group) for group in native.congrps])
     constraints: list[Constraint] = []
     if not affine.all():

@@ -87,15 +87,16 @@ def measure(task: Task) -> Record:
                 answer = solve()
                 seconds = perf_counter() - start - meter.overhead
             if not times:
-                first, record.calls = answer, meter.calls()
+                first, record.calls = answer, meter.calls() | answer.calls
                 record.solve_mb, record.process_mb = memory.growth(), memory.whole_process()
             if seconds < min(times, default=np.inf):
-                record.seconds, record.user_seconds = seconds, meter.seconds
+                record.seconds, record.user_seconds = seconds, meter.seconds + answer.user_seconds
                 record.stats = dict(answer.stats)
             times.append(seconds)
         with killed_after(HOUSEKEEPING):
             record.outside_calls, record.outside_excess = meter.audit(spool)
             record.quality = assess(example, np.asarray(first.x, float))
+    record.published = example.best
     record.success, record.iterations = bool(first.success), int(first.iterations)
     record.message = str(first.message)
     return record

@@ -24,6 +24,8 @@ class Record:
     success: bool = False
     message: str = ""
     quality: Quality = field(default_factory=Quality)
+    #: The objective that the problem's source gives, if any.
+    published: float | None = None
     iterations: int = 0
     seconds: float = math.nan
     user_seconds: float = math.nan

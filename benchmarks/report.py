@@ -105,6 +105,19 @@ def totals(records: list[Record]) -> str:
     return "\n\n".join(filter(None, [table(header, rows), "\n".join(notes)]))
 
 
+def against_published(records: list[Record]) -> str:
+    """Each solver's largest relative distance from the published objectives, where it is feasible."""
+    gaps: dict[str, dict[str, float]] = {}
+    for r in records:
+        if r.published and r.quality.feasible:
+            gaps.setdefault(r.solver, {})[r.title] = abs(r.quality.fun / r.published - 1)
+    rows = [
+        [solver, len(own), f"{max(own.values()):.1e} ({max(own, key=own.__getitem__)})"]
+        for solver, own in gaps.items()
+    ]
+    return table(["Solver", "Published objectives", "Largest distance"], rows) if rows else ""
+
+
 def ratios(records: list[Record], costs: Sequence[str]) -> str:
     """Compare each of our methods with each peer. If either kind is absent, with the first."""
     solved = solved_by_solver(records)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from fsqpfast.examples import COPS, DENSE_SUITE, EXAMPLES, HOCK_SCHITTKOWSKI, LARGE_SUITE, Example
 
-from . import cutest
+from . import cutest, modelled, power_flow, sif
 from .problems import OWN
 
 HS = {f"hs{number}": build for number, build in HOCK_SCHITTKOWSKI.items()}
@@ -38,6 +38,15 @@ SUITES = {
         maxiter=1000,
         timed=False,
     ),
+    "cutest-large": Suite(
+        "large CUTEst problems",
+        [modelled.TRACED + name for name in sif.NAMES],
+        ["fsqp", "ipopt"],
+        time_limit=20,
+    ),
+    "power-flow": Suite(
+        "AC optimal power flow", power_flow.CASES, ["fsqp", "ipopt"], time_limit=20
+    ),
 }
 
 
@@ -46,7 +55,9 @@ def exists(problem: str) -> bool:
         problem in EXAMPLES
         or problem in HS
         or problem.split(":")[0] in OWN
-        or cutest.exists(problem)
+        or (power_flow if problem.startswith("case") else cutest).exists(
+            problem.removeprefix(modelled.TRACED)
+        )
     )
 
 
@@ -54,6 +65,8 @@ def build(problem: str, size: int | None) -> Example:
     """Build any benchmark problem. Only the scalable examples use the size."""
     if problem in EXAMPLES:
         return EXAMPLES[problem]() if size is None else EXAMPLES[problem](size)
+    if problem.startswith((modelled.TRACED, "case")):
+        return modelled.build(problem)
     stem, *words = problem.split(":")
     if stem in OWN:
         return OWN[stem](*map(int, words))

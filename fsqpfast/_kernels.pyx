@@ -6,6 +6,8 @@ from libc.string cimport memcpy
 from ._native.arc import Arc
 from ._native.colouring import colour_columns, colour_stars, plan_recovery, recover
 from ._native.optimality import KktMeter
+from ._native.pairs import Pairs
+from ._native.path_system import PathSystem
 from ._native.pattern import Pattern
 from ._native.poles import PoleGuard
 from ._native.program import Outcome
@@ -21,6 +23,8 @@ __all__ = [
     "Limits",
     "Linearisation",
     "Outcome",
+    "Pairs",
+    "PathSystem",
     "Pattern",
     "PoleGuard",
     "QuadraticKernel",

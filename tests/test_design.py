@@ -73,9 +73,13 @@ def test_many_rows_are_all_checked_while_the_qp_sees_few(linear, monkeypatch):
     from fsqpfast.subproblems import quadratic
 
     sizes, make_kernel = [], quadratic.make_kernel
-    monkeypatch.setattr(
-        quadratic, "make_kernel", lambda *a: sizes.append(a[1].rows) or make_kernel(*a)
-    )
+
+    def noting(*arguments):
+        if linear or recorder.objective_points():  # a first phase on curved rows takes them all
+            sizes.append(arguments[1].rows)
+        return make_kernel(*arguments)
+
+    monkeypatch.setattr(quadratic, "make_kernel", noting)
     normals = np.random.default_rng(0).normal(size=(20_000, 5))
     rows = LinearConstraint(normals, -INF, 1)
     if not linear:

@@ -25,6 +25,9 @@ class Answer:
     iterations: int
     message: str
     stats: dict[str, Any] = field(default_factory=dict)
+    #: Calls that did not pass the meter, by kind, and the seconds that they took.
+    calls: dict[str, int] = field(default_factory=dict)
+    user_seconds: float = 0.0
 
 
 Solve = Callable[[], Answer]

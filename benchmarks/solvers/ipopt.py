@@ -1,6 +1,7 @@
 """Ipopt, through CasADi and through cyipopt."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from types import SimpleNamespace
 from typing import Any
 
@@ -8,8 +9,19 @@ import numpy as np
 
 from fsqpfast.examples.example import Array, Example
 
+from ..modelled import Modelled
 from ..stacked import Stacked
 from .base import TOLERANCE, Answer, Settings, Solve, remembering
+
+QUIET = {"print_time": False, "show_eval_warnings": False}
+#: The meter's kinds of call, and CasADi's names for them.
+CALLS = {
+    "f": "f",
+    "gradient": "grad_f",
+    "constraints": "g",
+    "jacobian": "jac_g",
+    "hessian": "hess_l",
+}
 
 
 def _options(problem: Stacked, settings: Settings) -> dict[str, Any]:
@@ -70,10 +82,39 @@ def _column_major(shape: tuple[int, int], rows: Array, columns: Array) -> tuple[
     return casadi.Sparsity(*shape, starts.tolist(), rows[order].tolist()), order
 
 
+def _prepare_native(example: Modelled, settings: Settings) -> Solve:
+    """Ipopt on the model itself, with default options but for the limits and the printing."""
+    import casadi
+
+    own = {"max_iter": settings.maxiter, "max_cpu_time": float(settings.time_limit)}
+    own |= {"print_level": 0, "sb": "yes"}
+    if example.hess is None:
+        own["hessian_approximation"] = "limited-memory"
+    options = QUIET | {"record_time": True, "ipopt": own}
+    solver = casadi.nlpsol("ipopt", "ipopt", example.nlp, options)
+    arguments = {name: casadi.DM(value) for name, value in example.numbers.items()}
+
+    def solve() -> Answer:
+        answer, stats = _answer(solver, arguments), solver.stats()
+        calls = {kind: stats.get(f"n_call_nlp_{name}", 0) for kind, name in CALLS.items()}
+        seconds = sum(stats.get(f"t_wall_nlp_{name}", 0) for name in CALLS.values())
+        return replace(answer, calls=calls, user_seconds=seconds)
+
+    return solve
+
+
+def _answer(solver: Any, arguments: dict[str, Any]) -> Answer:
+    x, stats = solver(**arguments)["x"].full().ravel(), solver.stats()
+    iterations = stats["iter_count"] if "iterations" in stats else 0  # else it is not set
+    return Answer(x, stats["success"], iterations, stats["return_status"])
+
+
 def prepare_casadi(example: Example, settings: Settings) -> Solve:
     """Give Ipopt each NumPy function directly, so that CasADi differentiates nothing."""
     import casadi
 
+    if isinstance(example, Modelled):
+        return _prepare_native(example, settings)
     problem = Stacked(example)
     n, m = problem.n, problem.m
     point, rows, scalar, nothing = (casadi.Sparsity.dense(k, 1) for k in (n, m, 1, 0))
@@ -113,23 +154,20 @@ def prepare_casadi(example: Example, settings: Settings) -> Solve:
         triangle, _ = _column_major((n, n), *problem.hessian_pattern[::-1])
         inputs = [point, nothing, scalar, rows]
         derivatives["hess_lag"] = _callback("hess_lag", inputs, [triangle], fill_hessian)
-    quiet = {"print_time": False, "show_eval_warnings": False}
     no_extras = {"calc_lam_p": False, "no_nlp_grad": True}
     x = casadi.MX.sym("x", n)
     solver = casadi.nlpsol(
         "ipopt",
         "ipopt",
         {"x": x, "f": f(x), "g": g(x)},
-        derivatives | quiet | no_extras | {"ipopt": _options(problem, settings)},
+        derivatives | QUIET | no_extras | {"ipopt": _options(problem, settings)},
     )
     data = {"x0": example.x0, "lbx": problem.lb, "ubx": problem.ub}
     data |= {"lbg": problem.lower, "ubg": problem.upper}
     arguments = {name: casadi.DM(value) for name, value in data.items()}
 
     def solve(_keep_alive: Any = (f, g, derivatives)) -> Answer:
-        x, stats = solver(**arguments)["x"].full().ravel(), solver.stats()
-        iterations = stats["iter_count"] if "iterations" in stats else 0  # else it is not set
-        return Answer(x, stats["success"], iterations, stats["return_status"])
+        return _answer(solver, arguments)
 
     return solve
 

@@ -6,6 +6,9 @@ from fsqpfast.examples import Example
 
 from .base import Answer, Settings, Solve
 
+#: Steps that `nit` leaves out.
+UNCOUNTED = ("restoration_iterations", "inner_path_iterations")
+
 
 def prepare(example: Example, settings: Settings, method: str, **fixed: str) -> Solve:
     minimize = importlib.import_module("fsqpfast").minimize
@@ -14,7 +17,7 @@ def prepare(example: Example, settings: Settings, method: str, **fixed: str) -> 
 
     def solve() -> Answer:
         result = minimize(**arguments, method=method, options=options)
-        iterations = result.nit + result.stats["restoration_iterations"]
+        iterations = result.nit + sum(result.stats[kind] for kind in UNCOUNTED)
         return Answer(result.x, result.success, iterations, result.message, result.stats)
 
     return solve

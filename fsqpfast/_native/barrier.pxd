@@ -24,7 +24,7 @@ cdef class BarrierSystem:
     cdef int factor(self) except -1 nogil
     cdef int direction(self, int slot, double residual_share) except -1 nogil
     cdef void advance(self, const double* primal, const double* dual) noexcept nogil
-    cdef void _set_diagonal(self, double shift) noexcept nogil
+    cdef void set_diagonal(self, double shift) noexcept nogil
     cdef int _attempt(self, double shift, double regularisation) except -1 nogil
 
 

@@ -83,7 +83,7 @@ cdef class BarrierSystem:
             if is_equality(self.program, i):
                 self.program.y[i], self.dual_residual[i] = -self.dual_residual[i], 0
 
-    cdef void _set_diagonal(self, double shift) noexcept nogil:
+    cdef void set_diagonal(self, double shift) noexcept nogil:
         cdef int n = self.program.n, i, k
         memset(&self.kkt.diagonal[0], 0, self.program.size * sizeof(double))
         for k in range(self.elastic):
@@ -100,7 +100,7 @@ cdef class BarrierSystem:
 
     cdef int _attempt(self, double shift, double regularisation) except -1 nogil:
         self.shift = shift
-        self._set_diagonal(shift)
+        self.set_diagonal(shift)
         return self.kkt.factor(PIVOT_FLOOR, regularisation)
 
     cdef int factor(self) except -1 nogil:

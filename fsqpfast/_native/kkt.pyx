@@ -39,7 +39,7 @@ cdef class KktSystem:
             self.perturbed[i] = self.diagonal[i] + self.program.shift[i] + regularisation
             expected += not isinf(self.diagonal[i])
         for i in range(n, self.program.size):
-            self.perturbed[i] = self.diagonal[i] - regularisation
+            self.perturbed[i] = self.diagonal[i] or -regularisation
         for i in range(self.program.size, self.size):  # eliminating it adds sign * u u' to H
             sign = self.program.low_rank_sign[i - self.program.size]
             self.diagonal[i] = self.perturbed[i] = -sign if sign else INFINITY

@@ -106,7 +106,8 @@ cdef class KktMeter:
             if limits.lower[i] < limits.upper[i]:
                 error = limits.upper[i] - rows.at[i] if y[i] > 0 else rows.at[i] - limits.lower[i]
                 # A multiplier that is too small to matter may have any sign and any slack.
-                error = smaller(fabs(error) - 16 * rows.error[i], 100 * rows.length[i])
+                error = fabs(error) - 16 * rows.error[i] - limits.allowance[i] * (error < 0)
+                error = smaller(error, 100 * rows.length[i])
                 # At a cusp the multipliers grow until rounding hides any further gain.
                 term = smaller(16 * DBL_EPSILON * fabs(y[i]) * rows.length[i], FORGIVEN * scale)
                 gap = larger(gap, fabs(y[i]) * error - term)

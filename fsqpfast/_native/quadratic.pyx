@@ -23,6 +23,7 @@ import numpy as np
 from .dense import DenseFactor
 from .factor import ExternalFactor
 from .ldl import SimplicialLdl
+from .path_system import PathSystem
 from .supernodal import SupernodalLdl
 
 cdef int LARGE = 1000  # variables and rows, from which a refinement is worth saving
@@ -75,6 +76,11 @@ cdef class QuadraticKernel:
             self.program.counters.analysis_seconds += perf_counter() - started
         return self.kkt
 
+    cdef O3D _o3d(self):
+        if self.o3d is None:
+            self.o3d = O3D(self.program, self._kkt())
+        return self.o3d
+
     cdef Factor _factor(self):
         cdef Csr Q = self.program.Q, border = self.program.border
         if self.backend == "dense":
@@ -94,6 +100,10 @@ cdef class QuadraticKernel:
     @property
     def counters(self):
         return self.program.counters
+
+    @property
+    def factorizations(self):
+        return self.program.counters.factorizations
 
     def reset_counters(self):
         memset(&self.program.counters, 0, sizeof(self.program.counters))
@@ -209,6 +219,10 @@ cdef class QuadraticKernel:
             return Outcome.LIMIT
         return outcome
 
+    def path_system(self):
+        """The Newton systems of the path phase, on this program's matrices and analysis."""
+        return PathSystem(self._o3d().state)
+
     def is_convex(self):
         """Whether H is positive definite where the hard equalities hold."""
         cdef KktSystem kkt = self._kkt()
@@ -319,8 +333,7 @@ cdef class QuadraticKernel:
         cdef Settings settings = Settings(tolerance, radius, self.last_length, reach,
                                           least_iterations, most_iterations, absolute, convex)
         cdef int outcome, i
-        if self.o3d is None:
-            self.o3d = O3D(self.program, self._kkt())
+        self._o3d()
         cdef double started = perf_counter()
         self.o3d.state.reserve()
         self._read_start()

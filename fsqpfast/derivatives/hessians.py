@@ -1,6 +1,7 @@
 """Choose where the Lagrangian's Hessian comes from."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 from ..problem.blocks import read_sparsity
 from ..problem.inputs import Array
@@ -15,22 +16,32 @@ from .second_order import DenseHessian, NewtonHessian
 
 MOST_BFGS = 1000  # variables
 
+Answer = TypeVar("Answer")
+
 
 class SparseOrSecant(HessianModel):
     """Sparse differences, until the Hessian proves dense; then BFGS or L-BFGS."""
 
     def __init__(self, newton: NewtonHessian) -> None:
         self.model: HessianModel = newton
-        self.name = newton.name
+        self.name, self.n = newton.name, newton.derivatives.problem.n
+
+    def _ask(self, question: Callable[[HessianModel], Answer]) -> Answer:
+        try:
+            return question(self.model)
+        except DenseHessian:
+            self.model = Bfgs(self.n) if self.n <= MOST_BFGS else LimitedBfgs(self.n)
+            self.name = self.model.name
+            return question(self.model)
 
     def at(self, point: Point, y: Array) -> Curvature:
-        try:
-            return self.model.at(point, y)
-        except DenseHessian:
-            n = point.x.size
-            self.model = Bfgs(n) if n <= MOST_BFGS else LimitedBfgs(n)
-            self.name = self.model.name
-            return self.model.at(point, y)
+        return self._ask(lambda model: model.at(point, y))
+
+    def of_objective(self, point: Point) -> Curvature | None:
+        return self._ask(lambda model: model.of_objective(point))
+
+    def of_rows(self, point: Point, y: Array, plus: Curvature) -> Curvature:
+        return self._ask(lambda model: model.of_rows(point, y, plus))
 
     def update(self, old: Point, new: Point, y: Array) -> None:
         self.model.update(old, new, y)

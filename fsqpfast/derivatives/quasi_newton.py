@@ -19,6 +19,14 @@ class HessianModel:
     def at(self, point: Point, y: Array) -> Curvature:
         raise NotImplementedError
 
+    def of_objective(self, point: Point) -> Curvature | None:
+        """The objective's own Hessian, or None if the model cannot tell it from the rows'."""
+        return None
+
+    def of_rows(self, point: Point, y: Array, plus: Curvature) -> Curvature:
+        """The Hessian of y'c, added to a matrix that takes the objective's place."""
+        return plus
+
     def update(self, old: Point, new: Point, y: Array) -> None:
         """Learn from a step."""
 
@@ -138,10 +146,10 @@ class LimitedBfgs(HessianModel):
 
     def update(self, old: Point, new: Point, y: Array) -> None:
         model = self.curvature
-        if model is None or model.low_rank is None or model.signs is None:
+        if model is None:
             return
         s, change = secant_pair(old, new, y)
-        image = model.entries * s + (model.signs * (model.low_rank @ s)) @ model.low_rank
+        image = model.times(s)
         curvature, secant = s @ image, s @ change
         if curvature > 0:
             if secant < 0.2 * curvature:

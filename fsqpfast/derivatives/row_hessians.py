@@ -62,7 +62,7 @@ class RowSplitter:
             owner[held.col] = self.nonlinear[members][held.row] - n
             if members.size == 1:  # a Jacobian that drops zeros may hide some of its variables
                 owner[:] = self.nonlinear[members] - n
-            total = self.hessian.at(point, y, objective=False)
+            total = self.hessian.of_rows(point, y, None)
             first, second = entry_rows(total.pattern), total.pattern.column
             kept = (total.entries != 0) & (owner[first] >= 0) & (owner[first] == owner[second])
             parts.append((owner[first][kept], first[kept], second[kept], total.entries[kept]))

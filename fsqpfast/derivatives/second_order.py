@@ -81,27 +81,39 @@ class NewtonHessian(HessianModel):
         assert isinstance(part, Objective)
         return part.hessian_at(x)
 
-    def at(self, point: Point, y: Array, objective: bool = True) -> Curvature:
-        matrices, implicit = [], {}
-        for part in self._parts():
-            if part.guarded and not objective:
-                continue
+    def at(self, point: Point, y: Array) -> Curvature:
+        self.last = self._sum(self._parts(), point, y) or self.last or self._flat()
+        return self.last
+
+    def of_objective(self, point: Point) -> Curvature:
+        return self._sum(self._parts()[:1], point, np.zeros(point.values.size)) or self._flat()
+
+    def of_rows(self, point: Point, y: Array, plus: Curvature | None) -> Curvature:
+        parts = [part for part in self._parts() if not part.guarded]
+        return self._sum(parts, point, y, plus) or plus or self._flat()
+
+    def _flat(self) -> Curvature:
+        problem = self.derivatives.problem
+        return Curvature(problem.diagonal, np.zeros(problem.n))
+
+    def _sum(
+        self, parts: list[Smooth], point: Point, y: Array, plus: Curvature | None = None
+    ) -> Curvature | None:
+        """These parts' Hessians, added up. None if there is no room for probes."""
+        matrices, implicit, known = [], {}, [] if plus is None else [plus]
+        for part in parts:
             given = None if self._is_differenced(part) else self._given(part, point.x, y)
             if given is None or isinstance(given, LinearOperator):
                 implicit[part] = given
             else:
                 matrices.append(given)
         if implicit:
-            found = self._by_products(implicit, point, y)
-            if found is None:  # no room for probes: keep the last Hessian
-                n = point.x.size
-                return self.last or Curvature(diagonal_pattern(n), np.zeros(n))
-            if not matrices:
-                self.last = Curvature(*found)
-                return self.last
-            matrices.append(as_csr(*found))
-        self.last = self._symmetric_sum(matrices)
-        return self.last
+            if (found := self._by_products(implicit, point, y)) is None:
+                return None
+            known.append(Curvature(*found))
+            if self.assembler.pattern is None and not matrices and known[0].pattern is found[0]:
+                return Curvature(found[0], found[1] if plus is None else found[1] + plus.entries)
+        return self._symmetric_sum([*matrices, *(as_csr(c.pattern, c.entries) for c in known)])
 
     def _symmetric_sum(self, matrices: list[Any]) -> Curvature:
         pattern, entries = self.assembler.assemble(matrices)

@@ -48,7 +48,7 @@ class _Minimax(SingleUse):
         problem = MinimaxProblem(rows, x, (plain.lower[:n], plain.upper[:n]), list(plain.blocks))
         problem.allowance[n + 1 : plain.size + 1] = plain.allowance[n:]
         result = self._solve(problem, clock)
-        result.stats["restoration_iterations"] += first.restoration_iterations
+        result.stats["restoration_iterations"] += first.tally["restoration_iterations"]
         result.objectives = rows.function(np.append(result.x, 0)).copy()
         result.weights = rows.weights(result.warm_state["multipliers"][rows.span])
         del result["jac"], result["grad"]

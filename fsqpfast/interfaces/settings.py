@@ -20,6 +20,7 @@ SETTINGS = {
     "hessian": ("|".join(CHOICES["hessian"]), "where second derivatives come from"),
     "linear_solver": ("|".join(CHOICES["linear_solver"]), "how KKT matrices are factored"),
     "variant": ("|".join(CHOICES["variant"]), "fsqp as tuned, or as published"),
+    "path": ("|".join(CHOICES["path"]), "when fsqp takes interior-point steps"),
 }
 KEYWORDS = {
     **SETTINGS,

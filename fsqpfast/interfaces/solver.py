@@ -175,7 +175,7 @@ class Solver:
         hessian = run.hessian
         stats = kernel_stats(self._workshop.bank())
         self._workshop.shared.tally.clear()
-        stats["restoration_iterations"] = run.restoration_iterations
+        stats |= run.tally
         stats["linear_solver"] = run.qp.backend
         stats["seconds"] = run.clock.totals()
         return build_result(

@@ -4,14 +4,26 @@ import numpy as np
 
 from .._kernels import Outcome, PoleGuard
 from ..problem.inputs import Array
-from ..subproblems.quadratic import Curvature, Solution
+from ..problem.problem import Point
+from ..subproblems.quadratic import Curvature, Sides, Solution
 from .convexify import FULL_SHARE, Convexifier
 from .run import Run
 
 Room = tuple[Array, Array]
 
 NEWTON_PARTS = (1 / 256, 1 / 64, 1 / 16, 1 / 4, 1.0)
+FAINT = 1e-4  # a multiplier's force, over the objective's scale
 LOOSE = 1e-4  # the accuracy of a QP that is far from the last
+
+
+def binding_guess(point: Point, y: Array, scale: float) -> Sides:
+    """An interior-point method leaves every row a multiplier; a faint one counts only at its limit."""
+    sides = np.sign(y).astype(np.int8)
+    if sides.any():
+        (down, up), norms = point.rows.room(), point.rows.norms
+        gaps = np.where(y > 0, up, -down) / norms
+        sides[np.abs(y) * norms / scale < np.minimum(gaps, FAINT)] = 0
+    return sides
 
 
 class NewtonQp:
@@ -24,7 +36,7 @@ class NewtonQp:
         self.run, self.qp = run, run.qp
         self.convexifier = Convexifier()
         self.poles: PoleGuard | None = None
-        self.sides = np.sign(run.monitor.multipliers).astype(np.int8)
+        self.sides = binding_guess(run.point, run.monitor.multipliers, run.monitor.meter.scale)
         #: The weight of a convexified Hessian, and the part of its shift that LS_E last needed.
         self.omega, self.newton_part = 1.0, 0.0
         #: Of the last solve: whether it was convexified, and how far it got towards Newton's step.

@@ -87,8 +87,7 @@ class Rescue:
         self.restorations += 1
         run.clock.enter("restoration")
         enough = max(1e-2 * monitor.meter.violation, run.options.feas_tol / 10)
-        softest = Kind.CURVED if run.derivatives.feasible else Kind.LINEAR
-        restoration = Restoration(run, problem.kind >= int(softest), enough)
+        restoration = Restoration(run, enough)
         values = (restoration.attempt if tentative else restoration.find)(run.point.values)
         if values is None:
             self.patience *= 2

@@ -1,21 +1,27 @@
 """Find a feasible point from the constraints alone: the first phase, and later rescues."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from .._kernels import Kind, Linearisation
-from ..derivatives.second_order import DenseHessian, NewtonHessian
-from ..problem.inputs import Array, Mask
+from ..problem.inputs import Array
 from ..problem.problem import Point
 from ..run.status import Status, Stop
-from ..subproblems.quadratic import Curvature, Solution
-from .convexify import Convexifier
+from ..subproblems.quadratic import Curvature
+from .barrier.follower import Follower, Workspace, elastic_method
+from .barrier.method import BarrierMethod, Progress
+from .barrier.objectives import Distance, RowCurvature
+from .barrier.state import PUSH, pairs_of, pushed_inside
 from .run import Run
 
 RESTARTS = (1e-3, 1e-1, 0.5, 1.0, 3.0)  # perturbations, in units, away from a local minimum
-FLAT_STEPS = 6  # taken without curvature, before it is worth its finite differences
-INSIDE = 0.1  # the share of the violation by which a step aims beyond the limits
+ATTEMPT_STEPS = 100  # of a descent that may be given up
+THIN_REACH = 1e-8  # norms, within which rows count as active in the test for an interior
+#: Without an interior, steps come ever nearer and never inside: so many within feas_tol show it.
+#: One that is outside by no more than `ROUNDING` times the noise counts as half of them.
+NEAR_STEPS, ROUNDING = 10, 16
+LEAST_PUSH = 1e-6
+VERDICT_ERROR = 1e-9  # of the least violation that is reported
+FIRM = 1e4  # the weight of a row that is not to be traded against the others
 
 
 def project_on_linear_rows(run: Run, values: Array) -> Array:
@@ -54,246 +60,181 @@ def project_on_linear_rows(run: Run, values: Array) -> Array:
 
 
 class Restoration:
-    """Minimises the weighted l1 violation of the `soft` rows, within the bounds and other rows.
+    """Follows the central path of the nearest point that meets the rows, until it is inside.
 
-    Each step solves an elastic QP with a proximal term that acts as a trust region.
+    The barrier keeps each row as far inside as that costs, where a fixed margin would be too
+    wide for some rows and too narrow for others.
     """
 
-    def __init__(self, run: Run, soft: Mask, enough: float) -> None:
+    def __init__(self, run: Run, enough: float, linear_equalities: bool = True) -> None:
         """It stops once the inequalities hold and the equations are within `enough`."""
-        self.run, self.problem, self.soft, self.enough = run, run.problem, soft, enough
-        self.qp, self.convexifier = run.workshop.subproblem("restoration"), Convexifier()
-        blocks = self.problem.nonlinear
-        self.hessian: NewtonHessian | None = None
-        if blocks:
-            differences = run.options.hessian not in ("auto", "exact")
-            self.hessian = NewtonHessian(run.derivatives, None, differences, sparse_only=True)
-        given = all(b.hessian for b in blocks) and run.options.hessian in ("auto", "exact")
-        self.flat_steps = 0 if given else FLAT_STEPS
-        self.budget = max(run.options.maxiter, 200) if run.persistent else 20
+        self.run, self.problem, self.enough = run, run.problem, enough
+        self.feasible, self.linear_equalities = run.derivatives.feasible, linear_equalities
+        self.space = workspace(run)
+        self.budget = max(run.options.maxiter, 200) if run.persistent else 40
 
     def is_done(self, values: Array) -> bool:
         limits = self.problem.limits
-        if self.run.derivatives.feasible and limits.excess(values):
+        if self.feasible and limits.excess(values, None, Kind.CURVED, self.linear_equalities):
             return False
         return self.enough == np.inf or limits.excess(values, None, Kind.EQUATION) <= self.enough
 
     def attempt(self, values: Array) -> Array | None:
         """One descent, without restarts or a verdict."""
-        self.budget = min(self.budget, 50)
-        try:
-            values = self._descend(values, np.ones(values.size), 1e-3)
-        except Stop as stop:
-            if stop.status is not Status.ITERATION_LIMIT:
-                raise
-        return values if self._settles(values) else None
+        return self._settled(self._descend(values, min(self.budget, ATTEMPT_STEPS))[0])
 
     def find(self, values: Array) -> Array:
         """Returns a feasible point, or raises `Stop` at the least violation found."""
-        run, limits = self.run, self.problem.limits
-        start, best, least, emphasis = values, values, np.inf, np.ones(values.size)
+        run, problem, limits = self.run, self.problem, self.problem.limits
+        start, best, least, emphasis = values, values, np.inf, self.space.emphasis
         for perturbation in (0.0, *RESTARTS[: len(RESTARTS) * run.persistent]):
             if perturbation:  # other weights have other local minima
                 emphasis[limits.violations(values) > run.options.feas_tol] *= 10
+                emphasis[problem.n :] /= emphasis.max()
                 values = self._perturbed(best if perturbation < 1 else start, perturbation)
-            values = self._descend(values, emphasis / emphasis[self.soft].max(), 1e-3)
-            if self._settles(values):
-                return values
-            if (violation := limits.penalty(1.0 * self.soft, values)) < 0.999 * least:
+            values, ended = self._descend(values, self.budget)
+            if (settled := self._settled(values)) is not None:
+                return settled
+            if not ended:
+                raise Stop(Status.ITERATION_LIMIT, "No feasible point was found yet.")
+            if self.enough == np.inf:  # the equations only led the way, and may have misled
+                emphasis[problem.equations] = 0
+            if self.feasible:
+                values = problem.values_at(project_on_linear_rows(run, values))
+            if (violation := limits.penalty(1.0 * (emphasis > 0), values)) < 0.999 * least:
                 best, least = values, violation
-        if run.persistent:  # the verdict is on the violation as the user measures it
-            best = self._descend(best, None, 1e-9)
-            if self._settles(best):
-                return best
+        if run.persistent:
+            best = self._least_violation(best)
+            if (settled := self._settled(best)) is not None:
+                return settled
         if not run.monitor.started:
             run.monitor.fallback = best, np.nan
-        elif not (run.derivatives.feasible and limits.excess(best)):
-            run.monitor.fallback = best, self.problem.objective.value(best[: self.problem.n])
+        elif not (self.feasible and limits.excess(best)):
+            run.monitor.fallback = best, problem.objective.value(best[: problem.n])
         raise Stop(Status.INFEASIBLE)
 
-    def _settles(self, values: Array) -> bool:
-        """Whether the point will do, if need be once rows without an interior are relaxed."""
+    def _settled(self, values: Array) -> Array | None:
+        """The point if it will do, if need be once rows without an interior are relaxed."""
         if self.is_done(values):
-            return True
-        violations = self.problem.limits.violations(values) * self.soft
-        if violations.max() > self.run.options.feas_tol:
-            return False
-        if self.run.derivatives.feasible and self.problem.limits.excess(values):
-            self._relax_thin_rows(values, violations > 0)
-        return True
+            return values
+        if self.feasible and self._is_near(values, Kind.LINEAR):
+            values = self.problem.values_at(project_on_linear_rows(self.run, values))
+            if self.is_done(values):
+                return values
+        if not self._is_near(values, Kind.CURVED if self.enough == np.inf else Kind.EQUATION):
+            return None
+        if self.feasible and self.problem.limits.excess(values):
+            violated = self.problem.limits.violations(values) > 0
+            run, rows = self.run, self.run.derivatives.rows_at(values)
+            thin = run.derivatives.interior.direction(self.problem, values, rows, THIN_REACH, True)[
+                1
+            ]
+            self.problem.relax(thin | violated, run.options.feas_tol)
+        return values
 
-    def _relax_thin_rows(self, values: Array, violated: Mask) -> None:
-        run, rows = self.run, self.run.derivatives.rows_at(values)
-        thin = run.derivatives.interior.direction(self.problem, values, rows, 1e-8, exact=True)[1]
-        self.problem.relax(thin | violated, run.options.feas_tol)
+    def _is_near(self, values: Array, kinds: int) -> bool:
+        return self.problem.limits.excess(values, None, kinds) <= self.run.options.feas_tol
 
     def _perturbed(self, values: Array, length: float) -> Array:
-        problem, derivatives = self.problem, self.run.derivatives
+        problem, random = self.problem, self.run.derivatives.random
         units = problem.limits.units(values)
         for _ in range(5):
-            step = length * units * derivatives.random.uniform(-1, 1, problem.n)
-            if (moved := self._evaluate(values, step, 1.0)) is not None:
+            moved = problem.values_at(values, length * units * random.uniform(-1, 1, problem.n))
+            if np.isfinite(moved).all():
                 return moved
             length /= 4
         return values
 
-    def _descend(self, values: Array, emphasis: Array | None, progress: float) -> Array:
-        """Iterate until feasible, or until the violation no longer falls by this share a step.
+    def _start(self, values: Array) -> tuple[Distance, Point | None, float]:
+        """Off the bounds, by no more than the violation suggests."""
+        problem, x = self.problem, values[: self.problem.n]
+        units = problem.limits.units(x)
+        distance = Distance(self.space.rows, x, np.maximum(units, 1e-8) ** -2.0)
+        worst = problem.limits.excess(values, None, Kind.EQUATION)
+        push = min(PUSH, max(worst, LEAST_PUSH))
+        inner = pushed_inside(pairs_of(problem, self.space.emphasis), x, push)
+        moved = values if (inner == x).all() else problem.values_at(inner)
+        return distance, distance.point(moved, distance.value(moved)), push
 
-        Rows are weighted by `emphasis` over their norms, or alike if it is None.
-        """
-        run, limits = self.run, self.problem.limits
-        state = _State(np.zeros(values.size), np.zeros(values.size, np.int8))
-        longest, sluggish = np.zeros(values.size), 0
-        for _ in range(self.budget if progress > 1e-6 else 50):
-            if self.is_done(values) or sluggish >= 5:
+    def _descend(self, values: Array, steps: int) -> tuple[Array, bool]:
+        """Until the point will do, or the violation has a local minimum. Says whether it did."""
+        distance, point, push = self._start(values)
+        if point is None:
+            return values, True
+        follower = Follower(self.space, self.space.qp, distance, point, lambda _: 1.0, push)
+        values, going, near = point.values, True, 0
+        wanted = Kind.CURVED if self.enough == np.inf else Kind.EQUATION
+        for _ in range(steps):
+            if not going or near >= NEAR_STEPS or self._will_do(values):
+                return values, True
+            going = follower.step()
+            values = self._count(follower.method)
+            if not self._is_near(values, wanted):
+                near = 0
+                continue
+            noise = follower.method.state.point.rows.noise
+            near += NEAR_STEPS // 2 if self.problem.limits.excess(values, noise) <= ROUNDING else 1
+        return values, False
+
+    def _will_do(self, values: Array) -> bool:
+        """Whether only the rounding of the linear rows is left, which a projection removes."""
+        if self.is_done(values):
+            return True
+        violations = self.problem.limits.violations(values) - self.problem.allowance
+        curved, equations = self.problem.kind == int(Kind.CURVED), self.problem.equations
+        met = not (violations[curved] > 0).any() and not (violations[equations] > self.enough).any()
+        return self.feasible and met and self._is_near(values, Kind.LINEAR)
+
+    def _least_violation(self, values: Array) -> Array:
+        """The verdict is on the violation as the user measures it."""
+        problem, (_, point, _) = self.problem, self._start(values)
+        weights = 1.0 * (self.space.emphasis > 0)
+        weights[(problem.kind == int(Kind.LINEAR)) & self.feasible] = FIRM
+        method = point and elastic_method(self.space, point.values, weights)
+        if method is None:
+            return values
+        for _ in range(ATTEMPT_STEPS):
+            stalled = method.step() is Progress.STALLED
+            found = self._count(method)
+            if stalled or method.state.error() <= VERDICT_ERROR or self.is_done(found):
                 break
-            rows = run.derivatives.rows_at(values)
-            if not rows.finite:
-                break
-            longest = np.maximum(longest, rows.norms)
-            weights = (
-                self.soft / longest[self.soft].max()
-                if emphasis is None
-                else self.soft * emphasis / longest
-            )
-            violation = limits.penalty(weights, values)
-            trial = self._step(values, rows, weights, violation, state)
-            if trial is None:
-                break
-            values, reached = trial, limits.penalty(weights, trial)
-            sluggish = sluggish + 1 if reached > (1 - progress) * violation else 0
-            run.restoration_iterations += 1
-            if not run.monitor.started:
-                run.monitor.fallback = values, np.nan
-            run.monitor.reporter.restoration(
-                run.restoration_iterations, limits.excess(values, None, Kind.EQUATION), state.t
-            )
-        else:
-            if progress > 1e-6 and not self.is_done(values):
-                raise Stop(Status.ITERATION_LIMIT, "No feasible point was found yet.")
+        if self.feasible:
+            found = problem.values_at(project_on_linear_rows(self.run, found))
+        return min(found, values, key=lambda v: np.nan_to_num(problem.limits.penalty(weights, v)))
+
+    def _count(self, method: BarrierMethod) -> Array:
+        run, values = self.run, method.state.point.values
+        run.tally["restoration_iterations"] += 1
+        run.monitor.pass_through(
+            values, f"{run.tally['restoration_iterations']:4d}r", method.length
+        )
+        if run.options.max_time is not None:
+            run.clock.check()
         return values
 
-    def _curvature(self, values: Array, rows: Linearisation, y: Array) -> Curvature:
-        n = self.problem.n
-        self.flat_steps -= 1
-        if self.hessian is not None and self.flat_steps < 0:
-            try:
-                return self.hessian.at(Point(values[:n], values, 0, np.zeros(n), rows), y, False)
-            except DenseHessian:
-                self.hessian = None
-        return Curvature(self.problem.diagonal, np.zeros(n))
 
-    def _room(self, values: Array, rows: Linearisation, depth: float) -> tuple[Array, Array]:
-        problem = self.problem
-        down, up = rows.room()
-        inward = np.minimum(
-            depth * rows.norms + 4 * rows.noise, (problem.upper - problem.lower) / 4
-        )
-        inward[(problem.allowance > 0) | (not self.run.derivatives.feasible)] = 0
-        ignored = problem.equations & ~self.soft
-        down = np.where(self.soft, problem.lower + inward - values, down)
-        up = np.where(self.soft, problem.upper - inward - values, up)
-        down[ignored], up[ignored] = -np.inf, np.inf
-        return down, up
-
-    def _step(
-        self, values: Array, rows: Linearisation, weights: Array, violation: float, state: "_State"
-    ) -> Array | None:
-        problem, qp, limits = self.problem, self.qp, self.problem.limits
-        n, price = problem.n, np.where(self.soft, weights, np.inf)
-        curvature = self._curvature(values, rows, state.multipliers)
-        deficit = curvature.pattern.dominance_deficit(curvature.entries, rows.units)[0]
-        worst = float((limits.violations(values) * weights).max())
-        depth = min(INSIDE * worst, 1e-2)
-        for _ in range(12):
-            metric = state.damping / rows.units**2
-            qp.load(
-                curvature, (rows.pattern, rows.entries), rows.units, metric * rows.units, rows.noise
-            )
-            qp.pose(np.zeros(n), *self._room(values, rows, depth), price)
-            if deficit.any():
-                self.convexifier.apply(qp, metric, deficit)
-            else:
-                qp.shift(metric)
-            solution = qp.solve(state.multipliers, state.sides)
-            if self.run.options.max_time is not None:
-                self.run.clock.check()
-            if not solution.solved:
-                state.damping *= 100
-                continue
-            gain = violation - limits.penalty(weights, values, solution.step)
-            if depth and gain < 0.1 * min(violation, depth):  # the margins contradict each other
-                depth = 0.0
-            elif gain <= 1e-13 * violation:
-                return None
-            elif (trial := self._search(values, rows, weights, gain, solution, state)) is not None:
-                state.multipliers, state.sides = solution.multipliers, solution.sides
-                return trial
-        return None
-
-    def _search(
-        self,
-        values: Array,
-        rows: Linearisation,
-        weights: Array,
-        gain: float,
-        solution: Solution,
-        state: "_State",
-    ) -> Array | None:
-        """Backtrack a little, with one second-order correction, and adapt the damping."""
-        problem, limits = self.problem, self.problem.limits
-        violation, size = limits.penalty(weights, values), rows.size_of(solution.step)
-        t = min(1.0, 10 / size)
-        for attempt in range(4):
-            trial = self._evaluate(values, solution.step, t)
-            fall = violation - limits.penalty(weights, trial) if trial is not None else -np.inf
-            if trial is not None and attempt == 0 and fall < 0.9 * t * gain:
-                miss = values + t * solution.step - trial
-                self.qp.pose(np.zeros(problem.n), miss, np.nextafter(miss, np.inf))
-                sides = solution.sides * (np.abs(solution.sides) == 1)
-                correction = self.qp.least_squares(0.0, sides).step
-                if rows.size_of(correction) < t * size:
-                    second = self._evaluate(trial, correction, 1.0)
-                    if second is not None and violation - limits.penalty(weights, second) > fall:
-                        trial, fall = second, violation - limits.penalty(weights, second)
-            if trial is not None and (fall >= 0.01 * t * gain or self.is_done(trial)):
-                if attempt:
-                    state.damping = max(state.damping / t, gain / (t * size * size * problem.n))
-                elif fall > 0.5 * t * gain:
-                    state.damping = max(state.damping / 10, 1e-10)
-                state.t = t
-                return trial
-            t /= 3
-        state.damping = max(state.damping / t, gain / (t * size * size * problem.n))
-        return None
-
-    def _evaluate(self, values: Array, step: Array, t: float) -> Array | None:
-        trial = self.problem.limits.values_at(values, step, t)
-        if self.run.derivatives.feasible:
-            trial = project_on_linear_rows(self.run, trial)
-        trial = self.problem.values_at(trial)
-        return trial if np.isfinite(trial).all() else None
+def workspace(run: Run) -> Workspace:
+    problem, rows = run.problem, RowCurvature(run.derivatives, run.hessian)
+    shared = rows.shared and not run.workshop.screened
+    emphasis = np.ones(problem.size)
+    for block in problem.nonlinear:  # an epigraph's rows hold by construction
+        emphasis[block.span] = not block.guarded
+    qp = run.qp if shared else run.workshop.subproblem("restoration", whole=True)
+    return Workspace(problem, qp, rows, emphasis)
 
 
-@dataclass
-class _State:
-    multipliers: Array
-    sides: Array
-    damping: float = 1e-2
-    t: float = 0.0
-
-
-def first_feasible(run: Run) -> Array:
+def first_feasible(run: Run, values: Array | None = None, linear_equalities: bool = True) -> Array:
     """The start, or a point found from it, at which all but the nonlinear equalities hold."""
-    problem, values = run.problem, run.monitor.fallback[0]
-    if not problem.limits.excess(values):
+    problem, values = run.problem, run.monitor.fallback[0] if values is None else values
+    if not problem.limits.excess(values, None, Kind.CURVED, linear_equalities):
         return values
     run.clock.enter("first_phase")
-    values = problem.values_at(project_on_linear_rows(run, values))
-    run.monitor.fallback = values, np.nan
-    if problem.limits.excess(values):
-        values = Restoration(run, problem.kind == int(Kind.CURVED), np.inf).find(values)
+    if problem.nonlinear or not linear_equalities:
+        values = Restoration(run, np.inf, linear_equalities).find(values)
+    else:
+        values = project_on_linear_rows(run, values)
+    if not run.monitor.started:
+        run.monitor.fallback = values, np.nan
     for role in ("projection", "restoration"):
         run.workshop.release(role)
     return values

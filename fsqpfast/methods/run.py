@@ -32,7 +32,11 @@ class Run:
         self.qp = self.workshop.subproblem("step")
         #: Whether a search for a feasible point starts again from other points when it fails.
         self.persistent = True
-        self.gradients = self.restoration_iterations = 0
+        self.gradients = 0
+        #: Steps that `nit` does not count, and all those of the path phase.
+        self.tally = dict.fromkeys(
+            ("restoration_iterations", "path_iterations", "inner_path_iterations"), 0
+        )
 
     @property
     def point(self) -> Point:
@@ -70,8 +74,7 @@ class Run:
             if as_given:
                 self._name_bad_derivative(values, f)
             raise Stop(Status.EVALUATION_ERROR)
-        self.monitor.observe(point, self.monitor.multipliers)
-        self.monitor.report(0.0)
+        self.monitor.adopt(point, self.monitor.multipliers, 0.0)
 
     def _is_on_pole(self, point: Point) -> bool:
         """A projection may end on a bound that only keeps a logarithm finite."""
@@ -116,9 +119,7 @@ class Run:
     def advance(self, point: Point, multipliers: Array, step: float) -> None:
         self.clock.enter("update")
         self.hessian.update(self.monitor.point, point, multipliers)
-        self.monitor.nit += 1
-        self.monitor.observe(point, multipliers)
-        self.monitor.report(step)
+        self.monitor.adopt(point, multipliers, step)
 
     def _gradient_projection(self) -> Subproblem:
         point, qp = self.monitor.point, self.workshop.subproblem("multipliers")

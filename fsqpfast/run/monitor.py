@@ -5,7 +5,7 @@ from math import inf, isfinite, nan
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from .._kernels import KktMeter
+from .._kernels import Kind, KktMeter
 from ..problem.inputs import Array
 from ..problem.problem import Point, Problem
 from .options import Options
@@ -56,7 +56,34 @@ class Monitor:
             self.multipliers, self.optimality = multipliers, error
         return self.converged
 
-    def report(self, step: float) -> None:
+    def admits(self, point: Point) -> bool:
+        """Whether it may be the next iterate of feasible SQP."""
+        if self.problem.limits.excess(point.values):
+            return False
+        unordered = self.problem.has_equations or not self.started
+        return unordered or point.f <= self.point.f + 10 * point.rounding()
+
+    def would_converge(self, point: Point, multipliers: Array) -> bool:
+        """Whether a point that is not yet an iterate is a solution."""
+        self.meter.observe(point.rows, point.f, point.gradient)
+        error = self.meter.optimality(point.rows, point.gradient, multipliers, point.noise)
+        converged = error <= self.options.target and self.feasible
+        if self.started:
+            self.meter.observe(self.point.rows, self.point.f, self.point.gradient)
+        return converged
+
+    def pass_through(self, values: Array, label: str, step: float) -> None:
+        """Report a step that gives no iterate. Until there is one, a stop returns its point."""
+        if not self.started:
+            self.fallback = values, nan
+        if self.reporter.listening:
+            violation = self.problem.limits.excess(values, None, Kind.EQUATION)
+            self.reporter.inner_step(label, violation, step)
+
+    def adopt(self, point: Point, multipliers: Array, step: float, path_step: int = 0) -> None:
+        """Make this the next iterate, and report it."""
+        self.nit += self.started
+        self.observe(point, multipliers)
         if self.acceptable and self.optimality > self._best / 2:
             self._idle += 1
         else:
@@ -72,7 +99,7 @@ class Monitor:
                 constr_violation=self.meter.violation,
                 step=step,
             )
-            self.reporter.iteration(state)
+            self.reporter.iteration(state, path_step)
 
     @property
     def feasible(self) -> bool:

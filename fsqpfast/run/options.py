@@ -15,6 +15,7 @@ CHOICES = {
     "hessian": ("auto", "exact", "fd", "bfgs", "sr1", "lbfgs"),
     "linear_solver": ("auto", "dense", "ldl", "cholmod"),
     "variant": ("tuned", "paper"),
+    "path": ("auto", "first", "never"),
 }
 
 # SLSQP's and trust-constr's options that steer what has no counterpart here.
@@ -53,6 +54,8 @@ class Options:
     linear_solver: str = "auto"
     #: Feasible SQP as tuned for large problems, or as Lawrence and Tits published it.
     variant: str = "tuned"
+    #: When feasible SQP hands over to the interior-point path phase: see `CHOICES`.
+    path: str = "auto"
     #: An earlier result, whose point, multipliers and Hessian model start this run.
     warm_start: Any = None
     #: A process count, a map-like callable, an executor or a Dask client, for differences.

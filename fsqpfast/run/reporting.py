@@ -58,14 +58,16 @@ class Reporter:
             print(HEADER)
         print(line, flush=True)
 
-    def restoration(self, iteration: int, violation: float, step: float) -> None:
+    def inner_step(self, label: str, violation: float, step: float) -> None:
+        """One that gives no iterate: of a restoration, or of the path phase."""
         if self.disp:
-            self._print(f"{iteration:4d}r {'-':>16} {violation:10.2e} {'-':>10} {step:9.2e}")
+            self._print(f"{label} {'-':>16} {violation:10.2e} {'-':>10} {step:9.2e}")
 
-    def iteration(self, state: OptimizeResult) -> None:
+    def iteration(self, state: OptimizeResult, path_step: int = 0) -> None:
         if self.disp:
+            label = f"{path_step:4d}p" if path_step else f"{state.nit:5d}"
             self._print(
-                f"{state.nit:5d} {state.fun:16.8e} {state.constr_violation:10.2e} "
+                f"{label} {state.fun:16.8e} {state.constr_violation:10.2e} "
                 f"{state.optimality:10.2e} {state.step:9.2e} {state.nfev:7d}"
             )
         if self.history is not None:

@@ -2,12 +2,14 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
+from time import perf_counter
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._kernels import Outcome, Pattern, QuadraticKernel
 from ..problem.inputs import Array
+from ..run.status import Status, Stop
 from .backends import make_kernel
 
 Sides = NDArray[np.int8]
@@ -30,6 +32,14 @@ class Curvature:
     signs: Array | None = None
     #: The most rows that `low_rank` will ever have.
     rank: int = 0
+
+    def times(self, d: Array) -> Array:
+        image = self.pattern.times(self.entries, d)
+        if self.factored:
+            image = self.pattern.transposed_times(self.entries, image)
+        if self.low_rank is not None and self.signs is not None:
+            image += (self.signs * (self.low_rank @ d)) @ self.low_rank
+        return image
 
     def along(self, d: Array) -> float:
         """d'Hd."""
@@ -77,11 +87,24 @@ class Subproblem:
     def backend(self) -> str | None:
         return self.kernel.backend if self.layout else None
 
+    @property
+    def factored(self) -> bool:
+        return self.layout is not None and self.layout[2]
+
+    @property
+    def factorizations(self) -> int:
+        return self.kernel.factorizations if self.layout else 0
+
     def bank(self) -> None:
         """Move the kernel's counts to the shared tally."""
         if self.layout:
             self.shared.tally.update(self.kernel.counters)
             self.kernel.reset_counters()
+
+    def check_time(self) -> None:
+        """No factorisation is to begin after the deadline."""
+        if perf_counter() > self.shared.deadline:
+            raise Stop(Status.TIME_LIMIT)
 
     def set_deadline(self) -> None:
         if self.layout:
@@ -116,9 +139,11 @@ class Subproblem:
         self.kernel.set_shift(diagonal)
 
     def is_convex(self) -> bool:
+        self.check_time()
         return self.kernel.is_convex()
 
     def _start(self, multipliers: Array | float, sides: Sides) -> QuadraticKernel:
+        self.check_time()
         self.kernel.multipliers[:], self.kernel.sides[:] = multipliers, sides
         return self.kernel
 
@@ -132,10 +157,10 @@ class Subproblem:
         """LS_E or LS_C: hold the binding sides as equalities."""
         return self._solution(self._start(multipliers, sides).least_squares(joins))
 
-    def exchange(self, multipliers: Array | float, sides: Sides) -> Solution:
+    def exchange(self, multipliers: Array | float, sides: Sides, rounds: int = ROUNDS) -> Solution:
         """Try to solve the QP by a few changes to this binding set."""
         self.shared.tally["qp_solves"] += 1
-        return self._solution(self._start(multipliers, sides).active_set(ROUNDS))
+        return self._solution(self._start(multipliers, sides).active_set(rounds))
 
     def solve(self, multipliers: Array | float, sides: Sides, accuracy: float = 0.0) -> Solution:
         """Solve a convex QP, from a guess at its multipliers and binding set."""

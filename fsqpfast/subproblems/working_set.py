@@ -8,7 +8,7 @@ import numpy as np
 from .._kernels import Outcome, Pattern
 from ..problem.inputs import Array, Indices
 from ..problem.matrices import full_pattern
-from .quadratic import Curvature, Shared, Sides, Solution, Subproblem
+from .quadratic import ROUNDS, Curvature, Shared, Sides, Solution, Subproblem
 
 MOST_ROUNDS = 60
 
@@ -37,6 +37,10 @@ class WorkingSetSubproblem(Subproblem):
     @property
     def backend(self) -> str | None:
         return self.inner.backend
+
+    @property
+    def factorizations(self) -> int:
+        return self.inner.factorizations
 
     def bank(self) -> None:
         self.inner.bank()
@@ -137,8 +141,8 @@ class WorkingSetSubproblem(Subproblem):
         method = Subproblem.least_squares
         return self._until_all_hold(method, multipliers, sides, joins, complete=joins > 0)
 
-    def exchange(self, multipliers: Array | float, sides: Sides) -> Solution:
-        return self._until_all_hold(Subproblem.exchange, multipliers, sides)
+    def exchange(self, multipliers: Array | float, sides: Sides, rounds: int = ROUNDS) -> Solution:
+        return self._until_all_hold(Subproblem.exchange, multipliers, sides, rounds)
 
     def solve(self, multipliers: Array | float, sides: Sides, accuracy: float = 0.0) -> Solution:
         return self._until_all_hold(Subproblem.solve, multipliers, sides)

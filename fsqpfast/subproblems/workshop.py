@@ -33,6 +33,11 @@ class Workshop:
         if not self.keep and role in self.roles:
             self.roles.pop(role).bank()
 
+    def factorizations(self) -> int:
+        """Of this solve so far."""
+        running = sum(qp.factorizations for qp in self.roles.values())
+        return self.shared.tally["factorizations"] + running
+
     def bank(self) -> Counter[str]:
         """Move the kernels' counts to the shared tally, and return it."""
         for qp in self.roles.values():

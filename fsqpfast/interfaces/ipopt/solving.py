@@ -53,16 +53,16 @@ class _StepReporter(Reporter):
     sense, closing = 1, True
     step: Callable[[OptimizeResult], None]
 
-    def restoration(self, iteration: int, violation: float, step: float) -> None:
-        super().restoration(iteration, violation, step)
+    def inner_step(self, label: str, violation: float, step: float) -> None:
+        super().inner_step(label, violation, step)
         state: Any = OptimizeResult()
         state.update(fun=np.nan, constr_violation=violation, optimality=np.nan, step=step)
         state.update(restoring=True)
         self.step(state)
 
-    def iteration(self, state: OptimizeResult) -> None:
+    def iteration(self, state: OptimizeResult, path_step: int = 0) -> None:
         state["fun"] = self.sense * state.fun
-        super().iteration(state)
+        super().iteration(state, path_step)
         state["restoring"] = False
         self.step(state)
 

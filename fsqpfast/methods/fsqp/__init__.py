@@ -3,9 +3,11 @@
 from ...run.status import Status
 from ..restoration import first_feasible
 from ..run import Run
-from . import paper, tuned
+from . import hybrid, paper
 
 
 def solve(run: Run) -> Status:
+    if run.options.variant != "paper":
+        return hybrid.solve(run)
     run.begin(first_feasible(run))
-    return (paper if run.options.variant == "paper" else tuned).iterate(run)
+    return paper.iterate(run)

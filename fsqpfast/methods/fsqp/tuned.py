@@ -1,5 +1,7 @@
 """The default variant of feasible SQP."""
 
+from math import inf
+
 from ...run.status import Status
 from ..rescue import Rescue
 from ..run import Run
@@ -7,15 +9,21 @@ from .direction import Directions
 from .merit import Merit
 from .search import Search
 
+SETTLED = 1e-2  # the error below which the binding set counts as found
 
-def iterate(run: Run) -> Status:
-    merit = Merit(run)
+
+def iterate(run: Run, budget: float = inf) -> Status | None:
+    """Returns None if it makes more than `budget` factorisations without settling."""
+    merit, monitor = Merit(run), run.monitor
     directions = Directions(run, merit)
     search, rescue = Search(run, directions), Rescue(run, directions)
     while (status := run.verdict()) is None:
+        error = max(monitor.optimality, monitor.meter.relative_violation)
+        if budget < inf and error > SETTLED and run.workshop.factorizations() > budget:
+            return None
         direction, found = directions.find(), None
         if direction.solved:
-            if run.monitor.reconsider(direction.multipliers):
+            if monitor.reconsider(direction.multipliers):
                 continue
             merit.adapt(run.point, direction, directions.price)
             found = search.along(direction)

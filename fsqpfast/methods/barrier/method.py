@@ -1,0 +1,141 @@
+"""A primal-dual barrier method, which takes one step on each linearisation."""
+
+from collections import deque
+from enum import Enum, auto
+from math import inf
+
+import numpy as np
+
+from ..._kernels import Pairs, PathSystem
+from ...problem.inputs import Array
+from ...problem.problem import Point, Problem
+from ...subproblems.quadratic import Curvature, Subproblem
+from .inertia import InertiaCorrection
+from .objectives import BarrierObjective
+from .parameter import BarrierParameter
+from .search import Arrival, Direction, FilterSearch
+from .state import PrimalDual
+
+TO_BOUNDARY = 0.99  # the share of its room that a pair may use; it nears 1 as mu falls
+LEAST_STIFFNESS, MOST_STIFFNESS = 1e-4, 1e8  # shifts, over the scale, after short or failed steps
+MANY_CUTS = 4  # of one step, after which the next is made shorter
+TRUSTED_PROBE = 0.5  # the length from which the affine step's second-order term is used
+FEASIBLE = 1e-6  # the residual below which a failure is not blamed on infeasibility
+JAM_STEPS, JAM_LENGTH = 10, 0.05  # so many steps, ending this short, must cut theta by a tenth
+
+
+class Progress(Enum):
+    GOING = auto()
+    JAMMED = auto()  # it needs a restoration
+    STALLED = auto()
+
+
+class BarrierMethod:
+    """`scale` is the objective's. `proximal` times sqrt(mu) shifts H, for a flat objective."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        qp: Subproblem,
+        objective: BarrierObjective,
+        pairs: Pairs,
+        start: tuple[Point, Array, Array],
+        parameter: BarrierParameter,
+        proximal: float = 0.0,
+    ) -> None:
+        self.qp, self.objective, self.pairs, self.parameter = qp, objective, pairs, parameter
+        zero = np.zeros(pairs.size)
+        y = pairs.multipliers(start[2], zero, zero, 0.0)
+        self.state = PrimalDual(pairs, parameter.scale, *start, y)
+        self.search = FilterSearch(problem, objective, self.state.theta)
+        self.inertia, self.proximal, self.stiffness = InertiaCorrection(), proximal, 0.0
+        #: That of the last step, or 0 if it failed.
+        self.length = 0.0
+        self._thetas: deque[float] = deque(maxlen=JAM_STEPS)
+        self._loaded: Point | None = None
+        self._decrement = inf
+
+    def step(self) -> Progress:
+        self.qp.check_time()
+        if self.parameter.review(self.state, self._decrement):
+            self.search.filter.clear()
+        arrival = None
+        if (system := self._factor()) is not None:
+            d = self._direction(system)
+            mu, scale = self.parameter.mu, self.parameter.scale
+            arrival = self.search.along(system, self.pairs, self.state, d, mu, scale)
+        if arrival is None:
+            return self._after_failure()
+        self._move(arrival, d)
+        return Progress.JAMMED if self._is_jammed() else Progress.GOING
+
+    def linearise(self) -> None:
+        """Put the current point's matrices into the QP's kernel."""
+        point = self.state.point
+        if point is not self._loaded:
+            self.load(point, self.objective.curvature(point, self.state.y))
+
+    def load(self, point: Point, curvature: Curvature) -> None:
+        rows, self._loaded = point.rows, point
+        size = self.parameter.scale / rows.units if self.proximal else point.gradient
+        self.qp.load(curvature, (rows.pattern, rows.entries), rows.units, size, rows.noise)
+
+    def restate(self, pairs: Pairs, scale: float) -> None:
+        """Go on from the same point with other limits, weights or scale."""
+        old, self.pairs, self.parameter.scale = self.state, pairs, scale
+        self.state = PrimalDual(pairs, scale, old.point, old.s, old.z, old.y)
+        self.search.first_theta = max(self.state.theta, 1.0)
+        self.forget()
+
+    def forget(self) -> None:
+        """Earlier values no longer compare with those to come."""
+        for record in (self.search.filter, self.parameter.errors, self._thetas):
+            record.clear()
+
+    def _factor(self) -> PathSystem | None:
+        self.linearise()
+        state, scale, system = self.state, self.parameter.scale, self.qp.kernel.path_system()
+        values, noise = state.point.values, state.point.rows.noise
+        system.pose(self.pairs, values, noise, state.s, state.z, state.lagrangian_gradient)
+        base = self.stiffness + self.proximal * (self.parameter.mu / scale) ** 0.5
+        return system if self.inertia.factor(system, base, scale) else None
+
+    def _direction(self, system: PathSystem) -> Direction:
+        parameter, second_order = self.parameter, False
+        if parameter.free and self.pairs.count:
+            left, primal, dual = system.probe()
+            parameter.adapt(self.state, min(left, 1) ** 3)
+            second_order = min(primal, dual) > TRUSTED_PROBE
+        system.aim(parameter.mu, second_order)
+        share = max(TO_BOUNDARY, 1 - parameter.mu / parameter.scale)
+        system.recentre(parameter.mu, share)
+        return Direction(*system.step(share))
+
+    def _move(self, arrival: Arrival, d: Direction) -> None:
+        pairs, old, parameter = self.pairs, self.state, self.parameter
+        z = pairs.dual_step(old.z, d.z_move, d.dual, arrival.s, parameter.mu)
+        y = pairs.multipliers(z, old.y, d.step, d.dual * arrival.length / d.primal)
+        self.length, self._decrement = arrival.length, abs(arrival.slope)
+        self.state = PrimalDual(pairs, parameter.scale, arrival.point, arrival.s, z, y)
+        self._thetas.append(self.state.theta)
+        if arrival.cuts == 0:
+            self.stiffness = self.stiffness / 10 if self.stiffness > LEAST_STIFFNESS**2 else 0.0
+        elif arrival.cuts >= MANY_CUTS:
+            self.stiffness = max(4 * self.stiffness, LEAST_STIFFNESS)
+
+    def _is_jammed(self) -> bool:
+        thetas = self._thetas
+        short = len(thetas) == JAM_STEPS and self.length < JAM_LENGTH
+        return short and self.state.primal > FEASIBLE and min(thetas) > 0.9 * max(thetas)
+
+    def _after_failure(self) -> Progress:
+        """Fix the parameter; else ask for a restoration; else take shorter steps."""
+        parameter, self.length, self._decrement = self.parameter, 0.0, inf
+        self.search.filter.clear()
+        if parameter.free and self.pairs.count:
+            parameter.fix(self.state, parameter.mu)
+        elif self.state.primal > FEASIBLE and not self.pairs.elastic:
+            return Progress.JAMMED
+        else:
+            self.stiffness = max(1e3 * self.stiffness, LEAST_STIFFNESS)
+        return Progress.STALLED if self.stiffness > MOST_STIFFNESS else Progress.GOING

@@ -1,0 +1,146 @@
+"""Wächter and Biegler's filter search, with second-order corrections."""
+
+from dataclasses import dataclass
+from math import inf, isfinite
+
+from ..._kernels import Pairs, PathSystem, first_non_finite
+from ...problem.inputs import Array
+from ...problem.problem import Point, Problem
+from .objectives import BarrierObjective
+from .state import PrimalDual
+
+CUTS, CORRECTIONS = 14, 4
+ARMIJO, THETA_GAIN, PHI_GAIN = 1e-8, 1e-5, 1e-8  # the shares of a fall that count as progress
+SMALL_THETA, LARGE_THETA = 1e-4, 1e2  # times the start's: where phi must fall, and the most
+LARGEST_RISE = 1e3  # of phi, times its size, that a fall in theta may buy
+NEGLIGIBLE = 1e-13  # units, below which a step is lost in rounding
+
+#: Stacked values, the objective and the slacks.
+Trial = tuple[Array, float, Array]
+
+
+@dataclass(slots=True)
+class Direction:
+    """`step` stacks dy under dx. The moves are ds / s and dz / z, with their longest lengths."""
+
+    step: Array
+    s_move: Array
+    z_move: Array
+    primal: float
+    dual: float
+
+
+@dataclass(slots=True)
+class Arrival:
+    point: Point
+    s: Array
+    length: float
+    cuts: int
+    #: The barrier function's, along the whole step.
+    slope: float
+
+
+class FilterSearch:
+    """A trial must lower theta, the infeasibility, or phi, the barrier function."""
+
+    def __init__(self, problem: Problem, objective: BarrierObjective, theta: float) -> None:
+        self.problem, self.objective, self.first_theta = problem, objective, max(theta, 1.0)
+        self.filter: list[tuple[float, float]] = []
+
+    def along(
+        self,
+        system: PathSystem,
+        pairs: Pairs,
+        state: PrimalDual,
+        d: Direction,
+        mu: float,
+        scale: float,
+    ) -> Arrival | None:
+        test = _Test(self, pairs, state, d, mu, scale)
+        length = d.primal
+        for cuts in range(CUTS):
+            values = self.problem.values_at(state.point.values, d.step, length)
+            s = state.s * (1 + length * d.s_move)
+            found = test.judge(values, s, length)
+            if cuts == 0 and (count := self._corrections(test, values, found, length)):
+                found = self._correct(system, test, values, s, length, count) or found
+            if found is not None and (new := self.objective.point(*found[:2])) is not None:
+                return Arrival(new, found[2], length, cuts, test.slope)
+            length /= 2
+        return None
+
+    def _corrections(self, test: "_Test", values: Array, found: Trial | None, length: float) -> int:
+        """An acceptable trial gets one if that may bring it inside, where it can be an iterate."""
+        if found is None:
+            return CORRECTIONS if self.problem.nonlinear else 0
+        curved = 2 * (1 - length) * test.state.theta <= test.theta and not test.pairs.elastic
+        return int(curved and self.problem.limits.excess(values) > 0)
+
+    def _correct(
+        self, system: PathSystem, test: "_Test", values: Array, s: Array, length: float, count: int
+    ) -> Trial | None:
+        start = test.state
+        for _ in range(count):
+            if not (1 - length) * start.theta <= (theta := test.theta) < inf:
+                break
+            step, s = system.correction(start.point.values, start.s, 1 - length, values, s)
+            values = self.problem.values_at(values, step)
+            if (found := test.judge(values, s, length, theta)) is not None:
+                return found
+            if not test.theta < theta:
+                break
+        return None
+
+
+class _Test:
+    """Judges the trial points of one search. `theta` is the last one's."""
+
+    def __init__(
+        self,
+        search: FilterSearch,
+        pairs: Pairs,
+        state: PrimalDual,
+        d: Direction,
+        mu: float,
+        scale: float,
+    ) -> None:
+        self.search, self.pairs, self.state, self.mu, self.scale = search, pairs, state, mu, scale
+        point, self.theta = state.point, inf
+        self.phi = point.f + pairs.barrier(state.s, mu)
+        self.slope = float(point.gradient @ d.step[: pairs.n]) + pairs.slope(state.s, d.s_move, mu)
+        self.rounding = 1e-14 * abs(self.phi) + 10 * point.rounding()
+        self.negligible = point.rows.size_of(d.step) < NEGLIGIBLE
+
+    def judge(self, values: Array, s: Array, length: float, most: float = inf) -> Trial | None:
+        """The trial, if it is acceptable and its theta is at `most` this."""
+        pairs, search, self.theta = self.pairs, self.search, inf
+        if first_non_finite(values) >= 0:
+            return None
+        s = pairs.reset(values, s)
+        self.theta = pairs.infeasibility(values, s, self.state.point.rows.noise)[0]
+        if self.theta > min(most, LARGE_THETA * search.first_theta):
+            return None
+        f = search.objective.value(values)
+        phi = f + pairs.barrier(s, self.mu)
+        accepted = isfinite(phi) and (self.negligible or self._accepts(self.theta, phi, length))
+        return (values, f, s) if accepted else None
+
+    def _accepts(self, theta: float, phi: float, length: float) -> bool:
+        search, before, rise = self.search, self.state.theta, phi - self.phi - self.rounding
+        if rise > LARGEST_RISE * max(abs(self.phi), self.scale * max(before, 1)) or any(
+            theta >= a and phi >= b for a, b in search.filter
+        ):
+            return False
+        armijo = rise <= ARMIJO * length * self.slope
+        descends = length * min(max(-self.slope / self.scale, 0), 1e100) ** 2.3 > before**1.1
+        if descends and before <= SMALL_THETA * search.first_theta:
+            return armijo
+        corner = (
+            (1 - THETA_GAIN) * before,
+            self.phi + self.rounding - PHI_GAIN * before * self.scale,
+        )
+        if theta > corner[0] and phi > corner[1]:
+            return False
+        if before and not (descends and armijo):
+            search.filter.append(corner)
+        return True

@@ -1,0 +1,89 @@
+"""A primal-dual point of the barrier method, its errors, and where the method starts."""
+
+import numpy as np
+
+from ..._kernels import Pairs
+from ...problem.inputs import Array
+from ...problem.problem import Point, Problem
+
+PUSH = 1e-2  # the share of a limit's size, or of a range, by which a cold start moves inside
+FLATTEST, STEEPEST = 1e-3, 100.0  # rows and objectives between these slopes are left unscaled
+
+
+class PrimalDual:
+    """A point with slacks s, their multipliers z, and the stacked multipliers y.
+
+    Errors are relative to the objective's `scale`, or to the multipliers if those are far larger.
+    """
+
+    def __init__(
+        self, pairs: Pairs, scale: float, point: Point, s: Array, z: Array, y: Array
+    ) -> None:
+        self.point, self.s, self.z, self.y = point, s, z, y
+        self.lagrangian_gradient = point.rows.lagrangian_gradient(point.gradient, y)
+        #: The rows' weighted residuals: their sum, which the filter sees, and the largest.
+        self.theta, self.primal = pairs.infeasibility(point.values, s, point.rows.noise)
+        dual, size, self._least, self.mean_product, self._most = pairs.errors(
+            s, z, y, self.lagrangian_gradient
+        )
+        self._size = max(scale, size / STEEPEST)
+        self.dual = dual / self._size
+
+    def error(self, mu: float = 0.0) -> float:
+        """In the optimality conditions of the barrier problem with this parameter."""
+        off_centre = max(self._most - mu, mu - self._least) / self._size
+        return max(self.dual, self.primal, off_centre)
+
+
+def row_weights(problem: Problem, point: Point) -> Array:
+    """A row that is flat here is small only if its distance from its limits is small too."""
+    weights, norms, n = np.ones(problem.size), point.rows.norms, problem.n
+    if problem.size > n and not FLATTEST <= norms[n:].min() <= norms[n:].max() <= STEEPEST:
+        gaps = np.minimum(
+            np.abs(point.values - problem.lower), np.abs(problem.upper - point.values)
+        )
+        sizes = np.maximum(norms, np.minimum(gaps, FLATTEST))[n:]
+        weights[n:] = np.clip(sizes, FLATTEST, STEEPEST) / sizes
+    return weights
+
+
+def objective_scale(point: Point) -> float:
+    slope = float(np.abs(point.gradient[point.rows.units > 1e-30]).max(initial=0))
+    return slope / min(max(slope, 1), STEEPEST) if slope > 1e-100 else 1.0
+
+
+def pairs_of(problem: Problem, weights: Array, price: Array | None = None) -> Pairs:
+    """Rows of zero weight are left out. Relaxed rows get half their allowance."""
+    spare = np.where(weights > 0, problem.allowance / 2, np.inf)
+    price = np.full(problem.size, np.inf) if price is None else price
+    return Pairs(problem.n, problem.lower - spare, problem.upper + spare, weights, price)
+
+
+def _pushes(pairs: Pairs, share: float) -> tuple[Array, Array]:
+    """How far inside each side a start should be, and the width of its range."""
+    where = pairs.where
+    lower, upper = pairs.lower[where], pairs.upper[where]
+    size = np.maximum(np.abs(np.where(pairs.sign > 0, upper, lower)), 1 / pairs.weights[where])
+    return share * np.minimum(size, upper - lower), upper - lower
+
+
+def pushed_inside(pairs: Pairs, x: Array, share: float) -> Array:
+    """x, moved off its bounds."""
+    bounds, pushes = pairs.where < pairs.n, _pushes(pairs, share)[0]
+    lower, upper = pairs.lower[: pairs.n].copy(), pairs.upper[: pairs.n].copy()
+    for limits, sign in ((lower, -1), (upper, 1)):
+        own = bounds & (pairs.sign == sign)
+        limits[pairs.where[own]] -= sign * pushes[own]
+    return np.clip(x, lower, upper)
+
+
+def first_slacks(pairs: Pairs, values: Array, share: float) -> Array:
+    """The gaps of the bounds. A violated row's slack mirrors its gap, and is at least pushed.
+
+    A row that holds is hardly pushed: in a thin region, the way back inside would be long.
+    """
+    (pushes, widths), gaps = _pushes(pairs, share), pairs.gaps(values)
+    pushes[gaps >= 0] *= PUSH
+    least = np.maximum(pushes, np.minimum(-gaps, widths / 2))
+    slacks = np.where(pairs.where < pairs.n, gaps, np.clip(gaps, least, widths - pushes))
+    return np.maximum(slacks, 1e-3 * pushes)

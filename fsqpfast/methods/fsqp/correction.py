@@ -1,0 +1,68 @@
+"""LS_C, repeated: pull a trial point back inside the inequalities."""
+
+from collections.abc import Callable
+from math import inf
+
+import numpy as np
+
+from ..._kernels import Arc, Outcome
+from ...problem.inputs import Array
+from ...problem.problem import Point, Problem
+from ...subproblems.quadratic import Sides, Solution, Subproblem
+from ...subproblems.working_set import WorkingSetSubproblem
+
+CORRECTIONS = 8  # for each step length
+CHEAP = 300  # variables and rows up to which any projection costs little
+
+
+class Corrector:
+    """`make_convex` shifts the QP's Hessian for a projection, and says whether it could.
+    Without it, there are no projections."""
+
+    def __init__(
+        self, problem: Problem, qp: Subproblem, make_convex: Callable[[], bool] | None
+    ) -> None:
+        self.problem, self.qp, self.make_convex = problem, qp, make_convex
+        self.no_force = np.zeros(problem.n)
+        self.cheap = problem.size < CHEAP or isinstance(qp, WorkingSetSubproblem)
+
+    def pull_inside(
+        self, point: Point, arc: Arc, direction: Solution, t: float, length: float
+    ) -> Array | None:
+        """x + t d after corrections by LS_C, or None if they do not reach the inside."""
+        problem, rows, sides = self.problem, point.rows, direction.sides
+        trial = problem.values_at(point.values, direction.step, t)
+        excess = problem.limits.excess(trial, rows.norms)
+        if not excess and not (
+            arc.bends and (t == 1 or problem.has_equations) and arc.miss(trial) > 0
+        ):
+            return trial
+        inside, least, setbacks = None if excess else trial, inf, 0
+        for count in range(CORRECTIONS):
+            if excess == inf or setbacks > 1:
+                break
+            if count:
+                arc.deepen(trial, 0.5 if length > 1e-6 else 1.0)
+            # A large projection is worth its cost only when a shorter step would not do instead.
+            insist = t <= 0.25 or self.cheap or excess < 1e-2 * length
+            correction = self._correction(arc, trial, sides, insist and excess > 0)
+            if correction is None or rows.size_of(correction.step) > 2 * length + 1e-12:
+                break
+            trial, sides = problem.values_at(trial, correction.step), correction.sides
+            least, excess = min(least, excess or inf), problem.limits.excess(trial, rows.norms)
+            if not excess:
+                return trial
+            setbacks += excess > max(0.9 * least, 1e-12)
+        return inside
+
+    def _correction(self, arc: Arc, trial: Array, sides: Sides, insist: bool) -> Solution | None:
+        qp = self.qp
+        qp.pose(self.no_force, *arc.room(trial))
+        correction = qp.least_squares(0.0, sides, joins=3)
+        if not correction.solved and insist and self.make_convex is not None:
+            # The rows cannot all be held as equalities: project on the inequalities instead.
+            qp.pose(self.no_force, *arc.room(trial, hold=False))
+            correction = qp.solve(0.0, sides, accuracy=0.1)
+            if correction.outcome == Outcome.NONCONVEX and self.make_convex():
+                correction = qp.solve(0.0, sides, accuracy=0.1)
+        return correction if correction.solved else None
