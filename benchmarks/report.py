@@ -106,7 +106,7 @@ def totals(records: list[Record]) -> str:
 
 
 def against_published(records: list[Record]) -> str:
-    """Each solver's largest relative distance from the published objectives, where it is feasible."""
+    """Each solver's largest relative distance from a published objective, at a feasible point."""
     gaps: dict[str, dict[str, float]] = {}
     for r in records:
         if r.published and r.quality.feasible:

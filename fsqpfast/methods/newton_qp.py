@@ -17,7 +17,7 @@ LOOSE = 1e-4  # the accuracy of a QP that is far from the last
 
 
 def binding_guess(point: Point, y: Array, scale: float) -> Sides:
-    """An interior-point method leaves every row a multiplier; a faint one counts only at its limit."""
+    """A barrier leaves every row a multiplier, so a faint one counts only near its limit."""
     sides = np.sign(y).astype(np.int8)
     if sides.any():
         (down, up), norms = point.rows.room(), point.rows.norms

@@ -190,7 +190,7 @@ class Restoration:
         problem, (_, point, _) = self.problem, self._start(values)
         weights = 1.0 * (self.space.emphasis > 0)
         weights[(problem.kind == int(Kind.LINEAR)) & self.feasible] = FIRM
-        method = point and elastic_method(self.space, point.values, weights)
+        method = None if point is None else elastic_method(self.space, point.values, weights)
         if method is None:
             return values
         for _ in range(ATTEMPT_STEPS):

@@ -88,4 +88,4 @@ class Crossover:
         if values is None or not isfinite(f := problem.objective.value(values[: problem.n])):
             return None
         new = self.objective.differentiate(values, f)
-        return new and (new, newton.multipliers, newton.sides)
+        return None if new is None else (new, newton.multipliers, newton.sides)
