@@ -17,7 +17,7 @@ MEMORYVIEWS = "fsqpfast._native._memoryviews"  # Cython's support code, compiled
 def extension(name: str, source: str) -> Extension:
     flags = [] if sys.platform == "win32" else ["-O0"] if DEBUG else ["-O3", "-g0"]
     if sys.platform != "win32":
-        flags += ["-fno-math-errno", "-fno-wrapv"]
+        flags += ["-fno-math-errno", "-fno-wrapv", "-fno-trapping-math"]
     macros: list[tuple[str, str | None]] = [("CYTHON_TRACE", "1")] if DEBUG else []
     return Extension(name, [source], extra_compile_args=flags, define_macros=macros)
 

@@ -54,5 +54,5 @@ def fingerprint(const double[::1] x):
     for i in range(x.shape[0]):
         value, salt = x[i] + 0.0, salt + 0x9E3779B97F4A7C15ULL
         memcpy(&bits, &value, 8)
-        total += scramble(scramble(bits) + salt)
+        total += scramble(bits ^ salt)
     return total

@@ -15,7 +15,7 @@ cdef class BarrierSystem:
     cdef Py_ssize_t capacity
     cdef double[::1] curved, dual_residual, force
     cdef double[:, ::1] steps, moves
-    cdef double shift, regularisation, progress
+    cdef double shift, regularisation, progress, accuracy
     cdef bint convex
 
     cdef void reserve(self)

@@ -61,6 +61,7 @@ cdef class BarrierSystem:
                     k += 1
         self.sides, self.pairs = k, k + self.elastic
         self.shift, self.streak, self.regularisation = 0, 0, REGULARISATION
+        self.accuracy = 1e-10
 
     cdef void update_residuals(self) noexcept nogil:
         """From x, z and the equalities' multipliers: the rest of v and y, and all residuals."""
@@ -148,7 +149,7 @@ cdef class BarrierSystem:
                 self.kkt.rhs[i] = residual_share * (self.program.upper[i] - self.program.v[i])
             else:
                 self.kkt.rhs[i] = -self.force[i] * self.kkt.diagonal[i] if self.force[i] else 0
-        self.kkt.solve(1e-10, self.most_refinements)
+        self.kkt.solve(self.accuracy, self.most_refinements)
         for i in range(n):
             self.force[i] = self.steps[slot, i] = self.kkt.solution[i]
         for i in range(n, size):  # `force` now takes dv

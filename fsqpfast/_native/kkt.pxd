@@ -11,7 +11,7 @@ cdef class KktSystem:
     cdef int size, excess, refinements
     cdef double[::1] diagonal, perturbed, rhs, solution, residual
     cdef double[:, ::1] directions, images
-    cdef double error
+    cdef double error, first_error
     cdef long long stamp
 
     cdef int factor(self, double floor, double regularisation) except -1 nogil

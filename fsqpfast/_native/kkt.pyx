@@ -11,6 +11,7 @@ from .program cimport Program
 import numpy as np
 
 cdef int MOST_REFINEMENTS = 12
+cdef double ROUNDING = 1e-16
 
 
 @cython.final
@@ -73,10 +74,11 @@ cdef class KktSystem:
         """Solve, then refine for up to `steps` steps while the relative residual is large.
 
         Each step minimises the residual over all corrections so far (GCR), which also removes
-        the few modes that the perturbed pivots get quite wrong. `error` is what remains.
+        the few modes that the perturbed pivots get quite wrong. `error` is what remains of
+        `first_error`.
         """
         cdef int size = self.size, i, j, k
-        cdef double scale, left, length, overlap
+        cdef double scale, left, enough, length, overlap
         cdef double* image
         cdef double* direction
         for i in range(self.program.size, size):
@@ -92,8 +94,11 @@ cdef class KktSystem:
             self.residual[i] = self.rhs[i] - self.residual[i]
         scale = dot(&self.rhs[0], &self.rhs[0], size) + 1e-300
         left = dot(&self.residual[0], &self.residual[0], size)
+        self.first_error, enough = sqrt(left / scale), tolerance * tolerance * scale
+        if left > enough:  # no refinement gets below the rounding of K u
+            enough += ROUNDING**2 * dot(&self.solution[0], &self.solution[0], size)
         for k in range(min(steps, MOST_REFINEMENTS)):
-            if not left > tolerance * tolerance * scale:
+            if not left > enough:
                 break
             self._solve_once(self.residual, self.directions[k])
             self.multiply(self.directions[k], self.images[k])

@@ -121,6 +121,8 @@ cdef class O3D:
         lift_s = larger(violation, smaller(lift_z, 1))
         lift_z = larger(lift_z, smaller(lift_s, 1e-2))
         lift_s = larger(lift_s, smaller(self.settings.length, 1))
+        if violation > 1:  # the move is forced, so its guessed length can be trusted further
+            lift_s = larger(lift_s, smaller(self.settings.length, violation * violation))
         if self.thin:
             lift_s, lift_z = larger(1e-4 * lift_s, violation), 100 * lift_z
         mu = lift_s * lift_z
@@ -210,7 +212,8 @@ cdef class O3D:
             given = larger(given, gap / (self.program.cost + fabs(objective)))
             self.error = larger(self.error, smaller(given, OVERSOLVE * self.error))
             self.error = larger(self.error, self._componentwise_error(floor) / COMPONENTWISE)
-        if not isfinite(objective + mismatch + gap):
+        self.error = smaller(self.error, 1e300)  # at x = 0 it is relative to nothing
+        if not isfinite(objective + mismatch + gap + dual):
             self.error = INFINITY
 
     cdef double _smallest_scale(self) noexcept nogil:

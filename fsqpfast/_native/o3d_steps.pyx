@@ -5,6 +5,7 @@ from .barrier cimport BarrierSystem
 from .subspace cimport Model, Moves, longest_step, minimise
 
 cdef double PROGRESS = 3.0  # weight of progress against centrality in the potential
+cdef double SHORT = 0.1  # a common step below this gives way to a primal and a dual one
 cdef int REFINEMENTS = 3
 
 
@@ -77,7 +78,15 @@ cdef int convex_step(BarrierSystem state, int searches) except -1 nogil:
     a[1] = smaller(1, larger(1 - t + t * t * cross[0][0] / gap, 0)) ** 3
     shrink(a, 0.9 * longest_step(moves, a))
     minimise(&model, moves, a, searches, True)
-    state.advance(a, a)
+    if a[0] >= SHORT:
+        state.advance(a, a)
+        return 0
+    # Either the slacks or the multipliers must grow manyfold, and the other would hold them back.
+    for i in range(3):
+        ds[i] = dz[i] = a[i] / a[0]
+    shrink(ds, 0.9 * longest_step(moves_of(state, 0, pairs), ds))
+    shrink(dz, 0.9 * longest_step(moves_of(state, pairs, pairs), dz))
+    state.advance(ds, dz)
     return 0
 
 

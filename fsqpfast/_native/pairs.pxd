@@ -12,7 +12,7 @@ cdef class Pairs:
     cdef readonly object lower, upper, price, weights, where, sign
     cdef const double[::1] low, high, cost, weight
     cdef int[::1] index, equalities
-    cdef double[::1] direction, limit
+    cdef double[::1] direction, limit, lightness, terms
 
     cdef inline double residual(self, int k, const double[::1] values,
                                 const double[::1] s) noexcept:

@@ -3,7 +3,8 @@
 cimport cython
 from libc.math cimport INFINITY, fabs, log
 
-from .arrays cimport doubles, expect, integers, larger, smaller
+from .arrays cimport Csr, doubles, expect, integers, larger, smaller
+from .rows cimport Linearisation
 
 import numpy as np
 
@@ -29,7 +30,8 @@ cdef class Pairs:
             raise ValueError("the first n limits are bounds, which are never elastic")
         cdef int most = np.count_nonzero(lower > -INFINITY) + np.count_nonzero(upper < INFINITY)
         self.index, self.direction, self.limit = integers(most), doubles(most), doubles(most)
-        self.equalities = integers(self.size)
+        self.equalities, self.terms = integers(self.size), doubles(n)
+        self.lightness = 1 / np.maximum(weights, 1e-300)
         for hard in range(2):
             self.elastic = k
             for i in range(self.size):
@@ -152,25 +154,52 @@ cdef class Pairs:
             out[i] = y[i] + length * dy[i]
         return result
 
-    def errors(self, const double[::1] s, const double[::1] z, const double[::1] y,
-               const double[::1] dual):
-        """The largest dual residual of a free variable; the multipliers' mean size; and the
-        least, mean and largest product s z."""
-        cdef int i, k
-        cdef double top = 0, size = 0, least = INFINITY, total = 0, most = 0, product
+    def products(self, const double[::1] s, const double[::1] z):
+        """The least, the mean and the largest s z."""
+        cdef int k
+        cdef double least = INFINITY, total = 0, most = 0, product
         expect("s", s.shape[0], self.count)
         expect("z", z.shape[0], self.count)
-        expect("y", y.shape[0], self.size)
-        expect("dual", dual.shape[0], self.n)
-        for i in range(self.n):
-            if self.low[i] < self.high[i]:
-                top = larger(top, fabs(dual[i]))
-        for k in range(self.sides):
-            size += z[k] / self.weight[self.index[k]]
-        for k in range(self.equalities.shape[0]):
-            size += fabs(y[self.equalities[k]]) / self.weight[self.equalities[k]]
         for k in range(self.count):
             product = s[k] * z[k]
             least, total, most = smaller(least, product), total + product, larger(most, product)
-        size /= max(self.sides + self.equalities.shape[0], 1)
-        return top, size, least, total / max(self.count, 1), most
+        return least, total / max(self.count, 1), most
+
+    def mean_multiplier(self, const double[::1] z, const double[::1] y):
+        """Over the sides and the equalities, as if each row had its weight."""
+        cdef int k
+        cdef double total = 0
+        expect("z", z.shape[0], self.count)
+        expect("y", y.shape[0], self.size)
+        for k in range(self.sides):
+            total += z[k] * self.lightness[self.index[k]]
+        for k in range(self.equalities.shape[0]):
+            total += fabs(y[self.equalities[k]]) * self.lightness[self.equalities[k]]
+        return total / max(self.sides + self.equalities.shape[0], 1)
+
+    def dual_residual(self, Linearisation rows, const double[::1] gradient, const double[::1] y,
+                      double size):
+        """The Lagrangian's gradient, and its largest free entry over `size`, or over the sum
+        of the terms that cancel in that entry if that is more."""
+        cdef int n = self.n, i, j, p
+        cdef double top = 0, weight, term
+        expect("gradient", gradient.shape[0], n)
+        expect("y", y.shape[0], self.size)
+        expect("the rows", rows.limits.size, self.size)
+        expect("the rows' variables", rows.limits.n, n)
+        result = empty(n)
+        cdef double[::1] out = result, terms = self.terms
+        cdef Csr J = rows.J
+        for j in range(n):
+            out[j], terms[j] = gradient[j] + y[j], 0
+        for i in range(J.rows):
+            weight = y[n + i]
+            for p in range(J.start[i], J.start[i + 1]):
+                j, term = J.column[p], weight * J.value[p]
+                out[j] += term
+                terms[j] += fabs(term)
+        for j in range(n):
+            term = larger(size, terms[j])
+            if fabs(out[j]) > top * term and self.low[j] < self.high[j]:
+                top = fabs(out[j]) / term
+        return result, top

@@ -13,6 +13,8 @@ import numpy as np
 cdef double MARGIN = 4  # times its noise, by which a row aims inside its limit
 cdef double KEPT = 0.1  # the least share of a slack that a correction leaves
 cdef double PIVOT_FLOOR = 1e-12
+cdef double ACCURATE, ROUGH
+ACCURATE, ROUGH = 1e-10, 1e-4  # the relative residuals of a step, and of a probe or a correction
 cdef int REFINEMENTS = 10
 cdef object empty = np.empty
 
@@ -37,9 +39,23 @@ cdef class PathSystem:
     cdef KktSystem kkt
     cdef BarrierSystem state
     cdef Pairs pairs
+    cdef bint rough  # whether the last Newton step's plain solve missed by more than `ROUGH`
 
     def __init__(self, BarrierSystem state):
         self.program, self.kkt, self.state = state.program, state.kkt, state
+
+    cdef void _lay_out(self, Pairs pairs):
+        """Only an equality's limit is read again: it is 0, and v is its residual."""
+        cdef Program program = self.program
+        cdef int i
+        cdef bint equal
+        for i in range(program.size):
+            equal, program.price[i] = pairs.low[i] == pairs.high[i], pairs.cost[i]
+            program.lower[i] = 0 if equal else pairs.low[i]
+            program.upper[i] = 0 if equal else pairs.high[i]
+        self.pairs = program.limits_from = pairs
+        self.state.reserve()
+        self.state.list_sides()
 
     def pose(self, Pairs pairs, const double[::1] values, const double[::1] noise,
              const double[::1] s, const double[::1] z, const double[::1] dual):
@@ -54,16 +70,13 @@ cdef class PathSystem:
         expect("s", s.shape[0], pairs.count)
         expect("z", z.shape[0], pairs.count)
         expect("dual", dual.shape[0], program.n)
-        self.pairs, program.shift[:] = pairs, 0
+        if program.limits_from is not pairs:
+            self._lay_out(pairs)
+        program.shift[:] = 0
         program.version += 1
-        for i in range(program.size):  # only an equality's limit is read again: v is its residual
-            program.price[i], program.lower[i], program.upper[i] = (
-                pairs.cost[i], pairs.low[i], pairs.high[i])
-            if pairs.low[i] == pairs.high[i]:
-                program.lower[i] = program.upper[i] = 0
-                program.v[i] = (values[i] - pairs.low[i]) / program.unit[i]
-        state.reserve()
-        state.list_sides()
+        for k in range(pairs.equalities.shape[0]):
+            i = pairs.equalities[k]
+            program.v[i] = (values[i] - pairs.low[i]) / program.unit[i]
         for k in range(pairs.count):
             unit = program.unit[pairs.index[k if k < pairs.sides else k - pairs.sides]]
             state.s[k], state.z[k] = s[k] / unit, z[k] * unit * program.cost
@@ -94,7 +107,7 @@ cdef class PathSystem:
         cdef const double* dz = &state.moves[AFFINE, count]
         with nogil:
             state.target[:count] = -1
-            state.most_refinements = REFINEMENTS if self.kkt.refinements else 0
+            state.most_refinements, state.accuracy = REFINEMENTS * self.rough, ROUGH
             state.direction(AFFINE, 1)
             primal, dual = longest(ds, count, 1), longest(dz, count, 1)
             for k in range(count):
@@ -116,8 +129,9 @@ cdef class PathSystem:
                 state.target[k] = mu / (state.s[k] * state.z[k]) - 1
             for k in range(count if second_order else 0):
                 state.target[k] -= state.moves[AFFINE, k] * state.moves[AFFINE, count + k]
-            state.most_refinements = REFINEMENTS
+            state.most_refinements, state.accuracy = REFINEMENTS, ACCURATE
             state.direction(CENTRED, 1)
+        self.rough = self.kkt.first_error > ROUGH
 
     def recentre(self, double mu, double share):
         """Gondzio's corrector: pull the products that would block a longer step towards mu.
@@ -140,7 +154,7 @@ cdef class PathSystem:
                 then = now * (1 + far_primal * move[k]) * (1 + far_dual * move[count + k])
                 state.target[k] = larger(
                     smaller(larger(then, 0.1 * mu), 10 * mu) - then, -10 * mu) / now
-            state.most_refinements = REFINEMENTS if self.kkt.refinements else 0
+            state.most_refinements = REFINEMENTS * (self.kkt.first_error > ROUGH * ROUGH)
             state.direction(SPARE, 0)
             for k in range(2 * count):
                 change[k] += move[k]
@@ -196,7 +210,7 @@ cdef class PathSystem:
         with nogil:
             state.dual_residual[:] = 0
             state.target[:pairs.count] = 0
-            state.most_refinements = REFINEMENTS if self.kkt.refinements else 0
+            state.most_refinements, state.accuracy = REFINEMENTS * self.rough, ROUGH
             state.direction(SPARE, 1)
         result = self._unscaled(SPARE), empty(pairs.count)
         cdef double[::1] step = result[0], slack = result[1]

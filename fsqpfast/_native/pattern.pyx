@@ -2,6 +2,7 @@
 
 cimport cython
 from libc.math cimport fabs
+from libc.string cimport memcmp
 
 from .arrays cimport Csr, checked_pattern, expect, larger
 from .graph cimport EliminationTree, kkt_graph
@@ -25,12 +26,43 @@ cdef class Pattern:
     def __reduce__(self):
         return Pattern, (self.columns, self.start, self.column)
 
+    cdef bint _is_laid_out_as(self, const int[::1] start, const int[::1] column) noexcept:
+        return 0 < self.entries <= column.shape[0] and not (
+            memcmp(&start[0], &self.layout.start[0], (self.rows + 1) * sizeof(int))
+            or memcmp(&column[0], &self.layout.column[0], self.entries * sizeof(int)))
+
+    def union(self, Pattern other):
+        """The entries of both; one of the two itself, if it holds the other."""
+        expect("the other's rows", other.rows, self.rows)
+        expect("the other's columns", other.columns, self.columns)
+        starts = zeros(self.rows + 1, np.intc)
+        columns = empty(<Py_ssize_t>self.entries + other.entries, np.intc)
+        cdef int[::1] start = starts, column = columns
+        cdef int i, p, q, a, b, held = 0
+        for i in range(self.rows):
+            p, q = self.layout.start[i], other.layout.start[i]
+            while True:
+                a = self.layout.column[p] if p < self.layout.start[i + 1] else self.columns
+                b = other.layout.column[q] if q < other.layout.start[i + 1] else self.columns
+                if a == b == self.columns:
+                    break
+                column[held] = min(a, b)
+                held, p, q = held + 1, p + (a <= b), q + (b <= a)
+            start[i + 1] = held
+        if held in (self.entries, other.entries):
+            return self if held == self.entries else other
+        return Pattern(self.columns, starts, columns[:held].copy())
+
     def add_sparse(self, const int[::1] start, const int[::1] column, const double[::1] data,
                    double[::1] out):
         """Add a CSR matrix, in any order, to `out`. False if a non-zero has no place here."""
         cdef int i, p, first, end, at
         expect("out", out.shape[0], self.entries)
         expect("the row starts", start.shape[0], self.rows + 1)
+        if self._is_laid_out_as(start, column) and data.shape[0] >= self.entries:
+            for p in range(self.entries):
+                out[p] += data[p]
+            return True
         for i in range(self.rows):
             if not 0 <= start[i] <= start[i + 1] <= min(column.shape[0], data.shape[0]):
                 raise ValueError("the row starts do not match the column indices")

@@ -26,13 +26,16 @@ cdef class Program:
     cdef double cost
     cdef bint factored, Q_current
     cdef long long version
+    cdef object limits_from  # whatever last wrote the limits and prices, if it needs to know
     cdef Counters counters
     cdef Pool pool
 
     cdef void equilibrate(self, int passes) noexcept nogil
     cdef void normalise(self, const double[::1] gradient) noexcept nogil
+    cdef void scale_as_before(self) noexcept nogil
     cdef void scale_by_root(self) noexcept nogil
     cdef void expand_root(self) noexcept nogil
     cdef void hessian_times(self, const double[::1] x, double[::1] out) noexcept nogil
     cdef void add_forces(self, const double[::1] y, double[::1] out) noexcept nogil
+    cdef void _scale_matrices(self, const double[::1] factor, double cost) noexcept nogil
     cdef void _rescale(self, const double[::1] factor, double cost) noexcept nogil

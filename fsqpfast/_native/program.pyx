@@ -39,7 +39,7 @@ cdef class Program:
         self.cost = 1
         self.unit[:] = 1
 
-    cdef void _rescale(self, const double[::1] factor, double cost) noexcept nogil:
+    cdef void _scale_matrices(self, const double[::1] factor, double cost) noexcept nogil:
         """Multiply the KKT matrix by `factor` on both sides, and H by `cost` too."""
         cdef int n = self.n, i, p
         cdef double weight
@@ -52,6 +52,19 @@ cdef class Program:
             weight = factor[n + i] if i < self.m else sqrt(cost)
             for p in range(self.border.start[i], self.border.start[i + 1]):
                 self.border.value[p] *= weight * factor[self.border.column[p]]
+
+    cdef void scale_as_before(self) noexcept nogil:
+        """Bring new matrices to the present units."""
+        cdef int i
+        for i in range(self.size):
+            self.scratch[i] = self.unit[i] if i < self.n else 1 / self.unit[i]
+        self._scale_matrices(self.scratch, self.cost)
+        self.shift[:] = 0
+        self.version += 1
+
+    cdef void _rescale(self, const double[::1] factor, double cost) noexcept nogil:
+        cdef int n = self.n, i
+        self._scale_matrices(factor, cost)
         for i in range(n):
             self.unit[i] *= factor[i]
         for i in range(n, self.size):

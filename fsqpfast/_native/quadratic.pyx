@@ -42,7 +42,7 @@ cdef class QuadraticKernel:
     cdef KktSystem kkt
     cdef LeastSquares system
     cdef O3D o3d
-    cdef object choose_backend
+    cdef object choose_backend, path
     cdef double[::1] v, y
     cdef readonly object values, multipliers, sides
     cdef readonly str backend
@@ -121,7 +121,8 @@ cdef class QuadraticKernel:
                      const double[::1] units=None, const double[::1] gradient=None,
                      int passes=10, const double[:, ::1] low_rank=None,
                      const double[::1] signs=None):
-        """`hessian` holds Q's values, or R by rows. The other arguments steer the scaling."""
+        """`hessian` holds Q's values, or R by rows. The other arguments steer the scaling;
+        negative `passes` keep the last one."""
         cdef Program program = self.program
         cdef int n = program.n, used = 0 if low_rank is None else low_rank.shape[0], k
         cdef double started = perf_counter()
@@ -142,6 +143,9 @@ cdef class QuadraticKernel:
                    <Py_ssize_t>used * n * sizeof(double))
             for k in range(used):
                 program.low_rank_sign[k] = signs[k]
+        if passes < 0 and program.version and not program.factored:
+            program.scale_as_before()
+            return
         program.unit[:] = 1
         program.natural[:] = 1
         program.shift[:] = 0
@@ -191,7 +195,7 @@ cdef class QuadraticKernel:
             inverse = 1 / program.unit[i]
             program.lower[i], program.upper[i] = lower[i] * inverse, upper[i] * inverse
             program.slack[i] = 0 if slack is None else slack[i] * inverse
-        program.price[:] = INFINITY
+        program.price[:], program.limits_from = INFINITY, None
         if price is not None:
             for i in range(program.n, program.size):
                 program.price[i] = program.cost * program.unit[i] * price[i]
@@ -221,7 +225,9 @@ cdef class QuadraticKernel:
 
     def path_system(self):
         """The Newton systems of the path phase, on this program's matrices and analysis."""
-        return PathSystem(self._o3d().state)
+        if self.path is None:
+            self.path = PathSystem(self._o3d().state)
+        return self.path
 
     def is_convex(self):
         """Whether H is positive definite where the hard equalities hold."""

@@ -85,8 +85,8 @@ cdef class Limits:
             if over <= self.allowance[i] or self.kind[i] > kinds:
                 continue
             if self.kind[i] == LINEAR and (
-                    over <= self.rounding(i, values)
-                    or not equalities and self.lower[i] == self.upper[i]):
+                    not equalities and self.lower[i] == self.upper[i]
+                    or over <= self.rounding(i, values)):
                 continue
             worst = larger(worst, over if norms is None else over / norms[i])
         return worst

@@ -13,6 +13,7 @@ from ..problem.inputs import Array, Mask, vector
 from ..problem.matrices import (
     Assembler,
     as_csr,
+    as_rows,
     diagonal_pattern,
     full_pattern,
     is_full,
@@ -113,7 +114,7 @@ class NewtonHessian(HessianModel):
             known.append(Curvature(*found))
             if self.assembler.pattern is None and not matrices and known[0].pattern is found[0]:
                 return Curvature(found[0], found[1] if plus is None else found[1] + plus.entries)
-        return self._symmetric_sum([*matrices, *(as_csr(c.pattern, c.entries) for c in known)])
+        return self._symmetric_sum([*matrices, *(as_rows(c.pattern, c.entries) for c in known)])
 
     def _symmetric_sum(self, matrices: list[Any]) -> Curvature:
         pattern, entries = self.assembler.assemble(matrices)

@@ -89,14 +89,21 @@ class BufferedMatrix(Buffered):
         super().__init__(function)
         pattern = function.sparsity_out(0)
         self._shape, self._dense = pattern.shape[::-1], pattern.is_dense()
-        self._layout = np.array(pattern.row(), np.intc), np.array(pattern.colind(), np.intc)
+        layout = np.array(pattern.row(), np.intc), np.array(pattern.colind(), np.intc)
+        self._blank = sparse.csr_array((self._output, *layout), shape=self._shape)
 
     def __call__(self, p: Array, *arguments: Array) -> Any:
         entries = super().__call__(p, *arguments)
         if self._dense:
             return entries.reshape(self._shape)
-        column, start = self._layout
-        return sparse.csr_array((entries, column.copy(), start.copy()), shape=self._shape)
+        matrix = object.__new__(sparse.csr_array)  # its checks would outlast a small evaluation
+        vars(matrix).update(vars(blank := self._blank))
+        matrix.data, matrix.indices, matrix.indptr = (
+            entries,
+            blank.indices.copy(),
+            blank.indptr.copy(),
+        )
+        return matrix
 
 
 def buffered_matrix(casadi: Any, symbols: list[Any], output: Any) -> BufferedMatrix:

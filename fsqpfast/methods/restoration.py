@@ -10,7 +10,7 @@ from ..subproblems.quadratic import Curvature
 from .barrier.follower import Follower, Workspace, elastic_method
 from .barrier.method import BarrierMethod, Progress
 from .barrier.objectives import Distance, RowCurvature
-from .barrier.state import PUSH, pairs_of, pushed_inside
+from .barrier.state import PUSH, pushed_inside
 from .run import Run
 
 RESTARTS = (1e-3, 1e-1, 0.5, 1.0, 3.0)  # perturbations, in units, away from a local minimum
@@ -30,7 +30,7 @@ def project_on_linear_rows(run: Run, values: Array) -> Array:
     limits, linear = problem.limits, problem.kind <= int(Kind.LINEAR)
     sides = np.zeros(problem.size, np.int8)
     for _ in range(6):  # a long step leaves rounding errors for a short one to remove
-        if not limits.excess(values, None, Kind.LINEAR):
+        if not (before := limits.excess(values, None, Kind.LINEAR)):
             return values
         qp = run.workshop.subproblem("projection")
         rows = Linearisation(limits, *problem.linear, values)
@@ -41,15 +41,20 @@ def project_on_linear_rows(run: Run, values: Array) -> Array:
             np.where(linear, problem.upper - values, np.inf),
         )
         qp.pose(np.zeros(n), *room)
-        solution = qp.solve(0.0, sides)
+        solution, hopeless = qp.solve(0.0, sides), False
         if not solution.solved:
             reach = max(1.0, limits.excess(values, rows.norms, Kind.LINEAR))
-            qp.pose(np.zeros(n), *room, 1e6 * reach / rows.norms)
-            solution = qp.solve(0.0, sides)
+            qp.pose(np.zeros(n), *room, price := 1e6 * reach / rows.norms)
+            # A row that stays violated ends with its price as its multiplier.
+            solution = qp.interior(price / 2 * ((room[1] < 0) * 1.0 - (room[0] > 0)), sides)
+            left = limits.excess(values + solution.step * linear, None, Kind.LINEAR)
+            hopeless = solution.solved and left > max(run.options.feas_tol, before / 2)
         if run.options.max_time is not None:
             run.clock.check()
         if rows.size_of(solution.step) < np.inf:
             values = limits.values_at(values, solution.step)
+        if hopeless:  # the least violation is found, and another round would only find it again
+            break
     violations = limits.violations(values) * linear
     if limits.excess(values, None, Kind.LINEAR):
         if violations.max() > run.options.feas_tol:
@@ -87,6 +92,12 @@ class Restoration:
         """Returns a feasible point, or raises `Stop` at the least violation found."""
         run, problem, limits = self.run, self.problem, self.problem.limits
         start, best, least, emphasis = values, values, np.inf, self.space.emphasis
+        led = self.enough == np.inf and problem.has_equations  # they keep it near a good start
+        if led and not (problem.kind == int(Kind.CURVED)).any():
+            settled = self._settled(self._descend(values, self.budget, restoring=False)[0])
+            if settled is None:
+                return problem.values_at(project_on_linear_rows(run, start))
+            return settled
         for perturbation in (0.0, *RESTARTS[: len(RESTARTS) * run.persistent]):
             if perturbation:  # other weights have other local minima
                 emphasis[limits.violations(values) > run.options.feas_tol] *= 10
@@ -97,7 +108,7 @@ class Restoration:
                 return settled
             if not ended:
                 raise Stop(Status.ITERATION_LIMIT, "No feasible point was found yet.")
-            if self.enough == np.inf:  # the equations only led the way, and may have misled
+            if led:  # they may have misled
                 emphasis[problem.equations] = 0
             if self.feasible:
                 values = problem.values_at(project_on_linear_rows(run, values))
@@ -152,11 +163,11 @@ class Restoration:
         distance = Distance(self.space.rows, x, np.maximum(units, 1e-8) ** -2.0)
         worst = problem.limits.excess(values, None, Kind.EQUATION)
         push = min(PUSH, max(worst, LEAST_PUSH))
-        inner = pushed_inside(pairs_of(problem, self.space.emphasis), x, push)
+        inner = pushed_inside(problem, x, push)
         moved = values if (inner == x).all() else problem.values_at(inner)
         return distance, distance.point(moved, distance.value(moved)), push
 
-    def _descend(self, values: Array, steps: int) -> tuple[Array, bool]:
+    def _descend(self, values: Array, steps: int, restoring: bool = True) -> tuple[Array, bool]:
         """Until the point will do, or the violation has a local minimum. Says whether it did."""
         distance, point, push = self._start(values)
         if point is None:
@@ -167,7 +178,7 @@ class Restoration:
         for _ in range(steps):
             if not going or near >= NEAR_STEPS or self._will_do(values):
                 return values, True
-            going = follower.step()
+            going = follower.step() and (restoring or follower.elastic is None)
             values = self._count(follower.method)
             if not self._is_near(values, wanted):
                 near = 0

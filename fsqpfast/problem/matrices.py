@@ -1,7 +1,8 @@
 """Users' matrices, in any form, as values on a pattern that only ever grows."""
 
-from functools import lru_cache
-from typing import Any
+from contextlib import suppress
+from functools import lru_cache, reduce
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -76,7 +77,11 @@ def canonical(matrix: Any) -> tuple[Pattern, Array]:
     if form == "csc":
         return transposed(matrix.shape[0], *_compressed(matrix))
     rows = matrix if form == "csr" else sparse.csr_array(matrix)
-    return transpose(*transposed(rows.shape[1], *_compressed(rows)))
+    start, column, data = _compressed(rows)
+    with suppress(ValueError):  # unless its columns are unsorted or repeated
+        if data.size == column.size:
+            return Pattern(rows.shape[1], start.copy(), column.copy()), data.copy()
+    return transpose(*transposed(rows.shape[1], start, column, data))
 
 
 def pattern_of(matrix: Any) -> Pattern:
@@ -87,6 +92,20 @@ def as_csr(pattern: Pattern, values: Array | None = None) -> Any:
     data = np.ones(pattern.entries) if values is None else values
     shape = (pattern.rows, pattern.columns)
     return sparse.csr_array((data, pattern.column, pattern.start), shape=shape)
+
+
+class Rows(NamedTuple):
+    """What `Assembler` reads of a CSR matrix, at a fraction of the cost of building one."""
+
+    data: Array
+    indices: Indices
+    indptr: Indices
+    shape: tuple[int, int]
+    format: str = "csr"
+
+
+def as_rows(pattern: Pattern, values: Array) -> Rows:
+    return Rows(values, pattern.column, pattern.start, (pattern.rows, pattern.columns))
 
 
 def entry_rows(pattern: Pattern) -> Indices:
@@ -173,10 +192,9 @@ class Assembler:
                 return full_pattern(*self.shape)
         parts = [pattern_of(matrix) for matrix in matrices]
         parts += [] if self.pattern is None else [self.pattern]
-        if len(parts) == 1 and not self.symmetric:
-            return parts[0]
-        union = sum((as_csr(part) for part in parts), start=sparse.csr_array(self.shape))
-        return pattern_of(union + union.T if self.symmetric else union)
+        require_indexable((1 + self.symmetric) * sum(p.entries for p in parts), "a sparse matrix")
+        union = reduce(Pattern.union, parts)
+        return union.union(transpose(union)[0]) if self.symmetric else union
 
 
 def _sum_onto(pattern: Pattern, matrices: list[Any]) -> Array | None:

@@ -117,6 +117,7 @@ class Subproblem:
         units: Array,
         gradient: Array,
         noise: Array | None = None,
+        rescale: bool = True,
     ) -> None:
         """`units` and `gradient` only steer the scaling; `noise` is each row's rounding error."""
         layout = (curvature.pattern, jacobian[0], curvature.factored, curvature.rank)
@@ -127,10 +128,10 @@ class Subproblem:
                 del self.kernel
             self.kernel = make_kernel(*layout[:2], self.shared.linear_solver, layout[3], layout[2])
             self.kernel.deadline, self.layout = self.shared.deadline, layout
+            rescale = True
         self.noise = noise
-        self.kernel.set_matrices(
-            curvature.entries, jacobian[1], units, gradient, 2, curvature.low_rank, curvature.signs
-        )
+        passes, low_rank = 2 if rescale else -1, (curvature.low_rank, curvature.signs)
+        self.kernel.set_matrices(curvature.entries, jacobian[1], units, gradient, passes, *low_rank)
 
     def pose(self, q: Array, down: Array, up: Array, price: Array | None = None) -> None:
         self.kernel.set_vectors(q, down, up, self.noise, price)

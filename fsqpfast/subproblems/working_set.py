@@ -55,6 +55,7 @@ class WorkingSetSubproblem(Subproblem):
         units: Array,
         gradient: Array,
         noise: Array | None = None,
+        rescale: bool = True,
     ) -> None:
         self._model, self._jacobian, self._noise = (curvature, units, gradient), jacobian, noise
         self._n = units.size

@@ -3,20 +3,20 @@
 from ..._kernels import PathSystem
 
 FIRST_SHIFT, LEAST_SHIFT, MOST_SHIFT = 1e-4, 1e-8, 1e20  # over the objective's scale
-#: Of the scaled KKT matrix: as a rule, when rounding may have turned a pivot, and at most.
-REGULARISATION, AGAINST_ROUNDING, MOST_REGULARISATION = 1e-13, 1e-8, 1e-4
+#: Of the scaled KKT matrix: when rounding may have turned a pivot, and at most. It then fades.
+AGAINST_ROUNDING, MOST_REGULARISATION = 1e-8, 1e-4
 
 
 class InertiaCorrection:
     def __init__(self) -> None:
-        self.shift, self.regularisation, self.streak = 0.0, REGULARISATION, 0
+        self.shift, self.regularisation, self.streak = 0.0, 0.0, 0
 
     def factor(self, system: PathSystem, base: float, scale: float) -> bool:
         """Factor with a shift of at least base * scale. Returns whether any shift did it."""
         last, self.streak = self.shift, self.streak + 1
         # H has just been indefinite, so it is tried unshifted only now and then.
         shift = last / 3 if last > LEAST_SHIFT and self.streak % 3 else 0.0
-        self.regularisation = max(self.regularisation / 10, REGULARISATION)
+        self.regularisation /= 10
         while excess := system.factor((base + shift) * scale, self.regularisation):
             if shift > MOST_SHIFT:
                 return False

@@ -21,7 +21,9 @@ LEAST_STIFFNESS, MOST_STIFFNESS = 1e-4, 1e8  # shifts, over the scale, after sho
 MANY_CUTS = 4  # of one step, after which the next is made shorter
 TRUSTED_PROBE = 0.5  # the length from which the affine step's second-order term is used
 FEASIBLE = 1e-6  # the residual below which a failure is not blamed on infeasibility
-JAM_STEPS, JAM_LENGTH = 10, 0.05  # so many steps, ending this short, must cut theta by a tenth
+#: A jam is so many steps, the last one this short, that leave more than this share of theta.
+JAM_STEPS, JAM_LENGTH, JAM_SHARE = 6, 0.1, 0.7
+RESCALE_EVERY = 4  # linearisations; the KKT matrix keeps its scaling in between
 
 
 class Progress(Enum):
@@ -53,7 +55,7 @@ class BarrierMethod:
         self.length = 0.0
         self._thetas: deque[float] = deque(maxlen=JAM_STEPS)
         self._loaded: Point | None = None
-        self._decrement = inf
+        self._decrement, self._loads = inf, 0
 
     def step(self) -> Progress:
         self.qp.check_time()
@@ -78,7 +80,8 @@ class BarrierMethod:
     def load(self, point: Point, curvature: Curvature) -> None:
         rows, self._loaded = point.rows, point
         size = self.parameter.scale / rows.units if self.proximal else point.gradient
-        self.qp.load(curvature, (rows.pattern, rows.entries), rows.units, size, rows.noise)
+        rescale, self._loads = self._loads % RESCALE_EVERY == 0, self._loads + 1
+        self.qp.load(curvature, (rows.pattern, rows.entries), rows.units, size, rows.noise, rescale)
 
     def restate(self, pairs: Pairs, scale: float) -> None:
         """Go on from the same point with other limits, weights or scale."""
@@ -126,7 +129,7 @@ class BarrierMethod:
     def _is_jammed(self) -> bool:
         thetas = self._thetas
         short = len(thetas) == JAM_STEPS and self.length < JAM_LENGTH
-        return short and self.state.primal > FEASIBLE and min(thetas) > 0.9 * max(thetas)
+        return short and self.state.primal > FEASIBLE and min(thetas) > JAM_SHARE * max(thetas)
 
     def _after_failure(self) -> Progress:
         """Fix the parameter; else ask for a restoration; else take shorter steps."""

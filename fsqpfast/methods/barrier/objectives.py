@@ -92,11 +92,13 @@ class GuardedObjective:
         #: Whether the last point came back inside at a value that the model had wrong.
         self.surprised = False
         self._y = np.zeros(self.problem.size)
-        self._learnt = anchor
+        self._learnt, self._judged = anchor, (anchor.values, True)
         self._model: tuple[Curvature, Array | None] | None = None
 
     def _is_inside(self, values: Array) -> bool:
-        return not self.problem.limits.excess(values, None, Kind.CURVED, False)
+        if values is not self._judged[0]:
+            self._judged = values, not self.problem.limits.excess(values, None, Kind.CURVED, False)
+        return self._judged[1]
 
     def _modelled(self) -> tuple[Curvature, Array | None]:
         """The model's Hessian, and the multipliers of the rows that it includes."""

@@ -20,14 +20,13 @@ class PrimalDual:
         self, pairs: Pairs, scale: float, point: Point, s: Array, z: Array, y: Array
     ) -> None:
         self.point, self.s, self.z, self.y = point, s, z, y
-        self.lagrangian_gradient = point.rows.lagrangian_gradient(point.gradient, y)
         #: The rows' weighted residuals: their sum, which the filter sees, and the largest.
         self.theta, self.primal = pairs.infeasibility(point.values, s, point.rows.noise)
-        dual, size, self._least, self.mean_product, self._most = pairs.errors(
-            s, z, y, self.lagrangian_gradient
+        self._least, self.mean_product, self._most = pairs.products(s, z)
+        self._size = max(scale, pairs.mean_multiplier(z, y) / STEEPEST)
+        self.lagrangian_gradient, self.dual = pairs.dual_residual(
+            point.rows, point.gradient, y, self._size
         )
-        self._size = max(scale, size / STEEPEST)
-        self.dual = dual / self._size
 
     def error(self, mu: float = 0.0) -> float:
         """In the optimality conditions of the barrier problem with this parameter."""
@@ -59,22 +58,18 @@ def pairs_of(problem: Problem, weights: Array, price: Array | None = None) -> Pa
     return Pairs(problem.n, problem.lower - spare, problem.upper + spare, weights, price)
 
 
-def _pushes(pairs: Pairs, share: float) -> tuple[Array, Array]:
-    """How far inside each side a start should be, and the width of its range."""
-    where = pairs.where
-    lower, upper = pairs.lower[where], pairs.upper[where]
-    size = np.maximum(np.abs(np.where(pairs.sign > 0, upper, lower)), 1 / pairs.weights[where])
-    return share * np.minimum(size, upper - lower), upper - lower
+def _push(limits: Array, widths: Array, unit: Array | float, share: float) -> Array:
+    return share * np.minimum(np.maximum(np.abs(limits), unit), widths)
 
 
-def pushed_inside(pairs: Pairs, x: Array, share: float) -> Array:
+def pushed_inside(problem: Problem, x: Array, share: float) -> Array:
     """x, moved off its bounds."""
-    bounds, pushes = pairs.where < pairs.n, _pushes(pairs, share)[0]
-    lower, upper = pairs.lower[: pairs.n].copy(), pairs.upper[: pairs.n].copy()
-    for limits, sign in ((lower, -1), (upper, 1)):
-        own = bounds & (pairs.sign == sign)
-        limits[pairs.where[own]] -= sign * pushes[own]
-    return np.clip(x, lower, upper)
+    lower, upper, x = problem.lower[: x.size], problem.upper[: x.size], x.copy()
+    for limits, sign in ((lower, 1), (upper, -1)):
+        at = np.flatnonzero(np.isfinite(limits))
+        inner = limits[at] + sign * _push(limits[at], upper[at] - lower[at], 1.0, share)
+        x[at] = sign * np.maximum(sign * x[at], sign * inner)
+    return x
 
 
 def first_slacks(pairs: Pairs, values: Array, share: float) -> Array:
@@ -82,7 +77,9 @@ def first_slacks(pairs: Pairs, values: Array, share: float) -> Array:
 
     A row that holds is hardly pushed: in a thin region, the way back inside would be long.
     """
-    (pushes, widths), gaps = _pushes(pairs, share), pairs.gaps(values)
+    lower, upper, gaps = pairs.lower[pairs.where], pairs.upper[pairs.where], pairs.gaps(values)
+    limits, widths = np.where(pairs.sign > 0, upper, lower), upper - lower
+    pushes = _push(limits, widths, 1 / pairs.weights[pairs.where], share)
     pushes[gaps >= 0] *= PUSH
     least = np.maximum(pushes, np.minimum(-gaps, widths / 2))
     slacks = np.where(pairs.where < pairs.n, gaps, np.clip(gaps, least, widths - pushes))

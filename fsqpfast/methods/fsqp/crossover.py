@@ -13,7 +13,7 @@ from ..barrier.follower import Follower
 from ..barrier.objectives import GuardedObjective
 from .correction import Corrector
 
-FIRST_ERROR = 3e-5  # at which it is first tried; the second and last try is at a solution
+FIRST_ERROR = 1e-5  # at which it is first tried; the second and last try is at a solution
 NEWTON_STEPS, ROUNDS = 2, 3  # of one try; of changes to the binding set in one step
 FALL, SEPARATED = 10.0, 3.0  # while the products fall by the first, z / s must move by the second
 DOUBTFUL = 1e-2  # the share of the pairs that may fail to

@@ -82,17 +82,17 @@ class Directions:
             if largest(y) < size / 3:
                 direction.multipliers = y
 
-    def learn(self, t: float, blocked: bool) -> None:
-        """`blocked` says that the inequalities cut the step."""
+    def learn(self, t: float, cut: bool, blocked: bool) -> None:
+        """Unless `cut`, a step was short only for being capped. `blocked`: by the inequalities."""
         self.newton.learn(t)
-        self.elastic = self.merit.active and t < 0.05
+        self.elastic = self.merit.active and cut and t < 0.05
         if t == 1:
             self.damping /= 10
             self.caution = self.caution / 10 if self.caution > 1e-6 else 0.0
             self.stiffness = self.stiffness / 10 if self.stiffness > 1e-8 else 0.0
         elif blocked:
             self.caution = min(max(self.caution, 1e-2 * self.row_share) / t, 1e3)
-        if t < 0.2:
+        if cut and t < 0.2:
             self.stiffness = max(4 * self.stiffness, 1e-4)
 
     def be_cautious(self) -> bool:

@@ -12,10 +12,10 @@ from ..restoration import first_feasible
 from ..run import Run
 from . import path, tuned
 
-#: Variables and rows, from which a whole QP costs more than several linearisations. With nonlinear
-#: equalities it comes sooner, since feasible SQP then needs many more steps.
-LARGE, LARGE_WITH_EQUATIONS = 3000, 100
-SQP_BUDGET = 500  # factorisations, after which a binding set that has not settled is given up
+#: Variables and rows, from which a whole QP costs more than several linearisations. It comes much
+#: later from a feasible start without equations, where feasible SQP takes few steps.
+LARGE, LARGE_IF_FEASIBLE = 100, 3000
+SQP_BUDGET = 250  # factorisations, after which a binding set that has not settled is given up
 PATH_STEPS, RESCUE_STEPS = 300, 50  # before feasible SQP goes on; after it has failed
 NEAR = 1e-4  # the relative violation or gap at which a row counts as met, or as touched
 GOOD_START = 0.1  # the share of the gradient that the touched rows may leave unbalanced
@@ -46,10 +46,12 @@ def _suits_path(run: Run) -> bool:
     """Large, cold and with exact Hessians, so that a linearisation is cheap. With linear rows
     alone, one QP already finds the binding set; without any limit, there is none to find."""
     problem = run.problem
-    large = LARGE_WITH_EQUATIONS if problem.has_equations else LARGE
-    if problem.size < large or run.workshop.screened or run.hessian.name != "exact":
+    if problem.size < LARGE or run.workshop.screened or run.hessian.name != "exact":
         return False
     if run.monitor.warm or run.monitor.started or problem.size == problem.n:
+        return False
+    feasible = not (problem.has_equations or problem.limits.excess(run.monitor.fallback[0]))
+    if feasible and problem.size < LARGE_IF_FEASIBLE:
         return False
     free = (problem.lower == -np.inf) & (problem.upper == np.inf)
     return bool(problem.nonlinear or (free | (problem.lower == problem.upper)).all())

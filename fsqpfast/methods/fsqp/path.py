@@ -8,7 +8,7 @@ from ...run.monitor import Monitor
 from ...run.status import Status
 from ..barrier.follower import Follower
 from ..barrier.objectives import GuardedObjective
-from ..barrier.state import PUSH, objective_scale, pairs_of, pushed_inside
+from ..barrier.state import PUSH, objective_scale, pushed_inside
 from ..restoration import first_feasible, workspace
 from ..run import Run
 from .crossover import Crossover
@@ -53,7 +53,7 @@ def _begin(run: Run, start: Array) -> tuple[GuardedObjective, Follower] | None:
     objective = GuardedObjective(run.derivatives, run.hessian, run.differentiate, anchor)
     push = PUSH if anchor.rows.size_of(anchor.values - start) < PUSH else KEEP_SLACKS
     space, point = workspace(run), anchor
-    x = pushed_inside(pairs_of(problem, space.emphasis), anchor.x, push)
+    x = pushed_inside(problem, anchor.x, push)
     if (x != anchor.x).any():
         values = problem.values_at(x)
         if (moved := objective.point(values, objective.value(values))) is None:

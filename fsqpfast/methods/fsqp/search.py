@@ -11,7 +11,7 @@ from .direction import Directions
 
 ARMIJO = 1e-2
 TILT = 1e-2  # the largest share of the predicted decrease that is spent on going inside
-LONGEST = 10.0  # units, unless the last step went well at its limit
+LONGEST = 10.0  # units, or times the last step if its first trial was accepted
 
 
 class Search:
@@ -20,8 +20,8 @@ class Search:
         self.merit, self.walls = directions.merit, directions.walls
         self.longest = LONGEST
         self.corrector = Corrector(run.problem, run.qp, lambda: directions.newton.make_convex())
-        #: Whether the inequalities cut the last step.
-        self.blocked = False
+        #: Whether the last step's first trial failed, and whether the inequalities were the cause.
+        self.cut = self.blocked = False
 
     def along(self, direction: Solution) -> tuple[Point, float] | None:
         """The next iterate and its step length, or None."""
@@ -48,7 +48,8 @@ class Search:
                     if new and secant and self.walls.hit(point, new):
                         run.monitor.fallback, shrink = (point.values, point.f), 0.9
                     elif new:
-                        self.longest = 10 * self.longest if t == first < 1 else LONGEST
+                        self.cut = t < first
+                        self.longest = LONGEST * (1 if self.cut else max(t * size, 1))
                         return new, t
                 elif isfinite(excess):
                     if t * size <= 1:

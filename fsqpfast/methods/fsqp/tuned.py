@@ -13,13 +13,14 @@ SETTLED = 1e-2  # the error below which the binding set counts as found
 
 
 def iterate(run: Run, budget: float = inf) -> Status | None:
-    """Returns None if it makes more than `budget` factorisations without settling."""
+    """Returns None if it makes more than `budget` factorisations, or twice as many
+    once its binding set has settled."""
     merit, monitor = Merit(run), run.monitor
     directions = Directions(run, merit)
     search, rescue = Search(run, directions), Rescue(run, directions)
     while (status := run.verdict()) is None:
-        error = max(monitor.optimality, monitor.meter.relative_violation)
-        if budget < inf and error > SETTLED and run.workshop.factorizations() > budget:
+        settled = max(monitor.optimality, monitor.meter.relative_violation) <= SETTLED
+        if budget < inf and run.workshop.factorizations() > budget * (1 + settled):
             return None
         direction, found = directions.find(), None
         if direction.solved:
@@ -33,6 +34,6 @@ def iterate(run: Run, budget: float = inf) -> Status | None:
         point, t = found
         moved = t * run.point.rows.size_of(direction.step)
         run.advance(point, directions.multipliers_after(direction, t), t)
-        directions.learn(t, search.blocked)
+        directions.learn(t, search.cut, search.blocked)
         rescue.watch(t, moved)
     return status
