@@ -44,6 +44,11 @@ cdef class PathSystem:
     def __init__(self, BarrierSystem state):
         self.program, self.kkt, self.state = state.program, state.kkt, state
 
+    cdef int _require_posed(self) except -1:
+        if self.pairs is None or self.program.limits_from is not self.pairs:
+            raise ValueError("the system must be posed first")
+        return 0
+
     cdef void _lay_out(self, Pairs pairs):
         """Only an equality's limit is read again: it is 0, and v is its residual."""
         cdef Program program = self.program
@@ -89,6 +94,7 @@ cdef class PathSystem:
 
     def factor(self, double shift, double regularisation):
         """With shift * I added to H. Returns the excess of positive pivots: 0 is right."""
+        self._require_posed()
         cdef Program program = self.program
         cdef int i
         with nogil:
@@ -100,6 +106,7 @@ cdef class PathSystem:
 
     def probe(self):
         """Mehrotra's: the share of the gap that the affine step leaves, and its lengths."""
+        self._require_posed()
         cdef BarrierSystem state = self.state
         cdef int count = state.pairs, k
         cdef double primal, dual, left = 0
@@ -116,6 +123,7 @@ cdef class PathSystem:
 
     def aim(self, double mu, bint second_order):
         """The Newton step towards products of mu, perhaps with the probe's ds dz."""
+        self._require_posed()
         cdef BarrierSystem state = self.state
         cdef Pairs pairs = self.pairs
         cdef int count = state.pairs, i, k
@@ -138,6 +146,7 @@ cdef class PathSystem:
 
         Returns whether the step grew, to this share of the way to the boundary.
         """
+        self._require_posed()
         cdef BarrierSystem state = self.state
         cdef int count = state.pairs, k
         cdef double* move = &state.moves[CENTRED, 0]
@@ -179,6 +188,7 @@ cdef class PathSystem:
 
     def step(self, double share):
         """(dx, dy) stacked, the moves of s and of z, and how far each may go."""
+        self._require_posed()
         cdef int count = self.state.pairs
         cdef const double* move = &self.state.moves[CENTRED, 0]
         moves = np.array(self.state.moves[CENTRED, :2 * count])
@@ -189,6 +199,7 @@ cdef class PathSystem:
                    const double[::1] values, const double[::1] s):
         """A second-order correction of a trial point, whose residuals should have been `left`
         times those of the start. Returns dx and the new s."""
+        self._require_posed()
         cdef Program program = self.program
         cdef BarrierSystem state = self.state
         cdef Pairs pairs = self.pairs

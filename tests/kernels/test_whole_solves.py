@@ -10,6 +10,8 @@ WAYS = [{"method": method} for method in METHODS] + [
     {"options": {"hessian": "bfgs", "variant": "paper"}},
     {"options": {"hessian": "lbfgs", "tol": 1e-6}},
     {"options": {"hessian": "fd", "linear_solver": "ldl"}},
+    {"options": {"path": "first"}},
+    {"options": {"path": "first", "hessian": "lbfgs", "tol": 1e-6}},
 ]
 
 

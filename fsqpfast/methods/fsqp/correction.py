@@ -27,17 +27,26 @@ class Corrector:
         self.cheap = problem.size < CHEAP or isinstance(qp, WorkingSetSubproblem)
 
     def pull_inside(
-        self, point: Point, arc: Arc, direction: Solution, t: float, length: float
+        self,
+        point: Point,
+        arc: Arc,
+        direction: Solution,
+        t: float,
+        shortfall: Callable[[Array], float] | None = None,
     ) -> Array | None:
-        """x + t d after corrections by LS_C, or None if they do not reach the inside."""
+        """x + t d after corrections by LS_C, or None if they do not reach the inside.
+
+        Inside, they go on while a trial's `shortfall` is above 1 and falls quickly.
+        """
         problem, rows, sides = self.problem, point.rows, direction.sides
         trial = problem.values_at(point.values, direction.step, t)
+        length = t * rows.size_of(direction.step)
         excess = problem.limits.excess(trial, rows.norms)
         if not excess and not (
             arc.bends and (t == 1 or problem.has_equations) and arc.miss(trial) > 0
         ):
             return trial
-        inside, least, setbacks = None if excess else trial, inf, 0
+        inside, least, cost, setbacks = None if excess else trial, inf, inf, 0
         for count in range(CORRECTIONS):
             if excess == inf or setbacks > 1:
                 break
@@ -51,7 +60,9 @@ class Corrector:
             trial, sides = problem.values_at(trial, correction.step), correction.sides
             least, excess = min(least, excess or inf), problem.limits.excess(trial, rows.norms)
             if not excess:
-                return trial
+                inside, before, cost = trial, cost, 0.0 if shortfall is None else shortfall(trial)
+                if not 1 < cost < before / 4:
+                    return trial
             setbacks += excess > max(0.9 * least, 1e-12)
         return inside
 

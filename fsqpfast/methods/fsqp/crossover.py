@@ -84,7 +84,7 @@ class Crossover:
         arc = Arc(rows, newton.step, newton.sides, newton.multipliers)
         arc.aim(1.0, 0.0)
         corrector = Corrector(problem, main.qp, None)
-        values = corrector.pull_inside(point, arc, newton, 1.0, rows.size_of(newton.step))
+        values = corrector.pull_inside(point, arc, newton, 1.0)
         if values is None or not isfinite(f := problem.objective.value(values[: problem.n])):
             return None
         new = self.objective.differentiate(values, f)

@@ -4,10 +4,13 @@ from math import inf
 
 import numpy as np
 
-from ..._kernels import Kind
+from ..._kernels import Kind, Pattern
+from ...derivatives.quasi_newton import first_diagonal
 from ...problem.inputs import Array
+from ...problem.problem import Point
 from ...run.monitor import Monitor
 from ...run.status import Status, Stop
+from ...subproblems.quadratic import Curvature, Sides, Subproblem
 from ..restoration import first_feasible
 from ..run import Run
 from . import path, tuned
@@ -73,14 +76,23 @@ def _starts_well(run: Run) -> bool:
     sides[(np.minimum(below, above) > NEAR * norms) & (problem.lower < problem.upper)] = 0
     if not sides.any():
         return False
-    y = run.least_squares_multipliers(sides)
-    run.workshop.release("multipliers")
+    y = _balancing_multipliers(run.qp, run.hessian.at(point, 0 * norms).pattern, point, sides)
     y[(y * sides < 0) & (problem.lower < problem.upper)] = 0
     if not run.monitor.error_with(y) <= GOOD_START:
         return False
     run.monitor.observe(point, y)
     run.monitor.warm = True
     return True
+
+
+def _balancing_multipliers(qp: Subproblem, pattern: Pattern, point: Point, sides: Sides) -> Array:
+    """By least squares, on the Hessian's pattern so that the QP's analysis serves."""
+    rows, room = point.rows, np.where(sides != 0, 0, np.inf)
+    flat = Curvature(pattern, np.zeros(pattern.entries))
+    qp.load(flat, (rows.pattern, rows.entries), rows.units, point.gradient, rows.noise)
+    qp.pose(point.gradient, -room, room)
+    qp.shift(first_diagonal(point))
+    return qp.least_squares(0.0, sides).multipliers
 
 
 def _sqp(run: Run, start: Array, budget: float = inf) -> Stop | None:

@@ -1,11 +1,15 @@
 """The l1 merit function f + rho * sum(w |h|) over the nonlinear equalities h."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ...problem.inputs import Array
 from ...problem.problem import Point
 from ...subproblems.quadratic import Solution
 from ..run import Run
+
+BEARABLE = 0.3  # of a step's predicted descent
 
 
 class Merit:
@@ -52,6 +56,16 @@ class Merit:
         slope = float(point.gradient @ direction.step[: point.x.size])
         need = 2 * max(self.largest(direction.multipliers), slope / gain if gain > 1e-12 else 0.0)
         self.rho = price or max(need, (self.rho + need) / 4, 1e-6 * self.run.monitor.meter.scale)
+
+    def shortfall(
+        self, point: Point, step: Array, t: float, descent: float
+    ) -> Callable[[Array], float] | None:
+        """What the equations' curvature adds to a trial's merit, over what it may."""
+        if not self.active:
+            return None
+        predicted = self.violation(point.values, t * step)
+        bearable = -BEARABLE * t * descent + self.rounding(point) + 1e-300
+        return lambda values: self.rho * (self.violation(values) - predicted) / bearable
 
     def allows(self, values: Array) -> bool:
         """Far from the equations, the merit function may be unbounded below."""

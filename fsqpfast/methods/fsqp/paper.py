@@ -103,7 +103,7 @@ class Tilt:
 
     def update(self, direction: Solution, t: float, culprits: list[int]) -> None:
         self.last = direction
-        self.directions.learn(t, blocked=False)
+        self.directions.learn(t, cut=t < 1, blocked=False)
         self.directions.newton.trusted = t == 1
         if culprits:
             self.weights[culprits] = np.minimum(2 * self.weights[culprits], 1e3)

@@ -37,7 +37,8 @@ class Search:
         self.blocked, secant = False, self.directions.newton.curvature.convex
         while t * size > 1e-15 and t > 1e-12 * first:
             arc.aim(t, t * tilt)
-            values, shrink = self.corrector.pull_inside(point, arc, direction, t, t * size), 0.5
+            shortfall = merit.shortfall(point, direction.step, t, descent)
+            values, shrink = self.corrector.pull_inside(point, arc, direction, t, shortfall), 0.5
             self.blocked |= values is None
             if values is not None and merit.allows(values):
                 f = self.problem.objective.value(values[: self.problem.n])
