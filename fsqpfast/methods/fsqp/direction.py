@@ -4,11 +4,14 @@ import numpy as np
 
 from ..._kernels import Kind
 from ...problem.inputs import Array
+from ...problem.problem import Point
 from ...subproblems.quadratic import Solution
 from ..newton_qp import NewtonQp, Room
 from ..run import Run
 from .merit import Merit
 from .walls import Walls
+
+EXACT = 1e-8  # the share of a step's predicted fall by which an exact model may miss
 
 
 class Directions:
@@ -81,6 +84,16 @@ class Directions:
             y[(y * sides < 0) & (problem.lower < problem.upper)] = 0
             if largest(y) < size / 3:
                 direction.multipliers = y
+
+    def trust_if_exact(self, new: Point, step: Array, t: float) -> None:
+        """A quadratic program needs no damping, which would cost it a step for each tenth."""
+        curvature, old = self.newton.curvature, self.run.point
+        if t < 1 or self.run.problem.nonlinear or curvature.convex or self.newton.convexified:
+            return
+        d = step[: old.x.size]
+        predicted = float(old.gradient @ d) + curvature.along(d) / 2
+        if abs(new.f - old.f - predicted) <= -EXACT * predicted:
+            self.damping /= 1e3
 
     def learn(self, t: float, cut: bool, blocked: bool) -> None:
         """Unless `cut`, a step was short only for being capped. `blocked`: by the inequalities."""

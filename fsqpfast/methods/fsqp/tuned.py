@@ -33,6 +33,7 @@ def iterate(run: Run, budget: float = inf) -> Status | None:
             continue
         point, t = found
         moved = t * run.point.rows.size_of(direction.step)
+        directions.trust_if_exact(point, direction.step, t)
         run.advance(point, directions.multipliers_after(direction, t), t)
         directions.learn(t, search.cut, search.blocked)
         rescue.watch(t, moved)
