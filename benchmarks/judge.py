@@ -59,8 +59,11 @@ class Quality:
         return self.stationary or bool(self.feasible and near_best)
 
 
-def assess(example: Example, x: Array) -> Quality:
-    """Measure the objective, the violation and, at a feasible point, the stationarity."""
+def assess(example: Example, x: Array, relaxation: float = 0.0) -> Quality:
+    """Measure the objective, the violation and, at a feasible point, the stationarity.
+
+    A peer that moves its limits outwards by a share of their size is forgiven that `relaxation`.
+    """
     if x.shape != example.x0.shape or not np.isfinite(x).all():
         return Quality()
     problem = Stacked(example)
@@ -68,7 +71,8 @@ def assess(example: Example, x: Array) -> Quality:
     if not (np.isfinite(values).all() and np.isfinite(fun)):
         return Quality()
     lower, upper = np.r_[problem.lower, problem.lb], np.r_[problem.upper, problem.ub]
-    violation = float(np.maximum(lower - values, values - upper).max(initial=0))
+    beyond = np.maximum(lower - values, values - upper) - relaxation * np.abs(values)
+    violation = float(beyond.max(initial=0))
     if violation > FEASIBILITY:
         return Quality(fun, violation)
 

@@ -95,7 +95,7 @@ def measure(task: Task) -> Record:
             times.append(seconds)
         with killed_after(HOUSEKEEPING):
             record.outside_calls, record.outside_excess = meter.audit(spool)
-            record.quality = assess(example, np.asarray(first.x, float))
+            record.quality = assess(example, np.asarray(first.x, float), first.relaxation)
     record.published = example.best
     record.success, record.iterations = bool(first.success), int(first.iterations)
     record.message = str(first.message)

@@ -223,3 +223,30 @@ def test_a_thin_region_is_not_taken_for_one_without_an_interior():
 def test_a_wrong_value_is_named():
     with pytest.raises(ValueError, match="option path must be one of auto, first, never"):
         fsqpfast.minimize(**distance_to([0]), x0=[1], options={"path": "always"})
+
+
+def test_the_first_phase_does_not_crawl_from_a_steep_start():
+    steep = NonlinearConstraint(
+        lambda x: np.exp(x[0]) + np.sum(x**8),
+        -np.inf,
+        2,
+        jac=lambda x: [8 * x**7 + [np.exp(x[0]), 0]],
+        hess=lambda x, v: v[0] * np.diag(56 * x**6 + [np.exp(x[0]), 0]),
+    )
+    flat = {"jac": np.ones_like, "hess": lambda x: np.zeros((2, 2))}
+    result = fsqpfast.minimize(np.sum, [40.0, 40.0], **flat, constraints=steep)
+    assert result.success and result.stats["restoration_iterations"] < 100
+    assert np.linalg.norm(1 + result.v[0] * steep.jac(result.x)[0]) < 1e-6
+
+
+@pytest.mark.parametrize("path", ["first", "never"])
+def test_no_factorisation_begins_after_the_deadline(path, monkeypatch):
+    """The time is up when the first Hessian arrives."""
+    from fsqpfast.subproblems import quadratic
+
+    recorder, real = Recorder(EXAMPLES["reaction"](200).arguments()), quadratic.perf_counter
+    monkeypatch.setattr(
+        quadratic, "perf_counter", lambda: real() + 1e4 * len(recorder.calls["hess"])
+    )
+    result = fsqpfast.minimize(**recorder.arguments, options={"max_time": 1e3, "path": path})
+    assert result.status == Status.TIME_LIMIT and result.stats["factorizations"] == 0

@@ -28,6 +28,8 @@ class Answer:
     #: Calls that did not pass the meter, by kind, and the seconds that they took.
     calls: dict[str, int] = field(default_factory=dict)
     user_seconds: float = 0.0
+    #: The share of their size by which the solver moved the limits outwards.
+    relaxation: float = 0.0
 
 
 Solve = Callable[[], Answer]

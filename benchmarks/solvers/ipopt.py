@@ -13,6 +13,7 @@ from ..modelled import Modelled
 from ..stacked import Stacked
 from .base import TOLERANCE, Answer, Settings, Solve, remembering
 
+BOUND_RELAX_FACTOR = 1e-8  # Ipopt's default
 QUIET = {"print_time": False, "show_eval_warnings": False}
 #: The meter's kinds of call, and CasADi's names for them.
 CALLS = {
@@ -98,7 +99,7 @@ def _prepare_native(example: Modelled, settings: Settings) -> Solve:
         answer, stats = _answer(solver, arguments), solver.stats()
         calls = {kind: stats.get(f"n_call_nlp_{name}", 0) for kind, name in CALLS.items()}
         seconds = sum(stats.get(f"t_wall_nlp_{name}", 0) for name in CALLS.values())
-        return replace(answer, calls=calls, user_seconds=seconds)
+        return replace(answer, calls=calls, user_seconds=seconds, relaxation=BOUND_RELAX_FACTOR)
 
     return solve
 

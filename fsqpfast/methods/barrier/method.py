@@ -58,7 +58,6 @@ class BarrierMethod:
         self._decrement, self._loads = inf, 0
 
     def step(self) -> Progress:
-        self.qp.check_time()
         if self.parameter.review(self.state, self._decrement):
             self.search.filter.clear()
         arrival = None
@@ -97,6 +96,7 @@ class BarrierMethod:
 
     def _factor(self) -> PathSystem | None:
         self.linearise()
+        self.qp.check_time()
         state, scale, system = self.state, self.parameter.scale, self.qp.kernel.path_system()
         values, noise = state.point.values, state.point.rows.noise
         system.pose(self.pairs, values, noise, state.s, state.z, state.lagrangian_gradient)
