@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from .._kernels import Pattern, colour_stars, plan_recovery
+from .._kernels import Pattern, colour_stars, first_non_finite, plan_recovery
 from ..problem.blocks import NonlinearRows, Objective, Smooth
 from ..problem.functions import EPS
 from ..problem.inputs import Array, Mask, vector
@@ -118,7 +118,7 @@ class NewtonHessian(HessianModel):
 
     def _symmetric_sum(self, matrices: list[Any]) -> Curvature:
         pattern, entries = self.assembler.assemble(matrices)
-        if not np.isfinite(entries).all():  # as on a bound, where x^1.5 has no second derivative
+        if first_non_finite(entries) >= 0:  # as on a bound, where x^1.5 has no second derivative
             entries = np.where(np.isfinite(entries), entries, 0)
         mean = pattern.mirror_mean(entries)
         assert mean is not None

@@ -4,7 +4,7 @@ import signal
 import threading
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -57,9 +57,13 @@ class Buffered:
 
     def __call__(self, p: Array, *arguments: Array) -> Any:
         with self._lock:
-            for array, value in zip(self._inputs, (p, *arguments), strict=True):
-                array[:] = value
-            if not self._succeeds():
+            if p.size:
+                self._inputs[0][:] = p
+            for k, value in enumerate(arguments, 1):
+                self._inputs[k][:] = value
+            if not self._calls_out:  # plain arithmetic cannot fail
+                self._evaluate()
+            elif not self._succeeds():
                 self._output.fill(np.nan)
             self._untried = False
             return self._output.copy()
@@ -67,7 +71,7 @@ class Buffered:
     def _succeeds(self) -> bool:
         """Integrators and root finders raise where they fail, which only rules that point out."""
         try:
-            with _interrupts_kept() if self._calls_out else nullcontext():
+            with _interrupts_kept():
                 self._evaluate()
         except RuntimeError as error:
             if self._untried:  # the run may end here, with no other word of the cause

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from math import inf
 
 import numpy as np
 
@@ -19,6 +20,7 @@ LEAST_MU = 1e-12
 ELASTIC_PROXIMAL = 1e-2
 RESTORED = 0.3  # the share of the violation at which a restoration ends
 STATIONARY = 1e-6  # the error, over the violation, at which it has found a local minimum instead
+SLUGGISH, IDLE_STEPS = 1e-2, 25  # it also ends after so many steps that do not gain this share
 RESCALE, RESCALE_STEPS = 1e3, 3  # the change in a scale that is followed; how often it is sought
 
 
@@ -70,7 +72,9 @@ class Follower:
         z = scale * pairs.weights[pairs.where]
         self.main = self._method(pairs, (point, s, z), FIRST_MU * scale, scale)
         self.elastic: BarrierMethod | None = None
-        self._goal, self._steps = 0.0, 0
+        self._goal, self._least, self._idle, self._steps = 0.0, inf, 0, 0
+        #: The violation that the last restoration left, until the main steps improve on it.
+        self._left = inf
 
     @property
     def method(self) -> BarrierMethod:
@@ -83,11 +87,14 @@ class Follower:
         progress = self.main.step()
         if progress is Progress.JAMMED:
             values, weights = self.main.state.point.values, self.main.pairs.weights
-            self._goal = RESTORED * self.space.problem.limits.penalty(weights, values)
+            violation = self.space.problem.limits.penalty(weights, values)
+            self._goal, self._least, self._idle = RESTORED * min(violation, self._left), inf, 0
             if self._goal == 0:  # only the slacks were wrong
                 return self._resume(values, self.main.parameter.mu)
             self.elastic = elastic_method(self.space, values, weights)
             return self.elastic is not None
+        if self.main.state.theta < RESTORED * self._left:
+            self._left = inf
         self._rescale()
         return progress is Progress.GOING
 
@@ -122,8 +129,15 @@ class Follower:
         values = elastic.state.point.values
         violation = self.space.problem.limits.penalty(elastic.pairs.weights, values)
         if violation <= self._goal:
+            self._left = violation or inf
             return self._resume(values, elastic.parameter.mu * self.main.parameter.scale)
-        return going and elastic.state.error() > max(STATIONARY * min(violation, 1), 10 * LEAST_MU)
+        if violation < (1 - SLUGGISH) * self._least:
+            self._least, self._idle = violation, 0
+        else:  # while the barrier's gap is large, it may be what holds the violation up
+            gap = elastic.state.mean_product * elastic.pairs.count
+            self._idle += IDLE_STEPS // 5 if gap < SLUGGISH * violation else 1
+        stationary = elastic.state.error() <= max(STATIONARY * min(violation, 1), 10 * LEAST_MU)
+        return going and not stationary and self._idle < IDLE_STEPS
 
     def _resume(self, values: Array, mu: float) -> bool:
         point = self.objective.point(values, self.objective.value(values))

@@ -15,6 +15,7 @@ from ...problem.problem import Point
 from ...subproblems.quadratic import Curvature
 
 FLAT_STEPS = 6  # taken without the rows' curvature, before it is worth its finite differences
+BENT = 1e-5  # the relative change in a Jacobian that the error of its differences cannot explain
 SURPRISE = 1e3  # times its size, by which the objective may exceed its model on a return inside
 
 
@@ -39,19 +40,27 @@ class RowCurvature:
         self.shared = model.name == "exact"
         differences = derivatives.options.hessian not in ("auto", "exact")
         self.flat_steps = FLAT_STEPS * (differences or not all(b.hessian for b in blocks))
+        self._entries: Array = np.zeros(0)
         self.model: HessianModel | None = model
         if not self.shared:
             self.model = NewtonHessian(derivatives, None, differences, True) if blocks else None
 
     def at(self, point: Point, y: Array, diagonal: Array) -> Curvature:
         plus = Curvature(self.derivatives.problem.diagonal, diagonal)
-        self.flat_steps -= 1
-        if self.model is not None and self.flat_steps < 0:
+        if self.flat_steps:  # rows whose Jacobian stays as it is have no curvature to find
+            self.flat_steps -= self._has_changed(point.rows.entries)
+        elif self.model is not None:
             try:
                 return self.model.of_rows(point, y, plus)
             except DenseHessian:
                 self.model = None
         return plus
+
+    def _has_changed(self, entries: Array) -> bool:
+        last, self._entries = self._entries, entries
+        if last.shape != entries.shape:
+            return True
+        return bool((np.abs(entries - last) > BENT * np.abs(entries).max(initial=0)).any())
 
 
 class Distance:
