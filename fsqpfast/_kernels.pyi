@@ -51,6 +51,8 @@ class Limits:
         kind: _Sides,
         allowance: _Array,
         typical: _Array,
+        precision: _Array,
+        kept: _Indices,
         linear: Pattern,
         entries: _Array,
     ) -> None: ...
@@ -85,7 +87,11 @@ class KktMeter:
     relative_violation: float
     infeasibility: float
     reach: float
+    terms: float
     def __init__(self, n: int, size: int) -> None: ...
+    def components(
+        self, rows: Linearisation, gradient: _Array, y: _Array, noise: _Array | None, tol: float
+    ) -> tuple[_Array, float]: ...
     @property
     def scale(self) -> float: ...
     def observe(self, rows: Linearisation, f: float, gradient: _Array) -> None: ...

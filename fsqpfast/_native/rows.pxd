@@ -11,8 +11,9 @@ cpdef enum Kind:
 cdef class Limits:
     cdef int n, size
     cdef Csr linear
-    cdef const double[::1] lower, upper, allowance, typical
+    cdef const double[::1] lower, upper, allowance, typical, precision
     cdef const signed char[::1] kind
+    cdef const int[::1] kept
 
     cdef double rounding(self, int row, const double[::1] values) noexcept
 

@@ -26,20 +26,27 @@ cdef class Limits:
     """CURVED rows are the nonlinear inequalities, EQUATION rows the nonlinear equalities.
 
     `linear` has a row for every row, empty unless it is LINEAR. An inequality may be exceeded
-    by its `allowance`. `typical` is each variable's size when it is near zero.
+    by its `allowance`. `typical` is each variable's size when it is near zero, and `precision`
+    the relative rounding of each stacked value. The linear rows listed in `kept` must hold
+    however their terms are summed.
     """
 
-    def __init__(self, lower, upper, kind, allowance, typical, Pattern linear, entries):
+    def __init__(self, lower, upper, kind, allowance, typical, precision, kept, Pattern linear,
+                 entries):
         self.lower, self.upper, self.kind, self.allowance = lower, upper, kind, allowance
         self.typical, self.linear = typical, with_values(linear, entries)
         self.n, self.size = linear.columns, linear.columns + linear.rows
-        for array in (lower, upper, kind, allowance):
+        for array in (lower, upper, kind, allowance, precision):
             expect("a stacked array", len(array), self.size)
+        self.precision, self.kept = precision, kept
+        for i in range(self.kept.shape[0]):
+            if not self.n <= self.kept[i] < self.size:
+                raise ValueError("kept must list rows")
         expect("typical", len(typical), self.n)
 
     def values_at(self, const double[::1] x, const double[::1] step=None, double t=1):
         """x + t step within the bounds, stacked on its linear rows; the other rows are zero."""
-        cdef int i
+        cdef int i, k
         cdef double value
         expect("x", min(x.shape[0], self.n), self.n)
         expect("step", self.n if step is None else min(step.shape[0], self.n), self.n)
@@ -58,6 +65,11 @@ cdef class Limits:
                     value = 0
             values[i] = smaller(larger(value, self.lower[i]), self.upper[i])
         self.linear.multiply(values, values, self.n)
+        for k in range(self.kept.shape[0]):
+            # Err towards the nearer limit: by what `excess` forgives, and by another sum's error.
+            i = self.kept[k]
+            value = 2 * self.rounding(i, values)
+            values[i] += value if self.upper[i] - values[i] < values[i] - self.lower[i] else -value
         return result
 
     cdef double rounding(self, int row, const double[::1] values) noexcept:
@@ -154,7 +166,7 @@ cdef class Linearisation:
             if not top > 1e-25 * total:  # no variable moves this row
                 top = total + fabs(smaller(larger(0, limits.lower[n + i]), limits.upper[n + i]))
             self.length[n + i] = top if top > 1e-100 else 1
-            self.error[n + i] = DBL_EPSILON * (total + 0.01 * top)
+            self.error[n + i] = limits.precision[n + i] * (total + 0.01 * top)
             check += total
         self.finite = isfinite(check)
 

@@ -12,9 +12,12 @@ from ..problem.inputs import Array, Indices
 from ..problem.matrices import as_csr
 from .coloured import bounded_offsets
 from .first_order import Differentiator
+from .steps import SINGLE
 
 STEP = 1e-5  # units
 TOLERANCE = 1e-4
+UNEVEN = np.sqrt([0, 0.3, 1, 2, 4, 7, 11, 16])  # steps; even ones may fall in with the rounding
+SCATTERS = 8  # the weights of the difference add up to 4, and few probes understate the noise
 
 
 @dataclass(frozen=True)
@@ -106,8 +109,24 @@ class Checker:
             noise = 100 * EPS * np.abs(f0) + 1e-8 * np.abs(fine[np.isfinite(fine)]).max(initial=0)
             noise += 4 * np.abs(fine - rough) + 1e-3 * np.abs(f2 - 2 * f1 + f0)
             agrees = np.abs(given - fine) <= TOLERANCE * np.abs(fine) + noise + 1e-15
+            if not agrees.all():
+                noise += self._scatter(claim, step)
+                agrees |= np.abs(given - fine) <= TOLERANCE * np.abs(fine) + noise
             length = step[columns[0]]
             return np.flatnonzero(~agrees & np.isfinite(fine)), given / length, fine / length
+
+    def _scatter(self, claim: Claim, step: Array) -> Array | float:
+        """What the noise of the values, as from single precision, may do to a difference."""
+        probes = [np.clip(self.x + t * step, *self.derivatives.bounds) for t in UNEVEN]
+        if not all([claim.admits(probe) for probe in probes]):
+            return 0.0
+        table = np.array([np.atleast_1d(claim.function(probe)) for probe in probes])
+        parabolas, changes = np.vander(UNEVEN, 3), table - table[0]
+        scatter = np.abs(changes - parabolas @ np.linalg.pinv(parabolas) @ changes).max(axis=0)
+        # A value too coarse to change over the probes shows no scatter.
+        single = (table == table.astype(np.float32)).all(axis=0)
+        single &= np.frexp(table[0])[0] * 2**16 % 1 != 0  # and not just a round number
+        return SCATTERS * np.maximum(scatter, single * SINGLE / 2 * np.abs(table[0]))
 
     def mismatches(self, claim: Claim, blocks: int, most: int) -> list[Mismatch]:
         n, found = self.x.size, list[Mismatch]()

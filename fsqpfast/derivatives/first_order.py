@@ -15,6 +15,7 @@ from ..problem.matrices import as_csr, full_pattern, is_full, pattern_of
 from ..problem.problem import Point, Problem
 from ..run.options import Options
 from ..subproblems.workshop import Workshop
+from .affine import AFFINE_STEP, AffineRows, is_straight
 from .coloured import (
     bounded_offsets,
     coloured_jacobian,
@@ -25,7 +26,7 @@ from .coloured import (
 from .guarded import GuardedDifferences
 from .interior import Interior
 from .sparsity import changed, detect
-from .steps import StepRule, measure_noise
+from .steps import SHARP, SINGLE, StepRule, is_single, measure_noise
 
 WORTH_DETECTING = 80  # variables
 SMALL_START = 1e-2  # a start below this may show a variable's unit
@@ -50,7 +51,15 @@ class Differentiator:
         }
         #: Whether some derivative is too rough to certify a solution.
         self.coarse = bool(self.rules)
+        #: None for rows that have proved not to be affine.
+        self.affine: dict[Smooth, AffineRows | None] = {}
         self._noise_measured, self._top = 0, 0.0
+        self._longest_unit = np.ones(n)
+        self._unmeasured = [
+            part
+            for part in (problem.objective, *problem.nonlinear)
+            if part not in self.rules and not isinstance(part, EpigraphRows)
+        ]
         if problem.reported in self.rules:
             for block in problem.nonlinear:  # a probe's constraints are needed twice
                 block.function.capacity = max(2**25 // (8 * block.size + 200), 4)
@@ -96,11 +105,11 @@ class Differentiator:
     def _point(self, x: Array, values: Array, f: float) -> Point:
         rows, objective = self.rows_at(values), self.problem.objective
         if objective.scheme is None:
-            return Point(x, values, f, objective.gradient(x), rows)
+            return Point(x, values, f, objective.gradient(x), rows, None, objective.precision)
         if not rows.finite:
             return Point(x, values, f, np.full(x.size, np.nan), rows)
         gradient, noise = self.objective_differences(values, f, rows)
-        return Point(x, values, f, gradient, rows, noise)
+        return Point(x, values, f, gradient, rows, noise, objective.precision)
 
     def _revise_units(self, point: Point) -> bool:
         """A variable that starts small has a small unit if so short a move changes f wholly."""
@@ -112,8 +121,22 @@ class Differentiator:
         natural = self._largest / np.maximum(self._steepest, self._largest)
         self.problem.typical[small] = np.where(
             natural < SMALL_START, np.maximum(natural, self._start_size[small]), 1.0
-        )
+        ).clip(max=self._longest_unit[small])
         return bool(first and self.problem.typical.min() < 1)
+
+    def shorten_units(self, point: Point) -> bool:
+        """Learn units from the curvature that second-order differences found at this point."""
+        if (rule := self.rules.get(self.problem.objective)) is None:
+            return False
+        units = point.rows.units
+        smooth = np.maximum(rule.shares * units, np.abs(point.x))
+        if not (sharp := smooth < SHARP * units).any():
+            return False
+        self._longest_unit[sharp] = self.problem.typical[sharp] = smooth[sharp]
+        rule.sharp |= sharp
+        for other in self.rules.values():
+            other.shares[sharp] = np.minimum(other.shares * units / smooth, 1)[sharp]
+        return True
 
     def objective_differences(
         self, values: Array, f: float, rows: Linearisation
@@ -139,10 +162,13 @@ class Differentiator:
         self, part: Smooth, values: Array, rows: Linearisation
     ) -> tuple[Array, Array, Array]:
         rule, x = self.rules[part], values[: self.problem.n]
-        self._top = max(self._top, float(np.abs(part.function(x)).max()))
+        value = float(np.abs(part.function(x)).max())
+        self._top = max(self._top, value)
         for _ in range(NARROWINGS):
             slopes, gain, curvature = self._probe_guarded(part, values, rows)
-            size = self._top + float(np.abs(slopes.T * x).max()) + 1e-300
+            size = min(self._top, max(value, 1)) + float(np.abs(slopes.T * x).max()) + 1e-300
+            # Probes that the constraints kept short show mostly noise as curvature.
+            curvature = np.maximum(curvature - 4 * rule.precision * size * gain**2, 0)
             if rule.order == 1 or not rule.narrow(x, rows.units, curvature / size, self.bounds):
                 break
         return slopes, gain, curvature
@@ -162,6 +188,8 @@ class Differentiator:
             self.admits,
             self.options.feas_tol,
         )
+        for block in problem.nonlinear:
+            probes.straight[block.span] = self.affine.get(block) is not None
         if not self.feasible:
             probes.down, probes.up = x - self.bounds[0], self.bounds[1] - x
         free = np.flatnonzero((self.bounds[0] < self.bounds[1])[: problem.visible]).tolist()
@@ -175,6 +203,8 @@ class Differentiator:
         units = self.problem.limits.units(x)
         if block.sparsity is None:
             block.sparsity = self._detect(block, x, units)
+        if (affine := self._affine_rows(block, block.sparsity, x, units)) is not None:
+            return affine.pattern, affine.entries
         entries = self._differences(block, block.sparsity, x, units)
         if not block.declared and self._incomplete(block, block.sparsity, entries, x, units):
             union = as_csr(block.sparsity) + as_csr(self._detect(block, x, units))
@@ -182,6 +212,27 @@ class Differentiator:
                 block.sparsity = pattern_of(union)
                 entries = self._differences(block, block.sparsity, x, units)
         return block.sparsity, entries
+
+    def _affine_rows(
+        self, block: NonlinearRows, pattern: Pattern, x: Array, units: Array
+    ) -> AffineRows | None:
+        affine = self.affine.get(block)
+        if affine is None and (block in self.affine or block not in self.rules):
+            return None
+
+        def probe() -> Array:
+            return np.clip(x + self.random_step(x, AFFINE_STEP * units), *self.bounds)
+
+        if (
+            affine is None
+            and self.rules[block].adaptive
+            and is_straight(block.function, x, probe())
+        ):
+            offsets = bounded_offsets(x, AFFINE_STEP * units, *self.bounds, 1)
+            found = coloured_jacobian(block.function, pattern, x, offsets, self.bounds, self.mapper)
+            affine = AffineRows(block.function, pattern, found[0], x)
+        self.affine[block] = affine if affine is not None and affine.predicts(x, probe()) else None
+        return self.affine[block]
 
     def _epigraph_jacobian(self, block: EpigraphRows, z: Array) -> tuple[Pattern, Array]:
         if block.anchor is None or self.problem.admits(z):
@@ -266,13 +317,21 @@ class Differentiator:
         self._noise_measured += 1
         news, self.coarse = self.coarse, False
         for part, rule in self.rules.items():
-            precision = self._precision(part, point)
+            precision = EPS if self.affine.get(part) else self._precision(part, point)
             if precision > 10 * rule.precision or precision < rule.precision / 100:
                 news, rule.precision = True, precision
             rule.order = 2
         return news
 
+    def notice_single_precision(self, point: Point) -> bool:
+        """Measure, once, the functions that came with derivatives. Returns whether any is."""
+        parts, self._unmeasured = self._unmeasured, []
+        for part in parts:
+            self._precision(part, point)
+        return any(part.precision > EPS for part in parts)
+
     def _precision(self, part: Smooth, point: Point) -> float:
+        """The relative noise of its values. Single precision is noted in the problem."""
         x, units = point.x, point.rows.units
         line = self.random_step(x, 0.1 * units) * 10
         guarded = part.guarded and self.feasible
@@ -285,15 +344,19 @@ class Differentiator:
             probes = [np.clip(x + t * line, *self.bounds) for t in distances]
             if guarded and not all([self.admits(probe) for probe in probes]):
                 return None
-            return part.function.many(probes, self.mapper)
+            found = part.function.many(probes, self.mapper)
+            return [value[0] if isinstance(value, tuple) else value for value in found]
 
-        centre = np.atleast_1d(part.function(x))
         if isinstance(part, NonlinearRows):
+            centre = np.atleast_1d(part.function(x))
             scale = np.abs(centre) + point.rows.norms[part.span][: centre.size]
         else:
+            centre = np.array([point.f])
             scale = np.abs(centre) + np.abs(point.gradient * units).max()
-        noise = measure_noise(along, centre.size)
-        return float(np.clip((2 * noise / np.maximum(scale, 1e-300)).max(initial=0), EPS, 1e-3))
+        noise = 2 * measure_noise(along, centre.size) / np.maximum(scale, 1e-300)
+        if part.precision == EPS and is_single(along, noise):
+            self.problem.coarsen(part, SINGLE)
+        return float(np.clip(noise.max(initial=0), part.precision, 1e-3))
 
 
 def is_finite(point: Point) -> bool:

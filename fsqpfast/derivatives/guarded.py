@@ -48,6 +48,8 @@ class GuardedDifferences:
         self.relative = float((lengths / rows.units).max())
         self.inward: Array | None = None
         self.inward_length = 1.0
+        #: The rows that are known to follow their linearisation.
+        self.straight = np.zeros(problem.size, bool)
 
     def _find_inward(self) -> None:
         """The nearest rows may still leave an interior when all those within reach do not."""
@@ -85,9 +87,18 @@ class GuardedDifferences:
             probes.append(probe)
         return probes
 
+    def _is_foreseen_outside(self, probe: Array) -> bool:
+        if not self.straight.any():
+            return False
+        problem, rows = self.problem, self.rows
+        over = problem.limits.violations(self.values + rows.times(probe - self.x))
+        return bool((over > problem.allowance + rows.noise)[self.straight & problem.fences].any())
+
     def _plan(self, i: int, candidates: Iterator[Stencil]) -> tuple[Stencil, list[Array]]:
         for stencil in candidates:
             probes = self._probes(i, stencil)
+            if stencil.bend and self._is_foreseen_outside(probes[-1]):
+                continue
             if stencil.bend or probes[0][i] != self.x[i]:
                 for probe in probes:
                     if not self.admits(probe):

@@ -1,6 +1,7 @@
 """Choose where the Lagrangian's Hessian comes from."""
 
 from collections.abc import Callable
+from math import inf, log2
 from typing import Any, TypeVar
 
 from ..problem.blocks import read_sparsity
@@ -12,24 +13,33 @@ from ..subproblems.backends import require_dense_fits
 from ..subproblems.quadratic import Curvature
 from .first_order import WORTH_DETECTING, Differentiator
 from .quasi_newton import Bfgs, HessianModel, LimitedBfgs, Sr1
-from .second_order import DenseHessian, NewtonHessian
+from .second_order import CostlyPattern, DenseHessian, NewtonHessian
 
 MOST_BFGS = 1000  # variables
+CALLS_A_HALVING = 20  # of the variables, which find the pattern of a band or a grid
+SAVED_A_VARIABLE = 0.2  # calls: a secant model seldom needs more steps than there are variables
 
 Answer = TypeVar("Answer")
 
 
 class SparseOrSecant(HessianModel):
-    """Sparse differences, until the Hessian proves dense; then BFGS or L-BFGS."""
+    """Sparse differences, until the Hessian proves dense; then BFGS or L-BFGS.
+
+    A pattern that is costly to detect waits until the secant model has made as many calls as the
+    budget that fell short. It then gets four times that.
+    """
 
     def __init__(self, newton: NewtonHessian) -> None:
         self.model: HessianModel = newton
         self.name, self.n = newton.name, newton.derivatives.problem.n
+        self.newton, self.wait = newton, inf
+        newton.budget = max(CALLS_A_HALVING * log2(self.n + 1), SAVED_A_VARIABLE * self.n)
 
     def _ask(self, question: Callable[[HessianModel], Answer]) -> Answer:
         try:
             return question(self.model)
-        except DenseHessian:
+        except DenseHessian as dense:
+            self.wait = self.newton.budget if isinstance(dense, CostlyPattern) else inf
             self.model = Bfgs(self.n) if self.n <= MOST_BFGS else LimitedBfgs(self.n)
             self.name = self.model.name
             return question(self.model)
@@ -45,12 +55,16 @@ class SparseOrSecant(HessianModel):
 
     def update(self, old: Point, new: Point, y: Array) -> None:
         self.model.update(old, new, y)
+        self.wait -= 1
+        if self.wait <= 0:
+            self.newton.budget *= 4
+            self.model, self.name, self.wait = self.newton, self.newton.name, inf
 
     def reset(self) -> bool:
         return self.model.reset()
 
     def rebind(self, derivatives: Differentiator) -> None:
-        self.model.rebind(derivatives)
+        self.newton.rebind(derivatives)
 
     def state(self) -> Any:
         return self.model.state()

@@ -36,6 +36,10 @@ class DenseHessian(Exception):
     """The Hessian has no pattern that would make differences cheap."""
 
 
+class CostlyPattern(DenseHessian):
+    """Detecting the pattern would take more calls than its budget."""
+
+
 def star_groups(pattern: Pattern, most: int) -> Groups:
     colours = None
     if not is_full(pattern):
@@ -65,6 +69,8 @@ class NewtonHessian(HessianModel):
         self.pattern, self.groups = pattern, None if pattern is None else star_groups(pattern, n)
         self.detections = 0 if pattern is None else MOST_DETECTIONS
         self.last: Curvature | None = None
+        #: The calls that detecting one function's pattern may make.
+        self.budget = np.inf
 
     def rebind(self, derivatives: Differentiator) -> None:
         self.derivatives = derivatives
@@ -150,6 +156,8 @@ class NewtonHessian(HessianModel):
         if part.guarded and not derivatives.admits(x):
             return np.full(x.size, np.nan)
         if isinstance(part, NonlinearRows):
+            if affine := derivatives.affine.get(part):
+                return affine.pattern.transposed_times(affine.entries, y[part.span])
             pattern, entries = derivatives.block_jacobian(part, x)
             return pattern.transposed_times(entries, y[part.span])
         assert isinstance(part, Objective)
@@ -273,8 +281,16 @@ class NewtonHessian(HessianModel):
         def changes(columns: Mask) -> Mask:
             return changed(size, size + response(steps * columns))
 
-        found = None if candidates is None else confirm(changes, candidates, 1, n)
-        return found or detect(changes, n, n, symmetric=True)
+        left = self.budget
+
+        def afford(calls: int, rounds: int) -> None:
+            nonlocal left
+            if calls * rounds > left:
+                raise CostlyPattern
+            left -= calls
+
+        found = None if candidates is None else confirm(changes, candidates, 1, n, afford)
+        return found or detect(changes, n, n, symmetric=True, afford=afford)
 
 
 def _is_triangle(pattern: Pattern, entries: Array) -> bool:

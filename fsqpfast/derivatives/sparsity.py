@@ -1,6 +1,7 @@
 """Detect a derivative's pattern in O(k log n) calls, by refining blocks of columns."""
 
 from collections.abc import Callable
+from math import log
 
 import numpy as np
 from scipy import sparse
@@ -11,6 +12,8 @@ from ..problem.matrices import as_csr, entry_rows, pattern_of, transpose
 
 #: Which entries of a function change when the masked variables do.
 Changes = Callable[[Mask], Mask]
+#: Is told of a round's calls and of the rounds that are left, and may raise to end the detection.
+Afford = Callable[[int, int], None]
 
 BRANCHES = 4
 LONG_ROW = 48  # blocks; a longer row is dense
@@ -30,7 +33,9 @@ def _from_pairs(rows: Indices, columns: Indices, shape: tuple[int, int]) -> Patt
     return Pattern(shape[1], start.astype(np.intc), columns.astype(np.intc))
 
 
-def confirm(changes: Changes, candidates: Pattern, width: int, n: int) -> Pattern | None:
+def confirm(
+    changes: Changes, candidates: Pattern, width: int, n: int, afford: Afford | None
+) -> Pattern | None:
     """Keep the candidates that probes bear out. Their columns are blocks of `width` variables."""
     colours = colour_columns(candidates, transpose(candidates)[0], MOST_COLOURS)
     if colours is None:
@@ -38,7 +43,10 @@ def confirm(changes: Changes, candidates: Pattern, width: int, n: int) -> Patter
     rows, entry_colours = entry_rows(candidates), colours[candidates.column]
     by_variable = np.repeat(colours, width)[:n]
     seen = np.zeros((colours.max() + 1, candidates.rows), bool)
-    for colour in np.flatnonzero(np.bincount(entry_colours)):
+    used = np.flatnonzero(np.bincount(entry_colours))
+    if afford is not None:
+        afford(used.size, 1 + round(log(width, BRANCHES)))
+    for colour in used:
         seen[colour] = changes(by_variable == colour)
     kept = seen[entry_colours, rows]
     return _from_pairs(rows[kept], candidates.column[kept], (candidates.rows, candidates.columns))
@@ -61,7 +69,9 @@ def looks_dense(changes: Changes, n: int) -> bool:
     return True
 
 
-def detect(changes: Changes, rows: int, n: int, symmetric: bool) -> Pattern | None:
+def detect(
+    changes: Changes, rows: int, n: int, symmetric: bool, afford: Afford | None = None
+) -> Pattern | None:
     """The pattern, or None if it is too dense to be worth having.
 
     A dense row would force a colour a column, so it is set aside. In a symmetric matrix its
@@ -79,7 +89,7 @@ def detect(changes: Changes, rows: int, n: int, symmetric: bool) -> Pattern | No
         dense |= np.diff(found.start) > LONG_ROW
         if dense.sum() > MOST_DENSE_ROWS:
             return None
-        found = confirm(changes, _split(found, -(-n // width), dense), width, n)
+        found = confirm(changes, _split(found, -(-n // width), dense), width, n, afford)
     if found is None or not (symmetric or dense.any()):
         return found
     matrix = as_csr(found)

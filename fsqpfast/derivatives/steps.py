@@ -11,6 +11,8 @@ from ..problem.inputs import Array
 from ..run.options import Options
 
 NOISE_PROBES = 7
+SHARP = 0.1  # units: a function that bends by its whole size within this is sharp
+SINGLE = float(np.finfo(np.float32).eps)
 
 
 def _per_variable(value: Any, n: int, name: str) -> Array:
@@ -29,6 +31,8 @@ class StepRule:
         self.precision = EPS
         #: The part of each variable's unit over which the function is smooth.
         self.shares = np.ones(n)
+        #: The variables whose units were shortened to that part.
+        self.sharp = np.zeros(n, bool)
         relative = part.relative_step
         relative = options.finite_diff_rel_step if relative is None else relative
         self.relative = self.absolute = None
@@ -36,6 +40,11 @@ class StepRule:
             self.relative = _per_variable(relative, n, "finite_diff_rel_step")
         elif options.eps is not None:
             self.absolute = _per_variable(options.eps, n, "option eps")
+
+    @property
+    def adaptive(self) -> bool:
+        """Whether the user left the lengths to us."""
+        return self.absolute is None and self.relative is None
 
     def lengths(self, x: Array, units: Array) -> Array:
         """These balance truncation against noise, which also comes from rounding a large x."""
@@ -52,11 +61,12 @@ class StepRule:
         A function that bends by its whole size within a unit, as near a pole, needs shorter
         probes. Returns whether the last ones were far too long.
         """
-        if self.absolute is not None or self.relative is not None:
+        if not self.adaptive:
             return False
         used, wanted = self.shares, 1 / np.sqrt(np.maximum(np.nan_to_num(bends * units**2), 1))
         room = np.minimum(x - bounds[0], bounds[1] - x) / units  # the pole may be on a bound
-        wanted = np.where(wanted < 0.1, np.clip(10 * room, 1e-3 * wanted, wanted), wanted)
+        sharp = self.sharp | (wanted < SHARP)
+        wanted = np.where(sharp, np.clip(10 * room, 1e-3 * wanted, wanted), wanted)
         self.shares = np.maximum(wanted, np.maximum(1e-5 * np.minimum(np.abs(x) / units, 1), 1e-12))
         return bool((self.shares < used / 30).any())
 
@@ -84,3 +94,16 @@ def measure_noise(along: Callable[[Array], list[Any] | None], size: int) -> Arra
         if (np.diff(table, axis=0) != 0).any(axis=1).mean() > 0.5:  # not a staircase at this scale
             break
     return noise
+
+
+def is_single(along: Callable[[Array], list[Any] | None], noise: Array) -> bool:
+    """Whether values with this relative noise come from single precision.
+
+    They stay exactly the same over a step that would change a noisy double.
+    """
+    coarse = (noise > SINGLE / 1000) & (noise < 100 * SINGLE)
+    if not coarse.any():
+        return False
+    tables = (along(start + np.array([0, 1e-12])) for start in (1e-2, 1e-4, 0))
+    pair = next((t for t in tables if t is not None and np.isfinite(t).all()), None)
+    return pair is not None and bool(np.mean(np.equal(*pair).ravel()[coarse]) > 0.5)

@@ -2,7 +2,6 @@
 
 import weakref
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from copy import deepcopy
 from functools import partial
 from time import perf_counter
@@ -11,11 +10,11 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from ..derivatives.checker import quick_check
 from ..derivatives.first_order import Differentiator
 from ..derivatives.hessians import choose_hessian
 from ..derivatives.quasi_newton import HessianModel
 from ..methods import METHODS, method_name
+from ..methods.driver import drive
 from ..methods.run import Run
 from ..problem.inputs import Array, require_finite, start_point, vector
 from ..problem.problem import Problem
@@ -26,7 +25,7 @@ from ..run.options import read_options
 from ..run.reporting import Reporter
 from ..run.result import build_result
 from ..run.stats import kernel_stats
-from ..run.status import Status, Stop
+from ..run.status import Status
 from ..run.workers import parallel_map
 from ..subproblems.backends import require_dense_fits
 from ..subproblems.quadratic import Shared
@@ -102,10 +101,10 @@ class Solver:
     def _solve(self, problem: Problem, clock: Clock) -> OptimizeResult:
         run = self._prepare(problem, clock)
         if self._options.workers is None:
-            status, detail = self._execute(run)
+            status, detail = drive(run, METHODS[self._method])
         else:
             with parallel_map(self._options.workers) as run.derivatives.mapper:
-                status, detail = self._execute(run)
+                status, detail = drive(run, METHODS[self._method])
         result = self._result(run, status, detail)
         self._x, self._multipliers = result.x.copy(), run.monitor.multipliers
         run.monitor.reporter.finish(result)
@@ -158,18 +157,6 @@ class Solver:
         self._multipliers = np.nan_to_num(state["multipliers"], posinf=0, neginf=0)
         if state["model"] == hessian.name:
             hessian.restore(state["memory"])
-
-    def _execute(self, run: Run) -> tuple[Status, str]:
-        try:
-            status, detail = METHODS[self._method](run), ""
-            while status is Status.SOLVED and run.sample_finer():
-                status = METHODS[self._method](run)
-        except Stop as stop:
-            status, detail = stop.status, stop.detail
-        if status in (Status.STALLED, Status.INFEASIBLE) and run.monitor.started:
-            with suppress(Stop):
-                detail = f"{detail} {quick_check(run.derivatives, run.point.values)}".strip()
-        return status, detail
 
     def _result(self, run: Run, status: Status, detail: str) -> OptimizeResult:
         hessian = run.hessian

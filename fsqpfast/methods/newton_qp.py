@@ -50,7 +50,7 @@ class NewtonQp:
     def adopt(self, curvature: Curvature, damping: float, stiffness: float = 0.0) -> None:
         """Both proximal terms are relative to the gradient; a quasi-Newton model is not damped."""
         run, monitor, self.curvature = self.run, self.run.monitor, curvature
-        self.accuracy = LOOSE if monitor.optimality > 1e-2 else 0.0
+        self.accuracy = LOOSE if min(monitor.overall, monitor.optimality) > 1e-2 else 0.0
         if curvature.factored:
             return
         units, meter = monitor.point.rows.units, monitor.meter
@@ -59,7 +59,8 @@ class NewtonQp:
         if not curvature.convex:
             if not meter.variation or (monitor.nit == 0 and not run.problem.nonlinear):
                 meter.variation = max(meter.variation, float((top * units**2).max()))
-            stiffness += min(damping, max(monitor.optimality, meter.relative_violation))
+            error = min(monitor.overall, monitor.optimality)
+            stiffness += min(damping, max(error, meter.relative_violation))
         self.floor = stiffness * meter.scale / units**2 + 1e-13 * top
 
     def keep_off_poles(self, room: Room) -> None:

@@ -35,7 +35,8 @@ class Rescue:
         self.failures += 1
         if run.options.max_time is not None:
             run.clock.check()
-        if run.refine_derivatives():
+        monitor.note_progress()
+        if run.measure_functions():
             self.steps.restart()
             return
         monitor.optimality = monitor.error_with(monitor.multipliers)
@@ -61,6 +62,8 @@ class Rescue:
         else:
             self.creeping += 1 if t > 0.2 else 6
         if moved < 1e-4 and error > 0.7 * self.last_error and monitor.feasible:
+            if self.run.derivatives.coarse:  # forward differences may be what misleads the steps
+                self.run.refine_derivatives()
             self.run.fit_multipliers()
         self.last_error = error
         if moved < 1e-13 and not monitor.converged:

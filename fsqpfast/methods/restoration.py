@@ -15,6 +15,7 @@ from .run import Run
 
 RESTARTS = (1e-3, 1e-1, 0.5, 1.0, 3.0)  # perturbations, in units, away from a local minimum
 ATTEMPT_STEPS = 100  # of a descent that may be given up
+RESTART_STEPS = 200  # of one from a perturbed point, where uneven weights may make it circle
 THIN_REACH = 1e-8  # norms, within which rows count as active in the test for an interior
 #: Without an interior, steps come ever nearer and never inside: so many within feas_tol show it.
 #: One that is outside by no more than `ROUNDING` times the noise counts as half of them.
@@ -91,11 +92,11 @@ class Restoration:
             if perturbation:  # other weights have other local minima
                 emphasis[limits.violations(values) > run.options.feas_tol] *= 10
                 emphasis[problem.n :] /= emphasis.max()
-                values = self._perturbed(best if perturbation < 1 else start, perturbation)
-            values, ended = self._descend(values, self.budget)
+                values = self.perturbed(best if perturbation < 1 else start, perturbation)
+            values, ended = self._descend(values, RESTART_STEPS if perturbation else self.budget)
             if (settled := self._settled(values)) is not None:
                 return settled
-            if not ended:
+            if not (ended or perturbation):
                 raise Stop(Status.ITERATION_LIMIT, "No feasible point was found yet.")
             if self.enough == np.inf:  # the equations only led the way, and may have misled
                 emphasis[problem.equations] = 0
@@ -135,7 +136,7 @@ class Restoration:
     def _is_near(self, values: Array, kinds: int) -> bool:
         return self.problem.limits.excess(values, None, kinds) <= self.run.options.feas_tol
 
-    def _perturbed(self, values: Array, length: float) -> Array:
+    def perturbed(self, values: Array, length: float) -> Array:
         problem, random = self.problem, self.run.derivatives.random
         units = problem.limits.units(values)
         for _ in range(5):

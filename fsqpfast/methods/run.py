@@ -1,10 +1,12 @@
 """What a method works with: the problem, its derivatives, the QP and the monitor."""
 
+from functools import partial
 from math import isfinite
 
 import numpy as np
 
 from ..derivatives.first_order import Differentiator, is_finite
+from ..derivatives.nearby import has_kink, response
 from ..derivatives.quasi_newton import HessianModel
 from ..problem.inputs import Array, require_finite
 from ..problem.matrices import entry_rows
@@ -12,7 +14,8 @@ from ..problem.problem import Point, Problem
 from ..problem.semi_infinite import IntervalRows
 from ..run.clock import Clock
 from ..run.monitor import Monitor
-from ..run.status import Status, Stop
+from ..run.progress import IDLE
+from ..run.status import NON_SMOOTH, Status, Stop
 from ..subproblems.quadratic import Curvature, Sides, Subproblem
 
 REFINE_BELOW = 1e-4  # the optimality at which forward differences give way to central ones
@@ -29,10 +32,12 @@ class Run:
         self.problem: Problem = derivatives.problem
         self.options, self.derivatives, self.hessian = derivatives.options, derivatives, hessian
         self.workshop, self.monitor, self.clock = derivatives.workshop, monitor, clock
+        monitor.response = partial(response, derivatives)
         self.qp = self.workshop.subproblem("step")
         #: Whether a search for a feasible point starts again from other points when it fails.
         self.persistent = True
         self.gradients = 0
+        self._last_kink = np.inf
         #: Steps that `nit` does not count, and all those of the path phase.
         self.tally = dict.fromkeys(
             ("restoration_iterations", "path_iterations", "inner_path_iterations"), 0
@@ -71,10 +76,13 @@ class Run:
             inside = self._step_inside(values)
             point = inside if inside is not None and inside.f < point.f else point
         if point is None:
-            if as_given:
-                self._name_bad_derivative(values, f)
             raise Stop(Status.EVALUATION_ERROR)
         self.monitor.adopt(point, self.monitor.multipliers, 0.0)
+
+    def forget(self) -> None:
+        """Drop what was learnt on the way here, before a start from another point."""
+        self.hessian.reset()
+        self.monitor.multipliers, self.monitor.warm = np.zeros(self.problem.size), False
 
     def _is_on_pole(self, point: Point) -> bool:
         """A projection may end on a bound that only keeps a logarithm finite."""
@@ -96,7 +104,7 @@ class Run:
                     return point
         return None
 
-    def _name_bad_derivative(self, values: Array, f: float) -> None:
+    def name_bad_derivative(self, values: Array, f: float) -> None:
         point = self.derivatives.point_at(values, f)
         bad = ~np.isfinite(point.rows.entries)
         if bad.any():
@@ -169,18 +177,54 @@ class Run:
 
     def refine_derivatives(self) -> bool:
         """Returns whether the current iterate now has better differences."""
-        old = self.monitor.point
-        if not self.derivatives.refine(old):
+        if not self.derivatives.refine(self.point):
             return False
-        self.monitor.observe(self.differentiate(old.values, old.f) or old, self.monitor.multipliers)
+        self._differentiate_again()
+        if self.derivatives.shorten_units(self.point):
+            self.hessian.reset()
+            self._differentiate_again()
         return True
+
+    def measure_functions(self) -> bool:
+        """After a failure, learn what their values allow. Returns whether there is news."""
+        if single := self.derivatives.notice_single_precision(self.point):
+            self._differentiate_again()
+        return self.refine_derivatives() or single
+
+    def _differentiate_again(self) -> None:
+        monitor, old = self.monitor, self.point
+        monitor.allow_for(self.problem.coarsest.precision)
+        monitor.observe(self.differentiate(old.values, old.f) or old, monitor.multipliers)
+
+    def is_at_kink(self) -> bool:
+        monitor = self.monitor
+        return has_kink(self.derivatives, self.point, monitor.multipliers, monitor.meter.scale)
+
+    def _review(self) -> None:
+        """Progress has ended short of a solution. At a kink, no more is to be had."""
+        monitor = self.monitor
+        if self.measure_functions():
+            monitor.progress.go_on(patiently=False)
+        elif monitor.acceptable or monitor.progress.best is None or not self.is_at_kink():
+            monitor.progress.go_on(patiently=True)
+        elif (
+            self.point.f < self._last_kink - 10 * IDLE * monitor.meter.scale
+            and self.hessian.reset()
+        ):
+            self._last_kink = self.point.f
+            monitor.progress.go_on(patiently=False)
+        else:
+            monitor.return_to_best()
+            raise Stop(Status.STALLED, NON_SMOOTH)
 
     def verdict(self) -> Status | None:
         monitor = self.monitor
-        if self.derivatives.coarse and monitor.optimality <= max(
-            REFINE_BELOW, self.options.acceptable
+        if self.derivatives.coarse and min(monitor.overall, monitor.optimality) <= max(
+            REFINE_BELOW, monitor.tolerable
         ):
             self.refine_derivatives()
+        if monitor.progress.ended and monitor.verdict() is None:
+            self._review()
         status = monitor.verdict()
         if status is None and self.options.max_time is not None:
             self.clock.check()

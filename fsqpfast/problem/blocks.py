@@ -9,7 +9,7 @@ from scipy.optimize import HessianUpdateStrategy, LinearConstraint, NonlinearCon
 from scipy.sparse.linalg import LinearOperator
 
 from .._kernels import Pattern
-from .functions import UserFunction, read_scalar, read_value_and_gradient
+from .functions import EPS, UserFunction, read_scalar, read_value_and_gradient
 from .inputs import Array, limit_pair, real_array, require_finite, require_indexable, vector
 from .matrices import (
     Assembler,
@@ -69,6 +69,8 @@ class Smooth:
     wanted_hessian: str | None = None
     #: Whether it may be called only where the inequalities hold.
     guarded = False
+    #: The relative rounding of its values.
+    precision = EPS
 
     def _read_hessian(self, hess: Any, args: tuple[Any, ...], n: int, name: str) -> None:
         if isinstance(hess, HessianUpdateStrategy):
@@ -146,6 +148,8 @@ class LinearRows:
             constraint.lb, constraint.ub, self.size, (f"{name}.lb", f"{name}.ub"), "row"
         )
         self.span = slice(0, 0)
+        #: The inequalities that must hold exactly, and not only to rounding.
+        self.kept = np.logical_and(constraint.keep_feasible, self.lower < self.upper)
 
     def add_variable(self) -> None:
         self.pattern = wider_pattern(self.pattern)

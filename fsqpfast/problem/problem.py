@@ -12,6 +12,8 @@ from .functions import EPS, UserFunction
 from .inputs import Array, Mask
 from .matrices import diagonal_pattern, empty_pattern, stack_patterns
 
+NO_ROWS = np.zeros(0, np.intc)
+
 
 @dataclass(slots=True)
 class Point:
@@ -24,10 +26,12 @@ class Point:
     rows: Linearisation
     #: What finite differences cannot resolve of each entry of the gradient.
     noise: Array | None = None
+    precision: float = EPS
 
     def rounding(self) -> float:
         """The error in f from rounding it and x."""
-        return EPS * abs(self.f) + float(np.abs(self.gradient) @ self.rows.noise[: self.x.size])
+        from_x = float(np.abs(self.gradient) @ self.rows.noise[: self.x.size]) / EPS
+        return self.precision * (abs(self.f) + from_x)
 
 
 def clipped(x: Array, bounds: tuple[Array, Array]) -> Array:
@@ -72,8 +76,17 @@ class Problem:
         #: Each variable's size when it is near zero. The derivatives revise it.
         self.typical = np.ones(n)
         self.linear = self._linear_part()
+        self.precision = np.full(self.size, EPS)
+        kept = [b.span.start + b.kept.nonzero()[0] for b in blocks if isinstance(b, LinearRows)]
         self.limits = Limits(
-            self.lower, self.upper, self.kind, self.allowance, self.typical, *self.linear
+            self.lower,
+            self.upper,
+            self.kind,
+            self.allowance,
+            self.typical,
+            self.precision,
+            np.concatenate(kept, dtype=np.intc) if kept else NO_ROWS,
+            *self.linear,
         )
         self._parts: list[Pattern] | None = None
         self._stacked = self.linear[0]
@@ -162,6 +175,16 @@ class Problem:
         news = rows & (self.allowance == 0) & (self.kind != int(Kind.BOUND)) & ~self.equations
         self.allowance[news] = allowance
         return bool(news.any())
+
+    def coarsen(self, part: Smooth, precision: float) -> None:
+        """Note that this function's values are rounded more than doubles are."""
+        part.precision = precision
+        if isinstance(part, NonlinearRows):
+            self.precision[part.span] = precision
+
+    @property
+    def coarsest(self) -> Smooth:
+        return max((self.objective, *self.nonlinear), key=lambda part: part.precision)
 
     def row_name(self, index: int) -> str:
         for block in self.blocks:

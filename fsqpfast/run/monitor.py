@@ -1,5 +1,6 @@
 """Holds a run's current iterate, and says when the run is over."""
 
+from collections.abc import Callable
 from math import inf, isfinite, nan
 
 import numpy as np
@@ -9,15 +10,19 @@ from .._kernels import Kind, KktMeter
 from ..problem.inputs import Array
 from ..problem.problem import Point, Problem
 from .options import Options
+from .progress import Progress
 from .reporting import Reporter
 from .status import Status
 
 DIVERGED = 1e20
 PATIENCE = 4  # acceptable iterates in a row that do not halve the error
+OWN_TERMS = 10  # times the acceptable error: the tolerance of a component on its own terms
 
 
 class Monitor:
     point: Point
+    #: The change that a step from a point makes in the Lagrangian's gradient for multipliers y.
+    response: Callable[[Point, Array, Array], Array]
 
     def __init__(
         self, problem: Problem, options: Options, reporter: Reporter, multipliers: Array | None
@@ -27,7 +32,10 @@ class Monitor:
         self.multipliers = np.zeros(problem.size) if multipliers is None else multipliers
         self.warm = multipliers is not None
         self.nit, self.optimality = 0, inf
-        self.started = False
+        #: The last error on the scale of the whole gradient, which may hide a component's.
+        self.overall = inf
+        self.target, self.tolerable = options.target, options.acceptable
+        self.started, self.progress = False, Progress()
         #: The best that the run has, should it end now: stacked values, and f or NaN.
         self.fallback: tuple[Array, float] = (problem.values_at(problem.x0), nan)
         self._best, self._idle, self._floor = inf, 0, -inf
@@ -36,7 +44,8 @@ class Monitor:
         """Make this the current iterate."""
         self.point, self.multipliers, self.fallback = point, multipliers, (point.values, point.f)
         self.meter.observe(point.rows, point.f, point.gradient)
-        self.optimality = self.error_with(multipliers)
+        self.overall = self.meter.optimality(point.rows, point.gradient, multipliers, point.noise)
+        self.optimality = self._with_components(self.overall, point, multipliers)
         if not self.started:
             self.started, self._floor = True, -DIVERGED * max(abs(point.f), self.meter.scale)
 
@@ -46,13 +55,43 @@ class Monitor:
             self.meter.variation = max(self.meter.variation, abs(f - self.point.f))
 
     def error_with(self, multipliers: Array) -> float:
-        point = self.point
-        return self.meter.optimality(point.rows, point.gradient, multipliers, point.noise)
+        return self._error(self.point, multipliers)
+
+    def _error(self, point: Point, y: Array) -> float:
+        overall = self.meter.optimality(point.rows, point.gradient, y, point.noise)
+        return self._with_components(overall, point, y)
+
+    def _with_components(self, overall: float, point: Point, y: Array) -> float:
+        """A point that would pass is also judged component by component.
+
+        Terms may cancel inside a gradient, as in 2e9 x - 6e9. A short move brings them out.
+        """
+        if overall > self.tolerable or not self.feasible:
+            return overall
+        tol = OWN_TERMS * self.tolerable
+        residuals, gap = self.meter.components(point.rows, point.gradient, y, point.noise, tol)
+        if gap > tol:
+            return gap / OWN_TERMS
+        if not residuals.any():
+            return overall
+        # A variable whose unit would change the objective wholly is smaller than its unit.
+        lengths = np.minimum(point.rows.units, self.meter.terms / (np.abs(point.gradient) + 1e-100))
+        lengths *= np.random.default_rng(0).uniform(0.1, 1, lengths.size)  # an even move may cancel
+        change = self.response(point, y, -tol * np.sign(residuals) * lengths)
+        sizes = np.abs(residuals)
+        share = float((sizes / np.maximum(change, tol * sizes + 1e-300)).max())
+        return overall if share <= 1 else share * self.tolerable
+
+    def allow_for(self, precision: float) -> None:
+        """Values this coarse show no gain from a gradient below their square root."""
+        if self.options.tol is None:
+            self.target = max(self.target, 10 * precision)
+            self.tolerable = max(self.tolerable, precision**0.5)
 
     def reconsider(self, multipliers: Array) -> bool:
         """Keep these multipliers if they certify more. Returns whether they certify a solution."""
         error = self.error_with(multipliers)
-        if error < max(self.optimality, 1e-300) and error <= self.options.acceptable:
+        if error < max(self.optimality, 1e-300) and error <= self.tolerable:
             self.multipliers, self.optimality = multipliers, error
         return self.converged
 
@@ -66,8 +105,7 @@ class Monitor:
     def would_converge(self, point: Point, multipliers: Array) -> bool:
         """Whether a point that is not yet an iterate is a solution."""
         self.meter.observe(point.rows, point.f, point.gradient)
-        error = self.meter.optimality(point.rows, point.gradient, multipliers, point.noise)
-        converged = error <= self.options.target and self.feasible
+        converged = self._error(point, multipliers) <= self.target and self.feasible
         if self.started:
             self.meter.observe(self.point.rows, self.point.f, self.point.gradient)
         return converged
@@ -88,6 +126,7 @@ class Monitor:
             self._idle += 1
         else:
             self._best, self._idle = self.optimality if self.acceptable else inf, 0
+        self.note_progress()
         if self.reporter.listening:
             state = OptimizeResult(
                 x=self.point.x[: self.problem.visible].copy(),
@@ -101,17 +140,25 @@ class Monitor:
             )
             self.reporter.iteration(state, path_step)
 
+    def note_progress(self) -> None:
+        self.progress.note(self.point, self.multipliers, self.feasible, self.meter.scale)
+
+    def return_to_best(self) -> None:
+        best = self.progress.best
+        if best is not None and not (self.feasible and self.point.f <= best[0].f):
+            self.observe(*best)
+
     @property
     def feasible(self) -> bool:
         return self.meter.infeasibility <= self.options.feas_tol
 
     @property
     def converged(self) -> bool:
-        return self.optimality <= self.options.target and self.feasible
+        return self.optimality <= self.target and self.feasible
 
     @property
     def acceptable(self) -> bool:
-        return self.optimality <= self.options.acceptable and self.feasible
+        return self.optimality <= self.tolerable and self.feasible
 
     def verdict(self) -> Status | None:
         at_limit = self.nit >= self.options.maxiter

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from ..problem.blocks import Rows
+from ..problem.functions import EPS
 from ..problem.inputs import Array
 from ..problem.problem import Problem
 from .monitor import Monitor
@@ -46,6 +47,11 @@ def _message(problem: Problem, values: Array, status: Status, detail: str) -> st
         parts.append(
             f"The inequalities leave no interior at {row}, so they were relaxed and held only to "
             "feas_tol."
+        )
+    if (coarsest := problem.coarsest).precision > EPS:
+        parts.append(
+            f"{coarsest.name} seems to compute in single precision, which limits the accuracy; "
+            "use float64 for more."
         )
     return " ".join(filter(None, parts))
 

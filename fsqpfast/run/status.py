@@ -36,6 +36,12 @@ MESSAGES = {
     Status.USER_STOP: "`callback` raised `StopIteration` or returned True. Go on with warm_start.",
 }
 
+NON_SMOOTH = (
+    "A function looks non-smooth here, as abs, min, max, a norm or an interpolated table is. "
+    "Restate it: give |u| or a maximum a variable t with t >= u and t >= -u, or use minimax; "
+    "square a norm; fit a smooth curve to a table."
+)
+
 
 class Stop(Exception):
     """Ends a run from any depth. The run returns its last iterate."""

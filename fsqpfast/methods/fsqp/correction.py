@@ -65,4 +65,10 @@ class Corrector:
             correction = qp.solve(0.0, sides, accuracy=0.1)
             if correction.outcome == Outcome.NONCONVEX and self.make_convex():
                 correction = qp.solve(0.0, sides, accuracy=0.1)
+            if not correction.solved and self.cheap and self.problem.has_equations:
+                # On the equations there may be no inside, as with caps that add up to a budget.
+                down, up = arc.room(trial, hold=False)
+                down[self.problem.equations], up[self.problem.equations] = -inf, inf
+                qp.pose(self.no_force, down, up)
+                correction = qp.solve(0.0, sides * ~self.problem.equations, accuracy=0.1)
         return correction if correction.solved else None

@@ -7,7 +7,7 @@ import numpy as np
 from ..._kernels import Kind
 from ...problem.inputs import Array
 from ...run.monitor import Monitor
-from ...run.status import Status, Stop
+from ...run.status import NON_SMOOTH, Status, Stop
 from ..restoration import first_feasible
 from ..run import Run
 from . import path, tuned
@@ -29,7 +29,7 @@ def solve(run: Run) -> Status:
         return _conclude(_sqp(run, start))
     if choice == "auto" and (not _suits_path(run) or _starts_well(run)):
         verdict = _sqp(run, monitor.fallback[0], SQP_BUDGET if run.problem.nonlinear else inf)
-        if verdict is not None and not (verdict.status in FAILURES and monitor.started):
+        if verdict is not None and not (_path_may_mend(verdict) and monitor.started):
             return _conclude(verdict)
         start = monitor.point.values
     before = Checkpoint(monitor)
@@ -40,6 +40,10 @@ def solve(run: Run) -> Status:
         return _conclude(_sqp(run, monitor.point.values))
     before.restore(monitor)
     return _conclude(verdict or _sqp(run, before.fallback[0]))
+
+
+def _path_may_mend(verdict: Stop) -> bool:
+    return verdict.status in FAILURES and verdict.detail != NON_SMOOTH
 
 
 def _suits_path(run: Run) -> bool:

@@ -1,0 +1,60 @@
+"""What the derivatives at nearby points reveal: terms that cancel, and kinks."""
+
+from math import isfinite
+
+import numpy as np
+
+from ..problem.inputs import Array
+from ..problem.problem import Point
+from ..run.status import Status, Stop
+from .first_order import Differentiator, is_finite
+
+KINK_REACH = 1e-4  # units: beyond the probes of a central difference, which blur a kink
+LEAST_JUMP = 1e-4  # of the objective's scale
+
+
+def point_near(derivatives: Differentiator, point: Point, step: Array) -> Point | None:
+    """At x + step, bent inwards if the inequalities ask for it. None if there is no such point."""
+    problem, length = derivatives.problem, point.rows.size_of(step)
+    x = np.clip(point.x + step, *derivatives.bounds)
+    if not derivatives.admits(x):
+        inward = derivatives.interior.direction(problem, point.values, point.rows, 10 * length)[0]
+        bent = (np.clip(x + k * length * inward, *derivatives.bounds) for k in (1, 4, 16))
+        if (inside := next(filter(derivatives.admits, bent), None)) is None:
+            return None
+        x = inside
+    if not isfinite(f := problem.objective.value(x)):
+        return None
+    try:
+        near = derivatives.point_at(problem.values_at(x), f)
+    except Stop as stop:
+        if stop.status is not Status.STALLED:
+            raise
+        return None
+    return near if is_finite(near) else None
+
+
+def response(derivatives: Differentiator, point: Point, y: Array, step: Array) -> Array:
+    """How much a step changes each entry of the Lagrangian's gradient; zero if none can be made."""
+    if (near := point_near(derivatives, point, step)) is None:
+        return np.zeros(step.size)
+    before = point.rows.lagrangian_gradient(point.gradient, y)
+    return np.abs(near.rows.lagrangian_gradient(near.gradient, y) - before)
+
+
+def has_kink(derivatives: Differentiator, point: Point, y: Array, scale: float) -> bool:
+    """A smooth gradient changes in proportion to the step. Across a kink it jumps at once.
+
+    So it seems to next to a pole, and variables that are near a bound are therefore left out.
+    """
+    (lower, upper), units = derivatives.bounds, point.rows.units
+    units = units * (np.minimum(point.x - lower, upper - point.x) > 30 * KINK_REACH * units)
+    line = KINK_REACH * units * derivatives.random.uniform(-1, 1, units.size)
+    for step in (line, -line) if line.any() else ():
+        short = response(derivatives, point, y, step) * units
+        if short.max() > LEAST_JUMP * scale:
+            long = response(derivatives, point, y, 10 * step) * units
+            jumps = (short > max(LEAST_JUMP * scale, short.max() / 2)) & (long < 2 * short)
+            if long.any() and jumps.any():
+                return True
+    return False

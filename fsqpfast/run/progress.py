@@ -1,0 +1,31 @@
+"""Notices when a run's objective has stopped changing."""
+
+from math import inf
+
+from ..problem.inputs import Array
+from ..problem.problem import Point
+
+WINDOW = 8  # steps or failed searches, more than a smooth run spends on its last digits
+IDLE = 1e-7  # the change in the objective, over its scale, that is no progress
+
+
+class Progress:
+    def __init__(self) -> None:
+        #: The lowest iterate that met the rows, with its multipliers.
+        self.best: tuple[Point, Array] | None = None
+        self._level, self._count, self._window = inf, 0, WINDOW
+
+    def note(self, point: Point, multipliers: Array, feasible: bool, scale: float) -> None:
+        if feasible and (self.best is None or point.f <= self.best[0].f):
+            self.best = point, multipliers
+        self._count += 1
+        if abs(point.f - self._level) > IDLE * scale + 10 * point.rounding():
+            self._level, self._count = point.f, 0
+
+    @property
+    def ended(self) -> bool:
+        return self._count >= self._window
+
+    def go_on(self, patiently: bool) -> None:
+        """Start a new count; `patiently`, a longer one."""
+        self._count, self._window = 0, self._window * (4 if patiently else 1)
