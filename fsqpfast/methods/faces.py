@@ -43,13 +43,13 @@ def _off_face(run: Run, inward: Array) -> Array | None:
     """A step off these bounds, if the objective falls along it."""
     problem, point = run.problem, run.point
     values = problem.values_at(point.values, inward * point.rows.units, OFF_FACE)
-    if problem.limits.excess(values):
-        if (point.gradient.any() and not run.problem.size < CHEAP) or not np.isfinite(values).all():
+    if _is_outside(run, values):
+        if point.gradient.any() and problem.size >= CHEAP:  # a mere degeneracy is not worth a QP
             return None
         interior = run.derivatives.interior
         step = interior.direction(problem, point.values, point.rows, OFF_FACE, strictly=True)[0]
         values = problem.values_at(point.values, step, OFF_FACE / max(point.rows.size_of(step), 1))
-        if problem.limits.excess(values):
+        if _is_outside(run, values):
             return None
     return values if _is_lower(point, problem.objective.value(values[: problem.n])) else None
 
@@ -67,6 +67,11 @@ def _lost_a_variable(run: Run, start: Array) -> bool:
     return bool((holds(first)[lost] > OFF_FACE).any())
 
 
+def _is_outside(run: Run, values: Array) -> bool:
+    allowed = 0 if run.derivatives.feasible else run.options.feas_tol
+    return run.problem.limits.excess(values) > allowed
+
+
 def _is_lower(point: Point, f: float) -> bool:
     return isfinite(f) and f < point.f - 10 * point.rounding()
 
@@ -74,11 +79,11 @@ def _is_lower(point: Point, f: float) -> bool:
 def _below(run: Run, values: Array | None) -> tuple[Array, float] | None:
     """The nearest feasible point, if it is lower by more than the tolerances explain."""
     problem, monitor, feas_tol = run.problem, run.monitor, run.options.feas_tol
-    if values is not None and problem.limits.excess(values, None, Kind.EQUATION):
+    if values is not None and problem.limits.excess(values, None, Kind.EQUATION) > feas_tol / 10:
         values = Restoration(run, feas_tol / 10).attempt(values)
-    if values is None or (run.derivatives.feasible and problem.limits.excess(values)):
+    if values is None or _is_outside(run, values):
         return None
     f = problem.objective.value(values[: problem.n])
-    slack = monitor.tolerable * OFF_FACE * monitor.meter.variation
+    slack = monitor.tolerable * OFF_FACE * monitor.meter.scale
     slack += float(np.abs(monitor.multipliers) @ problem.limits.violations(run.point.values))
     return (values, f) if _is_lower(run.point, f + slack) else None

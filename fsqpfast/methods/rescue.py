@@ -27,7 +27,7 @@ class Rescue:
         self.run, self.steps = run, steps
         self.restorations = self.failures = self.creeping = 0
         self.least_violation = self.last_error = np.inf
-        self.patience = PATIENCE
+        self.patience, self.precision = PATIENCE, run.problem.precision.max()
 
     def after_failure(self) -> None:
         """Returns if another attempt is worth making."""
@@ -36,7 +36,7 @@ class Rescue:
         if run.options.max_time is not None:
             run.clock.check()
         monitor.note_progress()
-        if run.measure_functions():
+        if run.measure_functions() | self._precision_changed():
             self.steps.restart()
             return
         monitor.optimality = monitor.error_with(monitor.multipliers)
@@ -57,6 +57,8 @@ class Rescue:
         """Step in when the iterates barely move, or the equations' violation stops falling."""
         monitor = self.run.monitor
         violation, error = monitor.meter.violation, monitor.optimality
+        if moved < 1e-4 and self._precision_changed():
+            self.steps.restart()
         if violation < 0.7 * self.least_violation or monitor.meter.relative_violation < 1e-4:
             self.least_violation, self.creeping = violation, 0
         else:
@@ -70,6 +72,11 @@ class Rescue:
             self.after_failure()
         elif self.creeping >= self.patience:
             self._restore(tentative=self.patience < MOST_PATIENCE)
+
+    def _precision_changed(self) -> bool:
+        """If so, the penalties took the rows' rounding for violation, and are far too high."""
+        before, self.precision = self.precision, self.run.problem.precision.max()
+        return bool(before != self.precision)
 
     def _relax_thin_rows(self) -> bool:
         run, point = self.run, self.run.point

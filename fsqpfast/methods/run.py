@@ -198,6 +198,8 @@ class Run:
 
     def is_at_kink(self) -> bool:
         monitor = self.monitor
+        if monitor.progress.best is None:  # then the trouble is with the rows
+            return False
         return has_kink(self.derivatives, self.point, monitor.multipliers, monitor.meter.scale)
 
     def _review(self) -> None:
@@ -205,7 +207,7 @@ class Run:
         monitor = self.monitor
         if self.measure_functions():
             monitor.progress.go_on(patiently=False)
-        elif monitor.acceptable or monitor.progress.best is None or not self.is_at_kink():
+        elif monitor.acceptable or not (self._last_kink < np.inf or self.is_at_kink()):
             monitor.progress.go_on(patiently=True)
         elif (
             self.point.f < self._last_kink - 10 * IDLE * monitor.meter.scale
