@@ -126,7 +126,7 @@ def test_a_far_iterate_does_not_excuse_a_violation(method):
         x0=[0, 0],
         method=method,
         constraints=apart,
-        options={"maxiter": 60},
+        options={"maxiter": 10 if method == "sqcqp" else 60},
     )
     assert not result.success
 

@@ -19,6 +19,9 @@ from ..run.status import NON_SMOOTH, Status, Stop
 from ..subproblems.quadratic import Curvature, Sides, Subproblem
 
 REFINE_BELOW = 1e-4  # the optimality at which forward differences give way to central ones
+#: Factors on the wait for progress. A smooth run may creep for long and still end solved; past a
+#: kink, a model that starts afresh gains at once or not at all.
+SMOOTH_PATIENCE, KINK_PATIENCE = 4.0, 0.5
 
 
 class Run:
@@ -206,15 +209,15 @@ class Run:
         """Progress has ended short of a solution. At a kink, no more is to be had."""
         monitor = self.monitor
         if self.measure_functions():
-            monitor.progress.go_on(patiently=False)
+            monitor.progress.go_on()
         elif monitor.acceptable or not (self._last_kink < np.inf or self.is_at_kink()):
-            monitor.progress.go_on(patiently=True)
+            monitor.progress.go_on(SMOOTH_PATIENCE)
         elif (
             self.point.f < self._last_kink - 10 * IDLE * monitor.meter.scale
             and self.hessian.reset()
         ):
             self._last_kink = self.point.f
-            monitor.progress.go_on(patiently=False)
+            monitor.progress.go_on(KINK_PATIENCE)
         else:
             monitor.return_to_best()
             raise Stop(Status.STALLED, NON_SMOOTH)

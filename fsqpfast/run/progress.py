@@ -13,7 +13,7 @@ class Progress:
     def __init__(self) -> None:
         #: The lowest iterate that met the rows, with its multipliers.
         self.best: tuple[Point, Array] | None = None
-        self._level, self._count, self._window = inf, 0, WINDOW
+        self._level, self._count, self._window = inf, 0, float(WINDOW)
 
     def note(self, point: Point, multipliers: Array, feasible: bool, scale: float) -> None:
         if feasible and (self.best is None or point.f <= self.best[0].f):
@@ -26,6 +26,6 @@ class Progress:
     def ended(self) -> bool:
         return self._count >= self._window
 
-    def go_on(self, patiently: bool) -> None:
-        """Start a new count; `patiently`, a longer one."""
-        self._count, self._window = 0, self._window * (4 if patiently else 1)
+    def go_on(self, patience: float = 1.0) -> None:
+        """Start a new count, with the window so many times as long."""
+        self._count, self._window = 0, max(self._window * patience, WINDOW / 2)
