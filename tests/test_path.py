@@ -250,3 +250,12 @@ def test_no_factorisation_begins_after_the_deadline(path, monkeypatch):
     )
     result = fsqpfast.minimize(**recorder.arguments, options={"max_time": 1e3, "path": path})
     assert result.status == Status.TIME_LIMIT and result.stats["factorizations"] == 0
+
+
+@pytest.mark.parametrize("size", [80, 100, 250])
+def test_the_first_phase_does_not_zigzag_on_dense_rows_without_hessians(size):
+    problem = EXAMPLES["classifier"](size)
+    exact = fsqpfast.minimize(**problem.arguments())
+    result = fsqpfast.minimize(**problem.arguments("gradients"))
+    assert result.success and result.fun == pytest.approx(exact.fun, rel=1e-7)
+    assert result.stats["restoration_iterations"] < 20

@@ -41,6 +41,7 @@ class RowCurvature:
         differences = derivatives.options.hessian not in ("auto", "exact")
         self.flat_steps = FLAT_STEPS * (differences or not all(b.hessian for b in blocks))
         self._entries: Array = np.zeros(0)
+        self._last: Point | None = None
         self.model: HessianModel | None = model
         if not self.shared:
             self.model = NewtonHessian(derivatives, None, differences, True) if blocks else None
@@ -54,7 +55,17 @@ class RowCurvature:
                 return self.model.of_rows(point, y, plus)
             except DenseHessian:
                 self.model = None
+        elif self.derivatives.problem.nonlinear:
+            return Curvature(self.derivatives.problem.diagonal, diagonal + self._secant(point, y))
         return plus
+
+    def _secant(self, point: Point, y: Array) -> Array | float:
+        """For want of a sparse Hessian: the curvature along the last step, in every direction."""
+        last, self._last = self._last, point
+        if last is None or not (step := point.x - last.x).any():
+            return 0.0
+        bend = float(y @ (point.rows.times(step) - last.rows.times(step)))
+        return max(bend, 0.0) / float(np.sum((step / point.rows.units) ** 2)) / point.rows.units**2
 
     def _has_changed(self, entries: Array) -> bool:
         last, self._entries = self._entries, entries
