@@ -23,7 +23,7 @@ from .matrices import (
 )
 
 SCHEMES = ("2-point", "3-point", "cs")
-MEMO_BYTES = 2**20
+MEMO_BYTES = 2**18
 
 
 def as_arguments(args: Any) -> tuple[Any, ...]:

@@ -5,10 +5,8 @@ from math import inf
 
 from .state import PrimalDual
 
-MEMORY, PROGRESS = (
-    4,
-    0.9,
-)  # within so many steps, a free parameter must leave this share of the error
+#: Within so many steps, a free parameter must leave this share of the error.
+MEMORY, PROGRESS = 4, 0.9
 CENTRED = 10.0  # a barrier problem is solved once its error is this many times its parameter
 LEAST_SHARE = 1e-2  # of the other errors, below which a free parameter does not fall
 HIGHEST = 1e3  # times the objective's scale
