@@ -36,8 +36,12 @@ def point_near(derivatives: Differentiator, point: Point, step: Array) -> Point 
 
 def response(derivatives: Differentiator, point: Point, y: Array, step: Array) -> Array:
     """How much a step changes each entry of the Lagrangian's gradient; zero if none can be made."""
-    if (near := point_near(derivatives, point, step)) is None:
-        return np.zeros(step.size)
+    return _change(point, point_near(derivatives, point, step), y)
+
+
+def _change(point: Point, near: Point | None, y: Array) -> Array:
+    if near is None:
+        return np.zeros(point.x.size)
     before = point.rows.lagrangian_gradient(point.gradient, y)
     return np.abs(near.rows.lagrangian_gradient(near.gradient, y) - before)
 
@@ -51,9 +55,11 @@ def has_kink(derivatives: Differentiator, point: Point, y: Array, scale: float) 
     units = units * (np.minimum(point.x - lower, upper - point.x) > 30 * KINK_REACH * units)
     line = KINK_REACH * units * derivatives.random.uniform(-1, 1, units.size)
     for step in (line, -line) if line.any() else ():
-        short = response(derivatives, point, y, step) * units
-        if short.max() > LEAST_JUMP * scale:
-            long = response(derivatives, point, y, 10 * step) * units
+        near = point_near(derivatives, point, step)
+        short = _change(point, near, y) * units
+        if near is not None and short.max() > LEAST_JUMP * scale:
+            # The step as it was bent, or the two would not be in proportion.
+            long = response(derivatives, point, y, 10 * (near.x - point.x)) * units
             jumps = (short > max(LEAST_JUMP * scale, short.max() / 2)) & (long < 2 * short)
             if long.any() and jumps.any():
                 return True
