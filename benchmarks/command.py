@@ -9,7 +9,7 @@ import tempfile
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-SMALL = ROOT / "tests" / "models" / "hs71.nl"
+SMALL = ROOT / "tests" / "cli" / "models" / "hs71.nl"
 # A process's peak memory starts from its parent's, so a small one starts and measures the command.
 LAUNCHER = """
 import resource, subprocess, sys, time

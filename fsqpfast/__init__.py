@@ -7,32 +7,30 @@ from ._lazy import on_first_use
 
 if TYPE_CHECKING:
     from . import adapters as adapters
-    from .interfaces.casadi_problem import from_casadi
-    from .interfaces.checking import check_derivatives
-    from .interfaces.minimax import minimax
-    from .interfaces.multistart import multistart
-    from .interfaces.plots import plot
-    from .interfaces.qp import solve_qp
-    from .interfaces.scipy_style import fsqp, minimize, sl1qp, sqcqp, tsqp
-    from .interfaces.sensitivity import sensitivity
-    from .interfaces.solver import Solver
+    from .adapters.casadi._problem import from_casadi
+    from .api.checking import check_derivatives
+    from .api.minimax import minimax
+    from .api.minimize import fsqp, minimize, sl1qp, sqcqp, tsqp
+    from .api.multistart import multistart
+    from .api.plots import plot
+    from .api.qp import solve_qp
+    from .api.sensitivity import sensitivity
+    from .api.solver import Solver
     from .problem.semi_infinite import SemiInfiniteConstraint
     from .run.status import Status
 else:
     __getattr__, __dir__ = on_first_use(
         globals(),
         {
-            "from_casadi": ".interfaces.casadi_problem",
-            "check_derivatives": ".interfaces.checking",
-            "minimax": ".interfaces.minimax",
-            "multistart": ".interfaces.multistart",
-            "plot": ".interfaces.plots",
-            "solve_qp": ".interfaces.qp",
-            **dict.fromkeys(
-                ("fsqp", "minimize", "sl1qp", "sqcqp", "tsqp"), ".interfaces.scipy_style"
-            ),
-            "sensitivity": ".interfaces.sensitivity",
-            "Solver": ".interfaces.solver",
+            "from_casadi": ".adapters.casadi._problem",
+            "check_derivatives": ".api.checking",
+            "minimax": ".api.minimax",
+            "multistart": ".api.multistart",
+            "plot": ".api.plots",
+            "solve_qp": ".api.qp",
+            **dict.fromkeys(("fsqp", "minimize", "sl1qp", "sqcqp", "tsqp"), ".api.minimize"),
+            "sensitivity": ".api.sensitivity",
+            "Solver": ".api.solver",
             "SemiInfiniteConstraint": ".problem.semi_infinite",
             "Status": ".run.status",
         },

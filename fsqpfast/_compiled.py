@@ -38,8 +38,10 @@ def _locate(package: Path) -> None:
             f"{package}. In {root}, run `python -m pip {install}` to compile them again."
         )
     if built != package:
-        sys.modules[__package__].__path__.append(str(built))
-        importlib.import_module("._native", __package__).__path__.append(str(built / "_native"))
+        for folder in sorted({source.parent for source in package.rglob("*.pyx")}):
+            inner = folder.relative_to(package)
+            module = importlib.import_module(".".join([__package__, *inner.parts]))
+            module.__path__.append(str(built / inner))
 
 
 if __package__:  # setup.py runs this file on its own, for `digest`

@@ -3,18 +3,18 @@
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
 
-from ._native.arc import Arc
-from ._native.colouring import colour_columns, colour_stars, plan_recovery, recover
-from ._native.optimality import KktMeter
-from ._native.pairs import Pairs
-from ._native.path_system import PathSystem
-from ._native.pattern import Pattern
-from ._native.poles import PoleGuard
-from ._native.program import Outcome
-from ._native.quadratic import QuadraticKernel
-from ._native.quasi_newton import bfgs_update
-from ._native.reading import first_non_finite, tidy_limits, transposed
-from ._native.rows import Kind, Limits, Linearisation
+from ._native.qp.arc import Arc
+from ._native.graph.colouring import colour_columns, colour_stars, plan_recovery, recover
+from ._native.qp.optimality import KktMeter
+from ._native.qp.pairs import Pairs
+from ._native.qp.path_system import PathSystem
+from ._native.graph.pattern import Pattern
+from ._native.qp.poles import PoleGuard
+from ._native.linalg.program import Outcome
+from ._native.qp.quadratic import QuadraticKernel
+from ._native.linalg.quasi_newton import bfgs_update
+from ._native.graph.reading import first_non_finite, tidy_limits, transposed
+from ._native.qp.rows import Kind, Limits, Linearisation
 
 __all__ = [
     "Arc",

@@ -26,7 +26,7 @@ def interruptible():
 @pytest.fixture
 def command(capsys):
     """Run `fsqpfast` in this process. Gives its exit code, output and errors."""
-    from fsqpfast.interfaces.cli import main
+    from fsqpfast.cli.main import main
 
     def run(*words):
         try:

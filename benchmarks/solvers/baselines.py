@@ -9,10 +9,10 @@ import numpy as np
 
 from fsqpfast.examples.example import Array, Example
 from fsqpfast.methods import METHODS, tsqp
-from fsqpfast.methods.convexify import Convexifier
 from fsqpfast.methods.fsqp import paper
-from fsqpfast.methods.restoration import first_feasible
+from fsqpfast.methods.restoration.search import first_feasible
 from fsqpfast.methods.run import Run
+from fsqpfast.methods.shared.convexification import Convexifier
 from fsqpfast.methods.tsqp.steps import TruncatedSteps
 from fsqpfast.problem.matrices import full_pattern
 from fsqpfast.run.status import Status

@@ -25,6 +25,19 @@ cdef inline double largest(const double* a, Py_ssize_t size) noexcept nogil:
     return larger(larger(even, odd), fabs(a[size - 1])) if size else 0
 
 
+cdef inline Py_ssize_t find(const int* rows, Py_ssize_t low, Py_ssize_t high,
+                            int row) noexcept nogil:
+    """The index of `row` in the sorted rows[low:high]."""
+    cdef Py_ssize_t middle
+    while high - low > 1:
+        middle = (low + high) // 2
+        if rows[middle] <= row:
+            low = middle
+        else:
+            high = middle
+    return low
+
+
 @cython.final
 cdef class Pool:
     cdef double[::1] block

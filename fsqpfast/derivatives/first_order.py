@@ -14,7 +14,7 @@ from ..problem.inputs import Array, Mask
 from ..problem.matrices import as_csr, full_pattern, is_full, pattern_of
 from ..problem.problem import Point, Problem
 from ..run.options import Options
-from ..subproblems.workshop import Workshop
+from ..subproblems.pool import Workshop
 from .affine import AFFINE_STEP, AffineRows, is_straight
 from .coloured import (
     bounded_offsets,

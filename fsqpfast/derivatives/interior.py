@@ -5,8 +5,8 @@ import numpy as np
 from .._kernels import Kind, Linearisation
 from ..problem.inputs import Array, Mask
 from ..problem.problem import Problem
+from ..subproblems.pool import Workshop
 from ..subproblems.quadratic import Curvature
-from ..subproblems.workshop import Workshop
 
 PRICE = 1e8  # a wedge narrower than about PRICE ** -0.5 counts as closed
 

@@ -8,7 +8,7 @@ from .._kernels import Kind, Linearisation
 from ..problem.inputs import Array, Mask
 from ..problem.problem import Point
 from .fsqp.correction import CHEAP
-from .restoration import Restoration
+from .restoration.search import Restoration
 from .run import Run
 
 OFF_FACE = 1e-2  # units

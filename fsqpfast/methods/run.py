@@ -14,7 +14,7 @@ from ..problem.problem import Point, Problem
 from ..problem.semi_infinite import IntervalRows
 from ..run.clock import Clock
 from ..run.monitor import Monitor
-from ..run.progress import IDLE
+from ..run.stagnation import IDLE
 from ..run.status import NON_SMOOTH, Status, Stop
 from ..subproblems.quadratic import Curvature, Sides, Subproblem
 

@@ -7,10 +7,10 @@ import numpy as np
 from ..problem.inputs import Array
 from ..run.status import Status
 from ..subproblems.quadratic import Curvature, Solution
-from .newton_qp import NewtonQp, Room
-from .rescue import Rescue
+from .globalisation.recovery import Rescue
+from .globalisation.trust_region import ACCEPT, TrustRegion
 from .run import Run
-from .trust_region import ACCEPT, TrustRegion
+from .shared.newton_qp import NewtonQp, Room
 
 FEASIBILITY_SHARE = 0.1  # epsilon_1: of the fall in violation that the region allows
 MERIT_SHARE = 0.1  # epsilon_2: of the penalty's fall that the model must keep

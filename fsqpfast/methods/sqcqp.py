@@ -18,12 +18,12 @@ from ..run.monitor import Monitor
 from ..run.options import Options
 from ..run.reporting import Reporter
 from ..run.status import Status, Stop
+from ..subproblems.pool import Workshop
 from ..subproblems.quadratic import Curvature
-from ..subproblems.workshop import Workshop
 from . import sl1qp
-from .rescue import Rescue
+from .globalisation.recovery import Rescue
+from .globalisation.trust_region import ACCEPT, TrustRegion
 from .run import Run
-from .trust_region import ACCEPT, TrustRegion
 
 INNER_ITERATIONS = 60
 

@@ -10,8 +10,8 @@ from .._kernels import Kind, KktMeter
 from ..problem.inputs import Array
 from ..problem.problem import Point, Problem
 from .options import Options
-from .progress import Progress
 from .reporting import Reporter
+from .stagnation import Progress
 from .status import Status
 
 DIVERGED = 1e20

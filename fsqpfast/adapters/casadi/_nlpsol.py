@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from ...interfaces.casadi_buffers import Buffered
-from ...interfaces.casadi_functions import Functions
-from ...interfaces.casadi_inputs import read_statement
-from ...interfaces.casadi_problem import CasadiProblem, filled, given_numbers
-from ...interfaces.extras import require
-from ...interfaces.ipopt.options import Settings
-from ...interfaces.ipopt.solving import HostedSolver, UndefinedStart
+from ...api.extras import require
 from ...problem.inputs import Array
 from ...run.status import Status
+from .._ipopt.options import Settings
+from .._ipopt.solving import HostedSolver, UndefinedStart
+from ._buffers import Buffered
+from ._functions import Functions
+from ._inputs import read_statement
 from ._options import Wishes, read_nlpsol_options
+from ._problem import CasadiProblem, filled, given_numbers
 
 INPUTS = ("x0", "p", "lbx", "ubx", "lbg", "ubg", "lam_x0", "lam_g0")
 OUTPUTS = ("x", "f", "g", "lam_x", "lam_g", "lam_p")

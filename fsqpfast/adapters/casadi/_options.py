@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ...interfaces.ipopt.options import Settings, ignored, read_settings
 from ...methods import METHODS
+from .._ipopt.options import Settings, ignored, read_settings
 
 #: Name -> the value at which it asks for what fsqpfast does anyway.
 MET = {

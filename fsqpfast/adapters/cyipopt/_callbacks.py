@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ...interfaces.fixed_pattern import Coordinates
 from ...problem.inputs import Array, Indices, real_array, require_indexable
+from .._models.fixed_pattern import Coordinates
 
 
 class CyIpoptEvaluationError(ArithmeticError):

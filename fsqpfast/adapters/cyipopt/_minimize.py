@@ -7,11 +7,11 @@ import numpy as np
 from scipy import optimize, sparse
 from scipy.optimize import Bounds, NonlinearConstraint, OptimizeResult
 
-from ...interfaces.ipopt.options import read_settings
-from ...interfaces.ipopt.solving import HostedSolver, UndefinedStart
 from ...methods import METHODS
 from ...problem.blocks import as_arguments, constraint_list, dict_limits, unpacked
 from ...problem.inputs import Array, real_array, start_point, variable_bounds
+from .._ipopt.options import read_settings
+from .._ipopt.solving import HostedSolver, UndefinedStart
 from ._callbacks import evaluation_errors
 from ._info import info_of
 

@@ -8,10 +8,10 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import OptimizeResult, OptimizeWarning
 
-from ...interfaces.ipopt.options import Settings, check_option, read_settings
-from ...interfaces.ipopt.solving import HostedSolver, UndefinedStart
-from ...interfaces.nlp import Affine, Callables, Limits, Nlp, other_rows
 from ...problem.inputs import Array, limit_pair, real_array, require_finite, vector
+from .._ipopt.options import Settings, check_option, read_settings
+from .._ipopt.solving import HostedSolver, UndefinedStart
+from .._models.nlp import Affine, Callables, Limits, Nlp, other_rows
 from ._callbacks import Callbacks
 from ._info import info_of, iterate_of
 

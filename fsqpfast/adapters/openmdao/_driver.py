@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 from scipy.optimize import OptimizeResult
 
+from ...api.extras import require
 from ...derivatives.hessians import MOST_BFGS
-from ...interfaces.extras import require
-from ...interfaces.ipopt.options import Settings, ignored, read_settings
-from ...interfaces.ipopt.solving import HostedSolver
 from ...methods import METHODS
 from ...run.status import Status
+from .._ipopt.options import Settings, ignored, read_settings
+from .._ipopt.solving import HostedSolver
 
 if TYPE_CHECKING:
     from openmdao.core.driver import Driver

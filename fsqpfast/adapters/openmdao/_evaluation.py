@@ -8,10 +8,10 @@ from openmdao.core.analysis_error import AnalysisError
 from openmdao.core.driver import RecordingDebugging
 from scipy import sparse
 
-from ...interfaces.fixed_pattern import Coordinates
-from ...interfaces.nlp import Affine, Callables, Limits, Nlp, other_rows
 from ...problem.functions import UserFunction
 from ...problem.inputs import Array, limit_pair
+from .._models.fixed_pattern import Coordinates
+from .._models.nlp import Affine, Callables, Limits, Nlp, other_rows
 
 KEPT_BYTES = 2**25  # of the responses at earlier points
 KEPT_TOTALS = 4

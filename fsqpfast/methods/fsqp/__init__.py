@@ -1,7 +1,7 @@
 """Feasible SQP (Lawrence and Tits): every iterate satisfies the inequalities."""
 
 from ...run.status import Status
-from ..restoration import first_feasible
+from ..restoration.search import first_feasible
 from ..run import Run
 from . import hybrid, paper
 

@@ -6,10 +6,10 @@ from ..._kernels import Kind
 from ...problem.inputs import Array
 from ...problem.problem import Point
 from ...subproblems.quadratic import Solution
-from ..newton_qp import NewtonQp, Room
 from ..run import Run
+from ..shared.newton_qp import NewtonQp, Room
 from .merit import Merit
-from .walls import Walls
+from .poles import Walls
 
 EXACT = 1e-8  # the share of a step's predicted fall by which an exact model may miss
 

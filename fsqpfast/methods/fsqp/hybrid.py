@@ -11,9 +11,10 @@ from ...problem.problem import Point
 from ...run.monitor import Monitor
 from ...run.status import NON_SMOOTH, Status, Stop
 from ...subproblems.quadratic import Curvature, Sides, Subproblem
-from ..restoration import first_feasible
+from ..restoration.search import first_feasible
 from ..run import Run
-from . import path, tuned
+from . import tuned
+from .path import phase as path
 
 #: Variables and rows, from which a whole QP costs more than several linearisations. It comes much
 #: later from a feasible start without equations, where feasible SQP takes few steps.

@@ -10,10 +10,10 @@ from ...problem.inputs import Array
 from ...problem.problem import Point
 from ...run.status import Status
 from ...subproblems.quadratic import Solution
-from ..newton_qp import NEWTON_PARTS
-from ..rescue import Rescue
-from ..restoration import project_on_linear_rows
+from ..globalisation.recovery import Rescue
+from ..restoration.search import project_on_linear_rows
 from ..run import Run
+from ..shared.newton_qp import NEWTON_PARTS
 from .direction import Directions
 from .merit import Merit
 from .tilted_qp import TiltedQp

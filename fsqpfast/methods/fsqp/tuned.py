@@ -3,7 +3,7 @@
 from math import inf
 
 from ...run.status import Status
-from ..rescue import Rescue
+from ..globalisation.recovery import Rescue
 from ..run import Run
 from .direction import Directions
 from .merit import Merit

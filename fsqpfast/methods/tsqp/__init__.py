@@ -1,7 +1,7 @@
 """Truncated SQP (Boggs, Kearsley and Tolle, SIAM J. Optim. 9, 1999)."""
 
 from ...run.status import Status
-from ..rescue import Rescue
+from ..globalisation.recovery import Rescue
 from ..run import Run
 from .steps import TruncatedSteps
 

@@ -8,8 +8,8 @@ from ..._kernels import Kind, Outcome
 from ...problem.inputs import Array
 from ...problem.problem import Point
 from ...subproblems.quadratic import Curvature, Solution
-from ..newton_qp import NewtonQp
 from ..run import Run
+from ..shared.newton_qp import NewtonQp
 from .merit import Direction, Merit
 
 ARMIJO = 1e-4

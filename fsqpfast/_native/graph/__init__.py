@@ -1,0 +1,1 @@
+"""Patterns, orderings, colourings and expression graphs."""

@@ -1,0 +1,1 @@
+"""The KKT matrix and its factorisations."""

@@ -1,0 +1,124 @@
+"""The system [H + D1, A'; A, D2] of a program, for any diagonal: factor, inertia, solve."""
+
+cimport cython
+from cpython.time cimport perf_counter
+from libc.math cimport INFINITY, isinf, sqrt
+
+from ..arrays cimport dot
+from .factor cimport Factor
+from .program cimport Program
+
+import numpy as np
+
+cdef int MOST_REFINEMENTS = 12
+cdef double ROUNDING = 1e-16
+
+
+@cython.final
+cdef class KktSystem:
+    """The caller fills `diagonal` (infinite to mask a node) and `rhs`, and reads `solution`."""
+
+    def __init__(self, Program program, Factor backend):
+        pool = program.pool
+        self.program, self.backend, self.size = program, backend, backend.size
+        self.diagonal = pool.doubles(self.size)
+        self.rhs, self.solution = pool.doubles(self.size), pool.doubles(self.size)
+        self.residual = self.perturbed = pool.doubles(self.size)  # never needed at once
+        self.directions = np.empty((MOST_REFINEMENTS, self.size))  # untouched rows cost no memory
+        self.images = np.empty((MOST_REFINEMENTS, self.size))
+
+    cdef int factor(self, double floor, double regularisation) except -1 nogil:
+        """Return whether H + D1 is positive definite where the unmasked rows let it matter.
+
+        `excess` is the number of positive pivots less the number that this needs.
+        """
+        cdef int n = self.program.n, i, expected = 0
+        cdef double sign, started = perf_counter()
+        if self.program.factored:
+            self.program.expand_root()
+        for i in range(n):
+            self.perturbed[i] = self.diagonal[i] + self.program.shift[i] + regularisation
+            expected += not isinf(self.diagonal[i])
+        for i in range(n, self.program.size):
+            self.perturbed[i] = self.diagonal[i] or -regularisation
+        for i in range(self.program.size, self.size):  # eliminating it adds sign * u u' to H
+            sign = self.program.low_rank_sign[i - self.program.size]
+            self.diagonal[i] = self.perturbed[i] = -sign if sign else INFINITY
+            expected += sign < 0
+        self.backend.factor(self.perturbed, floor)
+        self.excess = self.backend.positive - expected if self.backend.positive >= 0 else -1
+        self.stamp += 1
+        self.program.counters.factorizations += 1
+        self.program.counters.factor_seconds += perf_counter() - started
+        return self.excess == 0
+
+    cdef void multiply(self, const double[::1] u, double[::1] out) noexcept nogil:
+        """out = K u, without any perturbation."""
+        cdef int n = self.program.n, i
+        self.program.Q.multiply(u, out, 0)
+        self.program.border.add_transposed(u, n, out)
+        self.program.border.multiply(u, out, n)
+        for i in range(n):
+            out[i] += self.program.shift[i] * u[i]
+        for i in range(self.size):
+            out[i] = 0 if isinf(self.diagonal[i]) else out[i] + self.diagonal[i] * u[i]
+
+    cdef int _solve_once(self, const double[::1] rhs, double[::1] out) except -1 nogil:
+        cdef double started = perf_counter()
+        self.backend.solve(rhs, out)
+        self.program.counters.solves += 1
+        self.program.counters.solve_seconds += perf_counter() - started
+        return 0
+
+    cdef int solve(self, double tolerance, int steps) except -1 nogil:
+        """Solve, then refine for up to `steps` steps while the relative residual is large.
+
+        Each step minimises the residual over all corrections so far (GCR), which also removes
+        the few modes that the perturbed pivots get quite wrong. `error` is what remains of
+        `first_error`.
+        """
+        cdef int size = self.size, i, j, k
+        cdef double scale, left, enough, length, overlap
+        cdef double* image
+        cdef double* direction
+        for i in range(self.program.size, size):
+            self.rhs[i] = 0
+        self._solve_once(self.rhs, self.solution)
+        self.refinements = 0
+        if steps == 0:
+            return 0
+        self.multiply(self.solution, self.residual)
+        for i in range(size):
+            if isinf(self.diagonal[i]):
+                self.rhs[i] = 0
+            self.residual[i] = self.rhs[i] - self.residual[i]
+        scale = dot(&self.rhs[0], &self.rhs[0], size) + 1e-300
+        left = dot(&self.residual[0], &self.residual[0], size)
+        self.first_error, enough = sqrt(left / scale), tolerance * tolerance * scale
+        if left > enough:  # no refinement gets below the rounding of K u
+            enough += ROUNDING**2 * dot(&self.solution[0], &self.solution[0], size)
+        for k in range(min(steps, MOST_REFINEMENTS)):
+            if not left > enough:
+                break
+            self._solve_once(self.residual, self.directions[k])
+            self.multiply(self.directions[k], self.images[k])
+            self.refinements += 1
+            direction, image = &self.directions[k, 0], &self.images[k, 0]
+            for j in range(k):
+                overlap = dot(image, &self.images[j, 0], size)
+                for i in range(size):
+                    image[i] -= overlap * self.images[j, i]
+                    direction[i] -= overlap * self.directions[j, i]
+            length = 1 / sqrt(dot(image, image, size))
+            overlap = length * dot(image, &self.residual[0], size)
+            # No gain: the system is inconsistent, and a step would only inflate the solution.
+            if not 0.02 * left < overlap * overlap < INFINITY:
+                break
+            for i in range(size):
+                image[i] *= length
+                direction[i] *= length
+                self.solution[i] += overlap * direction[i]
+                self.residual[i] -= overlap * image[i]
+            left = dot(&self.residual[0], &self.residual[0], size)
+        self.error = sqrt(left / scale)
+        return 0

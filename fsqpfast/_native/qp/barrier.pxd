@@ -1,0 +1,32 @@
+cimport cython
+
+from ..linalg.kkt cimport KktSystem
+from ..linalg.program cimport Program
+
+
+@cython.final
+cdef class BarrierSystem:
+    cdef Program program
+    cdef KktSystem kkt
+    cdef int sides, elastic, pairs, streak, most_refinements
+    cdef int[::1] where
+    cdef double[::1] sign, limit, s, z, response, side_residual, target
+    cdef double[::1] ratio  # z / s before the last step
+    cdef Py_ssize_t capacity
+    cdef double[::1] curved, dual_residual, force
+    cdef double[:, ::1] steps, moves
+    cdef double shift, regularisation, progress, accuracy
+    cdef bint convex
+
+    cdef void reserve(self)
+    cdef void list_sides(self) noexcept nogil
+    cdef void update_residuals(self) noexcept nogil
+    cdef int factor(self) except -1 nogil
+    cdef int direction(self, int slot, double residual_share) except -1 nogil
+    cdef void advance(self, const double* primal, const double* dual) noexcept nogil
+    cdef void set_diagonal(self, double shift) noexcept nogil
+    cdef int _attempt(self, double shift, double regularisation) except -1 nogil
+
+
+cdef inline bint is_equality(Program program, int i) noexcept nogil:
+    return program.lower[i] == program.upper[i] and program.price[i] > 1e300

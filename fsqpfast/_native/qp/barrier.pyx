@@ -1,0 +1,184 @@
+"""The primal-dual state of an interior-point solve, and its Newton systems.
+
+Each finite limit of an inequality is a side: sign * v[where] + s - t = limit, with s >= 0 paired
+with its multiplier z. Elastic sides come first. Only they have t >= 0, paired with price - z;
+those pairs follow all the sides in `s` and `z`. Equalities stay in the KKT matrix.
+"""
+
+cimport cython
+from libc.math cimport INFINITY
+
+from libc.string cimport memset
+
+from ..arrays cimport integers
+from ..linalg.kkt cimport KktSystem
+from ..linalg.program cimport Program
+
+import numpy as np
+
+cdef double PIVOT_FLOOR = 1e-12, REGULARISATION = 1e-13
+
+
+@cython.final
+cdef class BarrierSystem:
+    """Direction `slot` is steps[slot] = (dx, dy), and moves[slot] = (ds / s, dz / z)."""
+
+    def __init__(self, Program program, KktSystem kkt):
+        pool = program.pool
+        self.program, self.kkt, self.capacity = program, kkt, -1
+        self.curved, self.dual_residual = pool.doubles(program.n), pool.doubles(program.n)
+        self.force, self.steps = pool.doubles(program.size), np.zeros((3, program.size))
+
+    cdef void reserve(self):
+        """Make room for the pairs of the program's present limits and prices."""
+        cdef Py_ssize_t pairs = 0
+        cdef int i, limits
+        for i in range(self.program.size):
+            if not is_equality(self.program, i):
+                limits = (self.program.upper[i] < INFINITY) + (self.program.lower[i] > -INFINITY)
+                pairs += limits if self.program.price[i] == INFINITY else 2 * limits
+        if pairs <= self.capacity:
+            return
+        pool = self.program.pool
+        self.capacity, self.where, self.moves = pairs, integers(pairs), np.zeros((3, 2 * pairs + 1))
+        self.sign, self.limit = pool.doubles(pairs), pool.doubles(pairs)
+        self.s, self.z, self.ratio = pool.doubles(pairs), pool.doubles(pairs), pool.doubles(pairs)
+        self.response, self.target = pool.doubles(pairs), pool.doubles(pairs)
+        self.side_residual = pool.doubles(pairs)
+
+    cdef void list_sides(self) noexcept nogil:
+        cdef int i, k = 0, hard
+        for hard in range(2):
+            self.elastic = k
+            for i in range(self.program.size):
+                if (self.program.price[i] == INFINITY) != hard or is_equality(self.program, i):
+                    continue
+                if self.program.upper[i] < INFINITY:
+                    self.where[k], self.sign[k], self.limit[k] = i, 1, self.program.upper[i]
+                    k += 1
+                if self.program.lower[i] > -INFINITY:
+                    self.where[k], self.sign[k], self.limit[k] = i, -1, -self.program.lower[i]
+                    k += 1
+        self.sides, self.pairs = k, k + self.elastic
+        self.shift, self.streak, self.regularisation = 0, 0, REGULARISATION
+        self.accuracy = 1e-10
+
+    cdef void update_residuals(self) noexcept nogil:
+        """From x, z and the equalities' multipliers: the rest of v and y, and all residuals."""
+        cdef int n = self.program.n, i, k
+        self.program.A.multiply(self.program.v, self.program.v, n)
+        for i in range(self.program.size):
+            if i < n or not is_equality(self.program, i):
+                self.program.y[i] = 0
+        for k in range(self.sides):
+            i = self.where[k]
+            self.program.y[i] += self.sign[k] * self.z[k]
+            self.side_residual[k] = self.sign[k] * self.program.v[i] + self.s[k] - self.limit[k]
+        for k in range(self.elastic):
+            self.side_residual[k] -= self.s[self.sides + k]
+        self.program.hessian_times(self.program.v, self.curved)
+        for i in range(n):
+            self.dual_residual[i] = self.curved[i] + self.program.q[i]
+        self.program.add_forces(self.program.y, self.dual_residual)
+        for i in range(n):
+            if is_equality(self.program, i):
+                self.program.y[i], self.dual_residual[i] = -self.dual_residual[i], 0
+
+    cdef void set_diagonal(self, double shift) noexcept nogil:
+        cdef int n = self.program.n, i, k
+        memset(&self.kkt.diagonal[0], 0, self.program.size * sizeof(double))
+        for k in range(self.elastic):
+            self.response[k] = 1 / (
+                self.s[k] + self.z[k] * (self.s[self.sides + k] / self.z[self.sides + k]))
+        for k in range(self.elastic, self.sides):
+            self.response[k] = 1 / self.s[k]
+        for k in range(self.sides):
+            self.kkt.diagonal[self.where[k]] += self.z[k] * self.response[k]
+        for i in range(n):
+            self.kkt.diagonal[i] += INFINITY if is_equality(self.program, i) else shift
+        for i in range(n, self.program.size):  # a row without limits gets -inf, and is masked
+            self.kkt.diagonal[i] = 0 if is_equality(self.program, i) else -1 / self.kkt.diagonal[i]
+
+    cdef int _attempt(self, double shift, double regularisation) except -1 nogil:
+        self.shift = shift
+        self.set_diagonal(shift)
+        return self.kkt.factor(PIVOT_FLOOR, regularisation)
+
+    cdef int factor(self) except -1 nogil:
+        """Factor, shifting H until the inertia is right. Returns whether any shift did it."""
+        cdef double growth, shift = self.shift / 3 if self.shift > 1e-8 else 0
+        if shift and self.streak >= 2:  # the shift keeps falling: try without it
+            self.streak = 0
+            if self._attempt(0, self.regularisation):
+                return True
+        if self._attempt(shift, self.regularisation):
+            self.streak += 1
+            return True
+        self.streak, self.regularisation = 0, 1e-8
+        if not shift and self._attempt(0, 1e-7):  # it was only rounding
+            return True
+        if self.convex:
+            return self._attempt(0, 1e-5) or self._attempt(0, 1e-3)
+        growth = 4 if shift else 10
+        while shift < 1e20:
+            shift = growth * shift if shift else 1e-4
+            if self._attempt(shift, 1e-7):
+                return True
+        return False
+
+    cdef int direction(self, int slot, double residual_share) except -1 nogil:
+        """The direction that removes this share of the residuals and has ds / s + dz / z = target.
+
+        `force` is added to the right-hand side of the x equations, and then cleared.
+        """
+        cdef int n = self.program.n, size = self.program.size, sides = self.sides, i, k
+        cdef double change
+        cdef double* ds = &self.moves[slot, 0]
+        cdef double* dz = &self.moves[slot, self.pairs]
+        cdef double* offset = dz  # dz / z = response * (sign * dv - offset)
+        for k in range(sides):
+            offset[k] = -residual_share * self.side_residual[k] - self.target[k] * self.s[k]
+        for k in range(self.elastic):
+            offset[k] += self.target[sides + k] * self.s[sides + k]
+        for k in range(sides):
+            self.force[self.where[k]] += self.sign[k] * self.z[k] * self.response[k] * offset[k]
+        for i in range(n):
+            self.kkt.rhs[i] = self.force[i] - residual_share * self.dual_residual[i]
+        for i in range(n, size):
+            if self.kkt.diagonal[i] == 0:
+                self.kkt.rhs[i] = residual_share * (self.program.upper[i] - self.program.v[i])
+            else:
+                self.kkt.rhs[i] = -self.force[i] * self.kkt.diagonal[i] if self.force[i] else 0
+        self.kkt.solve(self.accuracy, self.most_refinements)
+        for i in range(n):
+            self.force[i] = self.steps[slot, i] = self.kkt.solution[i]
+        for i in range(n, size):  # `force` now takes dv
+            self.steps[slot, i] = self.kkt.solution[i]
+            self.force[i] = self.kkt.rhs[i] - self.kkt.solution[i] * self.kkt.diagonal[i]
+        for k in range(sides):
+            change = self.sign[k] * self.force[self.where[k]] - offset[k]
+            dz[k] = self.response[k] * change
+        for k in range(self.elastic):
+            dz[sides + k] = -dz[k] * self.z[k] / self.z[sides + k]
+        for k in range(self.pairs):
+            ds[k] = self.target[k] - dz[k]
+        memset(&self.force[0], 0, size * sizeof(double))
+        return 0
+
+    cdef void advance(self, const double* primal, const double* dual) noexcept nogil:
+        """Move (x, s) and (y, z) by their combinations of the three directions."""
+        cdef int n = self.program.n, pairs = self.pairs, i
+        cdef double p0 = primal[0], p1 = primal[1], p2 = primal[2]
+        cdef double d0 = dual[0], d1 = dual[1], d2 = dual[2]
+        self.progress = p0
+        for i in range(n):
+            self.program.v[i] += (
+                p0 * self.steps[0, i] + p1 * self.steps[1, i] + p2 * self.steps[2, i])
+        for i in range(n, self.program.size):
+            self.program.y[i] += (
+                d0 * self.steps[0, i] + d1 * self.steps[1, i] + d2 * self.steps[2, i])
+        for i in range(pairs):
+            self.s[i] *= 1 + p0 * self.moves[0, i] + p1 * self.moves[1, i] + p2 * self.moves[2, i]
+        for i in range(pairs, 2 * pairs):
+            self.z[i - pairs] *= (
+                1 + d0 * self.moves[0, i] + d1 * self.moves[1, i] + d2 * self.moves[2, i])

@@ -1,0 +1,204 @@
+"""The termination test: how far a point and its multipliers are from the KKT conditions."""
+
+cimport cython
+from libc.float cimport DBL_EPSILON
+from libc.math cimport INFINITY, fabs
+
+from ..arrays cimport doubles, expect, larger, smaller
+from .rows cimport Limits, Linearisation
+
+import numpy as np
+
+cdef double FORGIVEN = 1e-5  # the most, relative to the gradient, that rounding may excuse
+cdef double ROW_FORGIVEN = 1e-6  # the same of a row's value, unless it was coarser at the start
+cdef double LIGHT = 1e-6  # the share of the objective's terms that is never negligible
+cdef double UNSEEN = 100 * DBL_EPSILON  # the share of them that its value cannot show
+cdef object zeros = np.zeros
+
+
+@cython.final
+cdef class KktMeter:
+    """Errors are relative to the gradient, both as given and in the variables' units.
+
+    Where the gradient vanishes they are relative to the largest one seen, but never to more than
+    one. So a tiny objective is still minimised, and a far start does not loosen the test.
+    """
+
+    cdef int n, size
+    cdef double[::1] last_x, last_gradient, rounding, longest, start_size, residual, cancelled
+    cdef double[::1] steepest_entry, start_terms, row_rounding
+    cdef double steepest, slope, change, value
+    # |f| + sum |g x|, which no unit or idle price changes: with the steepest g seen, and at most
+    cdef readonly double terms, most_terms
+    cdef bint has_last
+    cdef public double variation  # the most that f has been seen to change over one unit
+    cdef readonly double violation, relative_violation, infeasibility
+    cdef readonly double reach  # the largest variable, over the larger of one and its start
+
+    def __init__(self, int n, int size):
+        self.n, self.size = n, size
+        self.last_x, self.last_gradient, self.rounding = doubles(n), doubles(n), doubles(n)
+        self.start_size, self.steepest_entry = doubles(n), doubles(n)
+        self.start_terms, self.row_rounding = doubles(size), doubles(size)
+        self.longest, self.residual, self.cancelled = doubles(size), doubles(n), doubles(n)
+
+    def observe(self, Linearisation rows, double f, const double[::1] gradient):
+        """Take in a new point.
+
+        `violation` is its worst. `infeasibility` forgives rounding, and measures a row with
+        small coefficients by those.
+        """
+        cdef Limits limits = rows.limits
+        cdef int i
+        cdef double moved = 0, over
+        expect("gradient", gradient.shape[0], self.n)
+        expect("the rows", limits.size, self.size)
+        self.slope, self.change, self.value, self.reach = 0, 0, fabs(f), 0
+        self.terms = fabs(f)
+        for i in range(self.n):
+            self.steepest_entry[i] = larger(self.steepest_entry[i], fabs(gradient[i]))
+            self.terms += self._usual(i, gradient[i]) * fabs(rows.at[i])
+            if limits.lower[i] < limits.upper[i]:
+                self.slope = larger(self.slope, fabs(gradient[i]))
+                self.change = larger(self.change, fabs(gradient[i]) * rows.unit[i])
+            if rows.at[i] != self.last_x[i]:
+                moved = larger(moved, fabs(rows.at[i] - self.last_x[i])
+                               / larger(fabs(rows.at[i]), fabs(self.last_x[i])))
+        for i in range(self.n):
+            if self.has_last and moved > 1e-10:  # what rounding x alone does to the gradient
+                self.rounding[i] = smaller(
+                    8 * DBL_EPSILON / moved * fabs(gradient[i] - self.last_gradient[i]),
+                    FORGIVEN * self.steepest_entry[i])
+                if moved > 1e-2:
+                    self.rounding[i] = 0
+            if not self.has_last:
+                self.start_size[i] = larger(fabs(rows.at[i]), 1)
+            self.reach = larger(self.reach, fabs(rows.at[i]) / self.start_size[i])
+            self.last_x[i], self.last_gradient[i] = rows.at[i], gradient[i]
+        self.most_terms = larger(self.most_terms, self.terms)
+        self.steepest = larger(self.steepest, self.slope)
+        self.variation = larger(self.variation, self.change)
+        self.violation, self.relative_violation, self.infeasibility = 0, 0, 0
+        for i in range(self.size):
+            self.longest[i] = larger(self.longest[i], rows.length[i])
+            if not self.has_last:
+                self.start_terms[i] = larger(rows.error[i] / limits.precision[i], rows.length[i])
+            # An iterate that runs away must not take the allowance with it.
+            self.row_rounding[i] = smaller(8 * rows.error[i], larger(
+                ROW_FORGIVEN, 32 * limits.precision[i] * self.start_terms[i]))
+            over = larger(rows.at[i] - limits.upper[i], limits.lower[i] - rows.at[i])
+            if over > 0:
+                self.violation = larger(self.violation, over)
+                self.relative_violation = larger(self.relative_violation, over / rows.length[i])
+                over -= self.row_rounding[i] + limits.allowance[i]
+                self.infeasibility = larger(self.infeasibility, over / smaller(self.longest[i], 1))
+        self.has_last = True
+
+    cdef double _usual(self, int i, double entry) noexcept:
+        """The size of an entry of the gradient, which may vanish at a solution."""
+        return larger(fabs(entry), smaller(self.steepest_entry[i], 1))
+
+    @property
+    def scale(self):
+        """The change in the objective against which errors are measured."""
+        return self._scale()
+
+    cdef double _scale(self) noexcept:
+        cdef double seen = larger(self.variation, 1e-4 * self.value)
+        return larger(self.change, smaller(seen, larger(self.value, 1))) if seen > 1e-200 else 1
+
+    cdef double _gap(self, Linearisation rows, int i, double y, double scale) noexcept:
+        """A multiplier times its row's distance from the limit."""
+        cdef Limits limits = rows.limits
+        cdef double slack = limits.upper[i] - rows.at[i] if y > 0 else rows.at[i] - limits.lower[i]
+        slack = fabs(slack) - 2 * self.row_rounding[i] - limits.allowance[i] * (slack < 0)
+        # A multiplier that is too small to matter may have any sign and any slack.
+        slack = smaller(slack, 100 * rows.length[i])
+        # At a cusp the multipliers grow until rounding hides any further gain.
+        return fabs(y) * slack - smaller(16 * DBL_EPSILON * fabs(y) * rows.length[i],
+                                         FORGIVEN * scale)
+
+    def optimality(self, Linearisation rows, const double[::1] gradient, const double[::1] y,
+                   const double[::1] noise=None):
+        """The worse of stationarity and complementarity, at the point last observed.
+
+        `noise` is the part of each gradient entry that finite differences cannot resolve.
+        """
+        cdef Limits limits = rows.limits
+        cdef int n = self.n, i, p
+        cdef double plain = 0, in_units = 0, gap = 0, error, term, widest = 0
+        cdef double scale = self._scale()
+        expect("gradient", gradient.shape[0], n)
+        expect("the rows", limits.size, self.size)
+        expect("y", y.shape[0], self.size)
+        expect("noise", n if noise is None else noise.shape[0], n)
+        for i in range(n):
+            self.residual[i], self.cancelled[i] = gradient[i] + y[i], 0
+            widest = larger(widest, rows.unit[i])
+        for i in range(self.size):
+            if y[i] == 0:
+                continue
+            if limits.lower[i] < limits.upper[i]:
+                gap = larger(gap, self._gap(rows, i, y[i], scale))
+            if i >= n:
+                for p in range(rows.J.start[i - n], rows.J.start[i - n + 1]):
+                    term = y[i] * rows.J.value[p]
+                    self.residual[rows.J.column[p]] += term
+                    self.cancelled[rows.J.column[p]] += fabs(term)
+        cdef double slope = larger(self.slope, smaller(larger(self.steepest, scale / widest), 1))
+        for i in range(n):
+            error = fabs(self.residual[i])
+            if not error < INFINITY:
+                return INFINITY
+            if self._bound_takes_up(rows, i, y[i]):
+                continue
+            error -= self.rounding[i] + (0 if noise is None else noise[i])
+            error -= smaller(16 * DBL_EPSILON * self.cancelled[i], FORGIVEN * slope)
+            error += larger(DBL_EPSILON * self.cancelled[i] - FORGIVEN * slope, 0)
+            plain, in_units = larger(plain, error), larger(in_units, error * rows.unit[i])
+        gap /= smaller(scale, larger(slope, self.value))
+        return larger(larger(plain / slope, in_units / scale), gap)
+
+    cdef bint _bound_takes_up(self, Linearisation rows, int i, double y) noexcept:
+        """Whether another multiplier of variable i's bound would leave it no residual."""
+        cdef double lower = rows.limits.lower[i], upper = rows.limits.upper[i]
+        cdef double residual = self.residual[i]
+        return (lower == upper or rows.at[i] == (lower if residual > 0 else upper)
+                or y * residual > 0 and fabs(residual) <= fabs(y))
+
+    def components(self, Linearisation rows, const double[::1] gradient, const double[::1] y,
+                   const double[::1] noise, double tol):
+        """The test that no large term may hide a small one, at the point last observed.
+
+        Returns each residual that is beyond `tol` of its own terms, or else zero; and the largest
+        multiplier times slack or violation, over the objective's lightest terms.
+        """
+        cdef Limits limits = rows.limits
+        cdef int n = self.n, i, p
+        cdef double scale = self._scale(), gap = 0, doubt, own
+        cdef double light = larger(self.terms, smaller(self.most_terms or scale, 1))
+        light = larger(smaller(self.terms, 1), LIGHT * light)
+        self.optimality(rows, gradient, y, noise)
+        result = zeros(n)
+        cdef double[::1] out = result  # at first, what the multipliers' own errors explain
+        for i in range(self.size):
+            if y[i] == 0 or i < n and limits.lower[i] == limits.upper[i]:
+                continue
+            gap = larger(gap, self._gap(rows, i, y[i], scale))
+            doubt = smaller(fabs(y[i]), tol * light / rows.length[i])
+            if i < n:
+                out[i] += doubt
+            else:
+                for p in range(rows.J.start[i - n], rows.J.start[i - n + 1]):
+                    out[rows.J.column[p]] += doubt * fabs(rows.J.value[p])
+        for i in range(n):
+            own = tol * larger(self._usual(i, gradient[i]), self.cancelled[i])
+            own += UNSEEN * light / rows.unit[i]
+            own += out[i] + self.rounding[i]
+            if noise is not None:
+                own += smaller(noise[i], FORGIVEN * self.steepest_entry[i])
+            if fabs(self.residual[i]) <= own or self._bound_takes_up(rows, i, y[i]):
+                out[i] = 0
+            else:
+                out[i] = self.residual[i]
+        return result, gap / light

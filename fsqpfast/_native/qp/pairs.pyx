@@ -1,0 +1,205 @@
+"""The slacks and multipliers of a barrier method on the nonlinear problem, and its measures."""
+
+cimport cython
+from libc.math cimport INFINITY, fabs, log
+
+from ..arrays cimport Csr, doubles, expect, integers, larger, smaller
+from .rows cimport Linearisation
+
+import numpy as np
+
+cdef double SPREAD = 1e10  # the most by which a pair's product may stray from mu
+cdef double ROUNDING = 8  # times its noise, within which a row's residual counts as none
+cdef double RESET = 0.5  # the least share of a slack that a reset leaves
+cdef object empty = np.empty
+
+
+@cython.final
+cdef class Pairs:
+    """Lays out s and z as `BarrierSystem` does: a side for each finite limit, elastic ones first,
+    then each elastic side's t. Residuals are measured with each row's weight."""
+
+    def __init__(self, int n, lower, upper, weights, price):
+        cdef int i, k = 0, hard, held = 0
+        self.lower, self.upper, self.weights, self.price = lower, upper, weights, price
+        self.low, self.high, self.weight, self.cost = lower, upper, weights, price
+        self.n, self.size = n, len(lower)
+        for array in (upper, weights, price):
+            expect("a stacked array", len(array), self.size)
+        if not 0 <= n <= self.size or (price[:n] < INFINITY).any():
+            raise ValueError("the first n limits are bounds, which are never elastic")
+        cdef int most = np.count_nonzero(lower > -INFINITY) + np.count_nonzero(upper < INFINITY)
+        self.index, self.direction, self.limit = integers(most), doubles(most), doubles(most)
+        self.equalities, self.terms = integers(self.size), doubles(n)
+        self.lightness = 1 / np.maximum(weights, 1e-300)
+        for hard in range(2):
+            self.elastic = k
+            for i in range(self.size):
+                if (self.cost[i] == INFINITY) != hard:
+                    continue
+                if hard and self.low[i] == self.high[i]:
+                    self.equalities[held] = i
+                    held += i >= n
+                    continue
+                if self.high[i] < INFINITY:
+                    self.index[k], self.direction[k], self.limit[k] = i, 1, self.high[i]
+                    k += 1
+                if self.low[i] > -INFINITY:
+                    self.index[k], self.direction[k], self.limit[k] = i, -1, -self.low[i]
+                    k += 1
+        self.sides, self.count, self.equalities = k, k + self.elastic, self.equalities[:held]
+        self.where, self.sign = np.asarray(self.index)[:k], np.asarray(self.direction)[:k]
+
+    def gaps(self, const double[::1] values):
+        """How far each side is within its limit."""
+        cdef int k
+        expect("values", values.shape[0], self.size)
+        result = empty(self.sides)
+        cdef double[::1] out = result
+        for k in range(self.sides):
+            out[k] = self.limit[k] - self.direction[k] * values[self.index[k]]
+        return result
+
+    def infeasibility(self, const double[::1] values, const double[::1] s,
+                      const double[::1] noise):
+        """The sum and the largest of the rows' weighted residuals, beyond their noise."""
+        cdef int i, k
+        cdef double total = 0, top = 0, miss
+        expect("values", values.shape[0], self.size)
+        expect("noise", noise.shape[0], self.size)
+        expect("s", s.shape[0], self.count)
+        for k in range(self.sides):
+            i = self.index[k]
+            if i >= self.n:
+                miss = fabs(self.residual(k, values, s)) - ROUNDING * noise[i]
+                miss = self.weight[i] * larger(0, miss)
+                total, top = total + miss, larger(top, miss)
+        for k in range(self.equalities.shape[0]):
+            i = self.equalities[k]
+            miss = self.weight[i] * larger(0, fabs(values[i] - self.low[i]) - ROUNDING * noise[i])
+            total, top = total + miss, larger(top, miss)
+        return total, top
+
+    def reset(self, const double[::1] values, const double[::1] s):
+        """s, with each hard row's slack set to its gap, unless that would shrink it much."""
+        cdef int k
+        cdef double gap
+        expect("values", values.shape[0], self.size)
+        expect("s", s.shape[0], self.count)
+        result = np.array(s)
+        cdef double[::1] out = result
+        for k in range(self.elastic, self.sides):
+            gap = self.limit[k] - self.direction[k] * values[self.index[k]]
+            if self.index[k] >= self.n and gap > RESET * s[k]:
+                out[k] = gap
+        return result
+
+    def barrier(self, const double[::1] s, double mu):
+        """price't + mu sum(damping * weight * s - log s), by few logarithms."""
+        cdef int k
+        cdef double logs = 0, product = 1, paid = 0
+        expect("s", s.shape[0], self.count)
+        for k in range(self.count):
+            product *= s[k]
+            if not 1e-100 < product < 1e100:
+                logs, product = logs + log(product), 1
+        for k in range(self.sides):
+            logs -= damping() * self.weight[self.index[k]] * s[k]
+        for k in range(self.elastic):
+            paid += self.cost[self.index[k]] * s[self.sides + k]
+        return paid - mu * (logs + log(product))
+
+    def slope(self, const double[::1] s, const double[::1] move, double mu):
+        """That of `barrier` along ds = move * s."""
+        cdef int k
+        cdef double total = 0, paid = 0
+        expect("s", s.shape[0], self.count)
+        expect("move", move.shape[0], self.count)
+        for k in range(self.count):
+            total += move[k]
+        for k in range(self.sides):
+            total -= damping() * self.weight[self.index[k]] * s[k] * move[k]
+        for k in range(self.elastic):
+            paid += self.cost[self.index[k]] * s[self.sides + k] * move[self.sides + k]
+        return paid - mu * total
+
+    def dual_step(self, const double[::1] z, const double[::1] move, double length,
+                  const double[::1] s, double mu):
+        """z (1 + length * move), with each hard side's product kept within `SPREAD` of mu."""
+        cdef int k
+        for size in (z.shape[0], move.shape[0], s.shape[0]):
+            expect("an array over the pairs", size, self.count)
+        result = empty(self.count)
+        cdef double[::1] out = result
+        for k in range(self.count):
+            out[k] = z[k] * (1 + length * move[k])
+        for k in range(self.elastic, self.sides):
+            if not mu < SPREAD * s[k] * out[k] < SPREAD * SPREAD * mu:
+                out[k] = larger(smaller(out[k], SPREAD * mu / s[k]), mu / (SPREAD * s[k]))
+        return result
+
+    def multipliers(self, const double[::1] z, const double[::1] y, const double[::1] dy,
+                    double length):
+        """Stacked: from z for the inequalities, and y + length * dy for the equalities."""
+        cdef int i, k
+        expect("z", z.shape[0], self.count)
+        expect("y", y.shape[0], self.size)
+        expect("dy", dy.shape[0], self.size)
+        result = np.zeros(self.size)
+        cdef double[::1] out = result
+        for k in range(self.sides):
+            out[self.index[k]] += self.direction[k] * z[k]
+        for k in range(self.equalities.shape[0]):
+            i = self.equalities[k]
+            out[i] = y[i] + length * dy[i]
+        return result
+
+    def products(self, const double[::1] s, const double[::1] z):
+        """The least, the mean and the largest s z."""
+        cdef int k
+        cdef double least = INFINITY, total = 0, most = 0, product
+        expect("s", s.shape[0], self.count)
+        expect("z", z.shape[0], self.count)
+        for k in range(self.count):
+            product = s[k] * z[k]
+            least, total, most = smaller(least, product), total + product, larger(most, product)
+        return least, total / max(self.count, 1), most
+
+    def mean_multiplier(self, const double[::1] z, const double[::1] y):
+        """Over the sides and the equalities, as if each row had its weight."""
+        cdef int k
+        cdef double total = 0
+        expect("z", z.shape[0], self.count)
+        expect("y", y.shape[0], self.size)
+        for k in range(self.sides):
+            total += z[k] * self.lightness[self.index[k]]
+        for k in range(self.equalities.shape[0]):
+            total += fabs(y[self.equalities[k]]) * self.lightness[self.equalities[k]]
+        return total / max(self.sides + self.equalities.shape[0], 1)
+
+    def dual_residual(self, Linearisation rows, const double[::1] gradient, const double[::1] y,
+                      double size):
+        """The Lagrangian's gradient, and its largest free entry over `size`, or over the sum
+        of the terms that cancel in that entry if that is more."""
+        cdef int n = self.n, i, j, p
+        cdef double top = 0, weight, term
+        expect("gradient", gradient.shape[0], n)
+        expect("y", y.shape[0], self.size)
+        expect("the rows", rows.limits.size, self.size)
+        expect("the rows' variables", rows.limits.n, n)
+        result = empty(n)
+        cdef double[::1] out = result, terms = self.terms
+        cdef Csr J = rows.J
+        for j in range(n):
+            out[j], terms[j] = gradient[j] + y[j], 0
+        for i in range(J.rows):
+            weight = y[n + i]
+            for p in range(J.start[i], J.start[i + 1]):
+                j, term = J.column[p], weight * J.value[p]
+                out[j] += term
+                terms[j] += fabs(term)
+        for j in range(n):
+            term = larger(size, terms[j])
+            if fabs(out[j]) > top * term and self.low[j] < self.high[j]:
+                top = fabs(out[j]) / term
+        return result, top

@@ -1,0 +1,372 @@
+"""A quadratic program's solvers behind one object: checks shapes, scales, releases the GIL."""
+
+cimport cython
+from cpython.exc cimport PyErr_CheckSignals
+from cpython.time cimport perf_counter
+from libc.math cimport INFINITY
+from libc.string cimport memcpy, memset
+
+from .active_set cimport dual_start, dual_step, exchange_all, set_anchor, tidy_sides
+from ..arrays cimport Csr, checked_pattern, expect, largest
+from .barrier cimport is_equality
+from ..linalg.factor cimport Factor
+from ..graph.adjacency cimport EliminationTree, Graph, kkt_graph
+from ..linalg.kkt cimport KktSystem
+from .least_squares cimport KktLeastSquares, LeastSquares
+from .o3d cimport O3D, Settings
+from ..graph.ordering cimport analyse
+from ..linalg.program cimport Outcome, Program
+from .updated_cholesky cimport UpdatedLeastSquares
+
+import numpy as np
+
+from ..linalg.dense import DenseFactor
+from ..linalg.factor import ExternalFactor
+from ..linalg.ldl import SimplicialLdl
+from .path_system import PathSystem
+from ..linalg.supernodal import SupernodalLdl
+
+cdef int LARGE = 1000  # variables and rows, from which a refinement is worth saving
+cdef double SUPERNODAL = 300  # flops a node, from which dense blocks pay
+
+
+@cython.final
+cdef class QuadraticKernel:
+    """The program of `program.pyx`, in the caller's units.
+
+    Q's pattern is symmetric. The last `rank` rows of the border are full, and hold U.
+    A solve starts from `multipliers` and `sides`, and overwrites them and `values`.
+    """
+
+    cdef Program program
+    cdef KktSystem kkt
+    cdef LeastSquares system
+    cdef O3D o3d
+    cdef object choose_backend, path
+    cdef double[::1] v, y
+    cdef readonly object values, multipliers, sides
+    cdef readonly str backend
+    cdef public double deadline
+    cdef double last_length  # of a scaled step on the first binding set that was tried
+
+    def __init__(self, q_start, q_column, border_start, border_column, int rank=0,
+                 bint factored=False, str backend="ldl", choose_backend=None):
+        cdef int n = len(q_start) - 1
+        cdef Csr Q = checked_pattern("Q", n, q_start, q_column)
+        cdef Csr border = checked_pattern("A", n, border_start, border_column)
+        if factored:
+            expect("the pattern of a factored Q", Q.entries, <Py_ssize_t>n * n)
+        if not 0 <= rank <= border.rows:
+            raise ValueError(f"rank must lie between 0 and {border.rows}")
+        expect("U", border.entries - border.start[border.rows - rank], <Py_ssize_t>rank * n)
+        self.program = Program(Q, border, rank, factored)
+        self.backend, self.choose_backend, self.deadline = backend, choose_backend, INFINITY
+        self.v = self.values = np.zeros(self.program.size)
+        self.y = self.multipliers = np.zeros(self.program.size)
+        self.program.side = self.sides = np.zeros(self.program.size, np.int8)
+        if factored:
+            self.system = UpdatedLeastSquares(self.program)
+        else:
+            self.system = KktLeastSquares(self.program, self._kkt())
+
+    cdef KktSystem _kkt(self):
+        cdef double started = perf_counter()
+        if self.kkt is None:
+            self.kkt = KktSystem(self.program, self._factor())
+            self.program.counters.analysis_seconds += perf_counter() - started
+        return self.kkt
+
+    cdef O3D _o3d(self):
+        if self.o3d is None:
+            self.o3d = O3D(self.program, self._kkt())
+        return self.o3d
+
+    cdef Factor _factor(self):
+        cdef Csr Q = self.program.Q, border = self.program.border
+        if self.backend == "dense":
+            return DenseFactor(Q, border, self.program.rank, self.program.pool)
+        cdef Graph graph = kkt_graph(Q, border)
+        cdef EliminationTree tree = analyse(graph, self.program.n, self.program.m)
+        external = self.choose_backend and self.choose_backend(tree.flops)
+        if external:
+            self.backend = external.name
+            return ExternalFactor(Q, border, external)
+        simplicial = tree.flops < SUPERNODAL * graph.size and tree.entries < 2e9
+        if self.backend == "ldl":
+            self.backend = "simplicial" if simplicial else "supernodal"
+        return (SimplicialLdl if self.backend == "simplicial" else SupernodalLdl)(
+            Q, border, graph, tree)
+
+    @property
+    def counters(self):
+        return self.program.counters
+
+    @property
+    def factorizations(self):
+        return self.program.counters.factorizations
+
+    def reset_counters(self):
+        memset(&self.program.counters, 0, sizeof(self.program.counters))
+
+    @property
+    def factor_flops(self):
+        return self._kkt().backend.flops
+
+    @property
+    def error(self):
+        """The relative error of the last interior-point solve."""
+        return self.o3d.error if self.o3d is not None else INFINITY
+
+    def set_matrices(self, const double[::1] hessian, const double[::1] jacobian,
+                     const double[::1] units=None, const double[::1] gradient=None,
+                     int passes=10, const double[:, ::1] low_rank=None,
+                     const double[::1] signs=None):
+        """`hessian` holds Q's values, or R by rows. The other arguments steer the scaling;
+        negative `passes` keep the last one."""
+        cdef Program program = self.program
+        cdef int n = program.n, used = 0 if low_rank is None else low_rank.shape[0], k
+        cdef double started = perf_counter()
+        expect("the Hessian", hessian.shape[0], program.Q.entries)
+        expect("the Jacobian", jacobian.shape[0], program.A.entries)
+        if program.factored:
+            program.root[:program.Q.entries] = hessian
+        else:
+            program.Q.value[:program.Q.entries] = hessian
+        program.A.value[:program.A.entries] = jacobian
+        program.low_rank_sign[:] = 0
+        program.border.value[program.A.entries:] = 0
+        if used:
+            expect("U's rows", low_rank.shape[1], n)
+            expect("signs", signs.shape[0], min(used, program.rank))
+            expect("U", used, signs.shape[0])
+            memcpy(&program.border.value[program.A.entries], &low_rank[0, 0],
+                   <Py_ssize_t>used * n * sizeof(double))
+            for k in range(used):
+                program.low_rank_sign[k] = signs[k]
+        if passes < 0 and program.version and not program.factored:
+            program.scale_as_before()
+            return
+        program.unit[:] = 1
+        program.natural[:] = 1
+        program.shift[:] = 0
+        program.cost, program.Q_current = 1, not program.factored
+        program.version += 1
+        if units is not None:
+            expect("units", units.shape[0], n)
+            expect("gradient", gradient.shape[0], n)
+            program.scratch[:n] = units
+            program.natural[:n] = units
+            program.normalise(gradient)
+        if program.factored:
+            program.scale_by_root()
+        else:
+            program.equilibrate(passes)
+        program.counters.scaling_seconds += perf_counter() - started
+
+    def set_shift(self, const double[::1] shift):
+        """Add this diagonal to Q, in place of the last."""
+        cdef Program program = self.program
+        cdef int i
+        cdef double value
+        cdef bint changed = False
+        expect("shift", shift.shape[0], program.n)
+        if program.factored:
+            raise ValueError("a factored Hessian takes no shift")
+        for i in range(program.n):
+            value = shift[i] * program.cost * program.unit[i] * program.unit[i]
+            changed |= value != program.shift[i]
+            program.shift[i] = value
+        program.version += changed
+
+    def set_vectors(self, const double[::1] q, const double[::1] lower, const double[::1] upper,
+                    const double[::1] slack=None, const double[::1] price=None):
+        """A limit missed by less than its `slack` counts as met. Bounds are never elastic."""
+        cdef Program program = self.program
+        cdef int i
+        cdef double inverse
+        expect("q", q.shape[0], program.n)
+        expect("lower", lower.shape[0], program.size)
+        expect("upper", upper.shape[0], program.size)
+        expect("slack", program.size if slack is None else slack.shape[0], program.size)
+        expect("price", program.size if price is None else price.shape[0], program.size)
+        for i in range(program.n):
+            program.q[i] = program.cost * program.unit[i] * q[i]
+        for i in range(program.size):
+            inverse = 1 / program.unit[i]
+            program.lower[i], program.upper[i] = lower[i] * inverse, upper[i] * inverse
+            program.slack[i] = 0 if slack is None else slack[i] * inverse
+        program.price[:], program.limits_from = INFINITY, None
+        if price is not None:
+            for i in range(program.n, program.size):
+                program.price[i] = program.cost * program.unit[i] * price[i]
+
+    cdef void _read_start(self) noexcept:
+        cdef int i
+        for i in range(self.program.size):
+            self.program.y[i] = self.y[i] * self.program.cost * self.program.unit[i]
+        tidy_sides(self.program)
+        set_anchor(self.system)
+
+    cdef object _write_solution(self, int outcome):
+        cdef int i
+        cdef double unit
+        for i in range(self.program.size):
+            unit = self.program.unit[i]
+            self.v[i] = self.program.v[i] * unit
+            self.y[i] = self.program.y[i] / (self.program.cost * unit)
+        return outcome
+
+    cdef int _checked(self, int outcome) except -1:
+        """Between iterations: let Ctrl-C through, and watch the clock."""
+        PyErr_CheckSignals()
+        if outcome == Outcome.RUNNING and perf_counter() > self.deadline:
+            return Outcome.LIMIT
+        return outcome
+
+    def path_system(self):
+        """The Newton systems of the path phase, on this program's matrices and analysis."""
+        if self.path is None:
+            self.path = PathSystem(self._o3d().state)
+        return self.path
+
+    def is_convex(self):
+        """Whether H is positive definite where the hard equalities hold."""
+        cdef KktSystem kkt = self._kkt()
+        cdef int i
+        cdef bint held
+        for i in range(self.program.size):
+            held = is_equality(self.program, i)
+            kkt.diagonal[i] = 0 if held == (i >= self.program.n) else INFINITY
+        with nogil:
+            kkt.factor(1e-10, 0)
+        return kkt.excess >= 0
+
+    def factor_with(self, const double[::1] diagonal):
+        """Factor [H A'; A 0] plus this diagonal, in which infinity masks a node."""
+        cdef KktSystem kkt = self._kkt()
+        cdef int i
+        cdef double weight
+        expect("diagonal", diagonal.shape[0], self.program.size)
+        for i in range(self.program.size):
+            weight = self.program.cost * self.program.unit[i] * self.program.unit[i]
+            kkt.diagonal[i] = diagonal[i] * weight if i < self.program.n else diagonal[i] / weight
+        with nogil:
+            kkt.factor(1e-12, 0)
+        return kkt.excess == 0
+
+    def solve_factored(self, const double[::1] rhs):
+        """Solve with the matrix of `factor_with`."""
+        cdef KktSystem kkt = self._kkt()
+        cdef int n = self.program.n, i
+        cdef double unit, cost = self.program.cost
+        expect("rhs", rhs.shape[0], self.program.size)
+        for i in range(self.program.size):
+            unit = self.program.unit[i]
+            kkt.rhs[i] = rhs[i] * cost * unit if i < n else rhs[i] / unit
+        with nogil:
+            kkt.solve(1e-10, 3)
+        result = np.empty(self.program.size)
+        cdef double[::1] out = result
+        for i in range(self.program.size):
+            unit = self.program.unit[i]
+            out[i] = kkt.solution[i] * unit if i < n else kkt.solution[i] / (cost * unit)
+        return result
+
+    def least_squares(self, int joins=0):
+        """Solve with the binding sides as equalities. Violated sides join, up to `joins` times."""
+        cdef int outcome
+        cdef double started = perf_counter()
+        self._read_start()
+        if joins:
+            outcome = self._exchange_in_rounds(joins + 1, INFINITY)
+        else:
+            with nogil:
+                outcome = self.system.solve()
+        self.program.counters.least_squares_seconds += perf_counter() - started
+        return self._write_solution(outcome)
+
+    def active_set(self, int rounds, double dual_tolerance=1e-9):
+        """Change the binding set until it solves the QP, for up to `rounds` factorisations.
+
+        A factored program changes one row at a time, by updates, and needs no such limit.
+        """
+        cdef double started = perf_counter()
+        self._read_start()
+        if self.program.factored:
+            outcome = self._exchange_singly()
+        else:
+            outcome = self._exchange_in_rounds(rounds, dual_tolerance)
+        self.program.counters.least_squares_seconds += perf_counter() - started
+        return self._write_solution(outcome)
+
+    cdef int _exchange_singly(self) except -1:
+        cdef UpdatedLeastSquares system = self.system
+        cdef int outcome, i, steps = 0
+        for i in range(self.program.size):
+            if self.program.price[i] < INFINITY:
+                return Outcome.LIMIT  # elastic rows are left to the interior-point method
+        with nogil:
+            outcome = dual_start(system)
+        while self._checked(outcome) == Outcome.RUNNING and steps < 20 + 10 * self.program.n:
+            with nogil:
+                outcome = dual_step(system)
+            steps += 1
+        return Outcome.LIMIT if outcome == Outcome.RUNNING else outcome
+
+    cdef int _exchange_in_rounds(self, int rounds, double dual_tolerance) except -1:
+        cdef int outcome, changes = 0, fewest = self.program.size + 1, setbacks = 0
+        for _ in range(rounds):
+            with nogil:
+                outcome = self.system.solve(self.program.size > LARGE)
+                if outcome != Outcome.NONCONVEX:
+                    changes = exchange_all(self.program, dual_tolerance)
+            first = fewest > self.program.size
+            if first and outcome in (Outcome.SOLVED, Outcome.RUNNING):
+                self.last_length = largest(&self.program.v[0], self.program.n)
+            if outcome == Outcome.NONCONVEX or changes == 0:
+                return outcome
+            # Give up unless the changes die out quickly.
+            setbacks += (changes > 0.7 * fewest) * (3 if changes > 20 else 2)
+            fewest = min(fewest, changes)
+            if setbacks >= 6 or self._checked(Outcome.RUNNING) != Outcome.RUNNING:
+                break
+        return Outcome.LIMIT
+
+    def interior_point(self, double tolerance, int most_iterations=200, bint warm=False,
+                       bint absolute=False, bint convex=False, double reach=1e9,
+                       double radius=INFINITY, int least_iterations=0):
+        """Run O3D; a warm solve starts from `values` too. See `Settings` in o3d.pxd."""
+        cdef Settings settings = Settings(tolerance, radius, self.last_length, reach,
+                                          least_iterations, most_iterations, absolute, convex)
+        cdef int outcome, i
+        self._o3d()
+        cdef double started = perf_counter()
+        self.o3d.state.reserve()
+        self._read_start()
+        for i in range(self.program.n):
+            self.program.v[i] = self.v[i] / self.program.unit[i]
+        with nogil:
+            outcome = self.o3d.start(settings, warm)
+        outcome = self._drive(outcome)
+        self.program.counters.interior_seconds += perf_counter() - started
+        return self._write_solution(outcome)
+
+    def resume(self, double tolerance):
+        """Carry the last interior-point solve on to a tighter tolerance."""
+        if self.o3d is None:
+            raise ValueError("there is no interior-point solve to resume")
+        cdef double started = perf_counter()
+        self.o3d.settings.tolerance = tolerance
+        self.program.v[:] = self.o3d.best_v
+        self.program.y[:] = self.o3d.best_y
+        outcome = self._drive(Outcome.RUNNING)
+        self.program.counters.interior_seconds += perf_counter() - started
+        return self._write_solution(outcome)
+
+    cdef int _drive(self, int outcome) except -1:
+        while outcome == Outcome.RUNNING:
+            with nogil:
+                outcome = self.o3d.iterate()
+            outcome = self._checked(outcome)
+        self.o3d.finish(outcome)
+        return outcome

@@ -1,0 +1,28 @@
+cimport cython
+
+from ..arrays cimport Csr
+
+
+cpdef enum Kind:
+    BOUND, LINEAR, CURVED, EQUATION
+
+
+@cython.final
+cdef class Limits:
+    cdef int n, size
+    cdef Csr linear
+    cdef const double[::1] lower, upper, allowance, typical, precision
+    cdef const signed char[::1] kind
+    cdef const int[::1] kept
+
+    cdef double rounding(self, int row, const double[::1] values) noexcept
+
+
+@cython.final
+cdef class Linearisation:
+    cdef Limits limits
+    cdef Csr J
+    cdef const double[::1] at
+    cdef double[::1] unit, length, error
+    cdef readonly object pattern, entries, units, norms, noise
+    cdef readonly bint finite

@@ -1,0 +1,178 @@
+"""Dense least squares on H = R'R, with rows added and dropped by updating a Cholesky factor.
+
+For the binding rows N, the columns of R^-T N' are `basis` times `triangle`, with an orthonormal
+basis. So `triangle` is the Cholesky factor of N H^-1 N', found without squaring its condition.
+"""
+
+cimport cython
+from libc.math cimport fabs, hypot, sqrt
+from libc.string cimport memcpy, memset
+from scipy.linalg.cython_blas cimport dgemv, drot, dtrsm, dtrsv
+from scipy.linalg.cython_lapack cimport dgeqrf, dorgqr
+
+from ..arrays cimport dot, doubles, integers
+from .least_squares cimport LeastSquares, binds
+from ..linalg.program cimport FREE, Program
+
+cdef double DEPENDENT = 1e-11  # a row with less than this share outside the others' span
+cdef int BLOCKED = 24  # rows from which LAPACK is quicker than one update each
+
+
+@cython.final
+cdef class UpdatedLeastSquares(LeastSquares):
+
+    def __init__(self, Program program):
+        LeastSquares.__init__(self, program)
+        cdef Py_ssize_t n = program.n
+        self.basis, self.triangle, self.member = doubles(n * n), doubles(n * n), integers(n)
+        self.column, self.along, self.again = doubles(n), doubles(n), doubles(n)
+        self.residual, self.change = doubles(program.size), doubles(program.size)
+
+    cdef void _load_row(self, int index, double* out) noexcept nogil:
+        cdef int n = self.program.n, p
+        memset(out, 0, n * sizeof(double))
+        if index < n:
+            out[index] = 1
+            return
+        for p in range(self.program.A.start[index - n], self.program.A.start[index - n + 1]):
+            out[self.program.A.column[p]] = self.program.A.value[p]
+
+    cdef bint project(self, int index) noexcept nogil:
+        """Split a row into `along` the basis and `column` across it. True if independent."""
+        cdef int n = self.program.n, step = 1, k
+        cdef double one = 1, minus = -1, zero = 0, whole, before, after
+        self._load_row(index, &self.column[0])
+        dtrsv("L", "N", "N", &n, &self.program.root[0], &n, &self.column[0], &step)
+        whole = after = dot(&self.column[0], &self.column[0], n)
+        self.along[:self.count] = 0
+        for _ in range(2 if self.count else 0):  # twice is enough (Kahan and Parlett)
+            dgemv("T", &n, &self.count, &one, &self.basis[0], &n, &self.column[0], &step, &zero,
+                  &self.again[0], &step)
+            dgemv("N", &n, &self.count, &minus, &self.basis[0], &n, &self.again[0], &step, &one,
+                  &self.column[0], &step)
+            for k in range(self.count):
+                self.along[k] += self.again[k]
+            before, after = after, dot(&self.column[0], &self.column[0], n)
+            if after > 0.25 * before:
+                break
+        return self.count < n and after > DEPENDENT * DEPENDENT * whole
+
+    cdef void append(self, int index) noexcept nogil:
+        """Add the row that was just projected."""
+        cdef Py_ssize_t n = self.program.n, at = self.count * n, i
+        cdef double length = sqrt(dot(&self.column[0], &self.column[0], n))
+        for i in range(n):
+            self.basis[at + i] = self.column[i] / length
+        for i in range(self.count):
+            self.triangle[at + i] = self.along[i]
+        self.triangle[at + self.count] = length
+        self.member[self.count], self.held[index] = index, True
+        self.count += 1
+
+    cdef void express(self) noexcept nogil:
+        """Turn `along` into the weights of the members that sum to the projected row."""
+        cdef int step = 1
+        if self.count:
+            dtrsv("U", "N", "N", &self.count, &self.triangle[0], &self.program.n, &self.along[0],
+                  &step)
+
+    cdef void drop(self, int place) noexcept nogil:
+        """Delete a column, and restore the triangle by Givens rotations."""
+        cdef int n = self.program.n, step = 1, rest
+        cdef Py_ssize_t k
+        cdef double c, s, length
+        cdef double* corner
+        self.held[self.member[place]] = False
+        self.count -= 1
+        for k in range(place, self.count):
+            self.member[k] = self.member[k + 1]
+            memcpy(&self.triangle[k * n], &self.triangle[(k + 1) * n], (k + 2) * sizeof(double))
+        for k in range(place, self.count):
+            corner, rest = &self.triangle[k * n + k], <int>(self.count - k)
+            length = hypot(corner[0], corner[1])
+            c, s = corner[0] / length, corner[1] / length
+            drot(&rest, corner, &n, corner + 1, &n, &c, &s)
+            drot(&n, &self.basis[k * n], &step, &self.basis[(k + 1) * n], &step, &c, &s)
+        self.program.counters.factor_updates += 1
+
+    cdef bint _factor_afresh(self) noexcept nogil:
+        """Factor all binding rows at once, if they are many and independent."""
+        cdef int n = self.program.n, count = 0, i, info, room
+        cdef Py_ssize_t k
+        cdef double one = 1
+        for i in range(self.program.size):
+            count += binds(self.program.side[i])
+        if not BLOCKED <= count <= n:
+            return False
+        k, room = 0, min(n, 64) * n
+        for i in range(self.program.size):
+            if binds(self.program.side[i]):
+                self._load_row(i, &self.basis[k * n])
+                self.member[k] = i
+                k += 1
+        dtrsm("L", "L", "N", "N", &n, &count, &one, &self.program.root[0], &n, &self.basis[0], &n)
+        dgeqrf(&n, &count, &self.basis[0], &n, &self.along[0], &self.triangle[0], &room, &info)
+        for k in range(count):
+            if not fabs(self.basis[k * n + k]) > DEPENDENT * sqrt(
+                    dot(&self.basis[k * n], &self.basis[k * n], k + 1)):
+                return False
+        for k in range(count):
+            memcpy(&self.triangle[k * n], &self.basis[k * n], (k + 1) * sizeof(double))
+            self.held[self.member[k]] = True
+        # Q is formed only for the interior-point method, so until then it is free workspace.
+        self.program.Q_current = False
+        dorgqr(&n, &count, &count, &self.basis[0], &n, &self.along[0], &self.program.Q.value[0],
+               &room, &info)
+        self.count = count
+        return True
+
+    cdef int prepare(self) except -1 nogil:
+        """A row that depends on those before it stays out, and gets no multiplier."""
+        cdef int i, equalities
+        if self.version != self.program.version:
+            self.version, self.count, self.fresh = self.program.version, 0, True
+            self.program.counters.factorizations += 1
+            self.held[:] = False
+            if self._factor_afresh():
+                return True
+        for i in range(self.count - 1, -1, -1):
+            if not binds(self.program.side[self.member[i]]):
+                self.drop(i)
+        for equalities in range(1, -1, -1):
+            for i in range(self.program.size):
+                if not binds(self.program.side[i]) or self.held[i]:
+                    continue
+                if (self.program.lower[i] == self.program.upper[i]) != equalities:
+                    continue
+                if self.project(i):
+                    self.append(i)
+                    self.program.counters.factor_updates += not self.fresh
+                else:
+                    self.anchor[i] = 0
+                    if not equalities:
+                        self.program.side[i] = FREE
+        return True
+
+    cdef int correct(self, bint refine) except -1 nogil:
+        cdef int n = self.program.n, step = 1, k
+        cdef double one = 1, minus = -1
+        cdef double* root = &self.program.root[0]
+        self.change[:] = 0
+        for k in range(n):  # the bounds' multipliers take what pushes against them
+            self.change[k] = self.residual[k] * (not self.held[k])
+        dtrsv("L", "N", "N", &n, root, &n, &self.change[0], &step)
+        if self.count:
+            for k in range(self.count):
+                self.again[k] = self.residual[self.member[k]] if self.member[k] >= n else 0
+            dtrsv("U", "T", "N", &self.count, &self.triangle[0], &n, &self.again[0], &step)
+            dgemv("T", &n, &self.count, &minus, &self.basis[0], &n, &self.change[0], &step, &one,
+                  &self.again[0], &step)
+            dgemv("N", &n, &self.count, &one, &self.basis[0], &n, &self.again[0], &step, &one,
+                  &self.change[0], &step)
+            dtrsv("U", "N", "N", &self.count, &self.triangle[0], &n, &self.again[0], &step)
+        dtrsv("L", "T", "N", &n, root, &n, &self.change[0], &step)
+        for k in range(self.count):
+            if self.member[k] >= n:
+                self.change[self.member[k]] = -self.again[k]
+        self.program.counters.solves += 1
+        return 0

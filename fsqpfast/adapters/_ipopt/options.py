@@ -1,0 +1,187 @@
+"""Ipopt's options and our own, in any mixture, as the settings of a solve."""
+
+import difflib
+import math
+import numbers
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.optimize import OptimizeWarning
+
+from ...methods import method_name
+from ...problem.inputs import Array
+from ...run.options import CHOICES, NAMES, Options, read_options
+from .names import ALIASES, IGNORED, MAPPED, REFUSED
+from .text import decoded, typed, words_of
+
+OURS = (NAMES - {"warm_start"}) | {"method", "ftol", "gtol"}
+DEFAULT_FILE = "ipopt.opt"
+PRINTS_ITERATIONS = 5  # the print_level, which is also the default
+INFINITE = 1e19
+
+
+@dataclass(frozen=True)
+class Settings:
+    method: str
+    options: Options
+    #: Whether the model's own second derivatives are wanted.
+    hessians: bool
+    #: The value of warm_start_init_point, or None.
+    warm: bool | None
+    #: -1 to maximise.
+    sense: int
+    #: Whether the user declared the equalities, and the inequalities, to be linear.
+    linear: tuple[bool, bool]
+    derivative_test: str
+    #: Whether the time limit came as max_cpu_time.
+    cpu_time: bool
+    #: The lower and the upper limit that count as infinite.
+    infinite: tuple[float, float]
+    #: A line for each option that has no effect, and for a file that was read unasked.
+    notes: tuple[str, ...]
+
+    def limits(self, lower: Array, upper: Array) -> tuple[Array, Array]:
+        free = lower < upper
+        return (
+            np.where(free & (lower <= self.infinite[0]), -np.inf, lower),
+            np.where(free & (upper >= self.infinite[1]), np.inf, upper),
+        )
+
+    def warn(self) -> None:
+        """At the line that called the caller."""
+        for note in self.notes:
+            warnings.warn(note, OptimizeWarning, stacklevel=3)
+
+
+def ignored(name: str, value: Any) -> str:
+    return f"fsqpfast ignores the option {name}={value}, which has no meaning here."
+
+
+def _text(value: Any) -> Any:
+    return value.decode() if isinstance(value, bytes) else value
+
+
+def _checked(name: str, value: Any) -> Any:
+    """The value of an option in `MAPPED`."""
+    form = MAPPED[name][0]
+    if form == "FILE":
+        return str(value)
+    if "|" in form:
+        word = str({True: "yes", False: "no"}[value] if isinstance(value, bool) else value).lower()
+        if word not in form.split("|"):
+            raise ValueError(f"option {name} must be {form.replace('|', ' or ')}, not {value!r}")
+        return word
+    given = typed(value) if isinstance(value, str) else value
+    number = float(given) if isinstance(given, numbers.Real) else math.nan
+    signed = name in ("obj_scaling_factor", "nlp_lower_bound_inf", "nlp_upper_bound_inf")
+    if form == "N" and number >= 0 and number % 1 == 0:
+        return int(number)
+    if form != "N" and (number > 0 or (signed and number < 0)):
+        return number
+    wanted = "a number other than 0" if signed else "a positive number"
+    wanted = "a whole number, at least 0" if form == "N" else wanted
+    raise ValueError(f"option {name} must be {wanted}, not {value!r}")
+
+
+def _file_options(path: Path) -> dict[str, Any]:
+    words = words_of(decoded(path.read_bytes()))
+    if len(words) % 2:
+        raise ValueError(f"{path} must hold pairs of a name and a value, but ends in {words[-1]!r}")
+    return {name.lower(): typed(value) for name, value in zip(words[::2], words[1::2], strict=True)}
+
+
+def _unknown(name: str) -> str:
+    nearest = difflib.get_close_matches(name, sorted({*OURS, *MAPPED}), n=1, cutoff=0)[0]
+    return f"unknown option {name}. The nearest known option is {nearest}."
+
+
+def _sorted_out(
+    given: Mapping[str, Any], strict: bool
+) -> tuple[dict[str, Any], dict[str, Any], list[str]]:
+    """Our options, Ipopt's mapped ones, and a note for each of the others."""
+    ours, theirs, notes = {}, {}, []
+    for name, value in given.items():
+        foreign_solver = name == "linear_solver" and str(value).lower() not in CHOICES[name]
+        if name in MAPPED:
+            theirs[name] = _checked(name, value)
+        elif name in OURS and not foreign_solver:
+            ours[name] = value
+        elif name in REFUSED:
+            harmless, feature = REFUSED[name]
+            if typed(str(value).lower()) != harmless:
+                raise ValueError(f"option {name} asks for {feature}, which fsqpfast does not give")
+        elif IGNORED.fullmatch(name):
+            notes.append(ignored(name, value))
+        elif strict:
+            raise ValueError(_unknown(name))
+        else:
+            notes.append(f"fsqpfast ignores the {_unknown(name)}")
+    return ours, theirs, notes
+
+
+def _options(ours: dict[str, Any], theirs: dict[str, Any]) -> Options:
+    """Where an option comes under both names, ours holds."""
+    mapped = {
+        "maxiter": theirs.get("max_iter"),
+        "max_time": min((theirs[name] for name in theirs if name.endswith("_time")), default=None),
+        "tol": theirs.get("tol"),
+        "disp": theirs.get("print_level", PRINTS_ITERATIONS) >= PRINTS_ITERATIONS,
+    }
+    if "constr_viol_tol" in theirs:  # in Ipopt, it is a test beside tol and not in place of it
+        loosest = max(theirs.get("tol", 0), Options.feas_tol)
+        mapped["feas_tol"] = min(theirs["constr_viol_tol"], loosest)
+    options = read_options(mapped | ours)
+    if theirs.get("acceptable_iter") == 0:
+        return read_options(mapped | ours | {"tol": options.target})
+    acceptable = theirs.get("acceptable_tol", Options().acceptable)
+    return replace(options, _acceptable=max(acceptable, options.target))
+
+
+def check_option(name: Any, value: Any) -> str:
+    """Raise if the value is wrong, when it is set and not at the solve. Returns the name."""
+    name = str(_text(name)).lower()
+    if name != "option_file_name":
+        read_settings({name: value}, files=False)
+    return name
+
+
+def read_settings(given: Mapping[Any, Any], strict: bool = False, files: bool = True) -> Settings:
+    """With `strict`, a name that is neither ours nor Ipopt's is an error.
+
+    As in Ipopt, a file of options overrides the others. Without `files`, only a named one is read.
+    """
+    named = {str(_text(name)).lower(): _text(value) for name, value in given.items()}
+    path, notes = named.get("option_file_name"), []
+    if path is None and files and Path(DEFAULT_FILE).is_file():
+        path = DEFAULT_FILE
+        notes.append(f"fsqpfast reads options from {DEFAULT_FILE} in the working folder.")
+    if path and Path(str(path)).is_file():
+        named |= _file_options(Path(str(path)))
+    elif path:
+        notes.append(f"fsqpfast ignores the option option_file_name: there is no file {path}.")
+    named = {ALIASES.get(name, name): value for name, value in named.items() if value is not None}
+    ours, theirs, ignoring = _sorted_out(named, strict)
+    method = method_name(ours.pop("method", None))
+    options = _options(ours, theirs)
+    exact = theirs.get("hessian_approximation", "exact") == "exact" and options.hessian == "auto"
+    if abs(factor := theirs.get("obj_scaling_factor", 1)) != 1:
+        notes.append(f"fsqpfast uses only the sign of the option obj_scaling_factor={factor:g}.")
+    return Settings(
+        method,
+        options,
+        hessians=exact or options.hessian == "exact",
+        warm={"yes": True, "no": False}.get(theirs.get("warm_start_init_point", "")),
+        sense=-1 if factor < 0 else 1,
+        linear=(theirs.get("jac_c_constant") == "yes", theirs.get("jac_d_constant") == "yes"),
+        derivative_test=theirs.get("derivative_test", "none"),
+        cpu_time=theirs.get("max_cpu_time", -1) == options.max_time,
+        infinite=(
+            theirs.get("nlp_lower_bound_inf", -INFINITE),
+            theirs.get("nlp_upper_bound_inf", INFINITE),
+        ),
+        notes=(*notes, *ignoring),
+    )

@@ -1,0 +1,122 @@
+"""CasADi's ways to state a problem, as one function (p, x) -> (f, g) and its numbers."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from ...api.extras import require
+
+
+@dataclass(frozen=True)
+class Statement:
+    #: (p, x) -> (f, g), all dense columns.
+    model: Any
+    #: The user's own symbols for p and x, if the problem was given in symbols.
+    symbols: list[Any] | None
+    #: The numbers that came with the problem: x0, p, lbx, ubx, lbg, ubg.
+    numbers: dict[str, Any] = field(default_factory=dict)
+    #: p -> (lbg, ubg), where the limits depend on the parameters.
+    limits: Any = None
+    #: An `Opti` as it was when it was read, for its duals and its other parameters.
+    opti: Any = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Symbols cannot be pickled, and would not be the user's own afterwards."""
+        return type(self), (self.model, None, self.numbers, self.limits)
+
+    def __deepcopy__(self, memo: Any) -> "Statement":
+        return self
+
+
+def plain(value: Any) -> Any:
+    """A structure of `casadi.tools` as its column of symbols or numbers."""
+    return value.cat if type(value).__module__.startswith("casadi.tools") else value
+
+
+def read_statement(problem: Any, needs_p: bool) -> Statement:
+    casadi = require("casadi", "from_casadi")
+    if isinstance(problem, Mapping):
+        return Statement(*_from_expressions(casadi, problem))
+    if isinstance(problem, casadi.Opti):
+        return _from_opti(casadi, problem, needs_p)
+    if isinstance(problem, casadi.NlpBuilder):
+        return _from_builder(casadi, problem)
+    if isinstance(problem, casadi.Function) and problem.n_in() == problem.n_out() == 2:
+        kind = casadi.SX if problem.is_a("SXFunction") else casadi.MX
+        x, p = (kind.sym(name, problem.sparsity_in(i)) for i, name in enumerate("xp"))
+        f, g = problem.call([x, p], problem.is_a("MXFunction"), False)
+        return Statement(_from_expressions(casadi, {"x": x, "p": p, "f": f, "g": g})[0], None)
+    raise TypeError(
+        "problem must be a dict with 'x', 'f', 'g' and 'p', an Opti, an NlpBuilder or a "
+        f"Function (x, p) -> (f, g), not {type(problem).__name__}"
+    )
+
+
+def _from_expressions(casadi: Any, problem: Mapping[str, Any]) -> tuple[Any, list[Any]]:
+    if unknown := [key for key in problem if key not in ("x", "p", "f", "g")]:
+        raise ValueError(f"problem has the key {unknown[0]!r}; its keys are 'x', 'f', 'g' and 'p'")
+    problem = {key: plain(value) for key, value in problem.items()}
+    kind: Any = type(problem.get("x"))
+    if kind not in (casadi.SX, casadi.MX):
+        raise TypeError(f"problem['x'] must be an SX or MX symbol, not {kind.__name__}")
+
+    def column(key: str, default: Any) -> Any:
+        value = problem.get(key, default)
+        try:
+            return casadi.vec(kind(casadi.veccat(*value) if isinstance(value, list) else value))
+        except (NotImplementedError, TypeError):
+            raise TypeError(
+                f"problem['{key}'] must be {kind.__name__}, as problem['x'] is, "
+                f"not {type(value).__name__}"
+            ) from None
+
+    x, p, f, g = column("x", None), column("p", []), column("f", 0.0), column("g", [])
+    for key, symbol in (("x", x), ("p", p)):
+        if not (symbol.is_valid_input() and symbol.is_dense()):
+            raise ValueError(f"problem['{key}'] must hold only symbols, not expressions of them")
+    if x.numel() == 0:
+        raise ValueError("the problem has no variables")
+    if f.numel() > 1:
+        raise ValueError(f"problem['f'] must be a scalar, but has {f.numel()} entries")
+    outputs = [casadi.densify(f) if f.numel() else kind(0), casadi.densify(g)]
+    try:
+        model = casadi.Function("model", [p, x], outputs, {"allow_free": True})
+    except RuntimeError as error:
+        raise ValueError("problem['x'] and problem['p'] must not repeat a symbol") from error
+    if model.has_free():
+        free = ", ".join(model.get_free()[:5])
+        raise ValueError(f"problem['f'] or problem['g'] uses symbols not in 'x' or 'p': {free}")
+    return model, [p, x]
+
+
+def _refuse_integers(count: int) -> None:
+    if count:
+        raise ValueError(f"the problem has {count} integer variables; all must be continuous")
+
+
+def _from_opti(casadi: Any, opti: Any, needs_p: bool) -> Statement:
+    advanced = opti.advanced
+    variables = casadi.symvar(opti.x)
+    _refuse_integers(sum(v.numel() for v in variables if advanced.get_meta(v).domain))
+    model, symbols = _from_expressions(casadi, {key: getattr(opti, key) for key in "xpfg"})
+    numbers = {"x0": opti.value(opti.x, opti.initial())}
+    if needs_p and opti.np:
+        try:
+            numbers["p"] = opti.value(opti.p)
+        except RuntimeError as error:
+            raise ValueError("a parameter has no value: call opti.set_value, or give p") from error
+    limits = casadi.Function("limits", [opti.p], [opti.lbg, opti.ubg])
+    return Statement(model, symbols, numbers, limits, advanced)
+
+
+def _from_builder(casadi: Any, builder: Any) -> Statement:
+    _refuse_integers(sum(builder.discrete))
+    problem = {"x": casadi.vertcat(*builder.x), "f": builder.f, "g": list(builder.g)}
+    numbers = {
+        "x0": builder.x_init,
+        "lbx": builder.x_lb,
+        "ubx": builder.x_ub,
+        "lbg": builder.g_lb,
+        "ubg": builder.g_ub,
+    }
+    return Statement(*_from_expressions(casadi, problem), numbers)

@@ -1,0 +1,1 @@
+"""The public functions: they read their arguments, run a method and give its result."""

@@ -1,0 +1,86 @@
+"""`minimax`: minimise the largest of several functions."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from ..derivatives.first_order import Differentiator
+from ..derivatives.quasi_newton import LimitedBfgs
+from ..methods import method_name
+from ..methods.restoration.search import first_feasible
+from ..methods.run import Run
+from ..problem.blocks import as_arguments
+from ..problem.epigraph import EpigraphRows, MinimaxProblem
+from ..problem.problem import Problem
+from ..problem.reading import read_problem
+from ..run.clock import Clock
+from ..run.monitor import Monitor
+from ..run.reporting import Reporter
+from ..run.status import Stop
+from .solver import SingleUse
+
+
+class _Minimax(SingleUse):
+    """The objectives have no size until they may be called, so the first phase runs apart."""
+
+    def _first_phase(self, problem: Problem, clock: Clock) -> Run:
+        options = replace(self._options, hessian="auto")
+        self._workshop.restart(problem.n, problem.size - problem.n, clock.deadline)
+        derivatives = Differentiator(problem, options, self._workshop, feasible=True)
+        monitor = Monitor(problem, options, Reporter(None, options.disp, False), None)
+        return Run(derivatives, LimitedBfgs(problem.n), monitor, clock)
+
+    def solve_minimax(self, absolute: bool) -> OptimizeResult:
+        clock, (fun, jac, hess, _) = Clock(perf_counter(), self._options.max_time), self._functions
+        if self._x is None:
+            raise ValueError("x0 must be an array of real numbers, not None")
+        plain = read_problem(self._x, fun, None, None, None, (), self._bounds, self._constraints)
+        first, n = self._first_phase(plain, clock), plain.n
+        try:
+            x = first_feasible(first)[:n]
+        except Stop as stop:
+            return self._result(first, stop.status, stop.detail)
+        rows = EpigraphRows(x, fun, jac, hess, as_arguments(self._args), absolute)
+        problem = MinimaxProblem(rows, x, (plain.lower[:n], plain.upper[:n]), list(plain.blocks))
+        problem.allowance[n + 1 : plain.size + 1] = plain.allowance[n:]
+        result = self._solve(problem, clock)
+        result.stats["restoration_iterations"] += first.tally["restoration_iterations"]
+        result.objectives = rows.function(np.append(result.x, 0)).copy()
+        result.weights = rows.weights(result.warm_state["multipliers"][rows.span])
+        del result["jac"], result["grad"]
+        return result
+
+
+def minimax(
+    fun: Callable[..., Any],
+    x0: Any,
+    jac: Any = None,
+    absolute: bool = False,
+    args: Any = (),
+    method: Any = "fsqp",
+    hess: Any = None,
+    bounds: Any = None,
+    constraints: Any = (),
+    tol: float | None = None,
+    callback: Callable[..., Any] | None = None,
+    options: Mapping[str, Any] | None = None,
+) -> OptimizeResult:
+    """Minimise ``max(fun(x))``, or ``max(abs(fun(x)))`` if `absolute`, by feasible SQP.
+
+    `fun` returns a vector, `jac` its Jacobian, and ``hess(x, v)`` the Hessian of ``v @ fun(x)``.
+    They are called only where the inequalities hold. The other arguments are those of `minimize`.
+
+    The result's `fun` is the maximum, which falls at each iterate unless there are nonlinear
+    equalities. `objectives` is the vector at `x`, and `weights` its multipliers.
+    """
+    if method_name(method) != "fsqp":
+        raise ValueError(f"minimax needs method 'fsqp', not {method!r}")
+    if jac is True:
+        raise ValueError("minimax takes jac as a function of its own, not jac=True")
+    return _Minimax(
+        fun, x0, args, method, jac, hess, None, bounds, constraints, tol, callback, options
+    ).solve_minimax(bool(absolute))

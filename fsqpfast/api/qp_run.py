@@ -1,0 +1,132 @@
+"""The solve behind `solve_qp`: O3D in the program's natural units, and the verdict."""
+
+from dataclasses import dataclass
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from .._kernels import Outcome, Pattern, QuadraticKernel
+from .._native.qp.units import natural_units
+from ..problem.functions import EPS
+from ..problem.inputs import Array
+from ..problem.matrices import diagonal_pattern
+from ..run.options import Options
+from ..run.status import Status
+from ..subproblems.backends import make_kernel
+
+ALWAYS_DENSE = 20  # variables and rows; O3D has less need of pivoting than LS_E has
+# In natural units: where a solution is first sought, and beyond which a limit is first left out.
+REACH, FAR = 1e8, 1e9
+PROXIMAL = 1e-12  # the curvature that keeps x from drifting while only the violation counts
+
+Limits = tuple[Array, Array]
+
+
+@dataclass(frozen=True)
+class Program:
+    hessian: tuple[Pattern, Array]
+    q: Array
+    rows: tuple[Pattern, Array]
+    lower: Array
+    upper: Array
+
+
+class QuadraticRun:
+    """`kernel` holds the start, and then the answer."""
+
+    def __init__(self, qp: Program, options: Options, deadline: float) -> None:
+        self.qp, self.options, self.deadline = qp, options, deadline
+        self.kernel = self._new_kernel(qp.hessian[0])
+        self.units = natural_units(*qp.hessian, qp.q, *qp.rows, qp.lower, qp.upper)
+        self.sizes = np.concatenate((self.units, qp.rows[0].times(np.abs(qp.rows[1]), self.units)))
+        #: The solve that minimises the violation alone, once it has been needed.
+        self.least_violation: QuadraticKernel | None = None
+
+    def _new_kernel(self, hessian: Pattern) -> QuadraticKernel:
+        solver = self.options.linear_solver
+        kernel = make_kernel(hessian, self.qp.rows[0], solver, always_dense=ALWAYS_DENSE)
+        kernel.deadline = self.deadline
+        return kernel
+
+    def counters(self) -> dict[str, Any]:
+        counts = self.kernel.counters
+        if self.least_violation is None:
+            return counts
+        return {key: counts[key] + more for key, more in self.least_violation.counters.items()}
+
+    def solve(self) -> Status:
+        """A second attempt has all limits as given, an infinite reach and another scaling, since
+        a distant solution can look like no solution."""
+        qp, kernel, tol = self.qp, self.kernel, self.options.target
+        warm, most = self.options.warm_start is not None, min(self.options.maxiter, 2**30)
+        attempts = (self._plain_limits(), REACH, 0), ((qp.lower, qp.upper), np.inf, 4)
+        for limits, reach, passes in attempts:
+            kernel.set_matrices(qp.hessian[1], qp.rows[1], self.units, qp.q, passes)
+            kernel.set_vectors(qp.q, *limits)
+            outcome = kernel.interior_point(tol, most, warm, absolute=True, reach=reach)
+            if outcome == Outcome.INEXACT:
+                if self._is_inconsistent():
+                    return Status.INFEASIBLE
+                outcome = kernel.resume(tol)
+            if outcome == Outcome.SOLVED and not self._crosses(kernel.values, limits):
+                return Status.SOLVED
+            most = min(self.options.maxiter - kernel.counters["interior_iterations"], most)
+            if perf_counter() > self.deadline:
+                return Status.TIME_LIMIT
+            if outcome == Outcome.LIMIT and most <= 0:
+                return Status.ITERATION_LIMIT
+            if self._is_inconsistent():
+                return Status.INFEASIBLE
+            if outcome == Outcome.UNBOUNDED and not self._crosses(1e30 * kernel.values, limits):
+                return Status.UNBOUNDED
+            warm = False
+        return Status.STALLED
+
+    def _plain_limits(self) -> Limits:
+        """Without the huge limits that stand for none, and with equalities for empty ranges."""
+        qp, far = self.qp, FAR * self.sizes
+        lower, upper = qp.lower.copy(), qp.upper.copy()
+        lower[lower < -far], upper[upper > far] = -np.inf, np.inf
+        np.copyto(upper, lower, where=upper - lower <= 4 * EPS * self.sizes)
+        return lower, upper
+
+    def _crosses(self, values: Array, limits: Limits) -> bool:
+        """Whether the values pass a limit that was left out of `limits`."""
+        qp = self.qp
+        below, above = values < qp.lower, values > qp.upper
+        return bool((below & (limits[0] < qp.lower) | above & (limits[1] > qp.upper)).any())
+
+    def _is_inconsistent(self) -> bool:
+        """If it is, the answer becomes the point of least violation, each row's in its own size."""
+        qp, n = self.qp, self.units.size
+        demands = np.maximum(np.maximum(qp.lower, -qp.upper), 0)
+        sizes = np.where(self.sizes > 0, self.sizes, np.where(demands > 0, demands, 1))
+        growth = max(1, (demands / sizes).max())  # which lets x reach every limit
+        units = growth * self.units
+        if (least := self.least_violation) is None:
+            least = self.least_violation = self._new_kernel(diagonal_pattern(n))
+            least.set_matrices(np.zeros(n), qp.rows[1], units, np.zeros(n), 1)
+            least.set_shift(PROXIMAL / units**2)
+            least.set_vectors(np.zeros(n), *self._plain_limits(), None, 1 / (growth * sizes))
+            tol = min(self.options.target, 1e-8) / 100
+            if least.interior_point(tol, absolute=True, convex=True) == Outcome.INEXACT:
+                least.resume(tol)
+        if not (self._certifies(least, 100 * units) or self._certifies(self.kernel, REACH * units)):
+            return False
+        self.kernel.values[:], self.kernel.multipliers[:] = least.values, least.multipliers
+        return True
+
+    def _certifies(self, kernel: QuadraticKernel, radius: Array) -> bool:
+        """Whether its multipliers show that the rows miss their limits by over tol of their terms.
+
+        By Farkas's lemma, every feasible x has (z + A'y)'x <= support. The proof covers the points
+        within `radius`, and those up to 100 times as far out as the kernel's.
+        """
+        qp, n, (pattern, entries) = self.qp, radius.size, self.qp.rows
+        x, y = np.abs(kernel.values[:n]), kernel.multipliers
+        with np.errstate(all="ignore"):  # those of a failed solve may have overflowed
+            support = y @ np.where(y == 0, 0, np.where(y > 0, qp.upper, qp.lower))
+            residual = np.abs(y[:n] + pattern.transposed_times(entries, y[n:]))
+            terms = np.abs(y[n:]) @ pattern.times(np.abs(entries), x)
+            return bool(-support > residual @ (100 * x + radius) + self.options.target * terms)

@@ -1,0 +1,55 @@
+"""`sensitivity`, for a function that builds the problem."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from scipy.optimize import OptimizeResult
+
+from ...problem.inputs import Array, real_array, require_finite, vector
+from .derivative import Sensitivity
+from .differenced_model import DifferencedModel
+from .solved_result import solved_point, stacked_multipliers
+
+
+def sensitivity(
+    build: Callable[[Any], Mapping[str, Any]], p: Any, result: OptimizeResult
+) -> Sensitivity:
+    """How the solution of ``minimize(**build(p))`` moves with the parameters p.
+
+    Parameters
+    ----------
+    build
+        Takes parameters of the shape of `p`, and returns the keyword arguments of `minimize`.
+        They may enter the objective, the rows, their limits and the bounds. It is called at
+        points q near p, and the objective of ``build(q)`` only within its own inequalities.
+    p
+        A number, or a vector of k numbers.
+    result
+        A successful result of ``minimize(**build(p))``, by any method.
+
+    Returns
+    -------
+    Sensitivity
+        With ``dfun`` (k), ``dx`` (n by k), ``jvp(dp)``, ``vjp(w)`` and ``regular``. Where the
+        derivative is one-sided or does not exist, ``regular`` is false and a warning says why.
+
+    Examples
+    --------
+    >>> def build(p):
+    ...     return {"fun": lambda x: (x[0] - 3) ** 2, "x0": [0.0], "bounds": [(None, p[0])]}
+    >>> sensitivity(build, [1.0], minimize(**build([1.0]))).dfun.round(3)
+    array([-4.])
+    """
+    if not callable(build):
+        raise TypeError(f"build must be callable, not {type(build).__name__}")
+    parameters = vector(p, "p")
+    require_finite(parameters, "p")
+    if parameters.size == 0:
+        raise ValueError("p is empty")
+    shape = real_array(p, "p").shape
+
+    def build_at(q: Array) -> Mapping[str, Any]:
+        return build(q.reshape(shape).copy() if shape else float(q[0]))
+
+    model = DifferencedModel(build_at, parameters, solved_point(result))
+    return Sensitivity(model, result, stacked_multipliers(model.problem, result))

@@ -1,0 +1,187 @@
+"""`Solver`: set a problem up once, and solve it many times."""
+
+import weakref
+from collections.abc import Callable, Mapping
+from copy import deepcopy
+from functools import partial
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from ..derivatives.first_order import Differentiator
+from ..derivatives.hessians import choose_hessian
+from ..derivatives.quasi_newton import HessianModel
+from ..methods import METHODS, method_name
+from ..methods.attempts import drive
+from ..methods.run import Run
+from ..problem.inputs import Array, require_finite, start_point, vector
+from ..problem.problem import Problem
+from ..problem.reading import read_problem
+from ..run.clock import Clock
+from ..run.monitor import Monitor
+from ..run.options import read_options
+from ..run.reporting import Reporter
+from ..run.result import build_result
+from ..run.stats import kernel_stats
+from ..run.status import Status
+from ..run.workers import parallel_map
+from ..subproblems.backends import require_dense_fits
+from ..subproblems.pool import Workshop
+from ..subproblems.quadratic import Shared
+
+_UNCHANGED: Any = object()
+
+
+def _gradient_count(run: Run) -> int:
+    jacobian = run.problem.reported.jacobian
+    return jacobian.calls if jacobian else run.gradients
+
+
+class Solver:
+    """A problem, in the arguments of `minimize`, that is to be solved more than once.
+
+    Patterns, colourings, symbolic factorisations, multipliers and the Hessian model last from
+    one solve to the next. One `Solver` serves one thread at a time.
+    """
+
+    _keeps_workspace = True
+
+    def __init__(
+        self,
+        fun: Callable[..., Any],
+        x0: Any = None,
+        args: Any = (),
+        method: Any = "fsqp",
+        jac: Any = None,
+        hess: Any = None,
+        hessp: Any = None,
+        bounds: Any = None,
+        constraints: Any = (),
+        tol: float | None = None,
+        callback: Callable[..., Any] | None = None,
+        options: Mapping[str, Any] | None = None,
+    ) -> None:
+        self._method, self._options = method_name(method), read_options(options, tol)
+        self._functions, self._callback = (fun, jac, hess, hessp), callback
+        self._args, self._bounds = args, bounds
+        self._constraints = list(constraints) if hasattr(constraints, "__next__") else constraints
+        self._x = None if x0 is None else start_point(x0)
+        self._workshop = Workshop(Shared(self._options.linear_solver), self._keeps_workspace)
+        self._problem: Problem | None = None
+        self._hessian: HessianModel | None = None
+        self._multipliers: Array | None = None
+        if (start := self._options.warm_start) is not None:
+            self._x = vector(start["x"], "warm_start.x", None if self._x is None else self._x.size)
+            require_finite(self._x, "warm_start.x")
+
+    def solve(
+        self,
+        x0: Any = None,
+        args: Any = _UNCHANGED,
+        *,
+        bounds: Any = _UNCHANGED,
+        constraints: Any = _UNCHANGED,
+    ) -> OptimizeResult:
+        """Solve from x0, or from the last answer. What is passed here holds from now on."""
+        clock = Clock(perf_counter(), self._options.max_time)
+        if args is not _UNCHANGED:
+            self._args = args
+        if bounds is not _UNCHANGED:
+            self._bounds = bounds
+        if constraints is not _UNCHANGED:
+            self._constraints = constraints
+        x = self._x if x0 is None else start_point(x0)
+        if x is None:
+            raise ValueError("x0 is needed for the first solve")
+        problem = read_problem(x, *self._functions, self._args, self._bounds, self._constraints)
+        return self._solve(problem, clock)
+
+    def _solve(self, problem: Problem, clock: Clock) -> OptimizeResult:
+        run = self._prepare(problem, clock)
+        if self._options.workers is None:
+            status, detail = drive(run, METHODS[self._method])
+        else:
+            with parallel_map(self._options.workers) as run.derivatives.mapper:
+                status, detail = drive(run, METHODS[self._method])
+        result = self._result(run, status, detail)
+        self._x, self._multipliers = result.x.copy(), run.monitor.multipliers
+        run.monitor.reporter.finish(result)
+        return result
+
+    def _prepare(self, problem: Problem, clock: Clock) -> Run:
+        options, first = self._options, self._problem is None
+        if options.linear_solver == "dense":
+            require_dense_fits(problem.n, "linear_solver='dense'", "linear_solver='ldl'")
+        if self._problem is None or not problem.inherit(self._problem):
+            self._hessian = self._multipliers = None
+        self._problem, clock.functions = problem, problem.user_functions()
+        self._workshop.restart(problem.n, problem.size - problem.n, clock.deadline)
+        derivatives = Differentiator(problem, options, self._workshop, self._method == "fsqp")
+        if self._hessian is None:
+            self._hessian = choose_hessian(derivatives, options, self._method)
+        else:
+            self._hessian.rebind(derivatives)
+        if first and options.warm_start is not None:
+            self._take_up(options.warm_start.get("warm_state"), problem, self._hessian)
+        monitor = Monitor(problem, options, self._reporter(), self._starting_multipliers())
+        if options.max_time is not None or options.maxfev is not None:
+            clock.limit_calls(problem.reported.function, options.maxfev)
+        run = Run(derivatives, self._hessian, monitor, clock)
+        # A strong reference would keep the run's memory until the next collection of cycles.
+        monitor.reporter.details = partial(self._details, weakref.proxy(run))
+        return run
+
+    def _reporter(self) -> Reporter:
+        return Reporter(self._callback, self._options.disp, self._options.history)
+
+    def _starting_multipliers(self) -> Array | None:
+        return self._multipliers
+
+    def _details(self, run: Run) -> dict[str, Any]:
+        """The fields of trust-constr's state, at the current point."""
+        now = build_result(run.monitor, Status.USER_STOP, "", self._bounds is not None)
+        shared = ("x", "fun", "grad", "jac", "lagrangian_grad", "constr", "v", "nhev")
+        return {name: deepcopy(now[name]) for name in shared} | {
+            "njev": _gradient_count(run),
+            "method": self._method,
+            "execution_time": perf_counter() - run.clock.started,
+        }
+
+    def _take_up(self, state: Any, problem: Problem, hessian: HessianModel) -> None:
+        if state is None:
+            return
+        if np.size(state["multipliers"]) != problem.size:
+            raise ValueError("option warm_start comes from a problem with other constraints")
+        self._multipliers = np.nan_to_num(state["multipliers"], posinf=0, neginf=0)
+        if state["model"] == hessian.name:
+            hessian.restore(state["memory"])
+
+    def _result(self, run: Run, status: Status, detail: str) -> OptimizeResult:
+        hessian = run.hessian
+        stats = kernel_stats(self._workshop.bank())
+        self._workshop.shared.tally.clear()
+        stats |= run.tally
+        stats["linear_solver"] = run.qp.backend
+        stats["seconds"] = run.clock.totals()
+        return build_result(
+            run.monitor,
+            status,
+            detail,
+            self._bounds is not None,
+            njev=_gradient_count(run),
+            method=self._method,
+            hessian=hessian.name,
+            stats=stats,
+            warm_state={
+                "multipliers": run.monitor.multipliers.copy(),
+                "model": hessian.name,
+                "memory": hessian.state(),
+            },
+            execution_time=perf_counter() - run.clock.started,
+        )
+
+
+class SingleUse(Solver):
+    _keeps_workspace = False

@@ -1,0 +1,1 @@
+"""The `fsqpfast` command, its output, and AMPL's protocol and files."""

@@ -1,0 +1,176 @@
+"""Read an .nl file, as text or binary, into a tape of its expressions."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ..._native.graph.nl_records import TRUNCATED, Expressions, Malformed, Records
+from ...adapters._ipopt.text import decoded
+from ...adapters._models.nlp import Limits
+from ...problem.inputs import Array, Indices
+from .header import Header, open_records
+
+#: The suffixes in which Ipopt takes starting duals for the bounds.
+BOUND_DUALS = ("ipopt_zL_in", "ipopt_zU_in")
+
+
+@dataclass(frozen=True)
+class Model:
+    #: Operations, operands and numbers; the node of the objective, and those of the rows.
+    tape: tuple[Array, Array, Array]
+    objective: int
+    rows: Indices
+    #: -1 if the objective is maximised.
+    sense: int
+    bounds: Limits
+    limits: Limits
+    #: NaN where the file has no initial value.
+    start: Array
+    #: The starting duals of the bounds and of the rows.
+    duals: tuple[Array, Array]
+    header: Header
+    variable_names: list[str]
+    row_names: list[str]
+
+
+def model_path(name: str) -> Path:
+    """AMPL names a model without its extension, and Pyomo with it."""
+    whole = Path(f"{name}.nl")
+    return whole if whole.is_file() else Path(name)
+
+
+def read_model(path: Path) -> Model:
+    try:
+        header, records = open_records(path.read_bytes())
+    except Malformed as error:
+        raise ValueError(f"{path}: {error}") from None
+    segments = _Segments(header, records)
+    try:
+        segments.read_all()
+    except Malformed as error:
+        raise ValueError(f"{path}, {records.place}: {error}") from None
+    objective = segments.whole("OG", 0) if header.objectives else segments.expressions.zero
+    rows = np.array([segments.whole("CJ", i) for i in range(header.rows)], np.intc)
+    op, operands, numbers = segments.expressions.arrays()
+    return Model(
+        (op.copy(), operands.copy(), numbers.copy()),  # without their room to grow
+        objective,
+        rows,
+        segments.sense,
+        segments.limits["b"],
+        segments.limits["r"],
+        segments.start,
+        segments.duals,
+        header,
+        _names(path.with_suffix(".col"), header.variables, 0, "v"),
+        _names(path.with_suffix(".row"), header.rows, header.objectives, "c"),
+    )
+
+
+def _names(path: Path, count: int, more: int, prefix: str) -> list[str]:
+    """From the file that AMPL and Pyomo write on request, if it fits the model."""
+    names = decoded(path.read_bytes()).strip().split("\n") if path.is_file() else []
+    if len(names) in (count, count + more):
+        return names[:count]
+    return [f"{prefix}{index}" for index in range(count)]
+
+
+class _Segments:
+    def __init__(self, header: Header, records: Records) -> None:
+        self.header, self.records = header, records
+        self.expressions = Expressions(records, header.variables, header.defined_variables)
+        self.limits = dict.fromkeys("br", (np.zeros(0), np.zeros(0)))
+        self.start = np.full(header.variables, np.nan)
+        self.duals = np.zeros(header.variables), np.zeros(header.rows)
+        self.sense = 1
+        #: Nodes by segment and index: nonlinear parts under C and O, linear ones under J and G.
+        self.parts: dict[str, dict[int, int]] = {letter: {} for letter in "COJG"}
+        self.terms = dict.fromkeys("JG", 0)
+
+    def read_all(self) -> None:
+        readers = {
+            **dict.fromkeys("CO", self._nonlinear_part),
+            **dict.fromkeys("JG", self._linear_part),
+            **dict.fromkeys("br", self._limits),
+            **dict.fromkeys("xd", self._start),
+            "V": self._defined_variable,
+            "S": self._suffix,
+            "k": self._column_counts,
+        }
+        while not self.records.at_end():
+            if (letter := self.records.letter()) not in readers:
+                raise Malformed(f"expected a segment, but found {letter!r}")
+            readers[letter](letter)
+        self._require_whole()
+
+    def whole(self, letters: str, index: int) -> int:
+        """The node of a nonlinear part plus its linear terms."""
+        terms = self.parts[letters[1]].get(index, self.expressions.zero)
+        return self.expressions.add(self.parts[letters[0]][index], terms)
+
+    def _require_whole(self) -> None:
+        header = self.header
+        counts = {
+            "constraints": (len(self.parts["C"]), header.rows),
+            "objectives": (len(self.parts["O"]), header.objectives),
+            "constraint limits": (self.limits["r"][0].size, header.rows),
+            "variable bounds": (self.limits["b"][0].size, header.variables),
+            "Jacobian entries": (self.terms["J"], header.jacobian_entries),
+            "gradient entries": (self.terms["G"], header.gradient_entries),
+        }
+        for name, (found, promised) in counts.items():
+            if found < promised:
+                raise Malformed(f"{TRUNCATED}: it has {found} of its {promised} {name}")
+
+    def _claim(self, letter: str, index: int) -> None:
+        size = self.header.rows if letter in "CJ" else self.header.objectives
+        if not 0 <= index < size:
+            raise Malformed(f"the header admits no segment {letter}{index}")
+        if index in self.parts[letter]:
+            raise Malformed(f"the segment {letter}{index} comes twice")
+
+    def _nonlinear_part(self, letter: str) -> None:
+        index, *maximised = self.records.fields("i" if letter == "C" else "ii")
+        self._claim(letter, index)
+        if index == 0 and any(maximised):
+            self.sense = -1
+        self.parts[letter][index] = self.expressions.expression()
+
+    def _linear_part(self, letter: str) -> None:
+        index, count = self.records.fields("ii")
+        self._claim(letter, index)
+        self.parts[letter][index] = self.expressions.linear(count, self.header.variables)
+        self.terms[letter] += count
+
+    def _defined_variable(self, letter: str) -> None:
+        index, count, _ = self.records.fields("iii")
+        expressions = self.expressions
+        terms = expressions.linear(count, self.header.variables + self.header.defined_variables)
+        expressions.define(index, expressions.add(expressions.expression(), terms))
+
+    def _limits(self, letter: str) -> None:
+        count = self.header.variables if letter == "b" else self.header.rows
+        self.limits[letter] = self.records.limits(count)
+
+    def _start(self, letter: str) -> None:
+        (count,) = self.records.fields("i")
+        start = self.start if letter == "x" else self.duals[1]
+        indices, values = self.records.pairs(count, start.size)
+        if not np.isfinite(values).all():
+            raise Malformed(f"the segment {letter} has an initial value that is infinite")
+        start[indices] = values
+
+    def _suffix(self, letter: str) -> None:
+        """Most suffixes are hints, which are passed over."""
+        kind, count, name = self.records.fields("iis")
+        if name in ("sos", "sosno") and count:
+            raise Malformed("the model has special ordered sets (SOS), which are not supported")
+        header = self.header
+        size = (header.variables, header.rows, header.objectives, 1)[kind & 3]
+        indices, values = self.records.pairs(count, size, bool(kind & 4))
+        if name in BOUND_DUALS and kind & 3 == 0:
+            self.duals[0][indices] += np.nan_to_num(values, posinf=0, neginf=0)
+
+    def _column_counts(self, letter: str) -> None:
+        self.records.skip_integers(*self.records.fields("i"))

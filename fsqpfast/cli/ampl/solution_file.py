@@ -1,0 +1,58 @@
+"""Write the .sol file that AMPL and Pyomo read."""
+
+from collections.abc import Iterator
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from ...adapters._ipopt.statuses import ACCEPTABLE
+from ...run.status import Status
+from .reader import Model
+
+# AMPL's solve_result_num. A stall is not in the 100s, which Pyomo reports as optimal.
+CODES = {
+    Status.SOLVED: 0,
+    Status.INFEASIBLE: 200,
+    Status.UNBOUNDED: 300,
+    Status.ITERATION_LIMIT: 400,
+    Status.EVALUATION_LIMIT: 401,
+    Status.TIME_LIMIT: 402,
+    Status.USER_STOP: 403,
+    Status.STALLED: 500,
+    Status.EVALUATION_ERROR: 501,
+}
+REAL_ON_VARIABLES = 4  # the kind of a suffix
+
+
+def _suffixes(result: OptimizeResult, sense: int) -> Iterator[str]:
+    """The bounds' duals, under each name that a caller looks for."""
+    duals = result.bound_duals
+    values = {
+        "bound_dual": duals,
+        "rc": duals,
+        "ipopt_zL_out": np.where(sense * duals > 0, duals, 0.0),
+        "ipopt_zU_out": np.where(sense * duals < 0, duals, 0.0),
+    }
+    for name, column in values.items():
+        yield f"suffix {REAL_ON_VARIABLES} {duals.size} {len(name) + 1} 0 0\n{name}"
+        yield from (f"{i} {dual}" for i, dual in enumerate(column.tolist()))
+
+
+def write_solution(
+    path: Path, model: Model, result: OptimizeResult, message: str, bare: bool = False
+) -> None:
+    """A `bare` file ends with the values: it has neither the status nor suffixes."""
+    header = model.header
+    count = int(header.options[0])
+    options = header.options[1 : count + 1]
+    # If the second option is 3, a tolerance follows the options. It counts as two more.
+    tolerance = header.options[count + 1 : count + 2] if options[1:2] == ["3"] else []
+    sizes = [header.rows, header.rows, header.variables, header.variables]
+    lines = [message, "", "Options", count + 2 * len(tolerance), *options, *sizes, *tolerance]
+    code = ACCEPTABLE.code if result.return_status == ACCEPTABLE else CODES[result.status]
+    lines += [*result.duals.tolist(), *result.x.tolist()]
+    tail = () if bare else chain([f"objno 0 {code}"], _suffixes(result, model.sense))
+    with path.open("w", encoding="utf-8") as file:
+        file.writelines(f"{line}\n" for line in chain(lines, tail))

@@ -1,0 +1,33 @@
+"""The command's solver, which Ctrl-C stops with an answer."""
+
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from ..adapters._ipopt.solving import HostedSolver
+
+
+class CommandSolver(HostedSolver):
+    _keeps_workspace = False
+    stopped = "The run was interrupted. This is its last point."
+
+    @contextmanager
+    def interruptible(self) -> Iterator[None]:
+        """Within it, Ctrl-C ends the run in any phase. A second one aborts."""
+        pressed = threading.Event()
+
+        def handler(*_: Any) -> None:
+            if pressed.is_set():
+                raise KeyboardInterrupt
+            pressed.set()
+            self.interrupt()
+
+        ours = threading.current_thread() is threading.main_thread()
+        previous = signal.signal(signal.SIGINT, handler) if ours else None
+        try:
+            yield
+        finally:
+            if ours:
+                signal.signal(signal.SIGINT, previous)

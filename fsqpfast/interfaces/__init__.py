@@ -1,1 +1,0 @@
-"""The ways in: SciPy-style functions, the command line, modelling tools and plots."""

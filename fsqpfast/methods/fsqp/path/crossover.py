@@ -1,0 +1,91 @@
+"""Crossover: from near the end of the central path, Newton's steps on the binding set."""
+
+from math import isfinite
+
+import numpy as np
+
+from ...._kernels import Arc
+from ....problem.inputs import Array
+from ....problem.problem import Point
+from ....run.monitor import Monitor
+from ....subproblems.quadratic import Sides
+from ...barrier.follower import Follower
+from ...barrier.objectives import GuardedObjective
+from ..correction import Corrector
+
+FIRST_ERROR = 1e-5  # at which it is first tried; the second and last try is at a solution
+NEWTON_STEPS, ROUNDS = 2, 3  # of one try; of changes to the binding set in one step
+FALL, SEPARATED = 10.0, 3.0  # while the products fall by the first, z / s must move by the second
+DOUBTFUL = 1e-2  # the share of the pairs that may fail to
+DAMPING = 1e-2  # times the error: it keeps the step short where the solution is not unique
+
+
+class Crossover:
+    """Its point replaces the path's only if it is a solution, so a failure costs no progress."""
+
+    def __init__(self, objective: GuardedObjective, follower: Follower, monitor: Monitor) -> None:
+        self.objective, self.follower, self.monitor = objective, follower, monitor
+        state = follower.main.state
+        self.early = self.late = state.s.size > 0
+        #: z / s at the last two points between which the mean product moved by `FALL`.
+        self.older = self.newer = state.z / state.s
+        self.product = state.mean_product
+
+    def attempt(self) -> tuple[Point, Array] | None:
+        """A solution and its multipliers, if the path is near enough to give them."""
+        main, monitor = self.follower.main, self.monitor
+        state = main.state
+        if self.late and not self.product / FALL < state.mean_product < self.product * FALL:
+            self.older, self.newer, self.product = self.newer, state.z / state.s, state.mean_product
+        usable = main.length and self.objective.inside and self.follower.elastic is None
+        if not usable or monitor.nit >= monitor.options.maxiter:
+            return None
+        if self.late and monitor.started and monitor.converged:
+            self.early = self.late = False
+        elif self.early and state.error() <= FIRST_ERROR:
+            self.early = False
+        else:
+            return None
+        if (sides := self._binding_sides()) is None:
+            return None
+        main.linearise()
+        found = state.point, state.y, sides
+        for count in range(NEWTON_STEPS):
+            if count:
+                main.load(found[0], self.objective.hessian.at(*found[:2]))
+            if (new := self._newton_step(*found)) is None:
+                return None
+            found = new
+            if monitor.admits(new[0]) and monitor.would_converge(*new[:2]):
+                return new[:2]
+        return None
+
+    def _binding_sides(self) -> Sides | None:
+        """Those whose z / s grows, which needs no scale. None while too many are in doubt."""
+        pairs, state = self.follower.main.pairs, self.follower.main.state
+        trend = state.z / (state.s * self.older)
+        doubtful = np.count_nonzero((trend > 1 / SEPARATED) & (trend < SEPARATED))
+        if doubtful > DOUBTFUL * pairs.count + ROUNDS:
+            return None
+        sides, binding = np.zeros(pairs.size, np.int8), trend > 1
+        sides[pairs.where[binding]] = pairs.sign[binding]
+        return sides
+
+    def _newton_step(
+        self, point: Point, y: Array, sides: Sides
+    ) -> tuple[Point, Array, Sides] | None:
+        """LS_E and LS_C, with the point's matrices in the kernel."""
+        main, problem, rows = self.follower.main, self.objective.problem, point.rows
+        main.qp.pose(point.gradient, *rows.room(feasible=False))
+        if not main.qp.factored:
+            main.qp.shift(DAMPING * main.state.error() * main.parameter.scale / rows.units**2)
+        if not (newton := main.qp.exchange(y, sides, ROUNDS)).solved:
+            return None
+        arc = Arc(rows, newton.step, newton.sides, newton.multipliers)
+        arc.aim(1.0, 0.0)
+        corrector = Corrector(problem, main.qp, None)
+        values = corrector.pull_inside(point, arc, newton, 1.0)
+        if values is None or not isfinite(f := problem.objective.value(values[: problem.n])):
+            return None
+        new = self.objective.differentiate(values, f)
+        return None if new is None else (new, newton.multipliers, newton.sides)

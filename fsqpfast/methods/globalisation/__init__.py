@@ -1,0 +1,1 @@
+"""What makes the methods converge from afar, and what ends them."""

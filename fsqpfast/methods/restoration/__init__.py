@@ -1,0 +1,1 @@
+"""Find a feasible point from the constraints alone."""

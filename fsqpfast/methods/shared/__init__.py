@@ -1,0 +1,1 @@
+"""What the methods' iterations have in common."""

@@ -1,0 +1,170 @@
+"""A step from a QP whose Hessian may be indefinite."""
+
+import numpy as np
+
+from ..._kernels import Outcome, PoleGuard
+from ...problem.inputs import Array
+from ...problem.problem import Point
+from ...subproblems.quadratic import Curvature, Sides, Solution
+from ..run import Run
+from .convexification import FULL_SHARE, Convexifier
+
+Room = tuple[Array, Array]
+
+NEWTON_PARTS = (1 / 256, 1 / 64, 1 / 16, 1 / 4, 1.0)
+FAINT = 1e-4  # a multiplier's force, over the objective's scale
+LOOSE = 1e-4  # the accuracy of a QP that is far from the last
+
+
+def binding_guess(point: Point, y: Array, scale: float) -> Sides:
+    """A barrier leaves every row a multiplier, so a faint one counts only near its limit."""
+    sides = np.sign(y).astype(np.int8)
+    if sides.any():
+        (down, up), norms = point.rows.room(), point.rows.norms
+        gaps = np.where(y > 0, up, -down) / norms
+        sides[np.abs(y) * norms / scale < np.minimum(gaps, FAINT)] = 0
+    return sides
+
+
+class NewtonQp:
+    """Takes a local minimiser if a few changes to the binding set find one. Otherwise it solves
+    the convexified QP, and moves from there towards the Newton step on its binding rows."""
+
+    curvature: Curvature
+
+    def __init__(self, run: Run) -> None:
+        self.run, self.qp = run, run.qp
+        self.convexifier = Convexifier()
+        self.poles: PoleGuard | None = None
+        self.sides = binding_guess(run.point, run.monitor.multipliers, run.monitor.meter.scale)
+        #: The weight of a convexified Hessian, and the part of its shift that LS_E last needed.
+        self.omega, self.newton_part = 1.0, 0.0
+        #: Of the last solve: whether it was convexified, and how far it got towards Newton's step.
+        self.convexified, self.reach = False, 1.0
+        #: Whether a local minimiser is worth looking for.
+        self.trusted = True
+
+    def load(self, multipliers: Array, damping: float, stiffness: float = 0.0) -> None:
+        self.adopt(self.run.load_model(multipliers), damping, stiffness)
+
+    def adopt(self, curvature: Curvature, damping: float, stiffness: float = 0.0) -> None:
+        """Both proximal terms are relative to the gradient; a quasi-Newton model is not damped."""
+        run, monitor, self.curvature = self.run, self.run.monitor, curvature
+        self.accuracy = LOOSE if min(monitor.overall, monitor.optimality) > 1e-2 else 0.0
+        if curvature.factored:
+            return
+        units, meter = monitor.point.rows.units, monitor.meter
+        deficit, top = curvature.pattern.dominance_deficit(curvature.entries, units)
+        self.deficit = deficit if not curvature.convex and deficit.any() else None
+        if not curvature.convex:
+            if not meter.variation or (monitor.nit == 0 and not run.problem.nonlinear):
+                meter.variation = max(meter.variation, float((top * units**2).max()))
+            error = min(monitor.overall, monitor.optimality)
+            stiffness += min(damping, max(error, meter.relative_violation))
+        self.floor = stiffness * meter.scale / units**2 + 1e-13 * top
+
+    def keep_off_poles(self, room: Room) -> None:
+        curvature, point = self.curvature, self.run.point
+        if not curvature.convex:
+            self.poles = self.poles or PoleGuard(point.x.size)
+            self.poles.shorten(curvature.pattern, curvature.entries, point.x, point.gradient, *room)
+
+    def solve(self, room: Room, price: Array | None = None) -> Solution:
+        self.convexified = False
+        solution = self._solve(room, price)
+        if solution.solved:
+            self.sides = solution.sides
+        return solution
+
+    def _solve(self, room: Room, price: Array | None) -> Solution:
+        qp, gradient, y = self.qp, self.run.point.gradient, self.run.monitor.multipliers
+        qp.pose(gradient, *room, price)
+        if not self.curvature.factored:
+            qp.shift(self.floor)
+        if self.curvature.factored or self.deficit is None:
+            return qp.solve(y, self.sides, self.accuracy)
+        local = qp.exchange(y, self.sides) if self.trusted else None
+        if local is not None and local.solved and self._descends(local, price):
+            return local
+        share = self.convexifier.apply(qp, self.floor, self.deficit)
+        if share == 0:
+            return (qp.solve if local is None else qp.interior)(y, self.sides, self.accuracy)
+        self.convexified, omega = True, self.omega
+        qp.pose(gradient / omega, *room, None if price is None else price / omega)
+        solution = qp.solve(y / omega, self.sides, self.accuracy)
+        solution.multipliers *= omega
+        if solution.solved:
+            qp.pose(gradient, *room, price)
+            self._move_towards(
+                self._newton_step(solution, share * self.deficit), solution, room, price
+            )
+        return solution
+
+    def _model(self, step: Array, multipliers: Array, price: Array | None) -> tuple[float, float]:
+        """The slope of an exact penalty function along a step, and the model's curvature."""
+        point, limits = self.run.point, self.run.problem.limits
+        d, weights = step[: point.x.size], 2 * np.abs(multipliers) if price is None else price
+        change = limits.penalty(weights, point.values, step) - limits.penalty(weights, point.values)
+        return float(point.gradient @ d) + change, self.curvature.along(d) + float(
+            self.floor @ d**2
+        )
+
+    def _descends(self, solution: Solution, price: Array | None) -> bool:
+        """A local minimiser of a nonconvex QP may lie uphill."""
+        slope, bend = self._model(solution.step, solution.multipliers, price)
+        if price is not None and slope + bend / 2 > 0:
+            slope = np.inf
+        return slope < -0.1 * abs(bend) or self.run.point.rows.size_of(solution.step) < 1e-6
+
+    def _newton_step(self, solution: Solution, shift: Array) -> Solution:
+        """LS_E, with as little of the shift as the inertia allows."""
+        for part in (0.0, *(part for part in NEWTON_PARTS if part >= self.newton_part / 4)):
+            self.qp.shift(self.floor + part * shift)
+            newton = self.qp.least_squares(solution.multipliers, solution.sides)
+            if newton.outcome != Outcome.NONCONVEX:
+                break
+        self.newton_part = part
+        if 0 < part < 1:
+            self.qp.shift(self.floor + 2 * part * shift)
+            newton = self.qp.least_squares(solution.multipliers, solution.sides)
+        return newton
+
+    def _move_towards(
+        self, newton: Solution, solution: Solution, room: Room, price: Array | None
+    ) -> None:
+        """Until another row blocks, and only if the true model agrees."""
+        self.reach = 0.0
+        if not newton.solved:
+            return
+        rows, step, y = self.run.point.rows, solution.step, solution.multipliers
+        rate = newton.step - step
+        gap = np.maximum(np.where(rate > 0, room[1] - step, step - room[0]), 0)
+        blocks = (solution.sides == 0) & (np.abs(rate) > gap + 1e-13 * rows.norms)
+        reach = float((gap[blocks] / np.abs(rate[blocks])).min(initial=1))
+        moved = step + reach * rate
+        (slope, bend), (new_slope, new_bend) = (self._model(s, y, price) for s in (step, moved))
+        value = slope + bend / 2
+        better = new_slope < 0.1 * slope and new_slope + new_bend / 2 <= value + 1e-3 * abs(value)
+        if better or rows.size_of(moved) < 1e-6:
+            y = y + reach * (newton.multipliers - y)
+            y[(y * solution.sides < 0) & (room[0] < room[1])] = 0
+            solution.step, solution.multipliers, self.reach = moved, y, reach
+
+    def make_convex(self) -> bool:
+        """The last solve may have left H definite only on its binding set. Shift it fully."""
+        if self.curvature.factored or self.deficit is None:
+            return False
+        self.qp.shift(self.floor + FULL_SHARE * self.deficit)
+        return True
+
+    def learn(self, t: float) -> None:
+        """A full step with a blocked Newton part means that the convexified H is too stiff."""
+        if self.convexified:
+            if t < 1:
+                self.omega = min(1.0, self.omega / t)
+            elif self.reach < 1:
+                self.omega = max(self.omega / 4, 1e-6)
+        self.trusted = t == 1 and (not self.convexified or self.reach == 1)
+
+    def distrust(self) -> None:
+        self.trusted, self.omega = False, 1.0
