@@ -9,7 +9,7 @@ from ..derivatives.first_order import Differentiator
 from ..problem.inputs import start_point
 from ..problem.reading import read_problem
 from ..run.options import Options
-from ..subproblems.pool import Workshop
+from ..subproblems.pool import SubproblemPool
 from ..subproblems.quadratic import Shared
 
 BLOCKS = 200  # of columns, each tested apart
@@ -59,7 +59,9 @@ def check_derivatives(
     derivative. A constraint's Hessian is checked for random multipliers.
     """
     problem = read_problem(start_point(x0), fun, jac, hess, hessp, args, bounds, constraints)
-    derivatives = Differentiator(problem, Options(), Workshop(Shared()), problem.admits(problem.x0))
+    derivatives = Differentiator(
+        problem, Options(), SubproblemPool(Shared()), problem.admits(problem.x0)
+    )
     checker = Checker(derivatives, problem.values_at(problem.x0))
     claims = list(checker.claims(second=True))
     if not claims:

@@ -29,8 +29,8 @@ class _Minimax(SingleUse):
 
     def _first_phase(self, problem: Problem, clock: Clock) -> Run:
         options = replace(self._options, hessian="auto")
-        self._workshop.restart(problem.n, problem.size - problem.n, clock.deadline)
-        derivatives = Differentiator(problem, options, self._workshop, feasible=True)
+        self._subproblems.restart(problem.n, problem.size - problem.n, clock.deadline)
+        derivatives = Differentiator(problem, options, self._subproblems, feasible=True)
         monitor = Monitor(problem, options, Reporter(None, options.disp, False), None)
         return Run(derivatives, LimitedBfgs(problem.n), monitor, clock)
 

@@ -28,7 +28,7 @@ from ..run.stats import kernel_stats
 from ..run.status import Status
 from ..run.workers import parallel_map
 from ..subproblems.backends import require_dense_fits
-from ..subproblems.pool import Workshop
+from ..subproblems.pool import SubproblemPool
 from ..subproblems.quadratic import Shared
 
 _UNCHANGED: Any = object()
@@ -68,7 +68,9 @@ class Solver:
         self._args, self._bounds = args, bounds
         self._constraints = list(constraints) if hasattr(constraints, "__next__") else constraints
         self._x = None if x0 is None else start_point(x0)
-        self._workshop = Workshop(Shared(self._options.linear_solver), self._keeps_workspace)
+        self._subproblems = SubproblemPool(
+            Shared(self._options.linear_solver), self._keeps_workspace
+        )
         self._problem: Problem | None = None
         self._hessian: HessianModel | None = None
         self._multipliers: Array | None = None
@@ -117,8 +119,8 @@ class Solver:
         if self._problem is None or not problem.inherit(self._problem):
             self._hessian = self._multipliers = None
         self._problem, clock.functions = problem, problem.user_functions()
-        self._workshop.restart(problem.n, problem.size - problem.n, clock.deadline)
-        derivatives = Differentiator(problem, options, self._workshop, self._method == "fsqp")
+        self._subproblems.restart(problem.n, problem.size - problem.n, clock.deadline)
+        derivatives = Differentiator(problem, options, self._subproblems, self._method == "fsqp")
         if self._hessian is None:
             self._hessian = choose_hessian(derivatives, options, self._method)
         else:
@@ -160,8 +162,8 @@ class Solver:
 
     def _result(self, run: Run, status: Status, detail: str) -> OptimizeResult:
         hessian = run.hessian
-        stats = kernel_stats(self._workshop.bank())
-        self._workshop.shared.tally.clear()
+        stats = kernel_stats(self._subproblems.collect_counts())
+        self._subproblems.shared.tally.clear()
         stats |= run.tally
         stats["linear_solver"] = run.qp.backend
         stats["seconds"] = run.clock.totals()

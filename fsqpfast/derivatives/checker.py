@@ -57,7 +57,9 @@ class Checker:
         if derivatives.feasible and rows.finite and problem.size > problem.n:
             inward = derivatives.interior.direction(problem, values, rows, 1e-2)[0]
             inside = self.x + inward * (1e-3 / max(rows.size_of(inward), 1))
-            if min(room.min() for room in rows.coordinate_room()) < 1e-3 and problem.admits(inside):
+            if min(room.min() for room in rows.coordinate_bounds()) < 1e-3 and problem.admits(
+                inside
+            ):
                 self.x = inside
         lengths = STEP * rows.units * derivatives.random.uniform(0.5, 1, problem.n)
         self.steps = bounded_offsets(self.x, 4 * lengths, *derivatives.bounds, 1)[0] / 4

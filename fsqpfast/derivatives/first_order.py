@@ -14,7 +14,7 @@ from ..problem.inputs import Array, Mask
 from ..problem.matrices import as_csr, full_pattern, is_full, pattern_of
 from ..problem.problem import Point, Problem
 from ..run.options import Options
-from ..subproblems.pool import Workshop
+from ..subproblems.pool import SubproblemPool
 from .affine import AFFINE_STEP, AffineRows, is_straight
 from .coloured import (
     bounded_offsets,
@@ -38,9 +38,9 @@ class Differentiator:
     """With `feasible`, the objective is probed only where the inequalities hold."""
 
     def __init__(
-        self, problem: Problem, options: Options, workshop: Workshop, feasible: bool
+        self, problem: Problem, options: Options, subproblems: SubproblemPool, feasible: bool
     ) -> None:
-        self.problem, self.options, self.workshop = problem, options, workshop
+        self.problem, self.options, self.subproblems = problem, options, subproblems
         self.feasible, n = feasible, problem.n
         self.mapper: Mapper | None = None
         self.bounds = problem.lower[:n], problem.upper[:n]
@@ -69,7 +69,7 @@ class Differentiator:
 
     @cached_property
     def interior(self) -> Interior:
-        return Interior(self.workshop)
+        return Interior(self.subproblems)
 
     @cached_property
     def random(self) -> np.random.Generator:

@@ -44,7 +44,7 @@ class GuardedDifferences:
         self.problem, self.interior, self.values, self.rows = problem, interior, values, rows
         self.x, self.lengths, self.order = values[: problem.n], lengths, order
         self.admits, self.allowance = admits, allowance
-        self.down, self.up = rows.coordinate_room()
+        self.down, self.up = rows.coordinate_bounds()
         self.relative = float((lengths / rows.units).max())
         self.inward: Array | None = None
         self.inward_length = 1.0
@@ -59,7 +59,7 @@ class GuardedDifferences:
                 break
         self.inward, self.inward_length = p, max(self.rows.size_of(p), 1.0)
         if self.problem.relax(thin, self.allowance):
-            self.down, self.up = self.rows.coordinate_room()
+            self.down, self.up = self.rows.coordinate_bounds()
 
     def _candidates(self, i: int) -> Iterator[Stencil]:
         order, unit = self.order, self.rows.units[i]
@@ -92,7 +92,9 @@ class GuardedDifferences:
             return False
         problem, rows = self.problem, self.rows
         over = problem.limits.violations(self.values + rows.times(probe - self.x))
-        return bool((over > problem.allowance + rows.noise)[self.straight & problem.fences].any())
+        return bool(
+            (over > problem.allowance + rows.noise)[self.straight & problem.inequalities].any()
+        )
 
     def _plan(self, i: int, candidates: Iterator[Stencil]) -> tuple[Stencil, list[Array]]:
         for stencil in candidates:

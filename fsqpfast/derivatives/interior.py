@@ -5,7 +5,7 @@ import numpy as np
 from .._kernels import Kind, Linearisation
 from ..problem.inputs import Array, Mask
 from ..problem.problem import Problem
-from ..subproblems.pool import Workshop
+from ..subproblems.pool import SubproblemPool
 from ..subproblems.quadratic import Curvature
 
 PRICE = 1e8  # a wedge narrower than about PRICE ** -0.5 counts as closed
@@ -14,8 +14,8 @@ PRICE = 1e8  # a wedge narrower than about PRICE ** -0.5 counts as closed
 class Interior:
     """Finds the shortest p that moves every nearly active row inwards by its norm."""
 
-    def __init__(self, workshop: Workshop) -> None:
-        self.qp = workshop.subproblem("interior")
+    def __init__(self, subproblems: SubproblemPool) -> None:
+        self.qp = subproblems.of("interior")
         self.last: Array | None = None
 
     def direction(
@@ -63,7 +63,7 @@ class Interior:
             strict &= strictly | (problem.kind == int(Kind.CURVED))
             low, high = low & ~problem.equations, high & ~problem.equations
         else:
-            low, high = low & problem.fences, high & problem.fences
+            low, high = low & problem.inequalities, high & problem.inequalities
         push = rows.norms * strict
         return np.where(low, push, -np.inf), np.where(high, -push, np.inf)
 

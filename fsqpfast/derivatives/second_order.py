@@ -140,7 +140,7 @@ class NewtonHessian(HessianModel):
         if guarded and derivatives.feasible and problem.size > problem.n:
             # A probe moves many variables, so a row may change by many times its norm.
             swing = rows.pattern.times(np.abs(rows.entries), rows.units) / rows.norms[problem.n :]
-            swing[~problem.fences[problem.n :]] = 0
+            swing[~problem.inequalities[problem.n :]] = 0
             room = np.minimum(point.values - problem.lower, problem.upper - point.values)
             tight = room[problem.n :] < 2 * relative * swing * rows.norms[problem.n :]
             if (tight & (swing > 0)).any():

@@ -34,9 +34,9 @@ class Run:
     ) -> None:
         self.problem: Problem = derivatives.problem
         self.options, self.derivatives, self.hessian = derivatives.options, derivatives, hessian
-        self.workshop, self.monitor, self.clock = derivatives.workshop, monitor, clock
+        self.subproblems, self.monitor, self.clock = derivatives.subproblems, monitor, clock
         monitor.response = partial(response, derivatives)
-        self.qp = self.workshop.subproblem("step")
+        self.qp = self.subproblems.of("step")
         #: Whether a search for a feasible point starts again from other points when it fails.
         self.persistent = True
         self.gradients = 0
@@ -133,11 +133,11 @@ class Run:
         self.monitor.adopt(point, multipliers, step)
 
     def _gradient_projection(self) -> Subproblem:
-        point, qp = self.monitor.point, self.workshop.subproblem("multipliers")
+        point, qp = self.monitor.point, self.subproblems.of("multipliers")
         rows = point.rows
         metric = Curvature(self.problem.diagonal, self.monitor.meter.scale / rows.units**2)
         qp.load(metric, (rows.pattern, rows.entries), rows.units, point.gradient, rows.noise)
-        down, up = rows.room()
+        down, up = rows.step_bounds()
         down[self.problem.equations] = up[self.problem.equations] = 0
         qp.pose(point.gradient, down, up)
         return qp

@@ -66,7 +66,7 @@ class Steering:
     def _least_violation(self, room: Room) -> float:
         """The LP: min m(p) in the region."""
         run, region, rows = self.run, self.region, self.run.point.rows
-        qp, n = run.workshop.subproblem("feasibility"), run.problem.n
+        qp, n = run.subproblems.of("feasibility"), run.problem.n
         metric = Curvature(run.problem.diagonal, 1e-8 / (region.radius * rows.units**2))
         qp.load(metric, (rows.pattern, rows.entries), rows.units, 1 / rows.units, rows.noise)
         qp.pose(np.zeros(n), *room, np.where(region.general, region.weights, np.inf))
@@ -79,7 +79,7 @@ class Steering:
         if self.loaded is not point:
             self.newton.load(run.monitor.multipliers, damping=1e-6)
             self.loaded = point
-        room, before = region.room(), region.violation(point.values)
+        room, before = region.step_bounds(), region.violation(point.values)
         self.newton.keep_off_poles(room)
         met = 1e-9 * before + 100 * float(region.weights @ point.rows.noise)
         solution, after = self._solve(room)
@@ -111,7 +111,7 @@ def corrected_trial(run: Run, region: TrustRegion, step: Step) -> tuple[Array, f
         return values, f, ratio
     # Solve the QP again, with the rows as they really are at the end of the step.
     error = (values - point.values - solution.step) * region.general
-    down, up = region.room()
+    down, up = region.step_bounds()
     prices = np.where(region.general, region.mu * region.weights, np.inf)
     run.qp.pose(point.gradient, down - error, up - error, prices)
     bent = run.qp.exchange(solution.multipliers, solution.sides)

@@ -18,7 +18,7 @@ from ..run.monitor import Monitor
 from ..run.options import Options
 from ..run.reporting import Reporter
 from ..run.status import Status, Stop
-from ..subproblems.pool import Workshop
+from ..subproblems.pool import SubproblemPool
 from ..subproblems.quadratic import Curvature
 from . import sl1qp
 from .globalisation.recovery import Rescue
@@ -75,8 +75,8 @@ class Qcqp:
     def __init__(self, run: Run, region: TrustRegion) -> None:
         self.run, self.region = run, region
         self.loaded: Point | None = None
-        self.workshop = Workshop(run.workshop.shared, keep=True)
-        self.workshop.screened = run.workshop.screened
+        self.subproblems = SubproblemPool(run.subproblems.shared, keep=True)
+        self.subproblems.screened = run.subproblems.screened
         self.splitter = None
         if isinstance(run.hessian, NewtonHessian):
             self.splitter = RowSplitter(run.problem, run.hessian)
@@ -95,7 +95,10 @@ class Qcqp:
         """In steps s = d / units, and with rows less their values at x, which would round them."""
         point, (hessian, bends) = self.run.point, self.model
         n, m, units = point.x.size, point.values.size - point.x.size, point.rows.units
-        jacobian, (down, up) = as_csr(point.rows.pattern, point.rows.entries), self.region.room()
+        jacobian, (down, up) = (
+            as_csr(point.rows.pattern, point.rows.entries),
+            self.region.step_bounds(),
+        )
         scale = sparse.diags_array(units)
         curvature = sparse.csr_array(scale @ hessian @ scale)
         rows = NonlinearConstraint(
@@ -118,7 +121,7 @@ class Qcqp:
         )
         outer = self.run.options
         options = Options(INNER_ITERATIONS, tol=outer.target / 100, feas_tol=outer.feas_tol / 100)
-        derivatives = Differentiator(problem, options, self.workshop, feasible=False)
+        derivatives = Differentiator(problem, options, self.subproblems, feasible=False)
         if self.inner is not None and problem.inherit(self.inner.problem):
             model = self.inner.hessian
             model.rebind(derivatives)
@@ -141,7 +144,7 @@ class Qcqp:
         except Stop:  # the inner run's last point is still a step
             run.clock.check()
         finally:
-            self.workshop.bank()
+            self.subproblems.collect_counts()
         values, cost = inner.monitor.fallback
         change = np.append(values[:n] * units, values[n:])
         before = region.violation(point.values)

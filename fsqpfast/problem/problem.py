@@ -123,12 +123,12 @@ class Problem:
         return True
 
     @cached_property
-    def fences(self) -> Mask:
+    def inequalities(self) -> Mask:
         """The stacked rows that a probe of the objective must respect."""
-        fences = (self.lower < self.upper) | (self.kind == int(Kind.BOUND))
+        inequalities = (self.lower < self.upper) | (self.kind == int(Kind.BOUND))
         for block in self.nonlinear:
-            fences[block.span] &= not block.guarded
-        return fences
+            inequalities[block.span] &= not block.guarded
+        return inequalities
 
     @cached_property
     def diagonal(self) -> Pattern:

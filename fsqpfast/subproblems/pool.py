@@ -6,7 +6,7 @@ from .quadratic import Shared, Subproblem
 from .working_set import WorkingSetSubproblem, wants_working_set
 
 
-class Workshop:
+class SubproblemPool:
     """With `keep`, every subproblem lasts for later solves."""
 
     def __init__(self, shared: Shared, keep: bool = False) -> None:
@@ -21,7 +21,7 @@ class Workshop:
         for qp in self.roles.values():
             qp.set_deadline()
 
-    def subproblem(self, role: str, whole: bool = False) -> Subproblem:
+    def of(self, role: str, whole: bool = False) -> Subproblem:
         """Unless `whole`, it may work on some of the rows only."""
         if role not in self.roles:
             kind = WorkingSetSubproblem if self.screened and not whole else Subproblem
@@ -31,15 +31,15 @@ class Workshop:
     def release(self, role: str) -> None:
         """Free the memory of a subproblem that will seldom be needed again."""
         if not self.keep and role in self.roles:
-            self.roles.pop(role).bank()
+            self.roles.pop(role).collect_counts()
 
     def factorizations(self) -> int:
         """Of this solve so far."""
         running = sum(qp.factorizations for qp in self.roles.values())
         return self.shared.tally["factorizations"] + running
 
-    def bank(self) -> Counter[str]:
+    def collect_counts(self) -> Counter[str]:
         """Move the kernels' counts to the shared tally, and return it."""
         for qp in self.roles.values():
-            qp.bank()
+            qp.collect_counts()
         return self.shared.tally

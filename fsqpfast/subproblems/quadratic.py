@@ -95,7 +95,7 @@ class Subproblem:
     def factorizations(self) -> int:
         return self.kernel.factorizations if self.layout else 0
 
-    def bank(self) -> None:
+    def collect_counts(self) -> None:
         """Move the kernel's counts to the shared tally."""
         if self.layout:
             self.shared.tally.update(self.kernel.counters)
@@ -123,7 +123,7 @@ class Subproblem:
         layout = (curvature.pattern, jacobian[0], curvature.factored, curvature.rank)
         if layout != self.layout:
             if self.layout:
-                self.bank()
+                self.collect_counts()
                 self.layout = None
                 del self.kernel
             self.kernel = make_kernel(*layout[:2], self.shared.linear_solver, layout[3], layout[2])

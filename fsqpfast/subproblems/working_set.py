@@ -42,8 +42,8 @@ class WorkingSetSubproblem(Subproblem):
     def factorizations(self) -> int:
         return self.inner.factorizations
 
-    def bank(self) -> None:
-        self.inner.bank()
+    def collect_counts(self) -> None:
+        self.inner.collect_counts()
 
     def set_deadline(self) -> None:
         self.inner.set_deadline()

@@ -72,7 +72,7 @@ cdef class Arc:
                                        - 8 * self.rows.error[i]) / self.rows.length[i])
         return worst
 
-    def room(self, const double[::1] trial, bint hold=True):
+    def step_bounds(self, const double[::1] trial, bint hold=True):
         """Limits on the correction from `trial`. Unless `hold`, binding rows may move inside."""
         cdef int i
         cdef double low, high, inward

@@ -191,7 +191,7 @@ cdef class Linearisation:
         self.J.add_transposed(y, self.limits.n, out)
         return result
 
-    def room(self, bint feasible=True):
+    def step_bounds(self, bint feasible=True):
         """The limits on a step. If the point is `feasible`, zero meets all but the equations, and
         curved rows keep their noise between them and their limits."""
         cdef Limits limits = self.limits
@@ -212,7 +212,7 @@ cdef class Linearisation:
                     down[i], up[i] = smaller(down[i] + inward, 0), larger(up[i] - inward, 0)
         return result
 
-    def cautious_multipliers(self, const double[::1] y, double mu):
+    def barrier_multipliers(self, const double[::1] y, double mu):
         """Raise each curved row's multiplier to what a barrier with parameter mu would give it."""
         cdef Limits limits = self.limits
         cdef int i
@@ -240,7 +240,7 @@ cdef class Linearisation:
             top = larger(top, fabs(step[i]) / self.unit[i])
         return top
 
-    def coordinate_room(self):
+    def coordinate_bounds(self):
         """How far each variable alone may fall and rise before a linearised inequality binds."""
         cdef Limits limits = self.limits
         cdef int n = limits.n, i, j, p

@@ -85,7 +85,7 @@ class HostedSolver(Solver):
     def __init__(self, settings: Settings, sense: int = 1, callback: Any = None) -> None:
         super().__init__(float, method=settings.method, callback=callback)
         self.settings, self._options = settings, settings.options
-        self._workshop.shared.linear_solver = settings.options.linear_solver
+        self._subproblems.shared.linear_solver = settings.options.linear_solver
         self.sense = sense * settings.sense
         #: The steps of all phases that the listener has been told of.
         self.steps = 0

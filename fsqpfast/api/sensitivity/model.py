@@ -15,7 +15,7 @@ from ...problem.inputs import Array, Mask
 from ...problem.matrices import as_csr, entry_rows
 from ...problem.problem import Point, Problem
 from ...run.options import Options
-from ...subproblems.pool import Workshop
+from ...subproblems.pool import SubproblemPool
 from ...subproblems.quadratic import Shared
 
 #: A component whose terms all vanish is measured against this share of the typical one's.
@@ -109,8 +109,8 @@ class Model(ABC):
 
     def __init__(self, problem: Problem, x0: Array, p: Array, options: Options) -> None:
         self.problem, self.p, self.options = problem, p, options
-        self.workshop = Workshop(Shared(options.linear_solver))
-        self.workshop.restart(problem.n, problem.size - problem.n, np.inf)
+        self.subproblems = SubproblemPool(Shared(options.linear_solver))
+        self.subproblems.restart(problem.n, problem.size - problem.n, np.inf)
         problem.x0 = x0  # which may show small units; a solution's small entries are often zeros
         self.derivatives = self.differentiator(problem)
         self.bounds = self.derivatives.bounds
@@ -120,7 +120,7 @@ class Model(ABC):
         self.smooth = True
 
     def differentiator(self, problem: Problem) -> Differentiator:
-        return Differentiator(problem, self.options, self.workshop, True)
+        return Differentiator(problem, self.options, self.subproblems, True)
 
     def calibrate(self, x: Array) -> None:
         """Settle the variables' units here. Later points leave them as they are."""
@@ -152,7 +152,7 @@ class Model(ABC):
         values, rows = self.rows_at(x)
         if not (rows.finite and np.isfinite(values).all()):
             return None
-        depth = (problem.limits.violations(values) / rows.norms)[problem.fences].max() + EPS
+        depth = (problem.limits.violations(values) / rows.norms)[problem.inequalities].max() + EPS
         direction = self.inward(values, rows, (1e4 * depth, 10 * depth))
         for share in (0, 1.5, 4, 30, 1e3):
             if problem.admits(moved := np.clip(x + share * depth * direction, *self.bounds)):

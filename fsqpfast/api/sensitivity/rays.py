@@ -54,7 +54,7 @@ class Rays:
         self.weights = np.concatenate([slopes, gaps, gaps, carried, [1 / total]])
 
     def roomy_signs(self) -> Array:
-        down, up = self.point.rows.coordinate_room()
+        down, up = self.point.rows.coordinate_bounds()
         return np.where(up >= down, 1.0, -1.0)
 
     def along_x(self, move: Array) -> Change:

@@ -68,17 +68,17 @@ class Corrector:
 
     def _correction(self, arc: Arc, trial: Array, sides: Sides, insist: bool) -> Solution | None:
         qp = self.qp
-        qp.pose(self.no_force, *arc.room(trial))
+        qp.pose(self.no_force, *arc.step_bounds(trial))
         correction = qp.least_squares(0.0, sides, joins=3)
         if not correction.solved and insist and self.make_convex is not None:
             # The rows cannot all be held as equalities: project on the inequalities instead.
-            qp.pose(self.no_force, *arc.room(trial, hold=False))
+            qp.pose(self.no_force, *arc.step_bounds(trial, hold=False))
             correction = qp.solve(0.0, sides, accuracy=0.1)
             if correction.outcome == Outcome.NONCONVEX and self.make_convex():
                 correction = qp.solve(0.0, sides, accuracy=0.1)
             if not correction.solved and self.cheap and self.problem.has_equations:
                 # On the equations there may be no inside, as with caps that add up to a budget.
-                down, up = arc.room(trial, hold=False)
+                down, up = arc.step_bounds(trial, hold=False)
                 down[self.problem.equations], up[self.problem.equations] = -inf, inf
                 qp.pose(self.no_force, down, up)
                 correction = qp.solve(0.0, sides * ~self.problem.equations, accuracy=0.1)

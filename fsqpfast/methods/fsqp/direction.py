@@ -38,10 +38,10 @@ class Directions:
         monitor, point = self.run.monitor, self.run.point
         y = monitor.multipliers
         if self.caution:
-            y = point.rows.cautious_multipliers(y, self.caution * monitor.meter.scale)
+            y = point.rows.barrier_multipliers(y, self.caution * monitor.meter.scale)
         self.newton.load(y, self.damping, self.stiffness)
         self.merit.reweigh(point)
-        room, self.price = point.rows.room(), 0.0
+        room, self.price = point.rows.step_bounds(), 0.0
         self.newton.keep_off_poles(room)
         self.walls.shorten(room)
         direction = None if self.elastic else self.newton.solve(room)

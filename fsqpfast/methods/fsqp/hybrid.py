@@ -54,7 +54,7 @@ def _suits_path(run: Run) -> bool:
     """Large, cold and with exact Hessians, so that a linearisation is cheap. With linear rows
     alone, one QP already finds the binding set; without any limit, there is none to find."""
     problem = run.problem
-    if problem.size < LARGE or run.workshop.screened or run.hessian.name != "exact":
+    if problem.size < LARGE or run.subproblems.screened or run.hessian.name != "exact":
         return False
     if run.monitor.warm or run.monitor.started or problem.size == problem.n:
         return False

@@ -68,7 +68,7 @@ class Tilt:
     def prepare(self) -> tuple[tuple[Array, Array], float]:
         """Load the model. Returns the limits on the step, and its credit on the equations."""
         run, merit, newton = self.run, self.merit, self.directions.newton
-        room = run.point.rows.room()
+        room = run.point.rows.step_bounds()
         if not merit.active:
             newton.load(run.monitor.multipliers, self.directions.damping, self.directions.stiffness)
             if not newton.curvature.factored:

@@ -19,7 +19,7 @@ class TiltedQp:
     two-sided curved rows, whose tilt has the other sign, then the objective's."""
 
     def __init__(self, run: Run, role: str = "tilted") -> None:
-        self.run, self.qp, problem = run, run.workshop.subproblem(role), run.problem
+        self.run, self.qp, problem = run, run.subproblems.of(role), run.problem
         n, curved = problem.n, problem.kind == int(Kind.CURVED)
         self.doubled = np.flatnonzero(curved & (problem.lower > -np.inf) & (problem.upper < np.inf))
         self.origin = np.concatenate([np.arange(n, problem.size), self.doubled])

@@ -20,7 +20,7 @@ def iterate(run: Run, budget: float = inf) -> Status | None:
     search, rescue = Search(run, directions), Rescue(run, directions)
     while (status := run.verdict()) is None:
         settled = max(monitor.optimality, monitor.meter.relative_violation) <= SETTLED
-        if budget < inf and run.workshop.factorizations() > budget * (1 + settled):
+        if budget < inf and run.subproblems.factorizations() > budget * (1 + settled):
             return None
         direction, found = directions.find(), None
         if direction.solved:

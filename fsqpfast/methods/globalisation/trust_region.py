@@ -40,9 +40,9 @@ class TrustRegion:
         need = np.abs(monitor.multipliers * self.norms * self.general).max()
         self.mu = max(min(self.mu, max(10 * need, self.mu / 4)), 1e-3 * monitor.meter.scale)
 
-    def room(self) -> tuple[Array, Array]:
+    def step_bounds(self) -> tuple[Array, Array]:
         rows, n = self.run.point.rows, self.run.problem.n
-        down, up = rows.room(feasible=False)
+        down, up = rows.step_bounds(feasible=False)
         reach = self.radius * rows.units
         down[:n], up[:n] = np.maximum(down[:n], -reach), np.minimum(up[:n], reach)
         return down, up
@@ -53,7 +53,7 @@ class TrustRegion:
     def without_box(self, multipliers: Array) -> Array:
         """The trust region's multipliers are not the problem's."""
         n, rows = self.run.problem.n, self.run.point.rows
-        down, up = rows.room(feasible=False)
+        down, up = rows.step_bounds(feasible=False)
         y = multipliers.copy()
         y[:n][np.where(y[:n] > 0, up[:n], -down[:n]) > self.radius * rows.units] = 0
         return y

@@ -33,7 +33,7 @@ def project_on_linear_rows(run: Run, values: Array) -> Array:
     for _ in range(6):  # a long step leaves rounding errors for a short one to remove
         if not (before := limits.excess(values, None, Kind.LINEAR)):
             return values
-        qp = run.workshop.subproblem("projection")
+        qp = run.subproblems.of("projection")
         rows = Linearisation(limits, *problem.linear, values)
         metric = Curvature(problem.diagonal, rows.units**-2.0)
         qp.load(metric, problem.linear, rows.units, np.zeros(n), rows.noise)
@@ -227,11 +227,11 @@ class Restoration:
 
 def workspace(run: Run) -> Workspace:
     problem, rows = run.problem, RowCurvature(run.derivatives, run.hessian)
-    shared = rows.shared and not run.workshop.screened
+    shared = rows.shared and not run.subproblems.screened
     emphasis = np.ones(problem.size)
     for block in problem.nonlinear:  # an epigraph's rows hold by construction
         emphasis[block.span] = not block.guarded
-    qp = run.qp if shared else run.workshop.subproblem("restoration", whole=True)
+    qp = run.qp if shared else run.subproblems.of("restoration", whole=True)
     return Workspace(problem, qp, rows, emphasis)
 
 
@@ -248,5 +248,5 @@ def first_feasible(run: Run, values: Array | None = None, linear_equalities: boo
     if not run.monitor.started:
         run.monitor.fallback = values, np.nan
     for role in ("projection", "restoration"):
-        run.workshop.release(role)
+        run.subproblems.release(role)
     return values

@@ -20,7 +20,7 @@ def binding_guess(point: Point, y: Array, scale: float) -> Sides:
     """A barrier leaves every row a multiplier, so a faint one counts only near its limit."""
     sides = np.sign(y).astype(np.int8)
     if sides.any():
-        (down, up), norms = point.rows.room(), point.rows.norms
+        (down, up), norms = point.rows.step_bounds(), point.rows.norms
         gaps = np.where(y > 0, up, -down) / norms
         sides[np.abs(y) * norms / scale < np.minimum(gaps, FAINT)] = 0
     return sides

@@ -41,7 +41,7 @@ class Merit:
 
     def __init__(self, run: Run) -> None:
         self.run, self.problem, self.n = run, run.problem, run.problem.n
-        self.qp = run.workshop.subproblem("merit", whole=True)
+        self.qp = run.subproblems.of("merit", whole=True)
         self.no_hessian = Curvature(empty_pattern(self.n, self.n), np.zeros(0))
         self.restart()
 

@@ -58,7 +58,7 @@ class TruncatedSteps:
 
     def _solve(self) -> Solution:
         run, point, qp = self.run, self.run.point, self.run.qp
-        room, y = point.rows.room(feasible=False), run.monitor.multipliers
+        room, y = point.rows.step_bounds(feasible=False), run.monitor.multipliers
         qp.pose(point.gradient, *room)
         if self.settled:  # near a solution, the binding set alone solves the QP
             local = qp.exchange(y, self.sides)
@@ -104,7 +104,7 @@ class TruncatedSteps:
         """The step that feasible SQP takes on an indefinite H, cut to the radius."""
         self.newton.adopt(self.curvature, 0.0)
         self.newton.sides, self.loaded = self.sides, None
-        solution = self.newton.solve(self.run.point.rows.room(feasible=False))
+        solution = self.newton.solve(self.run.point.rows.step_bounds(feasible=False))
         if not solution.solved:
             return None
         if (length := self._length(solution.step)) > self.radius:

@@ -76,7 +76,7 @@ class Crossover:
     ) -> tuple[Point, Array, Sides] | None:
         """LS_E and LS_C, with the point's matrices in the kernel."""
         main, problem, rows = self.follower.main, self.objective.problem, point.rows
-        main.qp.pose(point.gradient, *rows.room(feasible=False))
+        main.qp.pose(point.gradient, *rows.step_bounds(feasible=False))
         if not main.qp.factored:
             main.qp.shift(DAMPING * main.state.error() * main.parameter.scale / rows.units**2)
         if not (newton := main.qp.exchange(y, sides, ROUNDS)).solved:

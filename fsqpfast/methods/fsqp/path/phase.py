@@ -59,7 +59,7 @@ def _begin(run: Run, start: Array) -> tuple[GuardedObjective, Follower] | None:
         if (moved := objective.point(values, objective.value(values))) is None:
             return None
         point = moved
-    qp = run.workshop.subproblem("path", whole=True) if run.workshop.screened else run.qp
+    qp = run.subproblems.of("path", whole=True) if run.subproblems.screened else run.qp
     return objective, Follower(space, qp, objective, point, objective_scale, push)
 
 
