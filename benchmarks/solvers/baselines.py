@@ -1,21 +1,19 @@
 """What the papers compare their methods with, built from the package's own parts."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 from unittest.mock import patch
 
 import numpy as np
 
 from fsqpfast.examples.example import Array, Example
 from fsqpfast.methods import METHODS, tsqp
+from fsqpfast.methods.attempts import Method
 from fsqpfast.methods.fsqp import paper
-from fsqpfast.methods.restoration.search import first_feasible
-from fsqpfast.methods.run import Run
 from fsqpfast.methods.shared.convexification import Convexifier
-from fsqpfast.methods.tsqp.steps import TruncatedSteps
+from fsqpfast.methods.tsqp.steps import TRACE, TruncatedSteps
 from fsqpfast.problem.matrices import full_pattern
-from fsqpfast.run.status import Status
 from fsqpfast.subproblems.quadratic import Curvature, Solution
 
 from . import ours
@@ -25,32 +23,27 @@ from .base import Answer, Settings, Solve
 class PanierTits(paper.Tilt):
     """Mixes the plain QP's step with a strictly feasible one from a second QP."""
 
-    def __init__(self, run: Run) -> None:
-        super().__init__(run)
-        n = run.problem.n
-        self.sides = np.zeros(run.problem.size, np.int8)
+    def __init__(self, *parts: Any) -> None:
+        super().__init__(*parts)
+        n = self.problem.n
+        self.sides = np.zeros(self.problem.size, np.int8)
         # As a factor, so that this QP too gets the active-set method with updates.
         self.metric = Curvature(full_pattern(n, n), 0.1**0.5 * np.eye(n).ravel(), True, True)
 
     def direction(self) -> Solution:
-        run, n, (room, _) = self.run, self.run.problem.n, self.prepare()
-        run.qp.pose(run.point.gradient, *room)
-        plain = run.qp.solve(run.monitor.multipliers, self.sides)
+        n, (bounds, _) = self.problem.n, self.prepare()
+        self.plain.pose(self.iterate.point.gradient, *bounds)
+        plain = self.plain.solve(self.iterate.multipliers, self.sides)
         if not plain.solved:
             return plain
         self.sides = plain.sides
-        self.qp.load(self.metric, np.ones(run.problem.size), room, linear=-0.1 * plain.step[:n])
+        self.qp.load(self.metric, np.ones(self.problem.size), bounds, linear=-0.1 * plain.step[:n])
         inward = self.qp.solve(None)
         if inward.solved:
             weight = self._length(plain) ** 2.1
             share = weight / (weight + max(0.5, self._length(inward) ** 2.5))
             plain.step += share * (inward.step - plain.step)
         return plain
-
-
-def _panier_tits(run: Run) -> Status:
-    run.begin(first_feasible(run))
-    return paper.iterate(run, PanierTits(run))
 
 
 @dataclass(slots=True)
@@ -64,20 +57,20 @@ class _Shifted(Curvature):
 class ConvexifiedSteps(TruncatedSteps):
     """Adds as little of Gershgorin's diagonal as makes the Hessian positive definite."""
 
-    def __init__(self, run: Run) -> None:
-        super().__init__(run)
+    def __init__(self, *parts: Any) -> None:
+        super().__init__(*parts)
         self.convexifier = Convexifier()
 
     def load_model(self) -> Curvature:
-        run, curvature = self.run, super().load_model()
-        units, free = run.point.rows.units, np.full(run.problem.size, np.inf)
+        qp, iterate, curvature = self.model.qp, self.iterate, super().load_model()
+        units, free = iterate.point.rows.units, np.full(self.problem.size, np.inf)
         deficit = curvature.pattern.dominance_deficit(curvature.entries, units)[0]
-        run.qp.pose(run.point.gradient, -free, free)
-        share = self.convexifier.apply(run.qp, 1e-10 * run.monitor.meter.scale / units**2, deficit)
+        qp.pose(iterate.point.gradient, -free, free)
+        share = self.convexifier.apply(qp, TRACE * iterate.scale / units**2, deficit)
         return _Shifted(curvature.pattern, curvature.entries, shift=share * deficit)
 
 
-def _replacing(method: str, loop: Callable[[Run], Status], solve: Solve) -> Solve:
+def _replacing(method: str, loop: Method, solve: Solve) -> Solve:
     def replaced() -> Answer:
         with patch.dict(METHODS, {method: loop}):
             return solve()
@@ -87,7 +80,7 @@ def _replacing(method: str, loop: Callable[[Run], Status], solve: Solve) -> Solv
 
 def prepare_panier_tits(example: Example, settings: Settings) -> Solve:
     solve = ours.prepare(example, settings, "fsqp", variant="paper")
-    return _replacing("fsqp", _panier_tits, solve)
+    return _replacing("fsqp", partial(paper.solve, tilt_type=PanierTits), solve)
 
 
 def prepare_convexified_tsqp(example: Example, settings: Settings) -> Solve:

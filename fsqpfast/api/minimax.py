@@ -11,28 +11,26 @@ from scipy.optimize import OptimizeResult
 from ..derivatives.first_order import Differentiator
 from ..derivatives.quasi_newton import LimitedBfgs
 from ..methods import method_name
-from ..methods.restoration.search import first_feasible
-from ..methods.run import Run
+from ..methods.ingredients import Ingredients
 from ..problem.blocks import as_arguments
 from ..problem.epigraph import EpigraphRows, MinimaxProblem
 from ..problem.problem import Problem
 from ..problem.reading import read_problem
 from ..run.clock import Clock
-from ..run.monitor import Monitor
 from ..run.reporting import Reporter
-from ..run.status import Stop
+from ..run.status import Ending, Status
 from .solver import SingleUse
 
 
 class _Minimax(SingleUse):
     """The objectives have no size until they may be called, so the first phase runs apart."""
 
-    def _first_phase(self, problem: Problem, clock: Clock) -> Run:
+    def _first_phase(self, problem: Problem, clock: Clock) -> Ingredients:
         options = replace(self._options, hessian="auto")
         self._subproblems.restart(problem.n, problem.size - problem.n, clock.deadline)
         derivatives = Differentiator(problem, options, self._subproblems, feasible=True)
-        monitor = Monitor(problem, options, Reporter(None, options.disp, False), None)
-        return Run(derivatives, LimitedBfgs(problem.n), monitor, clock)
+        reporter = Reporter(None, options.disp, False)
+        return Ingredients(derivatives, LimitedBfgs(problem.n), reporter, clock)
 
     def solve_minimax(self, absolute: bool) -> OptimizeResult:
         clock, (fun, jac, hess, _) = Clock(perf_counter(), self._options.max_time), self._functions
@@ -40,15 +38,19 @@ class _Minimax(SingleUse):
             raise ValueError("x0 must be an array of real numbers, not None")
         plain = read_problem(self._x, fun, None, None, None, (), self._bounds, self._constraints)
         first, n = self._first_phase(plain, clock), plain.n
-        try:
-            x = first_feasible(first)[:n]
-        except Stop as stop:
-            return self._result(first, stop.status, stop.detail)
+
+        def search() -> Ending:
+            found = first.restoration.first_phase(first.monitor.incumbent.values)
+            return found if isinstance(found, Ending) else Ending(Status.SOLVED)
+
+        if (ending := first.monitor.ending_of(search)).status is not Status.SOLVED:
+            return self._result(first, ending)
+        x = first.monitor.incumbent.values[:n]
         rows = EpigraphRows(x, fun, jac, hess, as_arguments(self._args), absolute)
         problem = MinimaxProblem(rows, x, (plain.lower[:n], plain.upper[:n]), list(plain.blocks))
         problem.allowance[n + 1 : plain.size + 1] = plain.allowance[n:]
         result = self._solve(problem, clock)
-        result.stats["restoration_iterations"] += first.tally["restoration_iterations"]
+        result.stats["restoration_iterations"] += first.monitor.steps["restoration_iterations"]
         result.objectives = rows.function(np.append(result.x, 0)).copy()
         result.weights = rows.weights(result.warm_state["multipliers"][rows.span])
         del result["jac"], result["grad"]

@@ -15,17 +15,16 @@ from ..derivatives.hessians import choose_hessian
 from ..derivatives.quasi_newton import HessianModel
 from ..methods import METHODS, method_name
 from ..methods.attempts import drive
-from ..methods.run import Run
+from ..methods.ingredients import Ingredients
 from ..problem.inputs import Array, require_finite, start_point, vector
 from ..problem.problem import Problem
 from ..problem.reading import read_problem
 from ..run.clock import Clock
-from ..run.monitor import Monitor
 from ..run.options import read_options
 from ..run.reporting import Reporter
 from ..run.result import build_result
 from ..run.stats import kernel_stats
-from ..run.status import Status
+from ..run.status import Ending, Status
 from ..run.workers import parallel_map
 from ..subproblems.backends import require_dense_fits
 from ..subproblems.pool import SubproblemPool
@@ -34,9 +33,9 @@ from ..subproblems.quadratic import Shared
 _UNCHANGED: Any = object()
 
 
-def _gradient_count(run: Run) -> int:
-    jacobian = run.problem.reported.jacobian
-    return jacobian.calls if jacobian else run.gradients
+def _gradient_count(parts: Ingredients) -> int:
+    jacobian = parts.problem.reported.jacobian
+    return jacobian.calls if jacobian else parts.sequence.gradients
 
 
 class Solver:
@@ -101,18 +100,15 @@ class Solver:
         return self._solve(problem, clock)
 
     def _solve(self, problem: Problem, clock: Clock) -> OptimizeResult:
-        run = self._prepare(problem, clock)
-        if self._options.workers is None:
-            status, detail = drive(run, METHODS[self._method])
-        else:
-            with parallel_map(self._options.workers) as run.derivatives.mapper:
-                status, detail = drive(run, METHODS[self._method])
-        result = self._result(run, status, detail)
-        self._x, self._multipliers = result.x.copy(), run.monitor.multipliers
-        run.monitor.reporter.finish(result)
+        parts = self._prepare(problem, clock)
+        with parallel_map(self._options.workers) as parts.derivatives.mapper:
+            ending = drive(parts, METHODS[self._method])
+        result = self._result(parts, ending)
+        self._x, self._multipliers = result.x.copy(), parts.iterate.multipliers
+        parts.monitor.reporter.finish(result)
         return result
 
-    def _prepare(self, problem: Problem, clock: Clock) -> Run:
+    def _prepare(self, problem: Problem, clock: Clock) -> Ingredients:
         options, first = self._options, self._problem is None
         if options.linear_solver == "dense":
             require_dense_fits(problem.n, "linear_solver='dense'", "linear_solver='ldl'")
@@ -127,13 +123,13 @@ class Solver:
             self._hessian.rebind(derivatives)
         if first and options.warm_start is not None:
             self._take_up(options.warm_start.get("warm_state"), problem, self._hessian)
-        monitor = Monitor(problem, options, self._reporter(), self._starting_multipliers())
+        reporter, y = self._reporter(), self._starting_multipliers()
+        parts = Ingredients(derivatives, self._hessian, reporter, clock, y)
         if options.max_time is not None or options.maxfev is not None:
             clock.limit_calls(problem.reported.function, options.maxfev)
-        run = Run(derivatives, self._hessian, monitor, clock)
         # A strong reference would keep the run's memory until the next collection of cycles.
-        monitor.reporter.details = partial(self._details, weakref.proxy(run))
-        return run
+        reporter.details = partial(self._details, weakref.proxy(parts))
+        return parts
 
     def _reporter(self) -> Reporter:
         return Reporter(self._callback, self._options.disp, self._options.history)
@@ -141,14 +137,14 @@ class Solver:
     def _starting_multipliers(self) -> Array | None:
         return self._multipliers
 
-    def _details(self, run: Run) -> dict[str, Any]:
+    def _details(self, parts: Ingredients) -> dict[str, Any]:
         """The fields of trust-constr's state, at the current point."""
-        now = build_result(run.monitor, Status.USER_STOP, "", self._bounds is not None)
+        now = build_result(parts.monitor, Ending(Status.USER_STOP), self._bounds is not None)
         shared = ("x", "fun", "grad", "jac", "lagrangian_grad", "constr", "v", "nhev")
         return {name: deepcopy(now[name]) for name in shared} | {
-            "njev": _gradient_count(run),
+            "njev": _gradient_count(parts),
             "method": self._method,
-            "execution_time": perf_counter() - run.clock.started,
+            "execution_time": perf_counter() - parts.clock.started,
         }
 
     def _take_up(self, state: Any, problem: Problem, hessian: HessianModel) -> None:
@@ -160,28 +156,27 @@ class Solver:
         if state["model"] == hessian.name:
             hessian.restore(state["memory"])
 
-    def _result(self, run: Run, status: Status, detail: str) -> OptimizeResult:
-        hessian = run.hessian
+    def _result(self, parts: Ingredients, ending: Ending) -> OptimizeResult:
+        hessian = parts.hessian
         stats = kernel_stats(self._subproblems.collect_counts())
         self._subproblems.shared.tally.clear()
-        stats |= run.tally
-        stats["linear_solver"] = run.qp.backend
-        stats["seconds"] = run.clock.totals()
+        stats |= parts.monitor.steps
+        stats["linear_solver"] = parts.model.qp.backend
+        stats["seconds"] = parts.clock.totals()
         return build_result(
-            run.monitor,
-            status,
-            detail,
+            parts.monitor,
+            ending,
             self._bounds is not None,
-            njev=_gradient_count(run),
+            njev=_gradient_count(parts),
             method=self._method,
             hessian=hessian.name,
             stats=stats,
             warm_state={
-                "multipliers": run.monitor.multipliers.copy(),
+                "multipliers": parts.iterate.multipliers.copy(),
                 "model": hessian.name,
                 "memory": hessian.state(),
             },
-            execution_time=perf_counter() - run.clock.started,
+            execution_time=perf_counter() - parts.clock.started,
         )
 
 

@@ -1,13 +1,11 @@
 """The optimisation methods, and the parts that they share."""
 
-from collections.abc import Callable
 from typing import Any
 
-from ..run.status import Status
 from . import fsqp, sl1qp, sqcqp, tsqp
-from .run import Run
+from .attempts import Method
 
-METHODS: dict[str, Callable[[Run], Status]] = {
+METHODS: dict[str, Method] = {
     "fsqp": fsqp.solve,
     "tsqp": tsqp.solve,
     "sl1qp": sl1qp.solve,

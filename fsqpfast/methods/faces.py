@@ -5,85 +5,85 @@ from math import isfinite
 import numpy as np
 
 from .._kernels import Kind, Linearisation
+from ..derivatives.first_order import Differentiator
 from ..problem.inputs import Array, Mask
-from ..problem.problem import Point
+from ..problem.tolerances import ROUNDINGS
+from ..run.iterate import Iterate
 from .fsqp.correction import CHEAP
-from .restoration.search import Restoration
-from .run import Run
+from .restoration.search import WELL_WITHIN, Restoration
 
 OFF_FACE = 1e-2  # units
 ON_FACE = 1e-8  # the distance from a bound in units, and a derivative's share of its usual size
 
 
-def better_point(run: Run, start: Array) -> tuple[Array, float] | None:
-    """A feasible point below the current solution, if that lies on a useless face: values and f."""
-    problem, point, n = run.problem, run.point, run.problem.n
-    reach = ON_FACE * point.rows.units
-    inward = 1.0 * (point.x - problem.lower[:n] <= reach) - (problem.upper[:n] - point.x <= reach)
-    if not inward.any():
-        return None
-    flat = (inward != 0) & _is_flat(run, point)
-    if flat.any() and (found := _below(run, _off_face(run, inward * flat))) is not None:
-        return found
-    if problem.has_equations and (inward * (start[:n] - point.x) > reach).any():
-        return _below(run, start) if _lost_a_variable(run, start) else None
-    return None
+class Faces:
+    def __init__(
+        self, iterate: Iterate, derivatives: Differentiator, restoration: Restoration
+    ) -> None:
+        self.iterate, self.derivatives, self.restoration = iterate, derivatives, restoration
+        self.problem, self.feas_tol = iterate.problem, iterate.options.feas_tol
 
-
-def _is_flat(run: Run, point: Point) -> Mask:
-    """The variables that neither the objective nor a binding row pushes, as in a zero product."""
-    y, rows = np.abs(run.monitor.multipliers), point.rows
-    terms = np.abs(point.gradient) + rows.pattern.transposed_times(
-        np.abs(rows.entries), y[run.problem.n :]
-    )
-    return terms * rows.units <= ON_FACE * run.monitor.meter.scale
-
-
-def _off_face(run: Run, inward: Array) -> Array | None:
-    """A step off these bounds, if the objective falls along it."""
-    problem, point = run.problem, run.point
-    values = problem.values_at(point.values, inward * point.rows.units, OFF_FACE)
-    if _is_outside(run, values):
-        if point.gradient.any() and problem.size >= CHEAP:  # a mere degeneracy is not worth a QP
+    def better_point(self, start: Array) -> tuple[Array, float] | None:
+        """A feasible point below the solution, if that lies on a useless face: values and f."""
+        point, (lower, upper) = self.iterate.point, self.derivatives.bounds
+        reach = ON_FACE * point.rows.units
+        inward = 1.0 * (point.x - lower <= reach) - (upper - point.x <= reach)
+        if not inward.any():
             return None
-        interior = run.derivatives.interior
-        step = interior.direction(problem, point.values, point.rows, OFF_FACE, strictly=True)[0]
-        values = problem.values_at(point.values, step, OFF_FACE / max(point.rows.size_of(step), 1))
-        if _is_outside(run, values):
-            return None
-    return values if _is_lower(point, problem.objective.value(values[: problem.n])) else None
-
-
-def _lost_a_variable(run: Run, start: Array) -> bool:
-    """Whether one that the equations held at the start has dropped out, as behind a shut valve."""
-
-    def holds(rows: Linearisation) -> Array:
-        weights = (run.problem.equations / rows.norms)[run.problem.n :]
-        return rows.pattern.transposed_times(np.abs(rows.entries), weights) * rows.units
-
-    lost = (holds(run.point.rows) <= ON_FACE) & (run.point.gradient == 0)
-    if not lost.any() or not (first := run.derivatives.rows_at(start)).finite:
-        return False
-    return bool((holds(first)[lost] > OFF_FACE).any())
-
-
-def _is_outside(run: Run, values: Array) -> bool:
-    allowed = 0 if run.derivatives.feasible else run.options.feas_tol
-    return run.problem.limits.excess(values) > allowed
-
-
-def _is_lower(point: Point, f: float) -> bool:
-    return isfinite(f) and f < point.f - 10 * point.rounding()
-
-
-def _below(run: Run, values: Array | None) -> tuple[Array, float] | None:
-    """The nearest feasible point, if it is lower by more than the tolerances explain."""
-    problem, monitor, feas_tol = run.problem, run.monitor, run.options.feas_tol
-    if values is not None and problem.limits.excess(values, None, Kind.EQUATION) > feas_tol / 10:
-        values = Restoration(run, feas_tol / 10).attempt(values)
-    if values is None or _is_outside(run, values):
+        flat = (inward != 0) & self._is_flat()
+        if flat.any() and (found := self._below(self._off_face(inward * flat))) is not None:
+            return found
+        if self.problem.has_equations and (inward * (start[: reach.size] - point.x) > reach).any():
+            return self._below(start) if self._lost_a_variable(start) else None
         return None
-    f = problem.objective.value(values[: problem.n])
-    slack = monitor.tolerable * OFF_FACE * monitor.meter.scale
-    slack += float(np.abs(monitor.multipliers) @ problem.limits.violations(run.point.values))
-    return (values, f) if _is_lower(run.point, f + slack) else None
+
+    def _is_flat(self) -> Mask:
+        """The variables that neither the objective nor a binding row pushes, as in a product."""
+        point, y = self.iterate.point, np.abs(self.iterate.multipliers[self.problem.n :])
+        forces = point.rows.pattern.transposed_times(np.abs(point.rows.entries), y)
+        return (np.abs(point.gradient) + forces) * point.rows.units <= ON_FACE * self.iterate.scale
+
+    def _off_face(self, inward: Array) -> Array | None:
+        """A step off these bounds, if the objective falls along it."""
+        problem, at, rows = self.problem, self.iterate.point.values, self.iterate.point.rows
+        values = problem.values_at(at, inward * rows.units, OFF_FACE)
+        if self._is_outside(values):
+            if self.iterate.point.gradient.any() and problem.size >= CHEAP:
+                return None  # a mere degeneracy is not worth a QP
+            step = self.derivatives.interior.direction(problem, at, rows, OFF_FACE, strictly=True)[
+                0
+            ]
+            values = problem.values_at(at, step, OFF_FACE / max(rows.size_of(step), 1))
+            if self._is_outside(values):
+                return None
+        return values if self._is_lower(problem.objective_at(values)) else None
+
+    def _lost_a_variable(self, start: Array) -> bool:
+        """Whether one that the equations held at the start has dropped out, as at a shut valve."""
+
+        def holds(rows: Linearisation) -> Array:
+            weights = (self.problem.equations / rows.norms)[self.problem.n :]
+            return rows.pattern.transposed_times(np.abs(rows.entries), weights) * rows.units
+
+        lost = (holds(self.iterate.point.rows) <= ON_FACE) & (self.iterate.point.gradient == 0)
+        if not lost.any() or not (first := self.derivatives.rows_at(start)).finite:
+            return False
+        return bool((holds(first)[lost] > OFF_FACE).any())
+
+    def _is_outside(self, values: Array) -> bool:
+        allowed = 0 if self.derivatives.feasible else self.feas_tol
+        return self.problem.limits.excess(values) > allowed
+
+    def _is_lower(self, f: float) -> bool:
+        return isfinite(f) and f < self.iterate.point.f - ROUNDINGS * self.iterate.point.rounding()
+
+    def _below(self, values: Array | None) -> tuple[Array, float] | None:
+        """The nearest feasible point, if it is lower by more than the tolerances explain."""
+        iterate, limits, enough = self.iterate, self.problem.limits, self.feas_tol / WELL_WITHIN
+        if values is not None and limits.excess(values, None, Kind.EQUATION) > enough:
+            values = self.restoration.attempt(values, enough)
+        if values is None or self._is_outside(values):
+            return None
+        f, slack = self.problem.objective_at(values), iterate.tolerable * OFF_FACE * iterate.scale
+        slack += float(np.abs(iterate.multipliers) @ limits.violations(iterate.point.values))
+        return (values, f) if self._is_lower(f + slack) else None

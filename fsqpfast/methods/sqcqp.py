@@ -1,64 +1,40 @@
 """Anitescu's sequential QCQP, globalised by an l1 merit function and a trust region."""
 
-from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, NonlinearConstraint
 
+from .._kernels import Outcome
 from ..derivatives.first_order import Differentiator
+from ..derivatives.quasi_newton import HessianModel
 from ..derivatives.row_hessians import RowHessians, RowSplitter, no_curvature
 from ..derivatives.second_order import NewtonHessian
-from ..problem.inputs import Array
 from ..problem.matrices import as_csr
-from ..problem.problem import Point
+from ..problem.problem import Point, Problem
 from ..problem.reading import read_problem
-from ..run.monitor import Monitor
+from ..run.clock import Clock
+from ..run.iterate import Iterate
 from ..run.options import Options
 from ..run.reporting import Reporter
-from ..run.status import Status, Stop
+from ..run.status import Ending
 from ..subproblems.pool import SubproblemPool
-from ..subproblems.quadratic import Curvature
+from ..subproblems.quadratic import Curvature, Solution
 from . import sl1qp
-from .globalisation.recovery import Rescue
-from .globalisation.trust_region import ACCEPT, TrustRegion
-from .run import Run
+from .globalisation.trust_region import Step, Trial, TrustRegion
+from .ingredients import Ingredients
 
-INNER_ITERATIONS = 60
-
-
-def solve(run: Run) -> Status:
-    run.begin(run.monitor.fallback[0])
-    region = TrustRegion(run)
-    qcqp, rescue = Qcqp(run, region), Rescue(run, region)
-    while (status := run.verdict()) is None:
-        step = qcqp.step()
-        if run.monitor.reconsider(step.multipliers):
-            continue
-        if step.size < 1e-15:
-            rescue.after_failure()
-            continue
-        run.clock.enter("search")
-        values = run.problem.values_at(run.point.values, step.d)
-        f, ratio = region.judge(values, step.predicted)
-        point = run.accept(values, f) if ratio >= ACCEPT else None
-        region.resize(ratio if point else -np.inf, step.size)
-        if point:
-            run.advance(point, step.multipliers, step.size)
-            region.reweigh()
-            rescue.watch(1.0 if step.hopeful else 0.0, step.size)
-    return status
+INNER_ITERATIONS, INNER_ACCURACY = 60, 100  # the inner tolerances are so many times finer
 
 
-@dataclass
-class Step:
-    d: Array
-    multipliers: Array
-    size: float
-    predicted: float
-    #: Whether the model's violation falls by a fair share.
-    hopeful: bool
+def solve(parts: Ingredients) -> Ending:
+    if ending := parts.sequence.begin(parts.monitor.incumbent.values):
+        return ending
+    region = TrustRegion(parts.iterate)
+    qcqp = Qcqp(parts.iterate, parts.hessian, parts.subproblems, region, parts.clock)
+    return sl1qp.loop(parts, region, qcqp)
 
 
 def _as_matrix(curvature: Curvature) -> Any:
@@ -72,35 +48,37 @@ class Qcqp:
     A quasi-Newton model knows only the Lagrangian, so with one the rows stay linear.
     """
 
-    def __init__(self, run: Run, region: TrustRegion) -> None:
-        self.run, self.region = run, region
-        self.loaded: Point | None = None
-        self.subproblems = SubproblemPool(run.subproblems.shared, keep=True)
-        self.subproblems.screened = run.subproblems.screened
+    def __init__(
+        self,
+        iterate: Iterate,
+        hessian: HessianModel,
+        outer: SubproblemPool,
+        region: TrustRegion,
+        clock: Clock,
+    ) -> None:
+        self.iterate, self.hessian, self.region, self.clock = iterate, hessian, region, clock
+        self.subproblems = SubproblemPool(outer.shared, keep=True)
+        self.subproblems.screened = outer.screened
         self.splitter = None
-        if isinstance(run.hessian, NewtonHessian):
-            self.splitter = RowSplitter(run.problem, run.hessian)
-        self.inner: Run | None = None
+        if isinstance(hessian, NewtonHessian):
+            self.splitter = RowSplitter(iterate.problem, hessian)
+        self.loaded: Point | None = None
+        self.inner: Ingredients | None = None
 
-    def _load(self) -> tuple[Any, RowHessians]:
-        run, point = self.run, self.run.point
-        run.clock.enter("hessian")
+    def _hessians(self) -> tuple[Any, RowHessians]:
+        point, y = self.iterate.point, self.iterate.multipliers
+        self.clock.enter("hessian")
         if self.splitter is None:
-            return _as_matrix(run.hessian.at(point, run.monitor.multipliers)), no_curvature()
-        return _as_matrix(run.hessian.at(point, np.zeros(run.problem.size))), self.splitter.at(
-            point
-        )
+            return _as_matrix(self.hessian.at(point, y)), no_curvature()
+        return _as_matrix(self.hessian.at(point, np.zeros(y.size))), self.splitter.at(point)
 
-    def _inner_run(self) -> Run:
+    def _problem(self) -> Problem:
         """In steps s = d / units, and with rows less their values at x, which would round them."""
-        point, (hessian, bends) = self.run.point, self.model
+        point, (hessian, bends) = self.iterate.point, self.model
         n, m, units = point.x.size, point.values.size - point.x.size, point.rows.units
-        jacobian, (down, up) = (
-            as_csr(point.rows.pattern, point.rows.entries),
-            self.region.step_bounds(),
-        )
-        scale = sparse.diags_array(units)
-        curvature = sparse.csr_array(scale @ hessian @ scale)
+        jacobian, scale = as_csr(point.rows.pattern, point.rows.entries), sparse.diags_array(units)
+        down, up = self.region.step_bounds()
+        curvature, slope = sparse.csr_array(scale @ hessian @ scale), point.gradient * units
         rows = NonlinearConstraint(
             lambda s: jacobian @ (s * units) + bends.forms(s * units, m) / 2,
             down[n:],
@@ -108,51 +86,39 @@ class Qcqp:
             jac=lambda s: (jacobian + bends.products(s * units, m)) @ scale,
             hess=lambda s, v: scale @ bends.weighted(v, n) @ scale,
         )
-        slope = point.gradient * units
-        problem = read_problem(
-            np.zeros(n),
-            lambda s: slope @ s + s @ (curvature @ s) / 2,
-            lambda s: slope + curvature @ s,
-            lambda s: curvature,
-            None,
-            (),
-            Bounds(down[:n] / units, up[:n] / units),
-            [rows] * bool(m),
-        )
-        outer = self.run.options
-        options = Options(INNER_ITERATIONS, tol=outer.target / 100, feas_tol=outer.feas_tol / 100)
-        derivatives = Differentiator(problem, options, self.subproblems, feasible=False)
-        if self.inner is not None and problem.inherit(self.inner.problem):
-            model = self.inner.hessian
-            model.rebind(derivatives)
-        else:
-            model = NewtonHessian(derivatives, None)
-        y = self.run.monitor.multipliers * np.append(units, np.ones(m))
-        monitor = Monitor(problem, options, Reporter(None, False, False), y)
-        monitor.meter.variation = self.run.monitor.meter.scale
-        self.inner = Run(derivatives, model, monitor, self.run.clock)
-        self.inner.persistent = False
-        return self.inner
+        fun, jac = lambda s: slope @ s + s @ (curvature @ s) / 2, lambda s: slope + curvature @ s
+        limits = Bounds(down[:n] / units, up[:n] / units), [rows] * bool(m)
+        return read_problem(np.zeros(n), fun, jac, lambda s: curvature, None, (), *limits)
 
     def step(self) -> Step:
-        run, region, point = self.run, self.region, self.run.point
+        iterate, region, point = self.iterate, self.region, self.iterate.point
         if self.loaded is not point:
-            self.model, self.loaded = self._load(), point
-        inner, n, units = self._inner_run(), run.problem.n, point.rows.units
-        try:
-            sl1qp.solve(inner)
-        except Stop:  # the inner run's last point is still a step
-            run.clock.check()
-        finally:
-            self.subproblems.collect_counts()
-        values, cost = inner.monitor.fallback
-        change = np.append(values[:n] * units, values[n:])
-        before = region.violation(point.values)
-        gain = before - region.violation(point.values, change)
-        y = region.without_box(
-            inner.monitor.multipliers / np.append(units, np.ones(values.size - n))
-        )
-        if gain > 100 * float(region.weights @ point.rows.noise):
+            self.model, self.loaded = self._hessians(), point
+        problem, outer = self._problem(), iterate.options
+        tol, feas_tol = outer.target / INNER_ACCURACY, outer.feas_tol / INNER_ACCURACY
+        options = Options(INNER_ITERATIONS, tol=tol, feas_tol=feas_tol)
+        derivatives = Differentiator(problem, options, self.subproblems, feasible=False)
+        if self.inner is not None and problem.inherit(self.inner.problem):
+            (model := self.inner.hessian).rebind(derivatives)
+        else:
+            model = NewtonHessian(derivatives, None)
+        units = np.append(point.rows.units, np.ones(problem.size - problem.n))
+        silent, y = Reporter(None, False, False), iterate.multipliers * units
+        inner = self.inner = Ingredients(derivatives, model, silent, self.clock, y)
+        inner.iterate.note_variation(iterate.scale)
+        inner.restoration.persistent = False
+        inner.monitor.ending_of(partial(sl1qp.solve, inner))  # its last point is a step in any case
+        self.subproblems.collect_counts()
+        self.clock.check()
+        values, cost = inner.monitor.incumbent
+        gain = region.violation() - region.violation(values * units)
+        if gain > region.rounding():
             region.mu = max(region.mu, 2 * cost / gain)
-        size = point.rows.size_of(change)
-        return Step(change[:n], y, size, region.mu * gain - cost, gain >= 0.02 * before)
+        y, sides = inner.iterate.multipliers / units, np.zeros(0, np.int8)
+        return region.step(Solution(Outcome.SOLVED, values * units, y, sides), gain, cost)
+
+    def trial(self, step: Step) -> Trial:
+        return self.region.trial(step.solution.step, step.predicted)
+
+    def learn(self, ratio: float) -> None:
+        """Each inner run starts afresh."""

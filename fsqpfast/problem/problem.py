@@ -142,6 +142,13 @@ class Problem:
             values[block.span] = block.function(x)
         return values
 
+    def objective_at(self, values: Array) -> float:
+        return self.objective.value(values[: self.n])
+
+    def is_start(self, values: Array) -> bool:
+        """Whether this is x0 as the user gave it."""
+        return self.start_as_given and bool((values[: self.n] == self.x0).all())
+
     def admits(self, x: Array) -> bool:
         """Whether the objective may be probed at x: equalities do not count."""
         values = self.limits.values_at(x)
@@ -185,6 +192,10 @@ class Problem:
     @property
     def coarsest(self) -> Smooth:
         return max((self.objective, *self.nonlinear), key=lambda part: part.precision)
+
+    @property
+    def coarsest_row(self) -> float:
+        return max([block.precision for block in self.nonlinear], default=EPS)
 
     def row_name(self, index: int) -> str:
         for block in self.blocks:

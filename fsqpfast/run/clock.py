@@ -6,6 +6,8 @@ from time import perf_counter
 from ..problem.functions import UserFunction
 from .status import Status, Stop
 
+MARGIN = 1.5  # times the longest stretch of work so far, which the next may take
+
 
 class Clock:
     """Time inside the user's functions is kept apart from every phase."""
@@ -39,11 +41,13 @@ class Clock:
 
     def check(self, calls: int = 0) -> None:
         """Stop if work as long as the longest stretch so far would pass the deadline."""
+        if self.deadline == inf:
+            return
         now = perf_counter()
         if self._checked is not None:
             self._longest = max(self._longest, now - self._checked)
         self._checked = now
-        if now + 1.5 * self._longest >= self.deadline:
+        if now + MARGIN * self._longest >= self.deadline:
             raise Stop(Status.TIME_LIMIT)
 
     def totals(self) -> dict[str, float]:

@@ -32,6 +32,8 @@ WITHOUT_EFFECT = frozenset(
     }
 )
 TRANSLATED = frozenset({"ftol", "gtol", "iprint", "verbose"})
+TARGET, ACCEPTABLE = 1e-8, 1e-6  # the KKT errors that a run aims at, and accepts at a stall
+FINEST_TARGET, FINEST_ACCEPTABLE = 1e-14, 1e-12  # rounding allows no less
 
 
 @dataclass(frozen=True)
@@ -69,18 +71,14 @@ class Options:
     #: The same, relative to each variable's size.
     finite_diff_rel_step: Any = None
     #: The error accepted at a stall. It follows `tol`, and is not an option of its own.
-    _acceptable: float = 1e-6
+    acceptable: float = ACCEPTABLE
 
     @property
     def target(self) -> float:
-        return 1e-8 if self.tol is None else self.tol
-
-    @property
-    def acceptable(self) -> float:
-        return self._acceptable
+        return TARGET if self.tol is None else self.tol
 
 
-NAMES = frozenset(field.name for field in fields(Options) if not field.name.startswith("_"))
+NAMES = frozenset(field.name for field in fields(Options)) - {"acceptable"}
 _DEFAULTS = Options()
 
 
@@ -181,9 +179,9 @@ def read_options(
     if values.get("tol") == 0:
         theirs.append(values.pop("tol"))
     if "tol" in values:
-        values["_acceptable"] = max(values["tol"], 1e-12)
+        values["acceptable"] = max(values["tol"], FINEST_ACCEPTABLE)
     elif theirs:
-        values["tol"] = min(max(min(theirs), 1e-14), 1e-6)
+        values["tol"] = min(max(min(theirs), FINEST_TARGET), ACCEPTABLE)
     if values.pop("iprint", 1) == 0:
         values["disp"] = False
     if values.pop("verbose", 0):

@@ -10,7 +10,7 @@ from ..problem.functions import EPS
 from ..problem.inputs import Array
 from ..problem.problem import Problem
 from .monitor import Monitor
-from .status import MESSAGES, Status
+from .status import MESSAGES, Ending, Status
 
 
 def slsqp_multipliers(blocks: list[Rows], y: Array) -> Array:
@@ -57,18 +57,14 @@ def _message(problem: Problem, values: Array, status: Status, detail: str) -> st
 
 
 def build_result(
-    monitor: Monitor, status: Status, detail: str, has_bounds: bool, **fields: Any
+    monitor: Monitor, ending: Ending, has_bounds: bool, **fields: Any
 ) -> OptimizeResult:
-    problem, (values, f) = monitor.problem, monitor.fallback
+    problem, iterate, (values, f) = monitor.problem, monitor.iterate, monitor.incumbent
     n, visible, objective = problem.n, problem.visible, problem.reported
     blocks = [block for block in problem.blocks if block is not objective]
-    if monitor.started and monitor.point.values is values:
-        point, y = monitor.point, monitor.multipliers.copy()
-        gradient, optimality, violation = (
-            point.gradient,
-            monitor.optimality,
-            monitor.meter.violation,
-        )
+    if monitor.is_at_iterate:
+        point, y = iterate.point, iterate.multipliers.copy()
+        gradient, optimality, violation = point.gradient, iterate.optimality, iterate.violation
         residual = point.rows.lagrangian_gradient(gradient, y)
         # A variable on its bound takes up what pushes it outwards.
         push = residual - y[:n]
@@ -82,11 +78,11 @@ def build_result(
         x=values[:visible].copy(),
         fun=f,
         jac=gradient,
-        success=status is Status.SOLVED,
-        status=status,
-        message=_message(problem, values, status, detail),
-        nit=monitor.nit,
-        niter=monitor.nit,
+        success=ending.status is Status.SOLVED,
+        status=ending.status,
+        message=_message(problem, values, ending.status, ending.detail),
+        nit=iterate.nit,
+        niter=iterate.nit,
         nfev=objective.function.calls,
         nhev=objective.hessian.calls if objective.hessian else 0,
         optimality=optimality,

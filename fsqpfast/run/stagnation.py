@@ -4,26 +4,29 @@ from math import inf
 
 from ..problem.inputs import Array
 from ..problem.problem import Point
+from ..problem.tolerances import ROUNDINGS
+from .iterate import Iterate
 
 WINDOW = 8  # steps or failed searches, more than a smooth run spends on its last digits
 IDLE = 1e-7  # the change in the objective, over its scale, that is no progress
 
 
-class Progress:
+class Stagnation:
     def __init__(self) -> None:
         #: The lowest iterate that met the rows, with its multipliers.
         self.best: tuple[Point, Array] | None = None
         self._level, self._count, self._window = inf, 0, float(WINDOW)
 
-    def note(self, point: Point, multipliers: Array, feasible: bool, scale: float) -> None:
-        if feasible and (self.best is None or point.f <= self.best[0].f):
-            self.best = point, multipliers
+    def note(self, iterate: Iterate) -> None:
+        point = iterate.point
+        if iterate.feasible and (self.best is None or point.f <= self.best[0].f):
+            self.best = point, iterate.multipliers
         self._count += 1
-        if abs(point.f - self._level) > IDLE * scale + 10 * point.rounding():
+        if abs(point.f - self._level) > IDLE * iterate.scale + ROUNDINGS * point.rounding():
             self._level, self._count = point.f, 0
 
     @property
-    def ended(self) -> bool:
+    def reached(self) -> bool:
         return self._count >= self._window
 
     def go_on(self, patience: float = 1.0) -> None:

@@ -1,6 +1,7 @@
 """How a run ended, and what to try next."""
 
 from enum import IntEnum
+from typing import Any, NamedTuple
 
 
 class Status(IntEnum):
@@ -43,8 +44,17 @@ NON_SMOOTH = (
 )
 
 
+class Ending(NamedTuple):
+    """What a step returns when the run cannot, or need not, go on."""
+
+    status: Status
+    detail: str = ""
+    #: With `INFEASIBLE`, the stacked values at which the violation was least.
+    least_violation: Any = None
+
+
 class Stop(Exception):
-    """Ends a run from any depth. The run returns its last iterate."""
+    """An interruption from within a call of the user's: a limit, or the callback's request."""
 
     def __init__(self, status: Status, detail: str = "") -> None:
         super().__init__(status, detail)

@@ -7,7 +7,7 @@ from time import perf_counter
 import numpy as np
 from numpy.typing import NDArray
 
-from .._kernels import Outcome, Pattern, QuadraticKernel
+from .._kernels import Linearisation, Outcome, Pattern, QuadraticKernel
 from ..problem.inputs import Array
 from ..run.status import Status, Stop
 from .backends import make_kernel
@@ -132,6 +132,14 @@ class Subproblem:
         self.noise = noise
         passes, low_rank = 2 if rescale else -1, (curvature.low_rank, curvature.signs)
         self.kernel.set_matrices(curvature.entries, jacobian[1], units, gradient, passes, *low_rank)
+
+    def linearise(
+        self, curvature: Curvature, rows: Linearisation, gradient: Array, rescale: bool = True
+    ) -> None:
+        """Load the rows of a point."""
+        self.load(
+            curvature, (rows.pattern, rows.entries), rows.units, gradient, rows.noise, rescale
+        )
 
     def pose(self, q: Array, down: Array, up: Array, price: Array | None = None) -> None:
         self.kernel.set_vectors(q, down, up, self.noise, price)

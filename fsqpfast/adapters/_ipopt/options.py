@@ -138,7 +138,7 @@ def _options(ours: dict[str, Any], theirs: dict[str, Any]) -> Options:
     if theirs.get("acceptable_iter") == 0:
         return read_options(mapped | ours | {"tol": options.target})
     acceptable = theirs.get("acceptable_tol", Options().acceptable)
-    return replace(options, _acceptable=max(acceptable, options.target))
+    return replace(options, acceptable=max(acceptable, options.target))
 
 
 def check_option(name: Any, value: Any) -> str:

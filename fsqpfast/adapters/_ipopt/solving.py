@@ -11,12 +11,12 @@ from scipy.optimize import OptimizeResult
 
 from ...api.checking import check_derivatives
 from ...api.solver import Solver
-from ...methods.run import Run
+from ...methods.ingredients import Ingredients
 from ...problem.inputs import Array, Mask
 from ...problem.problem import Problem
 from ...run.clock import Clock
 from ...run.reporting import Reporter
-from ...run.status import Status, Stop
+from ...run.status import Ending, Status, Stop
 from .._models.nlp import Nlp
 from .._models.starts import NEAR, inside, uneven
 from .options import Settings
@@ -92,7 +92,7 @@ class HostedSolver(Solver):
         self._listener: Listener | None = None
         self._calls_left: float | None = None
         self._given: Array | None = None
-        self._run: Run | None = None
+        self._parts: Ingredients | None = None
         self._nlp: Nlp | None = None
         self._names: list[str] | None = None
 
@@ -129,23 +129,23 @@ class HostedSolver(Solver):
         try:
             return self._from_best_start(arguments["x0"], unset)
         finally:
-            self._run = self._listener = None
+            self._parts = self._listener = None
 
     def point(self) -> Array:
         """For a listener: the current x."""
-        assert self._run is not None
-        return self._run.monitor.fallback[0][: self._run.problem.n].copy()
+        assert self._parts is not None
+        return self._parts.monitor.incumbent.values[: self._parts.problem.n].copy()
 
     def details(self) -> OptimizeResult:
         """For a listener: the current point, as a result."""
-        assert self._run is not None
+        assert self._parts is not None
         state: Any = OptimizeResult()
-        state.update(self._details(self._run))
+        state.update(self._details(self._parts))
         return self._in_tool_sense(state)
 
     def interrupt(self) -> None:
         """End the run at its next step, or after a few more calls of the model's functions."""
-        under_way = self._run is not None and self._run.monitor.started
+        under_way = self._parts is not None and self._parts.iterate.started
         self._calls_left = CALLS_AFTER_INTERRUPT if under_way else 0
 
     def _starts(self, x0: Array, unset: Mask | None) -> Iterator[Array]:
@@ -202,11 +202,11 @@ class HostedSolver(Solver):
     def _starting_multipliers(self) -> Array | None:
         return self._given
 
-    def _prepare(self, problem: Problem, clock: Clock) -> Run:
-        self._run = super()._prepare(problem, clock)
+    def _prepare(self, problem: Problem, clock: Clock) -> Ingredients:
+        self._parts = super()._prepare(problem, clock)
         for function in problem.user_functions():
             function.before = partial(self._before_call, function.before)
-        return self._run
+        return self._parts
 
     def _before_call(self, limits: Callable[[int], None] | None, calls: int) -> None:
         if self._calls_left is not None:
@@ -235,9 +235,10 @@ class HostedSolver(Solver):
             message = message.replace("unbounded below", "unbounded above")
         return PYTHON_ADVICE.sub("", message)
 
-    def _result(self, run: Run, status: Status, detail: str) -> OptimizeResult:
-        result = self._in_tool_sense(super()._result(run, status, detail))
-        message = self.stopped if status is Status.USER_STOP else self._reworded(result.message)
+    def _result(self, parts: Ingredients, ending: Ending) -> OptimizeResult:
+        result = self._in_tool_sense(super()._result(parts, ending))
+        stopped = ending.status is Status.USER_STOP
+        message = self.stopped if stopped else self._reworded(result.message)
         ipopt = return_status(result, self._options.target, self.settings.cpu_time)
         result.update(message=message, return_status=ipopt)
         return result

@@ -12,12 +12,12 @@ from ...problem.problem import Point, Problem
 from ...subproblems.quadratic import Subproblem
 from .method import BarrierMethod, Progress
 from .objectives import BarrierObjective, Distance, RowCurvature
-from .parameter import BarrierParameter
+from .parameter import CENTRED, BarrierParameter
 from .state import first_slacks, pairs_of, row_weights
 
 FIRST_MU = 0.1  # over the objective's scale
-LEAST_MU = 1e-12
-ELASTIC_PROXIMAL = 1e-2
+LEAST_MU, LEAST_SLACK = 1e-12, 1e-30  # the second only keeps mu / s finite
+ELASTIC_PROXIMAL = 1e-2  # times sqrt(mu): the curvature that stands in for an objective
 RESTORED = 0.3  # the share of the violation at which a restoration ends
 STATIONARY = 1e-6  # the error, over the violation, at which it has found a local minimum instead
 SLUGGISH, IDLE_STEPS = 1e-2, 25  # it also ends after so many steps that do not gain this share
@@ -49,7 +49,7 @@ def elastic_method(space: Workspace, values: Array, weights: Array) -> BarrierMe
     gain = prices * gaps[: pairs.elastic]
     far = (np.hypot(gain, 2 * mu) + np.abs(gain)) / 2
     s, t = ((mu + np.where(side, far, mu * mu / far)) / prices for side in (gain > 0, gain <= 0))
-    slacks = np.concatenate([s, np.maximum(gaps[pairs.elastic :], 1e-30), t])
+    slacks = np.concatenate([s, np.maximum(gaps[pairs.elastic :], LEAST_SLACK), t])
     start, parameter = (point, slacks, mu / slacks), BarrierParameter(mu, 1.0, LEAST_MU)
     return BarrierMethod(problem, space.qp, flat, pairs, start, parameter, ELASTIC_PROXIMAL)
 
@@ -99,9 +99,8 @@ class Follower:
         return progress is Progress.GOING
 
     def _pairs_at(self, point: Point) -> Pairs:
-        return pairs_of(
-            self.space.problem, self.space.emphasis * row_weights(self.space.problem, point)
-        )
+        problem = self.space.problem
+        return pairs_of(problem, self.space.emphasis * row_weights(problem, point))
 
     def _method(
         self, pairs: Pairs, start: tuple[Point, Array, Array], mu: float, scale: float
@@ -136,15 +135,17 @@ class Follower:
         else:  # while the barrier's gap is large, it may be what holds the violation up
             gap = elastic.state.mean_product * elastic.pairs.count
             self._idle += IDLE_STEPS // 5 if gap < SLUGGISH * violation else 1
-        stationary = elastic.state.error() <= max(STATIONARY * min(violation, 1), 10 * LEAST_MU)
-        return going and not stationary and self._idle < IDLE_STEPS
+        stationary = max(STATIONARY * min(violation, 1), CENTRED * LEAST_MU)
+        return going and not elastic.state.error() <= stationary and self._idle < IDLE_STEPS
 
     def _resume(self, values: Array, mu: float) -> bool:
         point = self.objective.point(values, self.objective.value(values))
         if point is None:
             return False
         pairs, scale = self._pairs_at(point), self.main.parameter.scale
-        least = np.where(pairs.where < pairs.n, 1e-30, mu / scale / pairs.weights[pairs.where])
+        least = np.where(
+            pairs.where < pairs.n, LEAST_SLACK, mu / scale / pairs.weights[pairs.where]
+        )
         s = np.maximum(pairs.gaps(values), least)
         mu = min(max(mu, self.main.parameter.mu), scale)
         self.main, self.elastic = self._method(pairs, (point, s, mu / s), mu, scale), None

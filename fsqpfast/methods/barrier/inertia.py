@@ -5,6 +5,9 @@ from ..._kernels import PathSystem
 FIRST_SHIFT, LEAST_SHIFT, MOST_SHIFT = 1e-4, 1e-8, 1e20  # over the objective's scale
 #: Of the scaled KKT matrix: when rounding may have turned a pivot, and at most. It then fades.
 AGAINST_ROUNDING, MOST_REGULARISATION = 1e-8, 1e-4
+FADING, GROWTH = 10, 100  # of the regularisation
+SHIFT_FALL, SHIFT_GROWTH = 3, 8  # Wächter and Biegler's factors
+UNSHIFTED_EVERY = 3  # steps: H has just been indefinite, so it is tried as it is only now and then
 
 
 class InertiaCorrection:
@@ -14,17 +17,17 @@ class InertiaCorrection:
     def factor(self, system: PathSystem, base: float, scale: float) -> bool:
         """Factor with a shift of at least base * scale. Returns whether any shift did it."""
         last, self.streak = self.shift, self.streak + 1
-        # H has just been indefinite, so it is tried unshifted only now and then.
-        shift = last / 3 if last > LEAST_SHIFT and self.streak % 3 else 0.0
-        self.regularisation /= 10
+        shift = last / SHIFT_FALL if last > LEAST_SHIFT and self.streak % UNSHIFTED_EVERY else 0.0
+        self.regularisation /= FADING
         while excess := system.factor((base + shift) * scale, self.regularisation):
             if shift > MOST_SHIFT:
                 return False
             if self.regularisation < AGAINST_ROUNDING and (excess > 0 or not last):
                 self.regularisation = AGAINST_ROUNDING
             elif excess > 0 and self.regularisation < MOST_REGULARISATION:
-                self.regularisation *= 100
+                self.regularisation *= GROWTH
             else:
-                shift = 8 * shift or (max(last / 3, LEAST_SHIFT) if last else FIRST_SHIFT)
+                first = max(last / SHIFT_FALL, LEAST_SHIFT) if last else FIRST_SHIFT
+                shift = SHIFT_GROWTH * shift or first
         self.shift = shift
         return True

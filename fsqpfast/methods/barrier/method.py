@@ -16,8 +16,9 @@ from .parameter import BarrierParameter
 from .search import Arrival, Direction, FilterSearch
 from .state import PrimalDual
 
-TO_BOUNDARY = 0.99  # the share of its room that a pair may use; it nears 1 as mu falls
-LEAST_STIFFNESS, MOST_STIFFNESS = 1e-4, 1e8  # shifts, over the scale, after short or failed steps
+TO_BOUNDARY = 0.99  # the fraction to the boundary; it nears 1 as mu falls
+LEAST_DAMPING, MOST_DAMPING = 1e-4, 1e8  # shifts, over the scale, after short or failed steps
+EASING, AFTER_CUTS, AFTER_FAILURE = 10, 4, 1e3  # the factors by which it falls and grows
 MANY_CUTS = 4  # of one step, after which the next is made shorter
 TRUSTED_PROBE = 0.5  # the length from which the affine step's second-order term is used
 FEASIBLE = 1e-6  # the residual below which a failure is not blamed on infeasibility
@@ -50,7 +51,7 @@ class BarrierMethod:
         y = pairs.multipliers(start[2], zero, zero, 0.0)
         self.state = PrimalDual(pairs, parameter.scale, *start, y)
         self.search = FilterSearch(problem, objective, self.state.theta)
-        self.inertia, self.proximal, self.stiffness = InertiaCorrection(), proximal, 0.0
+        self.inertia, self.proximal, self.damping = InertiaCorrection(), proximal, 0.0
         #: That of the last step, or 0 if it failed.
         self.length = 0.0
         self._thetas: deque[float] = deque(maxlen=JAM_STEPS)
@@ -63,8 +64,7 @@ class BarrierMethod:
         arrival = None
         if (system := self._factor()) is not None:
             d = self._direction(system)
-            mu, scale = self.parameter.mu, self.parameter.scale
-            arrival = self.search.along(system, self.pairs, self.state, d, mu, scale)
+            arrival = self.search.along(system, self.state, d, self.parameter)
         if arrival is None:
             return self._after_failure()
         self._move(arrival, d)
@@ -80,7 +80,7 @@ class BarrierMethod:
         rows, self._loaded = point.rows, point
         size = self.parameter.scale / rows.units if self.proximal else point.gradient
         rescale, self._loads = self._loads % RESCALE_EVERY == 0, self._loads + 1
-        self.qp.load(curvature, (rows.pattern, rows.entries), rows.units, size, rows.noise, rescale)
+        self.qp.linearise(curvature, rows, size, rescale)
 
     def restate(self, pairs: Pairs, scale: float) -> None:
         """Go on from the same point with other limits, weights or scale."""
@@ -100,7 +100,7 @@ class BarrierMethod:
         state, scale, system = self.state, self.parameter.scale, self.qp.kernel.path_system()
         values, noise = state.point.values, state.point.rows.noise
         system.pose(self.pairs, values, noise, state.s, state.z, state.lagrangian_gradient)
-        base = self.stiffness + self.proximal * (self.parameter.mu / scale) ** 0.5
+        base = self.damping + self.proximal * (self.parameter.mu / scale) ** 0.5
         return system if self.inertia.factor(system, base, scale) else None
 
     def _direction(self, system: PathSystem) -> Direction:
@@ -122,9 +122,9 @@ class BarrierMethod:
         self.state = PrimalDual(pairs, parameter.scale, arrival.point, arrival.s, z, y)
         self._thetas.append(self.state.theta)
         if arrival.cuts == 0:
-            self.stiffness = self.stiffness / 10 if self.stiffness > LEAST_STIFFNESS**2 else 0.0
+            self.damping = self.damping / EASING if self.damping > LEAST_DAMPING**2 else 0.0
         elif arrival.cuts >= MANY_CUTS:
-            self.stiffness = max(4 * self.stiffness, LEAST_STIFFNESS)
+            self.damping = max(AFTER_CUTS * self.damping, LEAST_DAMPING)
 
     def _is_jammed(self) -> bool:
         thetas = self._thetas
@@ -140,5 +140,5 @@ class BarrierMethod:
         elif self.state.primal > FEASIBLE and not self.pairs.elastic:
             return Progress.JAMMED
         else:
-            self.stiffness = max(1e3 * self.stiffness, LEAST_STIFFNESS)
-        return Progress.STALLED if self.stiffness > MOST_STIFFNESS else Progress.GOING
+            self.damping = max(AFTER_FAILURE * self.damping, LEAST_DAMPING)
+        return Progress.STALLED if self.damping > MOST_DAMPING else Progress.GOING

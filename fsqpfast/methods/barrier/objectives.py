@@ -17,6 +17,7 @@ from ...subproblems.quadratic import Curvature
 FLAT_STEPS = 6  # taken without the rows' curvature, before it is worth its finite differences
 BENT = 1e-5  # the relative change in a Jacobian that the error of its differences cannot explain
 SURPRISE = 1e3  # times its size, by which the objective may exceed its model on a return inside
+EXACT = 1e-9  # the relative miss of the model, up to which the filter's entries still compare
 
 
 class BarrierObjective(Protocol):
@@ -139,11 +140,11 @@ class GuardedObjective:
     def point(self, values: Array, f: float) -> Point | None:
         if not self._is_inside(values):
             return self._outside(values, f)
-        true = self.problem.objective.value(values[: self.problem.n])
+        true = self.problem.objective_at(values)
         if not (isfinite(true) and true - f <= SURPRISE * max(abs(f), abs(self.anchor.f), 1)):
             return None
         if (point := self.differentiate(values, true)) is not None:
-            self.surprised = abs(true - f) > 1e-9 * abs(true)
+            self.surprised = abs(true - f) > EXACT * abs(true)
             self.anchor, self.inside, self._model = point, True, None
         return point
 

@@ -9,6 +9,7 @@ from .state import PrimalDual
 MEMORY, PROGRESS = 4, 0.9
 CENTRED = 10.0  # a barrier problem is solved once its error is this many times its parameter
 LEAST_SHARE = 1e-2  # of the other errors, below which a free parameter does not fall
+FIRST_SHARE, FALL = 0.8, 0.2  # a monotone parameter, over the mean product; its slowest fall
 HIGHEST = 1e3  # times the objective's scale
 
 
@@ -32,7 +33,7 @@ class BarrierParameter:
             self.free = True
             self.errors.append(error)
         while not self.free and self.mu > self.floor and self._is_solved(state, decrement):
-            self._set(self.mu * min(0.2, (self.mu / self.scale) ** 0.5))
+            self._set(self.mu * min(FALL, (self.mu / self.scale) ** 0.5))
             decrement = inf
         return (self.free and state.s.size > 0) or self.mu != before
 
@@ -43,7 +44,7 @@ class BarrierParameter:
 
     def fix(self, state: PrimalDual, least: float = 0.0) -> None:
         self.free = False
-        self._set(max(0.8 * state.mean_product, least))
+        self._set(max(FIRST_SHARE * state.mean_product, least))
 
     def _set(self, mu: float) -> None:
         self.mu = min(max(mu, self.floor), HIGHEST * self.scale)

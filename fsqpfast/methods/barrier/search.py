@@ -3,17 +3,20 @@
 from dataclasses import dataclass
 from math import inf, isfinite
 
-from ..._kernels import Pairs, PathSystem, first_non_finite
+from ..._kernels import PathSystem, first_non_finite
 from ...problem.inputs import Array
 from ...problem.problem import Point, Problem
+from ...problem.tolerances import LOST_STEP, ROUNDINGS
 from .objectives import BarrierObjective
+from .parameter import BarrierParameter
 from .state import PrimalDual
 
 CUTS, CORRECTIONS = 14, 4
 ARMIJO, THETA_GAIN, PHI_GAIN = 1e-8, 1e-5, 1e-8  # the shares of a fall that count as progress
 SMALL_THETA, LARGE_THETA = 1e-4, 1e2  # times the start's: where phi must fall, and the most
 LARGEST_RISE = 1e3  # of phi, times its size, that a fall in theta may buy
-NEGLIGIBLE = 1e-13  # units, below which a step is lost in rounding
+PHI_POWER, THETA_POWER = 2.3, 1.1  # of the switching condition
+STEEPEST, PHI_ROUNDING = 1e100, 1e-14  # a slope whose power is finite; the error of a sum of logs
 
 #: Stacked values, the objective and the slacks.
 Trial = tuple[Array, float, Array]
@@ -48,16 +51,9 @@ class FilterSearch:
         self.filter: list[tuple[float, float]] = []
 
     def along(
-        self,
-        system: PathSystem,
-        pairs: Pairs,
-        state: PrimalDual,
-        d: Direction,
-        mu: float,
-        scale: float,
+        self, system: PathSystem, state: PrimalDual, d: Direction, parameter: BarrierParameter
     ) -> Arrival | None:
-        test = _Test(self, pairs, state, d, mu, scale)
-        length = d.primal
+        test, length = _Test(self, state, d, parameter), d.primal
         for cuts in range(CUTS):
             values = self.problem.values_at(state.point.values, d.step, length)
             s = state.s * (1 + length * d.s_move)
@@ -96,20 +92,15 @@ class _Test:
     """Judges the trial points of one search. `theta` is the last one's."""
 
     def __init__(
-        self,
-        search: FilterSearch,
-        pairs: Pairs,
-        state: PrimalDual,
-        d: Direction,
-        mu: float,
-        scale: float,
+        self, search: FilterSearch, state: PrimalDual, d: Direction, parameter: BarrierParameter
     ) -> None:
-        self.search, self.pairs, self.state, self.mu, self.scale = search, pairs, state, mu, scale
-        point, self.theta = state.point, inf
+        point, pairs, mu, self.theta = state.point, state.pairs, parameter.mu, inf
+        self.search, self.pairs, self.state = search, pairs, state
+        self.mu, self.scale = mu, parameter.scale
         self.phi = point.f + pairs.barrier(state.s, mu)
         self.slope = float(point.gradient @ d.step[: pairs.n]) + pairs.slope(state.s, d.s_move, mu)
-        self.rounding = 1e-14 * abs(self.phi) + 10 * point.rounding()
-        self.negligible = point.rows.size_of(d.step) < NEGLIGIBLE
+        self.rounding = PHI_ROUNDING * abs(self.phi) + ROUNDINGS * point.rounding()
+        self.negligible = point.rows.size_of(d.step) < LOST_STEP
 
     def judge(self, values: Array, s: Array, length: float, most: float = inf) -> Trial | None:
         """The trial, if it is acceptable and its theta is at `most` this."""
@@ -132,13 +123,12 @@ class _Test:
         ):
             return False
         armijo = rise <= ARMIJO * length * self.slope
-        descends = length * min(max(-self.slope / self.scale, 0), 1e100) ** 2.3 > before**1.1
+        fall = min(max(-self.slope / self.scale, 0), STEEPEST)
+        descends = length * fall**PHI_POWER > before**THETA_POWER
         if descends and before <= SMALL_THETA * search.first_theta:
             return armijo
-        corner = (
-            (1 - THETA_GAIN) * before,
-            self.phi + self.rounding - PHI_GAIN * before * self.scale,
-        )
+        wanted = self.phi + self.rounding - PHI_GAIN * before * self.scale
+        corner = (1 - THETA_GAIN) * before, wanted
         if theta > corner[0] and phi > corner[1]:
             return False
         if before and not (descends and armijo):

@@ -8,6 +8,8 @@ from ...problem.problem import Point, Problem
 
 PUSH = 1e-2  # the share of a limit's size, or of a range, by which a cold start moves inside
 FLATTEST, STEEPEST = 1e-3, 100.0  # rows and objectives between these slopes are left unscaled
+LEAST_PUSH = 1e-3  # the share of its push that even a bound's slack gets
+FIXED, NO_SLOPE = 1e-30, 1e-100  # below these, a unit is a fixed variable's, and a slope is none
 
 
 class PrimalDual:
@@ -19,7 +21,7 @@ class PrimalDual:
     def __init__(
         self, pairs: Pairs, scale: float, point: Point, s: Array, z: Array, y: Array
     ) -> None:
-        self.point, self.s, self.z, self.y = point, s, z, y
+        self.pairs, self.point, self.s, self.z, self.y = pairs, point, s, z, y
         #: The rows' weighted residuals: their sum, which the filter sees, and the largest.
         self.theta, self.primal = pairs.infeasibility(point.values, s, point.rows.noise)
         self._least, self.mean_product, self._most = pairs.products(s, z)
@@ -47,8 +49,8 @@ def row_weights(problem: Problem, point: Point) -> Array:
 
 
 def objective_scale(point: Point) -> float:
-    slope = float(np.abs(point.gradient[point.rows.units > 1e-30]).max(initial=0))
-    return slope / min(max(slope, 1), STEEPEST) if slope > 1e-100 else 1.0
+    slope = float(np.abs(point.gradient[point.rows.units > FIXED]).max(initial=0))
+    return slope / min(max(slope, 1), STEEPEST) if slope > NO_SLOPE else 1.0
 
 
 def pairs_of(problem: Problem, weights: Array, price: Array | None = None) -> Pairs:
@@ -83,4 +85,4 @@ def first_slacks(pairs: Pairs, values: Array, share: float) -> Array:
     pushes[gaps >= 0] *= PUSH
     least = np.maximum(pushes, np.minimum(-gaps, widths / 2))
     slacks = np.where(pairs.where < pairs.n, gaps, np.clip(gaps, least, widths - pushes))
-    return np.maximum(slacks, 1e-3 * pushes)
+    return np.maximum(slacks, LEAST_PUSH * pushes)

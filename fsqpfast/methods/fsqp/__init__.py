@@ -1,13 +1,9 @@
 """Feasible SQP (Lawrence and Tits): every iterate satisfies the inequalities."""
 
-from ...run.status import Status
-from ..restoration.search import first_feasible
-from ..run import Run
+from ...run.status import Ending
+from ..ingredients import Ingredients
 from . import hybrid, paper
 
 
-def solve(run: Run) -> Status:
-    if run.options.variant != "paper":
-        return hybrid.solve(run)
-    run.begin(first_feasible(run))
-    return paper.iterate(run)
+def solve(parts: Ingredients) -> Ending:
+    return (paper if parts.options.variant == "paper" else hybrid).solve(parts)

@@ -8,11 +8,17 @@ import numpy as np
 from ..._kernels import Arc, Outcome
 from ...problem.inputs import Array
 from ...problem.problem import Point, Problem
+from ...problem.tolerances import SHORT_STEP
 from ...subproblems.quadratic import Sides, Solution, Subproblem
 from ...subproblems.working_set import WorkingSetSubproblem
 
 CORRECTIONS = 8  # for each step length
 CHEAP = 300  # variables and rows up to which any projection costs little
+JOINS = 3  # rounds in which rows that a correction violates are held too
+LAST_RESORT, SLIGHT = 0.25, 1e-2  # a step length, or an excess over it, that is worth a projection
+ROUGH = 0.1  # the accuracy of a projection
+FALL, QUICK_FALL = 0.9, 0.25  # the shares of the excess, and of the shortfall, that progress leaves
+ROUNDING = 1e-12  # a length or an excess that shows nothing
 
 
 class Corrector:
@@ -51,35 +57,35 @@ class Corrector:
             if excess == inf or setbacks > 1:
                 break
             if count:
-                arc.deepen(trial, 0.5 if length > 1e-6 else 1.0)
+                arc.deepen(trial, 0.5 if length > SHORT_STEP else 1.0)
             # A large projection is worth its cost only when a shorter step would not do instead.
-            insist = t <= 0.25 or self.cheap or excess < 1e-2 * length
+            insist = t <= LAST_RESORT or self.cheap or excess < SLIGHT * length
             correction = self._correction(arc, trial, sides, insist and excess > 0)
-            if correction is None or rows.size_of(correction.step) > 2 * length + 1e-12:
+            if correction is None or rows.size_of(correction.step) > 2 * length + ROUNDING:
                 break
             trial, sides = problem.values_at(trial, correction.step), correction.sides
             least, excess = min(least, excess or inf), problem.limits.excess(trial, rows.norms)
             if not excess:
                 inside, before, cost = trial, cost, 0.0 if shortfall is None else shortfall(trial)
-                if not 1 < cost < before / 4:
+                if not 1 < cost < QUICK_FALL * before:
                     return trial
-            setbacks += excess > max(0.9 * least, 1e-12)
+            setbacks += excess > max(FALL * least, ROUNDING)
         return inside
 
     def _correction(self, arc: Arc, trial: Array, sides: Sides, insist: bool) -> Solution | None:
         qp = self.qp
         qp.pose(self.no_force, *arc.step_bounds(trial))
-        correction = qp.least_squares(0.0, sides, joins=3)
+        correction = qp.least_squares(0.0, sides, JOINS)
         if not correction.solved and insist and self.make_convex is not None:
             # The rows cannot all be held as equalities: project on the inequalities instead.
             qp.pose(self.no_force, *arc.step_bounds(trial, hold=False))
-            correction = qp.solve(0.0, sides, accuracy=0.1)
+            correction = qp.solve(0.0, sides, ROUGH)
             if correction.outcome == Outcome.NONCONVEX and self.make_convex():
-                correction = qp.solve(0.0, sides, accuracy=0.1)
+                correction = qp.solve(0.0, sides, ROUGH)
             if not correction.solved and self.cheap and self.problem.has_equations:
                 # On the equations there may be no inside, as with caps that add up to a budget.
                 down, up = arc.step_bounds(trial, hold=False)
                 down[self.problem.equations], up[self.problem.equations] = -inf, inf
                 qp.pose(self.no_force, down, up)
-                correction = qp.solve(0.0, sides * ~self.problem.equations, accuracy=0.1)
+                correction = qp.solve(0.0, sides * ~self.problem.equations, ROUGH)
         return correction if correction.solved else None

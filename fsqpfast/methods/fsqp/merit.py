@@ -6,30 +6,34 @@ import numpy as np
 
 from ...problem.inputs import Array
 from ...problem.problem import Point
+from ...problem.tolerances import ROUNDINGS, TINY
+from ...run.iterate import Iterate
 from ...subproblems.quadratic import Solution
-from ..run import Run
+from ..globalisation.weights import lagging
 
 BEARABLE = 0.3  # of a step's predicted descent
+CEILING = 10  # times the start's violation, or one for each equation, which no trial may pass
+LEAST_GAIN, LEAST_RHO = 1e-12, 1e-6  # a gain that is more than rounding; rho over the scale
 
 
 class Merit:
     """Without nonlinear equalities it is the objective. Weights undo the rows' own scales."""
 
-    def __init__(self, run: Run) -> None:
-        self.run, self.limits = run, run.problem.limits
-        self.active, self.equations = run.problem.has_equations, run.problem.equations
+    def __init__(self, iterate: Iterate) -> None:
+        self.iterate, self.limits = iterate, iterate.problem.limits
+        self.active, self.equations = iterate.problem.has_equations, iterate.problem.equations
         self.restart()
 
     def restart(self) -> None:
-        self.rho, run = 0.0, self.run
+        self.rho, point = 0.0, self.iterate.point
         if self.active:
-            self.norms = run.point.rows.norms
+            self.norms = point.rows.norms
             self.weights = self.equations / self.norms
-            self.ceiling = 10 * max(self.violation(run.point.values), float(self.equations.sum()))
+            self.ceiling = CEILING * max(self.violation(point.values), float(self.equations.sum()))
 
     def reweigh(self, point: Point) -> None:
         if self.active:
-            self.norms = np.clip(self.norms, point.rows.norms / 4, point.rows.norms * 100)
+            self.norms = lagging(self.norms, point.rows.norms)
             self.weights = self.equations / self.norms
             self.ceiling = max(self.ceiling, 2 * self.violation(point.values))
 
@@ -54,8 +58,9 @@ class Merit:
             return
         gain = self.gain(point, direction.step)
         slope = float(point.gradient @ direction.step[: point.x.size])
-        need = 2 * max(self.largest(direction.multipliers), slope / gain if gain > 1e-12 else 0.0)
-        self.rho = price or max(need, (self.rho + need) / 4, 1e-6 * self.run.monitor.meter.scale)
+        descending = slope / gain if gain > LEAST_GAIN else 0.0
+        need = 2 * max(self.largest(direction.multipliers), descending)
+        self.rho = price or max(need, (self.rho + need) / 4, LEAST_RHO * self.iterate.scale)
 
     def shortfall(
         self, point: Point, step: Array, t: float, descent: float
@@ -64,7 +69,7 @@ class Merit:
         if not self.active:
             return None
         predicted = self.violation(point.values, t * step)
-        bearable = -BEARABLE * t * descent + self.rounding(point) + 1e-300
+        bearable = -BEARABLE * t * descent + self.rounding(point) + TINY
         return lambda values: self.rho * (self.violation(values) - predicted) / bearable
 
     def allows(self, values: Array) -> bool:
@@ -79,4 +84,4 @@ class Merit:
     def rounding(self, point: Point) -> float:
         """The error in the merit function's value."""
         error = self.rho * float(self.weights @ point.rows.noise) if self.active else 0.0
-        return 10 * (point.rounding() + error)
+        return ROUNDINGS * (point.rounding() + error)

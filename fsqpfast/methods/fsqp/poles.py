@@ -5,10 +5,12 @@ import numpy as np
 from ...problem.inputs import Array
 from ...problem.problem import Point, Problem
 
-TO_BOUNDARY = 0.9
+TO_BOUNDARY = 0.9  # the share of the way to such a bound that a step may go
+STEEPER = 5  # times the last gradient, from which a pole is suspected
+BACK = 1e-5  # the share of the step by which the objective is probed behind its end
 
 
-class Walls:
+class PoleBounds:
     """There the gradient is huge, and one secant pair would spoil a quasi-Newton model."""
 
     def __init__(self, problem: Problem) -> None:
@@ -19,22 +21,22 @@ class Walls:
     def hit(self, old: Point, new: Point) -> bool:
         """Whether the step landed on a bound that throws it back. Such bounds are remembered."""
         steepest = old.rows.size_of(old.gradient)
-        if old.rows.size_of(new.gradient) < 5 * steepest:
+        if old.rows.size_of(new.gradient) < STEEPER * steepest:
             return False
-        steep = np.abs(new.gradient) > 5 * steepest * old.rows.units
+        steep = np.abs(new.gradient) > STEEPER * steepest * old.rows.units
         problem = self.problem
         bounds = np.array([problem.lower[: problem.n], problem.upper[: problem.n]])
-        walls = steep & (new.x == bounds) & (old.x != bounds)
+        poles = steep & (new.x == bounds) & (old.x != bounds)
         # Differences may miss even the sign of such a slope, so values decide.
-        back = new.x + 1e-5 * (old.x - new.x)
-        if not (walls.any() and problem.admits(back) and problem.objective.value(back) < new.f):
+        back = new.x + BACK * (old.x - new.x)
+        if not (poles.any() and problem.admits(back) and problem.objective.value(back) < new.f):
             return False
         if self.shares is None:
             self.shares = np.ones(bounds.shape)
-        self.shares[walls] = TO_BOUNDARY
+        self.shares[poles] = TO_BOUNDARY
         return True
 
-    def shorten(self, room: tuple[Array, Array]) -> None:
+    def shorten(self, bounds: tuple[Array, Array]) -> None:
         if self.shares is not None:
-            for limits, shares in zip(room, self.shares, strict=True):
+            for limits, shares in zip(bounds, self.shares, strict=True):
                 limits[: shares.size] *= shares

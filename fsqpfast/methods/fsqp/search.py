@@ -4,60 +4,64 @@ from math import isfinite
 
 from ..._kernels import Arc
 from ...problem.problem import Point
+from ...problem.tolerances import NULL_STEP, TINY
+from ...run.iterate import Iterate
 from ...subproblems.quadratic import Solution
-from ..run import Run
+from ..shared.start import Differentiate
 from .correction import Corrector
 from .direction import Directions
+from .poles import TO_BOUNDARY
 
 ARMIJO = 1e-2
 TILT = 1e-2  # the largest share of the predicted decrease that is spent on going inside
+TILT_POWER = 2.5  # of the step's length: between 2 and 3, as superlinear convergence needs
 LONGEST = 10.0  # units, or times the last step if its first trial was accepted
+SHORTEST = 1e-12  # of the first trial's length
+DEEPEST_CUT, MILDEST_CUT = 0.1, 0.5  # shares of a failed trial's length
+UNSEEN = 1e-3  # the share of the merit's rounding, below which a predicted fall is not sought
 
 
 class Search:
-    def __init__(self, run: Run, directions: Directions) -> None:
-        self.run, self.problem, self.directions = run, run.problem, directions
-        self.merit, self.walls = directions.merit, directions.walls
-        self.longest = LONGEST
-        self.corrector = Corrector(run.problem, run.qp, lambda: directions.newton.make_convex())
+    def __init__(self, iterate: Iterate, directions: Directions, accept: Differentiate) -> None:
+        self.iterate, self.directions, self.accept = iterate, directions, accept
+        self.problem, self.merit, self.longest = iterate.problem, directions.merit, LONGEST
+        qp = directions.model.qp
+        self.corrector = Corrector(self.problem, qp, lambda: directions.newton.make_convex())
         #: Whether the last step's first trial failed, and whether the inequalities were the cause.
         self.cut = self.blocked = False
 
     def along(self, direction: Solution) -> tuple[Point, float] | None:
         """The next iterate and its step length, or None."""
-        run, merit, point = self.run, self.merit, self.run.point
-        run.clock.enter("search")
-        size, descent = (
-            point.rows.size_of(direction.step),
-            min(merit.slope(point, direction.step), 0),
+        merit, point, step = self.merit, self.iterate.point, direction.step
+        size, descent = point.rows.size_of(step), min(merit.slope(point, step), 0)
+        arc = Arc(point.rows, step, direction.sides, direction.multipliers)
+        tilt = min(
+            -TILT * descent / max(arc.pressure, TINY), TILT * size, min(size, 1) ** TILT_POWER
         )
-        arc = Arc(point.rows, direction.step, direction.sides, direction.multipliers)
-        tilt = min(-TILT * descent / max(arc.pressure, 1e-300), TILT * size, min(size, 1) ** 2.5)
         t = first = min(1.0, self.longest / size) if size else 0.0
         self.blocked, secant = False, self.directions.newton.curvature.convex
-        while t * size > 1e-15 and t > 1e-12 * first:
+        while t * size > NULL_STEP and t > SHORTEST * first:
             arc.aim(t, t * tilt)
-            shortfall = merit.shortfall(point, direction.step, t, descent)
-            values, shrink = self.corrector.pull_inside(point, arc, direction, t, shortfall), 0.5
+            shortfall, shrink = merit.shortfall(point, step, t, descent), MILDEST_CUT
+            values = self.corrector.pull_inside(point, arc, direction, t, shortfall)
             self.blocked |= values is None
             if values is not None and merit.allows(values):
-                f = self.problem.objective.value(values[: self.problem.n])
-                change = merit.change(point, values, f)
+                change = merit.change(point, values, f := self.problem.objective_at(values))
                 excess = change - ARMIJO * t * descent
                 if isfinite(excess) and (excess <= 0 or excess <= merit.rounding(point)):
-                    new = run.accept(values, f)
-                    if new and secant and self.walls.hit(point, new):
-                        run.monitor.fallback, shrink = (point.values, point.f), 0.9
+                    new = self.accept(values, f)
+                    if new and secant and self.directions.poles.hit(point, new):
+                        shrink = TO_BOUNDARY
                     elif new:
                         self.cut = t < first
                         self.longest = LONGEST * (1 if self.cut else max(t * size, 1))
                         return new, t
                 elif isfinite(excess):
                     if t * size <= 1:
-                        run.monitor.note_change(f)
-                    if t < 0.1 and -t * descent < 1e-3 * merit.rounding(point):
+                        self.iterate.note_variation(f - point.f)
+                    if t < DEEPEST_CUT and -t * descent < UNSEEN * merit.rounding(point):
                         break
-                    # The minimiser of the parabola through the slope and this value.
-                    shrink = min(max(-t * descent / (2 * (change - t * descent)), 0.1), 0.5)
+                    parabola = -t * descent / (2 * (change - t * descent))  # its minimiser
+                    shrink = min(max(parabola, DEEPEST_CUT), MILDEST_CUT)
             t *= shrink
         return None

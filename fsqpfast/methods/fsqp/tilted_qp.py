@@ -8,18 +8,20 @@ from scipy import sparse
 from ..._kernels import Kind, Pattern
 from ...problem.inputs import Array
 from ...problem.matrices import as_csr, full_pattern, pattern_of
-from ...subproblems.quadratic import Curvature, Solution
-from ..run import Run
+from ...run.iterate import Iterate
+from ...subproblems.quadratic import Curvature, Solution, Subproblem
 
 FLAT = 1e-6  # gamma's own curvature, over the objective's scale; it keeps the QP strictly convex
+FRITZ_JOHN = 1e-8  # the objective's multiplier, below which the others cannot be divided by it
 
 
 class TiltedQp:
     """The variables are (d, gamma). The rows are the problem's, then the lower sides of the
     two-sided curved rows, whose tilt has the other sign, then the objective's."""
 
-    def __init__(self, run: Run, role: str = "tilted") -> None:
-        self.run, self.qp, problem = run, run.subproblems.of(role), run.problem
+    def __init__(self, iterate: Iterate, qp: Subproblem) -> None:
+        self.iterate, self.qp = iterate, qp
+        self.problem = problem = iterate.problem
         n, curved = problem.n, problem.kind == int(Kind.CURVED)
         self.doubled = np.flatnonzero(curved & (problem.lower > -np.inf) & (problem.upper < np.inf))
         self.origin = np.concatenate([np.arange(n, problem.size), self.doubled])
@@ -32,7 +34,7 @@ class TiltedQp:
         self._hessians: tuple[Pattern, Pattern] | None = None
 
     def _rows(self, eta: Array) -> tuple[Pattern, Array]:
-        point, n = self.run.point, self.run.problem.n
+        point, n = self.iterate.point, self.problem.n
         source = point.rows.pattern
         if source is not self._source:  # number the entries, and see where they land
             rows = as_csr(source, np.arange(1.0, source.entries + 1))[self.origin - n]
@@ -47,7 +49,7 @@ class TiltedQp:
         return self._pattern, np.concatenate(parts)[self._picks]
 
     def _with_gamma(self, curvature: Curvature, flat: float) -> Curvature:
-        n, pattern = self.run.problem.n, curvature.pattern
+        n, pattern = self.problem.n, curvature.pattern
         if self._hessians is None or self._hessians[0] is not pattern:
             start = np.append(pattern.start, pattern.start[-1:])
             wider = Pattern(n + 1, start, pattern.column)
@@ -64,22 +66,22 @@ class TiltedQp:
         self,
         curvature: Curvature,
         eta: Array,
-        room: tuple[Array, Array],
+        bounds: tuple[Array, Array],
         credit: float = 0.0,
         linear: Array | None = None,
     ) -> None:
         """`credit` is the merit that the step gains on the equations; `linear` is added to q."""
-        point, n, scale = self.run.point, self.run.problem.n, self.run.monitor.meter.scale
+        point, n, scale = self.iterate.point, self.problem.n, self.iterate.scale
         self.flat = FLAT / (scale + credit)
         q = np.append(np.zeros(n) if linear is None else linear, 1.0)
         noise = point.rows.noise
         noise = np.concatenate([noise[:n], [0], noise[self.origin], [0]])
         units = np.append(point.rows.units, scale)
         self.qp.load(self._with_gamma(curvature, self.flat), self._rows(eta), units, q, noise)
-        down, up = room[0][self.origin], room[1][self.origin]
-        down[self.doubled - n], up[self.run.problem.size - n :] = -np.inf, np.inf
-        down = np.concatenate([room[0][:n], [-np.inf], down, [-np.inf]])
-        self.qp.pose(q, down, np.concatenate([room[1][:n], [np.inf], up, [credit]]))
+        down, up = bounds[0][self.origin], bounds[1][self.origin]
+        down[self.doubled - n], up[self.problem.size - n :] = -np.inf, np.inf
+        down = np.concatenate([bounds[0][:n], [-np.inf], down, [-np.inf]])
+        self.qp.pose(q, down, np.concatenate([bounds[1][:n], [np.inf], up, [credit]]))
 
     def solve(self, shift: Array | None, locally: bool = False) -> Solution:
         """The solution in the problem's own rows, with multipliers divided by the objective's."""
@@ -88,12 +90,12 @@ class TiltedQp:
         found = (self.qp.exchange if locally else self.qp.solve)(self.multipliers, self.sides)
         if found.solved:
             self.multipliers, self.sides = found.multipliers, found.sides
-        n, size = self.run.problem.n, self.run.problem.size
+        n, size = self.problem.n, self.problem.size
         y, sides = (
             np.delete(found.multipliers[: size + 1], n),
             np.delete(found.sides[: size + 1], n),
         )
         y[self.doubled] += found.multipliers[size + 1 : -1]
         sides[self.doubled] += found.sides[size + 1 : -1]
-        y /= found.multipliers[-1] if found.multipliers[-1] > 1e-8 else 1.0
-        return Solution(found.outcome, self.run.point.rows.times(found.step[:n]), y, sides)
+        y /= found.multipliers[-1] if found.multipliers[-1] > FRITZ_JOHN else 1.0
+        return Solution(found.outcome, self.iterate.point.rows.times(found.step[:n]), y, sides)

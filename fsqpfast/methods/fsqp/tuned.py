@@ -2,39 +2,42 @@
 
 from math import inf
 
-from ...run.status import Status
-from ..globalisation.recovery import Rescue
-from ..run import Run
+from ...problem.inputs import Array
+from ...problem.tolerances import FAR
+from ...run.status import Ending, Status
+from ..ingredients import Ingredients
 from .direction import Directions
-from .merit import Merit
 from .search import Search
 
-SETTLED = 1e-2  # the error below which the binding set counts as found
+BUDGET_SPENT = Ending(Status.STALLED, "The binding set has not settled.")
 
 
-def iterate(run: Run, budget: float = inf) -> Status | None:
-    """Returns None if it makes more than `budget` factorisations, or twice as many
-    once its binding set has settled."""
-    merit, monitor = Merit(run), run.monitor
-    directions = Directions(run, merit)
-    search, rescue = Search(run, directions), Rescue(run, directions)
-    while (status := run.verdict()) is None:
-        settled = max(monitor.optimality, monitor.meter.relative_violation) <= SETTLED
-        if budget < inf and run.subproblems.factorizations() > budget * (1 + settled):
-            return None
+def solve(parts: Ingredients, start: Array, budget: float = inf) -> Ending:
+    """`budget` counts factorisations. It is doubled once the binding set has settled."""
+    iterate, sequence, ending = parts.iterate, parts.sequence, None
+    goes_on = iterate.started and start is iterate.point.values
+    if not goes_on and (ending := sequence.begin(parts.restoration.first_phase(start))):
+        return ending
+    directions = Directions(iterate, parts.model, parts.estimates)
+    search, recovery = Search(iterate, directions, sequence.accept), parts.recovery(directions)
+    while (ending := ending or parts.termination.verdict()) is None:
+        settled = max(iterate.optimality, iterate.relative_violation) <= FAR
+        if budget < inf and parts.subproblems.factorizations() > budget * (1 + settled):
+            return BUDGET_SPENT
         direction, found = directions.find(), None
         if direction.solved:
-            if monitor.reconsider(direction.multipliers):
+            if iterate.reconsider(direction.multipliers):
                 continue
-            merit.adapt(run.point, direction, directions.price)
+            directions.merit.adapt(iterate.point, direction, directions.price)
+            parts.clock.enter("search")
             found = search.along(direction)
         if found is None:
-            rescue.after_failure()
+            ending = recovery.after_failure()
             continue
         point, t = found
-        moved = t * run.point.rows.size_of(direction.step)
+        moved = t * iterate.point.rows.size_of(direction.step)
         directions.trust_if_exact(point, direction.step, t)
-        run.advance(point, directions.multipliers_after(direction, t), t)
+        sequence.advance(point, directions.multipliers_after(direction, t), t)
         directions.learn(t, search.cut, search.blocked)
-        rescue.watch(t, moved)
-    return status
+        ending = recovery.watch(t, moved)
+    return ending

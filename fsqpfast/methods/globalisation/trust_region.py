@@ -1,81 +1,108 @@
 """What the two trust-region methods share: the l1 merit function and the radius."""
 
+from dataclasses import dataclass
 from math import inf, isfinite
 
 import numpy as np
 
 from ..._kernels import Kind
 from ...problem.inputs import Array
-from ..run import Run
+from ...problem.tolerances import ROUNDINGS, ROW_ROUNDINGS, TINY
+from ...run.iterate import Iterate
+from ...subproblems.quadratic import Solution
+from .weights import lagging
 
-ACCEPT = 1e-4  # the least share of the predicted fall
+ACCEPT, POOR, GOOD = 1e-4, 0.25, 0.75  # shares of the predicted fall
+LEAST_RADIUS, MOST_RADIUS, ON_EDGE = 1e-14, 1e6, 0.99  # the last is a share of the radius
+SHRINK = 10  # of the radius, after a failure
+#: mu falls to this many times the multipliers, by at most a factor a step, and not below a share
+#: of the objective's scale.
+AMPLE, FALL, LEAST_MU = 10, 4, 1e-3
+FAIR_GAIN = 0.02  # the share of the violation by which a hopeful step lowers its model
+
+
+@dataclass(slots=True)
+class Step:
+    """A subproblem's solution, with the problem's multipliers and the predicted fall in merit."""
+
+    solution: Solution
+    multipliers: Array
+    size: float
+    predicted: float
+    hopeful: bool
+
+
+#: Stacked values, the objective, and the actual over the predicted fall in merit.
+Trial = tuple[Array, float, float]
 
 
 class TrustRegion:
     """The merit function is f + mu * sum(w * violation). The radius bounds each variable's step
     in its unit."""
 
-    def __init__(self, run: Run) -> None:
-        self.run, self.limits = run, run.problem.limits
-        self.general = run.problem.kind != int(Kind.BOUND)
+    def __init__(self, iterate: Iterate) -> None:
+        self.iterate, self.problem, self.n = iterate, iterate.problem, iterate.problem.n
+        self.general = self.problem.kind != int(Kind.BOUND)
         self.restart()
 
     def restart(self) -> None:
-        self.radius, self.mu, self.norms = (
-            1.0,
-            self.run.monitor.meter.scale,
-            self.run.point.rows.norms,
-        )
+        self.radius, self.mu, self.norms = 1.0, self.iterate.scale, self.iterate.point.rows.norms
         self.weights = self.general / self.norms
 
-    def be_cautious(self) -> bool:
-        self.radius /= 10
-        return self.radius > 1e-14
+    def shorten(self) -> bool:
+        self.radius /= SHRINK
+        return self.radius > LEAST_RADIUS
 
     def reweigh(self) -> None:
         """Follow the rows' scales slowly, and let mu fall towards what the multipliers need."""
-        monitor, norms = self.run.monitor, self.run.point.rows.norms
-        self.norms = np.clip(self.norms, norms / 4, norms * 100)
+        self.norms = lagging(self.norms, self.iterate.point.rows.norms)
         self.weights = self.general / self.norms
-        need = np.abs(monitor.multipliers * self.norms * self.general).max()
-        self.mu = max(min(self.mu, max(10 * need, self.mu / 4)), 1e-3 * monitor.meter.scale)
+        need = np.abs(self.iterate.multipliers * self.norms * self.general).max()
+        self.mu = max(
+            min(self.mu, max(AMPLE * need, self.mu / FALL)), LEAST_MU * self.iterate.scale
+        )
 
     def step_bounds(self) -> tuple[Array, Array]:
-        rows, n = self.run.point.rows, self.run.problem.n
+        rows, n = self.iterate.point.rows, self.n
         down, up = rows.step_bounds(feasible=False)
         reach = self.radius * rows.units
         down[:n], up[:n] = np.maximum(down[:n], -reach), np.minimum(up[:n], reach)
         return down, up
 
-    def violation(self, values: Array, step: Array | None = None) -> float:
-        return self.limits.penalty(self.weights, values, step)
+    def prices(self, mu: float) -> Array:
+        return np.where(self.general, mu * self.weights, inf)
 
-    def without_box(self, multipliers: Array) -> Array:
-        """The trust region's multipliers are not the problem's."""
-        n, rows = self.run.problem.n, self.run.point.rows
+    def violation(self, step: Array | None = None) -> float:
+        """At the iterate, or as linearised along a step."""
+        return self.problem.limits.penalty(self.weights, self.iterate.point.values, step)
+
+    def rounding(self) -> float:
+        """The violation that a subproblem's solution may keep."""
+        return ROW_ROUNDINGS * float(self.weights @ self.iterate.point.rows.noise)
+
+    def step(self, solution: Solution, gain: float, cost: float) -> Step:
+        """From the falls in the model's violation and the rise in its objective."""
+        n, rows, y = self.n, self.iterate.point.rows, solution.multipliers.copy()
         down, up = rows.step_bounds(feasible=False)
-        y = multipliers.copy()
+        # The trust region's multipliers are not the problem's.
         y[:n][np.where(y[:n] > 0, up[:n], -down[:n]) > self.radius * rows.units] = 0
-        return y
+        hopeful = gain >= FAIR_GAIN * self.violation()
+        return Step(solution, y, rows.size_of(solution.step), self.mu * gain - cost, hopeful)
 
-    def judge(self, values: Array, predicted: float) -> tuple[float, float]:
-        """The objective at a trial point, and its actual over its predicted fall in merit."""
-        point = self.run.point
-        if not np.isfinite(values).all():
-            return inf, -inf
-        f = self.run.problem.objective.value(values[: point.x.size])
-        if not isfinite(f):
-            return inf, -inf
-        fall = point.f - f + self.mu * (self.violation(point.values) - self.violation(values))
-        rounding = 10 * (point.rounding() + self.mu * float(self.weights @ point.rows.noise))
+    def trial(self, step: Array, predicted: float) -> Trial:
+        problem, point = self.problem, self.iterate.point
+        values = problem.values_at(point.values, step)
+        if not (np.isfinite(values).all() and isfinite(f := problem.objective_at(values))):
+            return values, inf, -inf
+        gain = self.violation() - problem.limits.penalty(self.weights, values)
+        rounding = ROUNDINGS * (point.rounding() + self.mu * float(self.weights @ point.rows.noise))
         if self.radius <= 1:
-            self.run.monitor.note_change(f)
-        return f, (fall + rounding) / max(
-            predicted + rounding, 1e-300
-        ) if predicted > -rounding else -inf
+            self.iterate.note_variation(f - point.f)
+        ratio = (point.f - f + self.mu * gain + rounding) / max(predicted + rounding, TINY)
+        return values, f, ratio if predicted > -rounding else -inf
 
     def resize(self, ratio: float, size: float) -> None:
-        if ratio < 0.25:
+        if ratio < POOR:
             self.radius = min(self.radius, size) / (4 if ratio < ACCEPT else 2)
-        elif ratio > 0.75 and size >= 0.99 * self.radius:
-            self.radius = min(2 * self.radius, 1e6)
+        elif ratio > GOOD and size >= ON_EDGE * self.radius:
+            self.radius = min(2 * self.radius, MOST_RADIUS)

@@ -3,7 +3,9 @@
 from ...problem.inputs import Array
 from ...subproblems.quadratic import Subproblem
 
-LEAST_SHARE = 4.0**-10
+GROWTH = 4  # between the shares that are tried
+LEAST_SHARE, SMALL_SHARE = GROWTH**-10, GROWTH**-3  # after a small one, none is tried first
+FIRST_CUTS = 4  # of a share that has no predecessor to start from
 FULL_SHARE = 1.1  # makes H strictly dominant, and so definite
 
 
@@ -20,19 +22,19 @@ class Convexifier:
             qp.shift(floor + share * deficit)
             return qp.is_convex()
 
-        if self.share < 1 / 64 and suffices(0.0):
+        if self.share < SMALL_SHARE and suffices(0.0):
             self.share = 0.0
             return 0.0
-        share = self.share or 1 / 4
-        if share > LEAST_SHARE and suffices(share / 4):
-            share /= 4
-            for _ in range(1 if self.share else 4):
-                if share <= LEAST_SHARE or not suffices(share / 4):
+        share = self.share or 1 / GROWTH
+        if share > LEAST_SHARE and suffices(share / GROWTH):
+            share /= GROWTH
+            for _ in range(1 if self.share else FIRST_CUTS):
+                if share <= LEAST_SHARE or not suffices(share / GROWTH):
                     break
-                share /= 4
+                share /= GROWTH
         else:
             while share < 1 and not suffices(share):
-                share *= 4
+                share *= GROWTH
         self.share = share
         share = min(2 * share, FULL_SHARE)  # a margin keeps the steps of moderate length
         qp.shift(floor + share * deficit)

@@ -3,17 +3,38 @@
 import numpy as np
 
 from ..._kernels import Outcome, PoleGuard
+from ...derivatives.quasi_newton import HessianModel
 from ...problem.inputs import Array
 from ...problem.problem import Point
-from ...subproblems.quadratic import Curvature, Sides, Solution
-from ..run import Run
+from ...problem.tolerances import FAR, LOST_STEP, SHORT_STEP
+from ...run.clock import Clock
+from ...run.iterate import Iterate
+from ...subproblems.quadratic import Curvature, Sides, Solution, Subproblem
 from .convexification import FULL_SHARE, Convexifier
 
-Room = tuple[Array, Array]
+StepBounds = tuple[Array, Array]
 
 NEWTON_PARTS = (1 / 256, 1 / 64, 1 / 16, 1 / 4, 1.0)
 FAINT = 1e-4  # a multiplier's force, over the objective's scale
 LOOSE = 1e-4  # the accuracy of a QP that is far from the last
+TRACE = 1e-13  # of a row of H, added to its diagonal so that rounding leaves it definite
+DESCENT = 0.1  # the share of the curvature, or of the convexified slope, that a slope must reach
+MODEL_SLACK = 1e-3  # of the model's fall, which a move towards Newton's step may give up
+LEAST_WEIGHT = 1e-6  # of a convexified Hessian
+
+
+class QuadraticModel:
+    """The QP of a method's step, and where its Hessian comes from."""
+
+    def __init__(self, hessian: HessianModel, qp: Subproblem, clock: Clock) -> None:
+        self.hessian, self.qp, self.clock = hessian, qp, clock
+
+    def load(self, point: Point, multipliers: Array) -> Curvature:
+        self.clock.enter("hessian")
+        curvature = self.hessian.at(point, multipliers)
+        self.clock.enter("direction")
+        self.qp.linearise(curvature, point.rows, point.gradient)
+        return curvature
 
 
 def binding_guess(point: Point, y: Array, scale: float) -> Sides:
@@ -32,11 +53,11 @@ class NewtonQp:
 
     curvature: Curvature
 
-    def __init__(self, run: Run) -> None:
-        self.run, self.qp = run, run.qp
+    def __init__(self, iterate: Iterate, model: QuadraticModel) -> None:
+        self.iterate, self.problem, self.model, self.qp = iterate, iterate.problem, model, model.qp
         self.convexifier = Convexifier()
         self.poles: PoleGuard | None = None
-        self.sides = binding_guess(run.point, run.monitor.multipliers, run.monitor.meter.scale)
+        self.sides = binding_guess(iterate.point, iterate.multipliers, iterate.scale)
         #: The weight of a convexified Hessian, and the part of its shift that LS_E last needed.
         self.omega, self.newton_part = 1.0, 0.0
         #: Of the last solve: whether it was convexified, and how far it got towards Newton's step.
@@ -44,41 +65,42 @@ class NewtonQp:
         #: Whether a local minimiser is worth looking for.
         self.trusted = True
 
-    def load(self, multipliers: Array, damping: float, stiffness: float = 0.0) -> None:
-        self.adopt(self.run.load_model(multipliers), damping, stiffness)
+    def load(self, multipliers: Array, damping: float, regularisation: float = 0.0) -> None:
+        self.adopt(self.model.load(self.iterate.point, multipliers), damping, regularisation)
 
-    def adopt(self, curvature: Curvature, damping: float, stiffness: float = 0.0) -> None:
+    def adopt(self, curvature: Curvature, damping: float, regularisation: float = 0.0) -> None:
         """Both proximal terms are relative to the gradient; a quasi-Newton model is not damped."""
-        run, monitor, self.curvature = self.run, self.run.monitor, curvature
-        self.accuracy = LOOSE if min(monitor.overall, monitor.optimality) > 1e-2 else 0.0
+        iterate, self.curvature = self.iterate, curvature
+        self.accuracy = LOOSE if iterate.error > FAR else 0.0
         if curvature.factored:
             return
-        units, meter = monitor.point.rows.units, monitor.meter
+        units = iterate.point.rows.units
         deficit, top = curvature.pattern.dominance_deficit(curvature.entries, units)
         self.deficit = deficit if not curvature.convex and deficit.any() else None
         if not curvature.convex:
-            if not meter.variation or (monitor.nit == 0 and not run.problem.nonlinear):
-                meter.variation = max(meter.variation, float((top * units**2).max()))
-            error = min(monitor.overall, monitor.optimality)
-            stiffness += min(damping, max(error, meter.relative_violation))
-        self.floor = stiffness * meter.scale / units**2 + 1e-13 * top
+            if not iterate.meter.variation or (iterate.nit == 0 and not self.problem.nonlinear):
+                iterate.note_variation(float((top * units**2).max()))
+            regularisation += min(damping, max(iterate.error, iterate.relative_violation))
+        self.floor = regularisation * iterate.scale / units**2 + TRACE * top
 
-    def keep_off_poles(self, room: Room) -> None:
-        curvature, point = self.curvature, self.run.point
+    def keep_off_poles(self, bounds: StepBounds) -> None:
+        curvature, point = self.curvature, self.iterate.point
         if not curvature.convex:
             self.poles = self.poles or PoleGuard(point.x.size)
-            self.poles.shorten(curvature.pattern, curvature.entries, point.x, point.gradient, *room)
+            self.poles.shorten(
+                curvature.pattern, curvature.entries, point.x, point.gradient, *bounds
+            )
 
-    def solve(self, room: Room, price: Array | None = None) -> Solution:
+    def solve(self, bounds: StepBounds, price: Array | None = None) -> Solution:
         self.convexified = False
-        solution = self._solve(room, price)
+        solution = self._solve(bounds, price)
         if solution.solved:
             self.sides = solution.sides
         return solution
 
-    def _solve(self, room: Room, price: Array | None) -> Solution:
-        qp, gradient, y = self.qp, self.run.point.gradient, self.run.monitor.multipliers
-        qp.pose(gradient, *room, price)
+    def _solve(self, bounds: StepBounds, price: Array | None) -> Solution:
+        qp, gradient, y = self.qp, self.iterate.point.gradient, self.iterate.multipliers
+        qp.pose(gradient, *bounds, price)
         if not self.curvature.factored:
             qp.shift(self.floor)
         if self.curvature.factored or self.deficit is None:
@@ -90,31 +112,30 @@ class NewtonQp:
         if share == 0:
             return (qp.solve if local is None else qp.interior)(y, self.sides, self.accuracy)
         self.convexified, omega = True, self.omega
-        qp.pose(gradient / omega, *room, None if price is None else price / omega)
+        qp.pose(gradient / omega, *bounds, None if price is None else price / omega)
         solution = qp.solve(y / omega, self.sides, self.accuracy)
         solution.multipliers *= omega
         if solution.solved:
-            qp.pose(gradient, *room, price)
-            self._move_towards(
-                self._newton_step(solution, share * self.deficit), solution, room, price
-            )
+            qp.pose(gradient, *bounds, price)
+            newton = self._newton_step(solution, share * self.deficit)
+            self._move_towards(newton, solution, bounds, price)
         return solution
 
     def _model(self, step: Array, multipliers: Array, price: Array | None) -> tuple[float, float]:
         """The slope of an exact penalty function along a step, and the model's curvature."""
-        point, limits = self.run.point, self.run.problem.limits
+        point, limits = self.iterate.point, self.problem.limits
         d, weights = step[: point.x.size], 2 * np.abs(multipliers) if price is None else price
         change = limits.penalty(weights, point.values, step) - limits.penalty(weights, point.values)
-        return float(point.gradient @ d) + change, self.curvature.along(d) + float(
-            self.floor @ d**2
-        )
+        bend = self.curvature.along(d) + float(self.floor @ d**2)
+        return float(point.gradient @ d) + change, bend
 
     def _descends(self, solution: Solution, price: Array | None) -> bool:
         """A local minimiser of a nonconvex QP may lie uphill."""
         slope, bend = self._model(solution.step, solution.multipliers, price)
         if price is not None and slope + bend / 2 > 0:
             slope = np.inf
-        return slope < -0.1 * abs(bend) or self.run.point.rows.size_of(solution.step) < 1e-6
+        short = self.iterate.point.rows.size_of(solution.step) < SHORT_STEP
+        return slope < -DESCENT * abs(bend) or short
 
     def _newton_step(self, solution: Solution, shift: Array) -> Solution:
         """LS_E, with as little of the shift as the inertia allows."""
@@ -130,24 +151,24 @@ class NewtonQp:
         return newton
 
     def _move_towards(
-        self, newton: Solution, solution: Solution, room: Room, price: Array | None
+        self, newton: Solution, solution: Solution, bounds: StepBounds, price: Array | None
     ) -> None:
         """Until another row blocks, and only if the true model agrees."""
         self.reach = 0.0
         if not newton.solved:
             return
-        rows, step, y = self.run.point.rows, solution.step, solution.multipliers
+        rows, step, y = self.iterate.point.rows, solution.step, solution.multipliers
         rate = newton.step - step
-        gap = np.maximum(np.where(rate > 0, room[1] - step, step - room[0]), 0)
-        blocks = (solution.sides == 0) & (np.abs(rate) > gap + 1e-13 * rows.norms)
+        gap = np.maximum(np.where(rate > 0, bounds[1] - step, step - bounds[0]), 0)
+        blocks = (solution.sides == 0) & (np.abs(rate) > gap + LOST_STEP * rows.norms)
         reach = float((gap[blocks] / np.abs(rate[blocks])).min(initial=1))
         moved = step + reach * rate
         (slope, bend), (new_slope, new_bend) = (self._model(s, y, price) for s in (step, moved))
         value = slope + bend / 2
-        better = new_slope < 0.1 * slope and new_slope + new_bend / 2 <= value + 1e-3 * abs(value)
-        if better or rows.size_of(moved) < 1e-6:
+        lower = new_slope + new_bend / 2 <= value + MODEL_SLACK * abs(value)
+        if (lower and new_slope < DESCENT * slope) or rows.size_of(moved) < SHORT_STEP:
             y = y + reach * (newton.multipliers - y)
-            y[(y * solution.sides < 0) & (room[0] < room[1])] = 0
+            y[(y * solution.sides < 0) & (bounds[0] < bounds[1])] = 0
             solution.step, solution.multipliers, self.reach = moved, y, reach
 
     def make_convex(self) -> bool:
@@ -158,12 +179,12 @@ class NewtonQp:
         return True
 
     def learn(self, t: float) -> None:
-        """A full step with a blocked Newton part means that the convexified H is too stiff."""
+        """A full step with a blocked Newton part means that the convexified H is too large."""
         if self.convexified:
             if t < 1:
                 self.omega = min(1.0, self.omega / t)
             elif self.reach < 1:
-                self.omega = max(self.omega / 4, 1e-6)
+                self.omega = max(self.omega / 4, LEAST_WEIGHT)
         self.trusted = t == 1 and (not self.convexified or self.reach == 1)
 
     def distrust(self) -> None:

@@ -1,29 +1,31 @@
 """Truncated SQP (Boggs, Kearsley and Tolle, SIAM J. Optim. 9, 1999)."""
 
-from ...run.status import Status
-from ..globalisation.recovery import Rescue
-from ..run import Run
+from ...run.status import Ending
+from ..ingredients import Ingredients
+from .merit import Merit
 from .steps import TruncatedSteps
 
 
-def solve(run: Run, steps_type: type[TruncatedSteps] = TruncatedSteps) -> Status:
-    run.begin(run.monitor.fallback[0])
-    steps = steps_type(run)
-    rescue = Rescue(run, steps)
-    while (status := run.verdict()) is None:
+def solve(parts: Ingredients, steps_type: type[TruncatedSteps] = TruncatedSteps) -> Ending:
+    if ending := parts.sequence.begin(parts.monitor.incumbent.values):
+        return ending
+    merit = Merit(parts.iterate, parts.subproblems.of("merit", whole=True))
+    steps = steps_type(parts.iterate, parts.model, merit)
+    recovery = parts.recovery(steps)
+    while (ending := ending or parts.termination.verdict()) is None:
         direction, found = steps.direction(), None
         if direction is not None:
-            if run.monitor.reconsider(direction.multipliers):
+            if parts.iterate.reconsider(direction.multipliers):
                 continue
-            steps.merit.ensure_descent(direction)
-            found = steps.search(direction)
+            merit.ensure_descent(direction)
+            parts.clock.enter("search")
+            found = steps.search(direction, parts.sequence.accept)
         if direction is None or found is None:
-            if not steps.retreat(direction):
-                rescue.after_failure()
+            ending = None if steps.retreat(direction) else recovery.after_failure()
             continue
         point, alpha = found
         steps.adjust_radius(direction, point, alpha)
-        steps.merit.move_to(point, direction, alpha)
-        run.advance(point, steps.multipliers_after(direction), alpha)
-        rescue.watch(alpha, alpha * direction.size)
-    return status
+        merit.move_to(point, direction, alpha)
+        parts.sequence.advance(point, steps.multipliers_after(direction), alpha)
+        ending = recovery.watch(alpha, alpha * direction.size)
+    return ending

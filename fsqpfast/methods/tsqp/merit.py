@@ -8,11 +8,16 @@ import numpy as np
 from ...problem.inputs import Array
 from ...problem.matrices import empty_pattern
 from ...problem.problem import Point
-from ...subproblems.quadratic import Curvature, Sides
-from ..run import Run
+from ...problem.tolerances import ROUNDINGS
+from ...run.iterate import Iterate
+from ...subproblems.quadratic import Curvature, Sides, Subproblem
+from ..globalisation.weights import lagging
 
 REGULARISATION = 1e-10  # of A, so that dependent rows leave it invertible
 REMEMBERED = 5  # iterates to which the merit parameter must bar a return
+SCALE_LAG = np.array([0.1, 10])  # the factors by which its scale may differ from the objective's
+LEAST_D, MOST_D, D_MARGIN = 1e-20, 1e6, 1.5  # the last keeps 1 / d clear of a cycle
+TUBE_FALL = 1e-4  # the share of eta that one narrowing leaves at least
 
 
 @dataclass
@@ -33,21 +38,25 @@ class Direction:
 
 
 class Merit:
-    """A row's slack is a value s within its limits, so c = row - s, and z is the room around s.
+    """A row's slack is a value s within its limits, so c = row - s, and z is its distance to them.
 
     With A = J J' + diag(z) and l = -A^-1 J g, all in the scales of `restart`, the working merit
     function keeps A and l as they are at the iterate. Bounds always hold, so they enter A alone.
     """
 
-    def __init__(self, run: Run) -> None:
-        self.run, self.problem, self.n = run, run.problem, run.problem.n
-        self.qp = run.subproblems.of("merit", whole=True)
+    def __init__(self, iterate: Iterate, qp: Subproblem) -> None:
+        self.iterate, self.problem, self.n, self.qp = (
+            iterate,
+            iterate.problem,
+            iterate.problem.n,
+            qp,
+        )
         self.no_hessian = Curvature(empty_pattern(self.n, self.n), np.zeros(0))
         self.restart()
 
     def restart(self) -> None:
-        point = self.run.point
-        self.scale, self.d = self.run.monitor.meter.scale, 1.0
+        point = self.iterate.point
+        self.scale, self.d = self.iterate.scale, 1.0
         self.slacks = np.clip(point.values, self.problem.lower, self.problem.upper)
         self.past: deque[tuple[float, Array]] = deque(maxlen=REMEMBERED)
         self.norms = point.rows.norms
@@ -59,8 +68,8 @@ class Merit:
         rows, problem, n = point.rows, self.problem, self.n
         self.point, self.slacks[:n] = point, point.x
         self.c = point.values - self.slacks
-        self.norms = np.clip(self.norms, rows.norms / 4, rows.norms * 100)
-        self.scale = float(np.clip(self.scale, *self.run.monitor.meter.scale * np.array([0.1, 10])))
+        self.norms = lagging(self.norms, rows.norms)
+        self.scale = float(np.clip(self.scale, *self.iterate.scale * SCALE_LAG))
         with np.errstate(divide="ignore"):
             closeness = rows.norms / (self.slacks - problem.lower)
             closeness += rows.norms / (problem.upper - self.slacks)
@@ -91,19 +100,18 @@ class Merit:
 
     def parts(self, f: float, c: Array) -> tuple[float, float]:
         """The Lagrangian and the penalty of the working merit function."""
-        return f + float(self.estimate @ c), float(
-            c @ (self.pull if c is self.c else self._inverse_times(c))
-        )
+        pull = self.pull if c is self.c else self._inverse_times(c)
+        return f + float(self.estimate @ c), float(c @ pull)
 
     def value(self, f: float, c: Array) -> float:
         lagrangian, penalty = self.parts(f, c)
         return lagrangian + penalty / self.d
 
     def slopes(self, direction: Direction) -> tuple[float, float]:
-        lagrangian = (
-            self.point.gradient @ direction.step[: self.n] + self.estimate @ direction.change
+        d, change = direction.step[: self.n], direction.change
+        return float(self.point.gradient @ d + self.estimate @ change), 2 * float(
+            self.pull @ change
         )
-        return float(lagrangian), 2 * float(self.pull @ direction.change)
 
     def slope(self, direction: Direction) -> float:
         lagrangian, penalty = self.slopes(direction)
@@ -118,14 +126,14 @@ class Merit:
     def rounding(self) -> float:
         noise = self.point.rows.noise
         forces = np.abs(self.estimate) + 2 * np.abs(self.pull) / self.d
-        return 10 * (self.point.rounding() + float(forces @ noise))
+        return ROUNDINGS * (self.point.rounding() + float(forces @ noise))
 
     def ensure_descent(self, direction: Direction) -> None:
         """The first adjustment: lower d while the step is nearly across the merit's gradient."""
         lagrangian, penalty = self.slopes(direction)
         wanted = lagrangian + max(direction.bend, 0) / 2
         if penalty < 0 and wanted + penalty / (2 * self.d) > 0:
-            self.d = max(-penalty / (2 * wanted), 1e-20)
+            self.d = max(-penalty / (2 * wanted), LEAST_D)
 
     def move_to(self, point: Point, direction: Direction, alpha: float) -> None:
         """Update the slacks, the tube and d, and freeze the working merit function anew."""
@@ -139,7 +147,9 @@ class Merit:
         self.slacks = np.clip(np.where(outside, values, slacks), problem.lower, problem.upper)
         self.freeze(point)
         if self.value(point.f, self.c) > before + self.rounding() and r > 0:
-            self.eta = max(min(self.eta, max(r, self.infeasibility(self.c))) / 2, 1e-4 * self.eta)
+            self.eta = max(
+                min(self.eta, max(r, self.infeasibility(self.c))) / 2, TUBE_FALL * self.eta
+            )
         self._avoid_cycles(mostly_objective or alpha < 1)
 
     def _avoid_cycles(self, may_grow: bool) -> None:
@@ -154,5 +164,7 @@ class Merit:
             elif rate < 0:
                 most = min(most, -gap / rate)
         if least < most:
-            wanted = min(max((0.5 if may_grow else 1) / self.d, 1.5 * least), (least + most) / 2)
-            self.d = min(max(1 / wanted, self.d / 2), 2 * self.d, 1e6)
+            wanted = min(
+                max((0.5 if may_grow else 1) / self.d, D_MARGIN * least), (least + most) / 2
+            )
+            self.d = min(max(1 / wanted, self.d / 2), 2 * self.d, MOST_D)

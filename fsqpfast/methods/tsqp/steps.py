@@ -7,12 +7,21 @@ import numpy as np
 from ..._kernels import Kind, Outcome
 from ...problem.inputs import Array
 from ...problem.problem import Point
+from ...problem.tolerances import NULL_STEP, ROW_ROUNDINGS, SHORT_STEP
+from ...run.iterate import Iterate
 from ...subproblems.quadratic import Curvature, Solution
-from ..run import Run
-from ..shared.newton_qp import NewtonQp
+from ..globalisation.trust_region import LEAST_RADIUS, SHRINK
+from ..shared.newton_qp import NewtonQp, QuadraticModel
+from ..shared.start import Differentiate
 from .merit import Direction, Merit
 
-ARMIJO = 1e-4
+ARMIJO, LEAST_LENGTH = 1e-4, 1e-4  # below that length, a smaller region serves better
+POOR, GOOD, GROWTH = 0.1, 0.5, 3  # shares of the predicted fall; the radius over a good step
+RETREATS, LEAST_RETREAT = 4, 1e-10  # failed searches in a row, and the radius that they may leave
+TRACE = 1e-10  # over the objective's scale: the curvature that keeps a flat QP's solution unique
+MET = 1e-8  # the violation that a step which meets its linearised rows may leave
+VIOLATED, USELESS = 1e-6, 0.99  # a step that leaves this share of such a violation hardly gains
+UPHILL = 0.01  # the share of its negative curvature that a step's slope must reach
 NEARLY_FEASIBLE = 1e-4  # an r so small that the curvature of any useful step outweighs it
 BIG_M = 1e3  # the elastic phase's price, over the objective's scale
 
@@ -20,76 +29,72 @@ BIG_M = 1e3  # the elastic phase's price, over the objective's scale
 class TruncatedSteps:
     """The radius bounds the step's 2-norm in units."""
 
-    def __init__(self, run: Run) -> None:
-        self.run, self.n, self.merit = run, run.problem.n, Merit(run)
-        self.general = run.problem.kind != int(Kind.BOUND)
+    def __init__(self, iterate: Iterate, model: QuadraticModel, merit: Merit) -> None:
+        self.iterate, self.problem, self.model, self.merit = iterate, iterate.problem, model, merit
+        self.n, self.general = self.problem.n, self.problem.kind != int(Kind.BOUND)
         self.restart()
 
     def restart(self) -> None:
         self.merit.restart()
-        self.newton = NewtonQp(self.run)
+        self.newton = NewtonQp(self.iterate, self.model)
         self.radius, self.settled = sqrt(self.n), True
         self.loaded: Point | None = None
-        self.sides = np.sign(self.run.monitor.multipliers).astype(np.int8)
+        self.sides = np.sign(self.iterate.multipliers).astype(np.int8)
         self.retreats = 0
 
-    def be_cautious(self) -> bool:
-        self.radius, self.settled = self.radius / 10, False
+    def shorten(self) -> bool:
+        self.radius, self.settled = self.radius / SHRINK, False
         self.merit.restart()
-        return self.radius > 1e-14
+        return self.radius > LEAST_RADIUS
 
     def retreat(self, direction: Direction | None) -> bool:
-        """After a failed search, try a smaller region a few times before any rescue."""
+        """After a failed search, try a smaller region a few times before any recovery."""
         self.retreats += 1
-        self.radius = min(self.radius, direction.length if direction else np.inf) / 10
+        self.radius = min(self.radius, direction.length if direction else np.inf) / SHRINK
         self.settled = False
-        return self.retreats < 4 and self.radius > 1e-10
+        return self.retreats < RETREATS and self.radius > LEAST_RETREAT
 
     def load_model(self) -> Curvature:
-        """The Hessian as it is, but for a trace that keeps a flat QP's solution unique."""
-        run, units = self.run, self.run.point.rows.units
-        curvature = run.load_model(run.monitor.multipliers)
+        """The Hessian as it is, but for a trace."""
+        iterate = self.iterate
+        curvature = self.model.load(iterate.point, iterate.multipliers)
         if not curvature.factored:
-            run.qp.shift(1e-10 * run.monitor.meter.scale / units**2)
+            self.model.qp.shift(TRACE * iterate.scale / iterate.point.rows.units**2)
         return curvature
 
     def _length(self, step: Array) -> float:
-        return float(np.linalg.norm(step[: self.n] / self.run.point.rows.units))
+        return float(np.linalg.norm(step[: self.n] / self.iterate.point.rows.units))
 
     def _solve(self) -> Solution:
-        run, point, qp = self.run, self.run.point, self.run.qp
-        room, y = point.rows.step_bounds(feasible=False), run.monitor.multipliers
-        qp.pose(point.gradient, *room)
+        point, qp = self.iterate.point, self.model.qp
+        bounds, y = point.rows.step_bounds(feasible=False), self.iterate.multipliers
+        qp.pose(point.gradient, *bounds)
         if self.settled:  # near a solution, the binding set alone solves the QP
             local = qp.exchange(y, self.sides)
             if local.solved and self._length(local.step) <= self.radius:
                 return local
         solution = qp.truncated(y, self.sides, self.radius)
-        if solution.outcome not in (Outcome.SOLVED, Outcome.TRUNCATED) or self._is_useless(
-            solution.step
-        ):
-            price = BIG_M * run.monitor.meter.scale / point.rows.norms
-            qp.pose(point.gradient, *room, np.where(self.general, price, np.inf))
+        failed = solution.outcome not in (Outcome.SOLVED, Outcome.TRUNCATED)
+        if failed or self._is_useless(solution.step):
+            price = BIG_M * self.iterate.scale / point.rows.norms
+            qp.pose(point.gradient, *bounds, np.where(self.general, price, np.inf))
             solution = qp.truncated(np.clip(y, -price, price), self.sides, self.radius)
         if solution.solved:
             exact = qp.exchange(solution.multipliers, solution.sides)
-            if (
-                exact.solved
-                and self._length(exact.step - solution.step)
-                <= 0.5 * self._length(solution.step) + 1e-6
-            ):
+            near = self._length(solution.step) / 2 + SHORT_STEP
+            if exact.solved and self._length(exact.step - solution.step) <= near:
                 return exact
         return solution
 
     def _is_useless(self, step: Array) -> bool:
         """Scaled back from a far solution of the linearised rows, a step hardly nears them."""
-        point, limits = self.run.point, self.run.problem.limits
+        point, limits = self.iterate.point, self.problem.limits
         weights = self.general / point.rows.norms
         before = limits.penalty(weights, point.values)
-        return before > 1e-6 and limits.penalty(weights, point.values, step) > 0.99 * before
+        return before > VIOLATED and limits.penalty(weights, point.values, step) > USELESS * before
 
     def direction(self) -> Direction | None:
-        point, merit = self.run.point, self.merit
+        point, merit = self.iterate.point, self.merit
         if self.loaded is not point:
             self.curvature, self.loaded = self.load_model(), point
         if merit.point is not point:
@@ -104,7 +109,7 @@ class TruncatedSteps:
         """The step that feasible SQP takes on an indefinite H, cut to the radius."""
         self.newton.adopt(self.curvature, 0.0)
         self.newton.sides, self.loaded = self.sides, None
-        solution = self.newton.solve(self.run.point.rows.step_bounds(feasible=False))
+        solution = self.newton.solve(self.iterate.point.rows.step_bounds(feasible=False))
         if not solution.solved:
             return None
         if (length := self._length(solution.step)) > self.radius:
@@ -114,13 +119,11 @@ class TruncatedSteps:
     def _climbs(self, direction: Direction) -> bool:
         """A step that gains by negative curvature alone may start uphill, or leave the rows as
         violated as they were. Then no shorter one gains at all."""
-        return direction.bend < 0 and (
-            0.01 * direction.bend < self.merit.slopes(direction)[0]
-            or self._is_useless(direction.step)
-        )
+        uphill = UPHILL * direction.bend < self.merit.slopes(direction)[0]
+        return direction.bend < 0 and (uphill or self._is_useless(direction.step))
 
     def _direction_of(self, solution: Solution) -> Direction | None:
-        point, problem, merit = self.run.point, self.run.problem, self.merit
+        point, problem, merit = self.iterate.point, self.problem, self.merit
         if solution.outcome == Outcome.INFEASIBLE or not point.rows.size_of(solution.step) < np.inf:
             return None
         delta = problem.limits.values_at(point.values, solution.step)[: self.n] - point.x
@@ -135,31 +138,30 @@ class TruncatedSteps:
             solution.sides,
             point.rows.size_of(step),
             self._length(step),
-            float((np.abs(left) - 100 * point.rows.noise).max()),
+            float((np.abs(left) - ROW_ROUNDINGS * point.rows.noise).max()),
             not solution.solved,
             left - merit.c,
             self.curvature.along(delta),
         )
 
-    def search(self, direction: Direction) -> tuple[Point, float] | None:
+    def search(self, direction: Direction, accept: Differentiate) -> tuple[Point, float] | None:
         """Halve the step until the working merit function falls, and outside the tube r too."""
-        run, merit, point = self.run, self.merit, self.run.point
-        run.clock.enter("search")
+        merit, point = self.merit, self.iterate.point
         slope, rounding, alpha = merit.slope(direction), merit.rounding(), 1.0
         start, r = merit.value(point.f, merit.c), merit.infeasibility(merit.c)
         r_slope = 2 * float(merit.c @ (direction.change / merit.norms**2))
-        while slope <= rounding and alpha > 1e-4 and alpha * direction.size > 1e-15:
-            values = run.problem.values_at(point.values, direction.step, alpha)
+        while slope <= rounding and alpha > LEAST_LENGTH and alpha * direction.size > NULL_STEP:
+            values = self.problem.values_at(point.values, direction.step, alpha)
             if np.isfinite(values).all():
                 c = merit.residual(values, direction, alpha)
                 if merit.infeasibility(c) <= max(merit.eta, r + ARMIJO * alpha * r_slope):
-                    f = run.problem.objective.value(values[: self.n])
+                    f = self.problem.objective_at(values)
                     self.fall = start - merit.value(f, c) if isfinite(f) else -np.inf
                     if self.fall >= -ARMIJO * alpha * slope - rounding:
-                        if new := run.accept(values, f):
+                        if new := accept(values, f):
                             return new, alpha
                     elif alpha * direction.size <= 1:
-                        run.monitor.note_change(f)
+                        self.iterate.note_variation(f - point.f)
             alpha /= 2
         return None
 
@@ -167,22 +169,22 @@ class TruncatedSteps:
         """By the working merit function, or by r if the step left its linearised rows unmet."""
         merit = self.merit
         self.newton.learn(alpha)
-        if direction.theta > 1e-8 and (r := merit.infeasibility(merit.c)) > NEARLY_FEASIBLE:
+        if direction.theta > MET and (r := merit.infeasibility(merit.c)) > NEARLY_FEASIBLE:
             predicted = r - merit.infeasibility(merit.c + alpha * direction.change)
             actual = r - merit.infeasibility(merit.residual(point.values, direction, alpha))
         else:
             predicted, actual = -merit.predicted(direction, alpha), self.fall
         if alpha < 1:
             self.radius = 2 * alpha * direction.length
-        elif actual < 0.1 * predicted - merit.rounding():
+        elif actual < POOR * predicted - merit.rounding():
             self.radius = direction.length / 2
-        elif actual >= 0.5 * predicted:
-            self.radius = max(self.radius, 3 * direction.length)
+        elif actual >= GOOD * predicted:
+            self.radius = max(self.radius, GROWTH * direction.length)
         self.settled, self.retreats = not direction.truncated, 0
 
     def multipliers_after(self, direction: Direction) -> Array:
         """The QP's; or, if it was halted or elastic, least squares with wrong signs zeroed."""
-        if not direction.truncated and direction.theta <= 1e-8:
+        if not direction.truncated and direction.theta <= MET:
             return direction.multipliers
-        y, problem = self.merit.estimate, self.run.problem
+        y, problem = self.merit.estimate, self.problem
         return np.where(np.where(y > 0, problem.upper, -problem.lower) < np.inf, y, 0)

@@ -1,13 +1,11 @@
 """Crossover: from near the end of the central path, Newton's steps on the binding set."""
 
-from math import isfinite
-
 import numpy as np
 
 from ...._kernels import Arc
 from ....problem.inputs import Array
 from ....problem.problem import Point
-from ....run.monitor import Monitor
+from ....run.iterate import Iterate
 from ....subproblems.quadratic import Sides
 from ...barrier.follower import Follower
 from ...barrier.objectives import GuardedObjective
@@ -23,8 +21,8 @@ DAMPING = 1e-2  # times the error: it keeps the step short where the solution is
 class Crossover:
     """Its point replaces the path's only if it is a solution, so a failure costs no progress."""
 
-    def __init__(self, objective: GuardedObjective, follower: Follower, monitor: Monitor) -> None:
-        self.objective, self.follower, self.monitor = objective, follower, monitor
+    def __init__(self, objective: GuardedObjective, follower: Follower, iterate: Iterate) -> None:
+        self.objective, self.follower, self.iterate = objective, follower, iterate
         state = follower.main.state
         self.early = self.late = state.s.size > 0
         #: z / s at the last two points between which the mean product moved by `FALL`.
@@ -33,14 +31,14 @@ class Crossover:
 
     def attempt(self) -> tuple[Point, Array] | None:
         """A solution and its multipliers, if the path is near enough to give them."""
-        main, monitor = self.follower.main, self.monitor
+        main, iterate = self.follower.main, self.iterate
         state = main.state
         if self.late and not self.product / FALL < state.mean_product < self.product * FALL:
             self.older, self.newer, self.product = self.newer, state.z / state.s, state.mean_product
         usable = main.length and self.objective.inside and self.follower.elastic is None
-        if not usable or monitor.nit >= monitor.options.maxiter:
+        if not usable or iterate.nit >= iterate.options.maxiter:
             return None
-        if self.late and monitor.started and monitor.converged:
+        if self.late and iterate.started and iterate.converged:
             self.early = self.late = False
         elif self.early and state.error() <= FIRST_ERROR:
             self.early = False
@@ -56,7 +54,7 @@ class Crossover:
             if (new := self._newton_step(*found)) is None:
                 return None
             found = new
-            if monitor.admits(new[0]) and monitor.would_converge(*new[:2]):
+            if iterate.may_precede(new[0]) and iterate.would_converge(*new[:2]):
                 return new[:2]
         return None
 
@@ -85,7 +83,7 @@ class Crossover:
         arc.aim(1.0, 0.0)
         corrector = Corrector(problem, main.qp, None)
         values = corrector.pull_inside(point, arc, newton, 1.0)
-        if values is None or not isfinite(f := problem.objective.value(values[: problem.n])):
+        if values is None:
             return None
-        new = self.objective.differentiate(values, f)
+        new = self.objective.differentiate(values, problem.objective_at(values))
         return None if new is None else (new, newton.multipliers, newton.sides)

@@ -1,0 +1,45 @@
+"""The parts of one solve, put together."""
+
+from functools import partial
+
+from ..derivatives.first_order import Differentiator
+from ..derivatives.nearby import response
+from ..derivatives.quasi_newton import HessianModel
+from ..problem.inputs import Array
+from ..run.clock import Clock
+from ..run.iterate import Iterate
+from ..run.monitor import Monitor
+from ..run.reporting import Reporter
+from .globalisation.recovery import Recovery
+from .globalisation.termination import Termination
+from .restoration.search import Restoration
+from .shared.multipliers import LeastSquaresMultipliers
+from .shared.newton_qp import QuadraticModel
+from .shared.sequence import IterateSequence
+
+
+class Ingredients:
+    """Only a method's loop sees them all. It hands each step the ones that the step uses."""
+
+    def __init__(
+        self,
+        derivatives: Differentiator,
+        hessian: HessianModel,
+        reporter: Reporter,
+        clock: Clock,
+        multipliers: Array | None = None,
+    ) -> None:
+        self.problem, self.options = problem, options = derivatives.problem, derivatives.options
+        self.derivatives, self.hessian, self.clock = derivatives, hessian, clock
+        self.subproblems = derivatives.subproblems
+        self.iterate = Iterate(problem, options, multipliers, partial(response, derivatives))
+        self.monitor = Monitor(self.iterate, reporter, clock, derivatives.feasible)
+        self.model = QuadraticModel(hessian, self.subproblems.of("step"), clock)
+        self.estimates = LeastSquaresMultipliers(self.iterate, self.subproblems)
+        self.sequence = IterateSequence(derivatives, hessian, self.monitor, clock)
+        self.restoration = Restoration(derivatives, hessian, self.monitor, clock)
+        self.termination = Termination(derivatives, self.sequence, self.monitor, clock)
+        #: Takes the part of the method that can shorten its steps.
+        self.recovery = partial(
+            Recovery, derivatives, self.sequence, self.restoration, self.estimates, self.monitor
+        )

@@ -1,0 +1,134 @@
+"""One descent of the violation, by the barrier method."""
+
+from collections.abc import Callable
+from math import inf
+
+import numpy as np
+
+from ..._kernels import Kind
+from ...derivatives.first_order import Differentiator
+from ...problem.inputs import Array
+from ...problem.problem import Point
+from ..barrier.follower import Follower, Workspace, elastic_method
+from ..barrier.method import BarrierMethod, Progress
+from ..barrier.objectives import Distance
+from ..barrier.state import PUSH, pushed_inside
+
+ATTEMPT_STEPS = 100  # of a descent that may be given up
+ACTIVE = 1e-8  # norms, within which rows count in the test for an interior
+#: Without an interior, steps come ever nearer and never inside: so many within feas_tol show it.
+#: One that is outside by no more than `ROUNDING` times the noise counts as half of them.
+NEAR_STEPS, ROUNDING = 10, 16
+LEAST_PUSH, LEAST_UNIT = 1e-6, 1e-8  # the second keeps a fixed variable's metric finite
+VERDICT_ERROR = 1e-9  # of the least violation that is reported
+FIRM = 1e4  # the weight of a row that is not to be traded against the others
+
+
+class Descent:
+    """Follows the central path of the nearest point that meets the rows, until it is inside.
+
+    The barrier keeps each row as far inside as that costs, where a fixed margin would be too
+    wide for some rows and too narrow for others.
+    """
+
+    def __init__(
+        self,
+        derivatives: Differentiator,
+        space: Workspace,
+        project: Callable[[Array], Array],
+        report: Callable[[Array, float], None],
+        enough: float,
+        linear_equalities: bool,
+    ) -> None:
+        self.derivatives, self.space, self.project, self.report = (
+            derivatives,
+            space,
+            project,
+            report,
+        )
+        self.problem, self.enough, self.linear_equalities = space.problem, enough, linear_equalities
+        self.feasible, self.feas_tol = derivatives.feasible, derivatives.options.feas_tol
+        self.wanted = Kind.CURVED if enough == inf else Kind.EQUATION
+
+    def _is_done(self, values: Array) -> bool:
+        limits = self.problem.limits
+        if self.feasible and limits.excess(values, None, Kind.CURVED, self.linear_equalities):
+            return False
+        return self.enough == inf or limits.excess(values, None, Kind.EQUATION) <= self.enough
+
+    def _is_near(self, values: Array, kinds: int) -> bool:
+        return self.problem.limits.excess(values, None, kinds) <= self.feas_tol
+
+    def settled(self, values: Array) -> Array | None:
+        """The point if it will do, if need be once rows without an interior are relaxed."""
+        problem = self.problem
+        if not self._is_done(values) and self.feasible and self._is_near(values, Kind.LINEAR):
+            values = problem.values_at(self.project(values))
+        if self._is_done(values):
+            return values
+        if not self._is_near(values, self.wanted):
+            return None
+        if self.feasible and problem.limits.excess(values):
+            violated, rows = problem.limits.violations(values) > 0, self.derivatives.rows_at(values)
+            closed = self.derivatives.interior.direction(problem, values, rows, ACTIVE, True)[1]
+            problem.relax(closed | violated, self.feas_tol)
+        return values
+
+    def _start(self, values: Array) -> tuple[Distance, Point | None, float]:
+        """Off the bounds, by no more than the violation suggests."""
+        problem, x = self.problem, values[: self.problem.n]
+        metric = np.maximum(problem.limits.units(x), LEAST_UNIT) ** -2.0
+        distance = Distance(self.space.rows, x, metric)
+        push = min(PUSH, max(problem.limits.excess(values, None, Kind.EQUATION), LEAST_PUSH))
+        inner = pushed_inside(problem, x, push)
+        moved = values if (inner == x).all() else problem.values_at(inner)
+        return distance, distance.point(moved, distance.value(moved)), push
+
+    def run(self, values: Array, steps: int, restoring: bool = True) -> tuple[Array, bool]:
+        """Until the point will do, or the violation has a local minimum. Says whether it did."""
+        distance, point, push = self._start(values)
+        if point is None:
+            return values, True
+        follower = Follower(self.space, self.space.qp, distance, point, lambda _: 1.0, push)
+        values, going, near = point.values, True, 0
+        for _ in range(steps):
+            if not going or near >= NEAR_STEPS or self._will_do(values):
+                return values, True
+            going = follower.step() and (restoring or follower.elastic is None)
+            values = self._count(follower.method)
+            if not self._is_near(values, self.wanted):
+                near = 0
+                continue
+            noise = follower.method.state.point.rows.noise
+            near += NEAR_STEPS // 2 if self.problem.limits.excess(values, noise) <= ROUNDING else 1
+        return values, False
+
+    def _will_do(self, values: Array) -> bool:
+        """Whether only the rounding of the linear rows is left, which a projection removes."""
+        if self._is_done(values):
+            return True
+        violations = self.problem.limits.violations(values) - self.problem.allowance
+        curved, equations = self.problem.kind == int(Kind.CURVED), self.problem.equations
+        met = not (violations[curved] > 0).any() and not (violations[equations] > self.enough).any()
+        return self.feasible and met and self._is_near(values, Kind.LINEAR)
+
+    def least(self, values: Array) -> Array:
+        """The verdict is on the violation as the user measures it."""
+        problem, (_, point, _) = self.problem, self._start(values)
+        weights = 1.0 * (self.space.emphasis > 0)
+        weights[(problem.kind == int(Kind.LINEAR)) & self.feasible] = FIRM
+        method = None if point is None else elastic_method(self.space, point.values, weights)
+        if method is None:
+            return values
+        for _ in range(ATTEMPT_STEPS):
+            stalled = method.step() is Progress.STALLED
+            found = self._count(method)
+            if stalled or method.state.error() <= VERDICT_ERROR or self._is_done(found):
+                break
+        if self.feasible:
+            found = problem.values_at(self.project(found))
+        return min(found, values, key=lambda v: np.nan_to_num(problem.limits.penalty(weights, v)))
+
+    def _count(self, method: BarrierMethod) -> Array:
+        self.report(values := method.state.point.values, method.length)
+        return values
