@@ -33,6 +33,7 @@ else:
             "Solver": ".api.solver",
             "SemiInfiniteConstraint": ".problem.semi_infinite",
             "Status": ".run.status",
+            "Result": ".run.printing",  # for pickles, which name it here
         },
     )
 

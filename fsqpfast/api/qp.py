@@ -12,6 +12,7 @@ from .._kernels import Pattern, QuadraticKernel, first_non_finite
 from ..problem.inputs import Array, limit_pair, require_finite, require_indexable, vector
 from ..problem.matrices import Assembler, as_csr, empty_pattern, entry_rows, read_matrix
 from ..run.options import read_options
+from ..run.printing import Result
 from ..run.stats import kernel_stats
 from ..run.status import MESSAGES, Status
 from .qp_run import Program, QuadraticRun
@@ -105,7 +106,7 @@ def solve_qp(
     stats = kernel_stats(run.counters() | {"qp_solves": 1}) | {"linear_solver": kernel.backend}
     if settings.disp:
         print(f"{QP_MESSAGES[status]} Iterations: {stats['qp_iterations']}.")
-    return OptimizeResult(
+    return Result(
         x=x,
         y=kernel.multipliers[n:].copy(),
         z=kernel.multipliers[:n].copy(),

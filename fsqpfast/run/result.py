@@ -10,6 +10,7 @@ from ..problem.functions import EPS
 from ..problem.inputs import Array
 from ..problem.problem import Problem
 from .monitor import Monitor
+from .printing import Result
 from .status import MESSAGES, Status
 
 
@@ -78,7 +79,7 @@ def build_result(
     else:
         y, gradient, residual = np.zeros(problem.size), np.full(n, np.nan), np.full(n, np.nan)
         optimality, violation = np.inf, float(problem.limits.violations(values).max())
-    result = OptimizeResult(
+    result = Result(
         x=values[:visible].copy(),
         fun=f,
         jac=gradient,

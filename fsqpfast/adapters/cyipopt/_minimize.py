@@ -10,6 +10,7 @@ from scipy.optimize import Bounds, NonlinearConstraint, OptimizeResult
 from ...methods import METHODS
 from ...problem.blocks import as_arguments, constraint_list, dict_limits, unpacked
 from ...problem.inputs import Array, real_array, start_point, variable_bounds
+from ...run.printing import Result
 from .._ipopt.options import read_settings
 from .._ipopt.solving import HostedSolver, UndefinedStart
 from ._callbacks import evaluation_errors
@@ -162,7 +163,7 @@ def minimize_ipopt(
     except UndefinedStart as error:
         result, solution = error.outcome(x, 0)
     info = info_of(result, solution, solver.sense)
-    return OptimizeResult(
+    return Result(
         {name: result[name] for name in ("x", "success", "fun", "nfev", "njev", "nit")},
         status=info["status"],
         message=info["status_msg"],
