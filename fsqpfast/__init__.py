@@ -33,7 +33,9 @@ else:
             "Solver": ".api.solver",
             "SemiInfiniteConstraint": ".problem.semi_infinite",
             "Status": ".run.status",
-            "Result": ".run.printing",  # for pickles, which name it here
+            # Not public, but pickles name them here.
+            "Result": ".run.printing",
+            "ReturnStatus": ".adapters._ipopt.statuses",
         },
     )
 

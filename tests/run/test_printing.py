@@ -57,7 +57,7 @@ def test_a_result_prints_briefly_and_pickles_whole(name, tmp_path, monkeypatch):
     assert ("warm_state" in result) == (name not in ("solve_qp", "cyipopt"))
 
     stored = pickle.dumps(result, protocol=2)
-    assert name == "openmdao" or b"fsqpfast." not in stored  # Ipopt's status is an inner type
+    assert b"fsqpfast." not in stored
     copy = pickle.loads(stored)
     assert list(copy) == list(result) and repr(copy) == text
 

@@ -14,6 +14,8 @@ class ReturnStatus(NamedTuple):
     name: str
 
 
+ReturnStatus.__module__ = "fsqpfast"  # pickled results must not depend on the inner layout
+
 ACCEPTABLE = ReturnStatus(1, "Solved_To_Acceptable_Level")
 STATUSES = {
     Status.SOLVED: ReturnStatus(0, "Solve_Succeeded"),
