@@ -18,12 +18,32 @@ MOST_NAMED = 20  # entries of one derivative
 
 @dataclass(frozen=True)
 class DerivativeReport:
-    """True if nothing was found wrong. Print it to read the findings."""
+    """What `check_derivatives` returns. It is true if nothing was found wrong.
 
-    #: The derivatives that were compared with differences.
+    Print it to read the findings.
+
+    Attributes
+    ----------
+    checked : tuple of str
+        The derivatives that were compared with differences.
+    mismatches : tuple
+        The wrong entries. Each has the derivative's name as ``function``, its ``row`` (None in a
+        gradient) and ``column``, and the values ``given`` and ``estimated``.
+    incomplete : tuple of str
+        The derivatives for which the constraints left no room to probe some variable.
+    success : bool
+        Whether there is no mismatch.
+
+    Examples
+    --------
+    >>> import fsqpfast
+    >>> report = fsqpfast.check_derivatives(lambda x: x @ x, [1, 2], jac=lambda x: 2 * x)
+    >>> bool(report), report.checked, report.mismatches
+    (True, ('jac',), ())
+    """
+
     checked: tuple[str, ...]
     mismatches: tuple[Mismatch, ...]
-    #: Those with a column that no feasible probe reached.
     incomplete: tuple[str, ...]
 
     @property
@@ -54,9 +74,35 @@ def check_derivatives(
 ) -> DerivativeReport:
     """Compare every derivative that is given with finite differences near x0.
 
-    The arguments are those of `minimize`. Probes stay within the bounds, and if x0 satisfies the
-    inequalities, the objective's probes do too. The report names up to 20 wrong entries of each
-    derivative. A constraint's Hessian is checked for random multipliers.
+    Probes stay within the bounds, and if x0 satisfies the inequalities, the objective's probes do
+    too. A constraint's Hessian is checked for random multipliers.
+
+    Parameters
+    ----------
+    fun : callable
+        The objective, as for `minimize`.
+    x0 : array_like, shape (n,)
+        The point near which to check.
+    jac, hess, constraints, args, hessp, bounds : optional
+        As for `minimize`.
+
+    Returns
+    -------
+    DerivativeReport
+        It names up to 20 wrong entries of each derivative, and is true if there is none.
+
+    Raises
+    ------
+    ValueError
+        If no derivative is given.
+
+    Examples
+    --------
+    >>> import fsqpfast
+    >>> def wrong(x):
+    ...     return [2 * x[0], x[1]]
+    >>> print(fsqpfast.check_derivatives(lambda x: x @ x, [1, 2], jac=wrong))
+    jac[1] is 2, but should be 4
     """
     problem = read_problem(start_point(x0), fun, jac, hess, hessp, args, bounds, constraints)
     derivatives = Differentiator(

@@ -69,13 +69,47 @@ def minimax(
     callback: Callable[..., Any] | None = None,
     options: Mapping[str, Any] | None = None,
 ) -> OptimizeResult:
-    """Minimise ``max(fun(x))``, or ``max(abs(fun(x)))`` if `absolute`, by feasible SQP.
+    """Minimise the largest entry of a vector function, by feasible SQP.
 
-    `fun` returns a vector, `jac` its Jacobian, and ``hess(x, v)`` the Hessian of ``v @ fun(x)``.
-    They are called only where the inequalities hold. The other arguments are those of `minimize`.
+    `fun` and its derivatives are called only where the inequalities hold. The true maximum falls
+    at each iterate, unless there are nonlinear equalities.
 
-    The result's `fun` is the maximum, which falls at each iterate unless there are nonlinear
-    equalities. `objectives` is the vector at `x`, and `weights` its multipliers.
+    Parameters
+    ----------
+    fun : callable
+        The m objectives, ``fun(x, *args)``, as a vector. Each must be smooth.
+    x0 : array_like, shape (n,)
+        The start.
+    jac : callable, optional
+        Their Jacobian, ``jac(x, *args)``, m by n. True is not accepted.
+    absolute : bool, optional
+        Minimise ``max(abs(fun(x)))`` in place of ``max(fun(x))``.
+    args : tuple, optional
+        Further arguments of `fun`, `jac` and `hess`.
+    method : {"fsqp"}, optional
+        No other method is accepted.
+    hess : callable, optional
+        ``hess(x, v, *args)``, the Hessian of ``v @ fun(x)``.
+    bounds, constraints, tol, callback, options : optional
+        As for `minimize`.
+
+    Returns
+    -------
+    OptimizeResult
+        As from `minimize`, with the maximum as ``fun``. In place of ``jac`` and ``grad`` it has
+        ``objectives``, the vector at ``x``, and ``weights``, its multipliers. A run that finds no
+        feasible point has neither of these two.
+
+    Examples
+    --------
+    The line whose largest distance from three points is least:
+
+    >>> import numpy as np
+    >>> import fsqpfast
+    >>> t, y = np.array([0, 1, 2]), np.array([1, 2, 5])
+    >>> fit = fsqpfast.minimax(lambda c: c[0] + c[1] * t - y, [0, 0], absolute=True)
+    >>> print(fit.x.round(3), fit.objectives.round(3))
+    [0.5 2. ] [-0.5  0.5 -0.5]
     """
     if method_name(method) != "fsqp":
         raise ValueError(f"minimax needs method 'fsqp', not {method!r}")

@@ -18,9 +18,25 @@ SAME_POINT = 1e-4  # relative to each variable's size among the starts and the s
 
 
 class Solutions(list[OptimizeResult]):
-    """The distinct local solutions, best first. Each lists its `starts` by index."""
+    """The list that `multistart` returns: the distinct local solutions, best first.
 
-    #: For each start that found none: its result, or the exception that it raised.
+    Each is a result of `minimize`, with the indices of the starts that led to it as ``starts``.
+
+    Attributes
+    ----------
+    failures : dict
+        For the index of each start that found no solution: its result, or the exception that it
+        raised.
+
+    Examples
+    --------
+    >>> import math
+    >>> import fsqpfast
+    >>> found = fsqpfast.multistart(lambda x: math.exp(x[0]) - 2 * x[0], [[1], [1000]])
+    >>> found[0].starts, type(found.failures[1]).__name__
+    ([0], 'OverflowError')
+    """
+
     failures: dict[int, OptimizeResult | Exception]
 
 
@@ -82,11 +98,38 @@ def multistart(
     workers: Any = None,
     progress: bool = False,
 ) -> Solutions:
-    """Run `minimize` from each row of `starts`, and list the distinct solutions, best first.
+    """Run `minimize` from many starts, and list the distinct solutions, best first.
 
-    A start that fails or raises is recorded in the list's `failures`; if every start raises, so
-    does this. `workers` spreads the starts as the option of that name spreads differences.
-    `progress` draws a bar on standard error.
+    Solutions within 1e-4 of each other, relative to each variable's size, count as one.
+
+    Parameters
+    ----------
+    fun : callable
+        The objective, as for `minimize`.
+    starts : array_like, shape (k, n)
+        One start in each row.
+    args, method, jac, hess, hessp, bounds, constraints, tol, options : optional
+        As for `minimize`.
+    workers : int, executor, Dask client or callable, optional
+        Spreads the starts, as the option of this name spreads differences: see docs/design.md.
+    progress : bool, optional
+        Draw a bar on standard error.
+
+    Returns
+    -------
+    Solutions
+        A list of results. A start that fails or raises is recorded in its ``failures``. If every
+        start raises, so does `multistart`.
+
+    Examples
+    --------
+    >>> import fsqpfast
+    >>> def wells(x):
+    ...     return (x[0] ** 2 - 1) ** 2 + 0.1 * x[0]
+    >>> for solution in fsqpfast.multistart(wells, [[-0.8], [-0.7], [0.9]]):
+    ...     print(solution.x.round(2), solution.starts)
+    [-1.01] [0, 1]
+    [0.99] [2]
     """
     points = real_array(list(starts) if hasattr(starts, "__next__") else starts, "starts")
     if points.ndim not in (1, 2) or points.size == 0:

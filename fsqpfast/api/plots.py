@@ -27,11 +27,31 @@ def plot(
     draw: Callable[[Any, Array], None] | None = None,
     title: str | None = None,
 ) -> Any:
-    """Draw objective, violation, optimality and step length by iteration, and time by phase.
+    """Draw how a run went, in the six panels that docs/command-line.md describes.
 
-    `result` comes from a run with ``options={"history": True}``. With `file`, the figure is saved
-    there; without, it is pyplot's current figure, for ``plt.show()``. ``draw(axes, x)`` fills
-    the last panel, which otherwise shows the entries of x. Returns the `Figure`.
+    Parameters
+    ----------
+    result : OptimizeResult
+        From a run with ``options={"history": True}``.
+    file : str or path, optional
+        Where to save the figure. Without it, the figure is pyplot's current one, for
+        ``plt.show()`` or a notebook.
+    draw : callable, optional
+        ``draw(axes, x)`` fills the solution's panel, which otherwise shows the entries of x.
+    title : str, optional
+        Stands before the outcome in the heading. By default it is the method's name.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+
+    Examples
+    --------
+    >>> import fsqpfast
+    >>> result = fsqpfast.minimize(lambda x: x @ x, [1, 2], options={"history": True})
+    >>> len(fsqpfast.plot(result, "run.png").axes)
+    6
     """
     if getattr(result, "history", None) is None:
         raise ValueError('result has no history: solve with options={"history": True}')

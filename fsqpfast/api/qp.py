@@ -85,12 +85,36 @@ def solve_qp(
 ) -> OptimizeResult:
     """Minimise ``x'Px/2 + q'x`` subject to ``l <= Ax <= u`` and ``lb <= x <= ub``.
 
-    P is symmetric, and may be None. If it is indefinite, the answer is a local one. Matrices are
-    dense or sparse; a limit of None is infinite. The options are `tol`, `maxiter`, `max_time`,
-    `linear_solver`, `warm_start` and `disp`.
+    Parameters
+    ----------
+    P : array_like or sparse matrix, shape (n, n), or None
+        The whole symmetric matrix, or None for a linear program. If it is indefinite, the answer
+        is a local one.
+    q : array_like, shape (n,)
+        The linear term.
+    A : array_like or sparse matrix, shape (m, n), optional
+        The rows.
+    l, u : float or array_like, shape (m,), optional
+        Their limits. None is no limit, and equal limits make an equality.
+    lb, ub : float or array_like, shape (n,), optional
+        The bounds, in the same way.
+    options : dict, optional
+        ``tol``, ``maxiter``, ``max_time``, ``linear_solver``, ``warm_start`` and ``disp``. They and
+        the meaning of each status are in docs/options.md.
 
-    The result has `x`, `fun`, `success`, `status`, `message`, `nit`, `stats`, and multipliers
-    `y` and `z` with ``Px + q + A'y + z = 0``: positive at an upper limit, negative at a lower.
+    Returns
+    -------
+    OptimizeResult
+        With ``x``, ``fun``, ``success``, ``status``, ``message``, ``nit`` and ``stats``, and the
+        multipliers ``y`` and ``z`` with ``Px + q + A'y + z = 0``. These are positive at an upper
+        limit, and negative at a lower one.
+
+    Examples
+    --------
+    >>> import fsqpfast
+    >>> result = fsqpfast.solve_qp([[2, 0], [0, 2]], [-6, -8], A=[[1, 1]], u=3, lb=0)
+    >>> print(result.success, result.x.round(3), result.y.round(3))
+    True [1. 2.] [4.]
     """
     started = perf_counter()
     settings = read_options(options, known=KNOWN)

@@ -44,6 +44,25 @@ class Solver:
 
     Patterns, colourings, symbolic factorisations, multipliers and the Hessian model last from
     one solve to the next. One `Solver` serves one thread at a time.
+
+    Parameters
+    ----------
+    fun : callable
+        The objective, as for `minimize`.
+    x0 : array_like, shape (n,), optional
+        The first start. It may be left to `solve`.
+    args, method, jac, hess, hessp, bounds, constraints, tol, callback, options : optional
+        As for `minimize`. Limits such as ``max_time`` apply to each solve.
+
+    Examples
+    --------
+    >>> import fsqpfast
+    >>> solver = fsqpfast.Solver(lambda x, target: (x[0] - target) ** 2, [0], bounds=[(0, 2.5)])
+    >>> for target in (1, 2, 3):
+    ...     print(solver.solve(args=(target,)).x.round(3))
+    [1.]
+    [2.]
+    [2.5]
     """
 
     _keeps_workspace = True
@@ -86,7 +105,29 @@ class Solver:
         bounds: Any = _UNCHANGED,
         constraints: Any = _UNCHANGED,
     ) -> OptimizeResult:
-        """Solve from x0, or from the last answer. What is passed here holds from now on."""
+        """Solve the problem. What is passed here holds for later solves too, but for `x0`.
+
+        Parameters
+        ----------
+        x0 : array_like, shape (n,), optional
+            The start. By default it is the last answer, or at first the solver's own `x0`.
+        args : tuple, optional
+            New arguments of the objective and its derivatives. Constraints do not get them.
+        bounds, constraints : optional
+            New ones, as for `minimize`.
+
+        Returns
+        -------
+        OptimizeResult
+            As from `minimize`.
+
+        Examples
+        --------
+        >>> import fsqpfast
+        >>> solver = fsqpfast.Solver(lambda x: (x[0] - 3) ** 2)
+        >>> print(solver.solve([0]).x.round(3), solver.solve(bounds=[(0, 1)]).x.round(3))
+        [3.] [1.]
+        """
         clock = Clock(perf_counter(), self._options.max_time)
         if args is not _UNCHANGED:
             self._args = args

@@ -1,7 +1,24 @@
 """The problems that the demo and the benchmarks solve.
 
-Each registry maps a name to a function that builds the problem: ``EXAMPLES["cam"](200)``.
-Without a size, a COPS problem has the size of its published value.
+Each registry maps a name to a function that takes a size, and builds an `Example`.
+
+``COPS``
+    Four problems of the COPS collection. Without a size, each has that of its published value.
+``LARGE_SUITE``
+    Twelve sparse problems, from structures, motion, grids and allocation.
+``DENSE_SUITE``
+    Five problems with dense derivatives.
+``EXAMPLES``
+    All of the above.
+``HOCK_SCHITTKOWSKI``
+    Twelve of Hock and Schittkowski's problems, by number. They take no size.
+
+Examples
+--------
+>>> import fsqpfast
+>>> from fsqpfast.examples import EXAMPLES
+>>> fsqpfast.minimize(**EXAMPLES["cam"](50).arguments()).success
+True
 """
 
 from collections.abc import Callable

@@ -14,7 +14,36 @@ Constraint: TypeAlias = LinearConstraint | NonlinearConstraint
 
 @dataclass(frozen=True, eq=False)
 class Example:
-    """A problem in SciPy's forms, with its derivatives."""
+    """A problem in SciPy's forms, with its derivatives.
+
+    Parameters
+    ----------
+    name : str
+        The problem's name.
+    fun, jac : callable
+        The objective and its gradient.
+    hess : callable or None
+        Its Hessian.
+    x0 : ndarray
+        The start.
+    bounds : Bounds, optional
+        The bounds.
+    constraints : list of LinearConstraint and NonlinearConstraint, optional
+        The constraints, with their derivatives.
+    best : float, optional
+        The least known objective value, where one is published for this size.
+    draw : callable, optional
+        ``draw(axes, x)`` shows the point x on a matplotlib Axes.
+    banded : bool, optional
+        Whether the KKT matrix can be ordered to a bandwidth that does not grow with the size.
+
+    Examples
+    --------
+    >>> from fsqpfast.examples import HOCK_SCHITTKOWSKI
+    >>> example = HOCK_SCHITTKOWSKI[12]()
+    >>> print(example.name, example.x0.size, float(example.best))
+    hs12 2 -30.0
+    """
 
     name: str
     fun: Callable[[Array], float]
@@ -23,17 +52,30 @@ class Example:
     x0: Array
     bounds: Bounds | None = None
     constraints: list[Constraint] = field(default_factory=list)
-    #: The least known objective value, where one is published for this size.
     best: float | None = None
-    #: ``draw(axes, x)`` shows the point x on a matplotlib Axes.
     draw: Callable[[Any, Array], None] | None = None
-    #: Whether the KKT matrix can be ordered to a bandwidth that does not grow with the size.
     banded: bool = False
 
     def arguments(self, derivatives: str = "exact") -> dict[str, Any]:
-        """Return the keyword arguments of a SciPy-style ``minimize``.
+        """The problem as the keyword arguments of a SciPy-style ``minimize``.
 
-        ``derivatives`` is "exact" (all there are), "gradients" (no Hessians) or "none".
+        Parameters
+        ----------
+        derivatives : {"exact", "gradients", "none"}, optional
+            Which to pass on: all that there are, all but the Hessians, or none.
+
+        Returns
+        -------
+        dict
+            With ``fun``, ``x0``, ``jac``, ``hess``, ``bounds`` and ``constraints``.
+
+        Examples
+        --------
+        >>> import fsqpfast
+        >>> from fsqpfast.examples import HOCK_SCHITTKOWSKI
+        >>> arguments = HOCK_SCHITTKOWSKI[12]().arguments("gradients")
+        >>> print(fsqpfast.minimize(**arguments).x.round(3))
+        [2. 3.]
         """
         if derivatives not in ("exact", "gradients", "none"):
             raise ValueError(

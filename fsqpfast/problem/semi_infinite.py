@@ -18,11 +18,29 @@ ZOOM = np.linspace(-1, 1, 17)
 
 @dataclass(frozen=True, eq=False)
 class SemiInfiniteConstraint:
-    """``fun(x, t) <= 0`` for all t in `domain`.
+    """The constraint ``fun(x, t) <= 0`` for all t in a domain.
 
-    `domain` is a pair ``(a, b)`` for an interval, or an array of points, one along each index of
-    its first axis. `fun` gets an array of such points, and returns one value for each. `jac`
-    returns one row, the gradient in x, for each; without it, differences are used.
+    What holds between the samples of t is in docs/design.md.
+
+    Parameters
+    ----------
+    fun : callable
+        ``fun(x, t)`` gets an array of points t, and returns one value for each.
+    domain : (float, float) or ndarray
+        A pair ``(a, b)``, as a tuple or list, for an interval. Or an array of points, one along
+        each index of its first axis.
+    jac : callable, optional
+        ``jac(x, t)`` returns one row, the gradient in x, for each point. Without it, differences
+        are used.
+
+    Examples
+    --------
+    The highest parabola ``c * t * (1 - t)`` that stays below 1:
+
+    >>> import fsqpfast
+    >>> roof = fsqpfast.SemiInfiniteConstraint(lambda c, t: c[0] * t * (1 - t) - 1, (0, 1))
+    >>> print(fsqpfast.minimize(lambda c: -c[0], [0], constraints=roof).x.round(3))
+    [4.]
     """
 
     fun: Callable[[Array, Array], Any]

@@ -4,7 +4,17 @@ from enum import IntEnum
 
 
 class Status(IntEnum):
-    """The `status` of a result. Only `SOLVED` is a success."""
+    """The ``status`` of a result, an `IntEnum`. Only ``SOLVED`` is a success.
+
+    The members, and what to try after each, are listed in docs/options.md.
+
+    Examples
+    --------
+    >>> import fsqpfast
+    >>> result = fsqpfast.minimize(lambda x: x @ x, [1, 2])
+    >>> result.status is fsqpfast.Status.SOLVED, result.status == 0
+    (True, True)
+    """
 
     SOLVED = 0
     ITERATION_LIMIT = 1

@@ -33,11 +33,32 @@ UNIFIED = {
 
 
 def nlpsol(name: str, solver: str, nlp: Any, options: Mapping[str, Any] | None = None) -> "Nlpsol":
-    """A solver that is made and called like that of `casadi.nlpsol`.
+    """Make a solver that is called like that of ``casadi.nlpsol``.
 
-    `solver` is "ipopt", which stands for "fsqp", or another of fsqpfast's methods. `nlp` is a dict
-    with "x", "f", "g" and "p", a `Function` from (x, p) to (f, g), or an `NlpBuilder`. Derivatives,
-    patterns and symbolic factorisations are built once and serve every call.
+    Parameters
+    ----------
+    name : str
+        The solver's name.
+    solver : {"ipopt", "fsqp", "tsqp", "sl1qp", "sqcqp"}
+        The method. "ipopt" means "fsqp".
+    nlp : dict, Function or NlpBuilder
+        As for `fsqpfast.from_casadi`, which also takes an ``Opti``.
+    options : dict, optional
+        CasADi's, Ipopt's and ours: see docs/modelling-tools.md.
+
+    Returns
+    -------
+    Nlpsol
+        The solver.
+
+    Examples
+    --------
+    >>> import casadi as ca
+    >>> from fsqpfast.adapters.casadi import nlpsol
+    >>> x = ca.SX.sym("x")
+    >>> solver = nlpsol("solver", "ipopt", {"x": x, "f": (x - 3) ** 2}, {"ipopt.print_level": 0})
+    >>> round(float(solver(ubx=2)["x"]), 3)
+    2.0
     """
     settings, wishes = read_nlpsol_options(solver, options)
     settings.warn()
@@ -45,7 +66,23 @@ def nlpsol(name: str, solver: str, nlp: Any, options: Mapping[str, Any] | None =
 
 
 class Nlpsol:
-    """Takes numbers only: it is not a `casadi.Function`, so it cannot be part of a graph."""
+    """What `nlpsol` returns. Call it with numbers, by name or by position, or through `call`.
+
+    By name, the outputs come as a dict of ``DM``; by position, as a tuple. Derivatives, patterns
+    and symbolic factorisations serve every call. Points and multipliers come only from the call's
+    own arguments. It is not a ``casadi.Function``, so it cannot be mapped, saved, compiled or
+    called with symbols.
+
+    Examples
+    --------
+    >>> import casadi as ca
+    >>> from fsqpfast.adapters.casadi import nlpsol
+    >>> x, p = ca.SX.sym("x"), ca.SX.sym("p")
+    >>> nlp = {"x": x, "p": p, "f": (x - p) ** 2}
+    >>> solver = nlpsol("solver", "fsqp", nlp, {"ipopt.print_level": 0})
+    >>> [round(float(solver(p=target)["x"]), 3) for target in (1, 2)]
+    [1.0, 2.0]
+    """
 
     def __init__(self, name: str, nlp: Any, settings: Settings, wishes: Wishes) -> None:
         self._name, self._wishes, self._solver = name, wishes, HostedSolver(settings)
@@ -60,6 +97,27 @@ class Nlpsol:
         return tuple(self.call(values)) if values else self.call(named)
 
     def call(self, inputs: Mapping[str, Any] | Sequence[Any]) -> Any:
+        """Solve the problem.
+
+        Parameters
+        ----------
+        inputs : dict or sequence
+            Any of the inputs by name, or all of them in the order of `name_in`.
+
+        Returns
+        -------
+        dict or list of DM
+            The outputs by name, or for a sequence in the order of `name_out`.
+
+        Examples
+        --------
+        >>> import casadi as ca
+        >>> from fsqpfast.adapters.casadi import nlpsol
+        >>> x = ca.SX.sym("x")
+        >>> solver = nlpsol("bowl", "fsqp", {"x": x, "f": x**2}, {"ipopt.print_level": 0})
+        >>> round(float(solver.call({"lbx": 1})["f"]), 3)
+        1.0
+        """
         if not isinstance(inputs, Mapping):
             if len(inputs) != len(INPUTS):
                 raise TypeError(f"by position, all of {', '.join(INPUTS)} must be given")
@@ -74,18 +132,84 @@ class Nlpsol:
         return results
 
     def stats(self) -> dict[str, Any]:
-        """Of the last call."""
+        """How the last call went.
+
+        Returns
+        -------
+        dict
+            ``success``, ``return_status``, ``unified_return_status``, ``message``, ``iter_count``,
+            ``iterations`` (``obj``, ``inf_pr``, ``inf_du``, ``alpha_pr``), ``n_call_nlp_f``,
+            ``n_call_nlp_grad_f``, ``n_call_nlp_hess_l``, ``t_wall_total`` and ``t_proc_total``.
+
+        Examples
+        --------
+        >>> import casadi as ca
+        >>> from fsqpfast.adapters.casadi import nlpsol
+        >>> x = ca.SX.sym("x")
+        >>> solver = nlpsol("bowl", "fsqp", {"x": x, "f": x**2}, {"ipopt.print_level": 0})
+        >>> solution = solver(x0=1)
+        >>> solver.stats()["return_status"]
+        'Solve_Succeeded'
+        """
         if self._stats is None:
             raise RuntimeError("there are no stats before the first call")
         return dict(self._stats)
 
     def name(self) -> str:
+        """The solver's name.
+
+        Returns
+        -------
+        str
+            As it was given to `nlpsol`.
+
+        Examples
+        --------
+        >>> import casadi as ca
+        >>> from fsqpfast.adapters.casadi import nlpsol
+        >>> x = ca.SX.sym("x")
+        >>> solver = nlpsol("bowl", "fsqp", {"x": x, "f": x**2}, {"ipopt.print_level": 0})
+        >>> solver.name()
+        'bowl'
+        """
         return self._name
 
     def name_in(self) -> list[str]:
+        """The names of the inputs.
+
+        Returns
+        -------
+        list of str
+            In the order of a call by position.
+
+        Examples
+        --------
+        >>> import casadi as ca
+        >>> from fsqpfast.adapters.casadi import nlpsol
+        >>> x = ca.SX.sym("x")
+        >>> solver = nlpsol("bowl", "fsqp", {"x": x, "f": x**2}, {"ipopt.print_level": 0})
+        >>> solver.name_in()
+        ['x0', 'p', 'lbx', 'ubx', 'lbg', 'ubg', 'lam_x0', 'lam_g0']
+        """
         return list(INPUTS)
 
     def name_out(self) -> list[str]:
+        """The names of the outputs.
+
+        Returns
+        -------
+        list of str
+            In the order in which a call by position returns them.
+
+        Examples
+        --------
+        >>> import casadi as ca
+        >>> from fsqpfast.adapters.casadi import nlpsol
+        >>> x = ca.SX.sym("x")
+        >>> solver = nlpsol("bowl", "fsqp", {"x": x, "f": x**2}, {"ipopt.print_level": 0})
+        >>> solver.name_out()
+        ['x', 'f', 'g', 'lam_x', 'lam_g', 'lam_p']
+        """
         return list(OUTPUTS)
 
     def _solve(self, given: dict[str, Any]) -> dict[str, Any]:

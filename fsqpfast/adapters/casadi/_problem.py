@@ -31,15 +31,41 @@ def from_casadi(
     hessian: bool = True,
     expand: bool = True,
 ) -> "CasadiProblem":
-    """Turn a CasADi problem into arguments for ``minimize(**arguments)``.
+    """Turn a CasADi problem into the arguments of `minimize`, with exact sparse derivatives.
 
-    `problem` is what `casadi.nlpsol` takes (a dict with "x", "f", "g" and "p", an `NlpBuilder`,
-    or a `Function` from (x, p) to (f, g)), or an `Opti`. The numbers mean what they do in a call
-    of an `nlpsol`, and override those that an `Opti` or an `NlpBuilder` holds.
+    How rows are read, and what an ``Opti`` brings, is in docs/modelling-tools.md.
 
-    Derivatives are exact and sparse. Linear rows become a `LinearConstraint`, and those of one
-    variable become bounds. `hessian=False` saves building second derivatives. `expand=False`
-    keeps an MX graph as it is, which suits large dense matrix products.
+    Parameters
+    ----------
+    problem : dict, Opti, NlpBuilder or Function
+        A dict has ``x``, ``f``, ``g`` and ``p`` in SX, MX or the structures of ``casadi.tools``.
+        A ``Function`` maps (x, p) to (f, g).
+    x0 : array_like, optional
+        The start. It defaults to 0, moved strictly inside the bounds. This and the next five are
+        as in a call of an ``nlpsol``: scalars are repeated, and an empty list is the default. They
+        override what an ``Opti`` or an ``NlpBuilder`` holds.
+    lbx, ubx, lbg, ubg : array_like, optional
+        The limits of x and of g. They default to infinity.
+    p : array_like, optional
+        The parameters. They have no default.
+    hessian : bool, optional
+        False builds no second derivatives.
+    expand : bool, optional
+        Expand MX to SX where that is possible. False suits large dense matrix products.
+
+    Returns
+    -------
+    CasadiProblem
+        A dict, for ``minimize(**problem)``.
+
+    Examples
+    --------
+    >>> import casadi as ca
+    >>> import fsqpfast
+    >>> x = ca.SX.sym("x", 2)
+    >>> problem = fsqpfast.from_casadi({"x": x, "f": ca.sumsqr(x - 3), "g": x[0] + x[1]}, ubg=2)
+    >>> print(fsqpfast.minimize(**problem).x.round(3))
+    [1. 1.]
     """
     given = given_numbers(dict(zip(NUMBERS, (x0, lbx, ubx, lbg, ubg, p), strict=True)))
     statement = read_statement(problem, needs_p="p" not in given)
@@ -95,7 +121,25 @@ def _with_p(p: Array, *functions: Any) -> Callables:
 
 
 class CasadiProblem(Nlp):
-    """The arguments of `minimize`, and the way back from its result to CasADi's terms."""
+    """What `from_casadi` returns: a dict of the arguments of `minimize`, and the way back.
+
+    It can be pickled. The copy has no symbols, and so no `value`.
+
+    Attributes
+    ----------
+    rows : list of ndarray
+        For each constraint object, its rows' places in g. What a message calls
+        ``constraints[k] row i`` is row ``rows[k][i]`` of g.
+
+    Examples
+    --------
+    >>> import casadi as ca
+    >>> import fsqpfast
+    >>> x = ca.SX.sym("x", 2)
+    >>> nlp = {"x": x, "f": x[0], "g": ca.vertcat(ca.sumsqr(x), x[0] + x[1])}
+    >>> print(*fsqpfast.from_casadi(nlp, ubg=1).rows)  # the linear rows come first
+    [1] [0]
+    """
 
     def __init__(
         self,
@@ -126,25 +170,107 @@ class CasadiProblem(Nlp):
             self["x0"] = np.where(self._unset, inside(x0, self["bounds"]), x0)
 
     def replace(self, **numbers: Any) -> "CasadiProblem":
-        """The same model with another x0, lbx, ubx, lbg, ubg or p. No derivative is built again."""
+        """The same model with other numbers. No derivative is built again.
+
+        Parameters
+        ----------
+        **numbers : array_like
+            Any of ``x0``, ``lbx``, ``ubx``, ``lbg``, ``ubg`` and ``p``, as for `from_casadi`.
+
+        Returns
+        -------
+        CasadiProblem
+            A new problem. This one is unchanged.
+
+        Examples
+        --------
+        >>> import casadi as ca
+        >>> import fsqpfast
+        >>> x = ca.SX.sym("x")
+        >>> problem = fsqpfast.from_casadi({"x": x, "f": (x - 3) ** 2})
+        >>> print(fsqpfast.minimize(**problem.replace(ubx=2)).x.round(3))
+        [2.]
+        """
         if unknown := [key for key in numbers if key not in NUMBERS]:
             raise TypeError(f"replace takes {', '.join(NUMBERS)}, not {unknown[0]}")
         given = given_numbers(numbers)
         return CasadiProblem(self._statement, self._functions, self._numbers | given)
 
     def solution(self, result: OptimizeResult) -> dict[str, Any]:
-        """x, f, g, lam_x and lam_g, in the order and with the signs of `casadi.nlpsol`."""
+        """A result in CasADi's terms.
+
+        Parameters
+        ----------
+        result : OptimizeResult
+            From ``minimize(**problem)``.
+
+        Returns
+        -------
+        dict
+            ``x``, ``f``, ``g``, ``lam_x`` and ``lam_g``, with the order and signs of ``nlpsol``.
+
+        Examples
+        --------
+        >>> import casadi as ca
+        >>> import fsqpfast
+        >>> x = ca.SX.sym("x")
+        >>> problem = fsqpfast.from_casadi({"x": x, "f": (x - 3) ** 2}, ubx=2)
+        >>> print(problem.solution(fsqpfast.minimize(**problem))["lam_x"].round(3))
+        [2.]
+        """
         x = vector(result.x, "result.x", self["x0"].size)
         solution = self._solution(result)
         solution["g"][self._functions.nonlinear] = self._functions.rows(self._p, x)
         return solution
 
     def sensitivity(self, result: OptimizeResult) -> Sensitivity:
-        """How the solution moves with the model's own p, from exact derivatives."""
+        """How the solution moves with the model's own p, from exact derivatives.
+
+        Parameters
+        ----------
+        result : OptimizeResult
+            A successful result of ``minimize(**problem)``.
+
+        Returns
+        -------
+        Sensitivity
+            As from `fsqpfast.sensitivity`.
+
+        Examples
+        --------
+        >>> import casadi as ca
+        >>> import fsqpfast
+        >>> x, p = ca.SX.sym("x"), ca.SX.sym("p")
+        >>> problem = fsqpfast.from_casadi({"x": x, "p": p, "f": (x - p**2) ** 2}, p=3)
+        >>> print(problem.sensitivity(fsqpfast.minimize(**problem)).dx.round(3))
+        [[6.]]
+        """
         return casadi_sensitivity(self, result)
 
     def value(self, expression: Any, result: OptimizeResult) -> Any:
-        """An expression of the problem's symbols at the result: a float, a vector or a matrix."""
+        """Evaluate an expression at a result.
+
+        Parameters
+        ----------
+        expression : SX or MX
+            Of the problem's symbols. For an ``Opti``, it may hold duals and unused parameters.
+        result : OptimizeResult
+            From ``minimize(**problem)``.
+
+        Returns
+        -------
+        float or ndarray
+            A number, a vector or a matrix.
+
+        Examples
+        --------
+        >>> import casadi as ca
+        >>> import fsqpfast
+        >>> x = ca.SX.sym("x")
+        >>> problem = fsqpfast.from_casadi({"x": x, "f": (x - 3) ** 2})
+        >>> round(problem.value(x**2, fsqpfast.minimize(**problem)), 3)
+        9.0
+        """
         if (symbols := self._statement.symbols) is None:
             raise ValueError(
                 "the problem was given as a Function, or pickled, so it has no symbols"

@@ -13,7 +13,19 @@ from .._models.fixed_pattern import Coordinates
 
 
 class CyIpoptEvaluationError(ArithmeticError):
-    """Raise it in a callback where the model is undefined. The solver then shortens its step."""
+    """Raise it in a callback where the model is undefined. The solver then shortens its step.
+
+    Examples
+    --------
+    >>> import math
+    >>> from fsqpfast.adapters.cyipopt import CyIpoptEvaluationError, minimize_ipopt
+    >>> def cost(x):
+    ...     if x[0] <= 0:
+    ...         raise CyIpoptEvaluationError
+    ...     return x[0] - math.log(x[0])
+    >>> print(minimize_ipopt(cost, [5]).x.round(3))
+    [1.]
+    """
 
 
 def evaluation_errors() -> tuple[type[Exception], ...]:

@@ -123,9 +123,34 @@ def minimize_ipopt(
 ) -> OptimizeResult:
     """cyipopt's counterpart of `scipy.optimize.minimize`, solved by fsqpfast.
 
-    A dict constraint may also have "hess", "kwargs" and `"jac": True`. `options` are Ipopt's or
-    ours. `status` is Ipopt's code, and `info` is what `Problem.solve` gives. A `method` that is
-    not one of ours goes to SciPy.
+    Parameters
+    ----------
+    fun, x0, args, jac, hessp, bounds, tol, callback
+        As for `fsqpfast.minimize`. Only `fun` and `x0` are needed.
+    kwargs : dict, optional
+        Keyword arguments of the objective and its derivatives.
+    method : str, optional
+        One of our methods, by default "fsqp". Any other goes to SciPy, whose result is returned.
+    hess : callable, optional
+        The objective's Hessian. As in cyipopt, nothing above a matrix's diagonal is read.
+    constraints : constraint or sequence of constraints, optional
+        SciPy's forms. A dict may also have ``"hess"``, ``"kwargs"`` and ``"jac": True``.
+    options : dict, optional
+        Ipopt's or ours: see docs/modelling-tools.md. ``print_level`` is 0 by default.
+
+    Returns
+    -------
+    OptimizeResult
+        With ``x``, ``fun``, ``nit``, ``nfev``, ``njev``, ``message`` in bytes, and ``info`` as from
+        `Problem.solve`. ``status`` is Ipopt's code, and ``success`` is true for 0 and for 1.
+
+    Examples
+    --------
+    >>> from fsqpfast.adapters.cyipopt import minimize_ipopt
+    >>> line = {"type": "eq", "fun": lambda x: x[0] + x[1] - 2}
+    >>> result = minimize_ipopt(lambda x: x @ x, [3, 0], constraints=line)
+    >>> print(result.success, result.x.round(3), result.info["mult_g"].round(3))
+    True [1. 1.] [-2.]
     """
     for name, value in (("kwargs", kwargs), ("options", options)):
         if value is not None and not isinstance(value, Mapping):

@@ -40,11 +40,35 @@ def _multipliers(value: Any, name: str, size: int) -> Array:
 
 
 class Problem:
-    """Minimise `objective(x)` with lb <= x <= ub and cl <= `constraints(x)` <= cu, as in cyipopt.
+    """Minimise ``objective(x)`` with ``lb <= x <= ub`` and ``cl <= constraints(x) <= cu``.
 
-    `problem_obj`, or else a subclass of this one, has the methods `objective`, `gradient`,
-    `constraints` and `jacobian`, and may have `jacobianstructure`, `hessian`, `hessianstructure`
-    and `intermediate`. Limits from 1e19 up are infinite.
+    It stands in for cyipopt's class. What differs is in docs/modelling-tools.md.
+
+    Parameters
+    ----------
+    n, m : int
+        The numbers of variables and of rows.
+    problem_obj : object, optional
+        It has the methods ``objective`` and ``gradient``, and if there are rows, ``constraints``
+        and ``jacobian``. It may have ``jacobianstructure``, ``hessian``, ``hessianstructure`` and
+        ``intermediate``. Without it, a subclass of this one has them.
+    lb, ub : array_like, shape (n,), optional
+        The bounds. Limits from 1e19 up are infinite.
+    cl, cu : array_like, shape (m,), optional
+        The rows' limits. One of the two is needed if there are rows.
+
+    Examples
+    --------
+    >>> from fsqpfast.adapters.cyipopt import Problem
+    >>> class Bowl(Problem):
+    ...     def objective(self, x):
+    ...         return x @ x
+    ...     def gradient(self, x):
+    ...         return 2 * x
+    >>> problem = Bowl(n=2, m=0, lb=[1, 2])
+    >>> problem.add_option("print_level", 0)
+    >>> print(problem.solve([3, 3])[0].round(3))
+    [1. 2.]
     """
 
     # Attributes are name-mangled because subclasses, written for cyipopt, use any other name.
@@ -73,14 +97,54 @@ class Problem:
         self.__previous = np.zeros(n)
 
     def add_option(self, keyword: str | bytes, val: Any) -> None:
-        """Set an option of Ipopt's, or one of fsqpfast's."""
+        """Set an option for later solves.
+
+        Parameters
+        ----------
+        keyword : str or bytes
+            One of Ipopt's options or of ours: see docs/modelling-tools.md.
+        val : object
+            Its value.
+
+        Examples
+        --------
+        >>> from types import SimpleNamespace
+        >>> from fsqpfast.adapters.cyipopt import Problem
+        >>> bowl = SimpleNamespace(objective=lambda x: x @ x, gradient=lambda x: 2 * x)
+        >>> problem = Problem(1, 0, bowl, lb=[1], ub=[5])
+        >>> problem.add_option("print_level", 0)
+        >>> problem.add_option("max_iter", 0)
+        >>> problem.solve([3])[1]["status"]
+        -1
+        """
         name = check_option(keyword, val)
         self.__options[name], self.__solver = val, None
 
     def set_problem_scaling(
         self, obj_scaling: float = 1.0, x_scaling: Any = None, g_scaling: Any = None
     ) -> None:
-        """Only the sign of `obj_scaling` has an effect, with nlp_scaling_method=user-scaling."""
+        """Take cyipopt's scaling factors. fsqpfast scales the problem itself.
+
+        Parameters
+        ----------
+        obj_scaling : float, optional
+            Only its sign has an effect: with the option ``nlp_scaling_method="user-scaling"``, a
+            negative one maximises. A size other than 1 gives a warning.
+        x_scaling, g_scaling : array_like, optional
+            Ignored, with a warning.
+
+        Examples
+        --------
+        >>> from types import SimpleNamespace
+        >>> from fsqpfast.adapters.cyipopt import Problem
+        >>> bowl = SimpleNamespace(objective=lambda x: x @ x, gradient=lambda x: 2 * x)
+        >>> problem = Problem(1, 0, bowl, lb=[1], ub=[5])
+        >>> problem.add_option("print_level", 0)
+        >>> problem.add_option("nlp_scaling_method", "user-scaling")
+        >>> problem.set_problem_scaling(-1)
+        >>> print(problem.solve([3])[0].round(3))
+        [5.]
+        """
         sizes = self.__callbacks.n, self.__callbacks.m
         for value, name, size in zip((x_scaling, g_scaling), "xg", sizes, strict=True):
             _multipliers(value, f"{name}_scaling", size)
@@ -93,7 +157,36 @@ class Problem:
     def solve(
         self, x: Any, lagrange: Any = (), zl: Any = (), zu: Any = ()
     ) -> tuple[Array, dict[str, Any]]:
-        """Start from x and these multipliers of the rows and the bounds. Returns x and `info`."""
+        """Solve the problem.
+
+        Parameters
+        ----------
+        x : array_like, shape (n,)
+            The start.
+        lagrange : array_like, shape (m,), optional
+            Starting multipliers of the rows.
+        zl, zu : array_like, shape (n,), optional
+            Those of the lower and the upper bounds.
+
+        Returns
+        -------
+        x : ndarray, shape (n,)
+            The last point.
+        info : dict
+            ``x``, ``g``, ``obj_val``, the multipliers ``mult_g``, ``mult_x_L`` and ``mult_x_U``,
+            Ipopt's code as ``status``, and our message in bytes as ``status_msg``.
+
+        Examples
+        --------
+        >>> from types import SimpleNamespace
+        >>> from fsqpfast.adapters.cyipopt import Problem
+        >>> bowl = SimpleNamespace(objective=lambda x: x @ x, gradient=lambda x: 2 * x)
+        >>> problem = Problem(1, 0, bowl, lb=[1], ub=[5])
+        >>> problem.add_option("print_level", 0)
+        >>> x, info = problem.solve([3])
+        >>> print(info["status"], x.round(3), info["mult_x_L"].round(3))
+        0 [1.] [2.]
+        """
         n, m = self.__callbacks.n, self.__callbacks.m
         x0, lam_g = _finite(x, "x", n), _multipliers(lagrange, "lagrange", m)
         lam_x = _multipliers(zu, "zu", n) - _multipliers(zl, "zl", n)
@@ -115,12 +208,61 @@ class Problem:
         return solution["x"], info_of(result, solution, solver.sense)
 
     def get_current_iterate(self, scaled: bool = False) -> dict[str, Array]:
-        """Within `intermediate`: x, g, mult_g, mult_x_L and mult_x_U. Nothing is ever scaled."""
+        """The current point and multipliers, for a call from within ``intermediate``.
+
+        Parameters
+        ----------
+        scaled : bool, optional
+            Without effect: nothing is ever scaled.
+
+        Returns
+        -------
+        dict of ndarray
+            ``x``, ``g``, ``mult_g``, ``mult_x_L`` and ``mult_x_U``.
+
+        Examples
+        --------
+        >>> from types import SimpleNamespace
+        >>> from fsqpfast.adapters.cyipopt import Problem
+        >>> bowl = SimpleNamespace(objective=lambda x: x @ x, gradient=lambda x: 2 * x)
+        >>> problem = Problem(1, 0, bowl, lb=[1], ub=[5])
+        >>> problem.add_option("print_level", 0)
+        >>> seen = []
+        >>> bowl.intermediate = lambda *_: seen.append(problem.get_current_iterate())
+        >>> x, info = problem.solve([3])
+        >>> print(seen[0]["x"], seen[-1]["x"].round(3))
+        [3.] [1.]
+        """
         solver, nlp = self.__running("get_current_iterate")
         return iterate_of(nlp._solution(solver.details()), solver.sense)
 
     def get_current_violations(self, scaled: bool = False) -> dict[str, Array]:
-        """Within `intermediate`: the terms of the optimality conditions."""
+        """The terms of the optimality conditions, for a call from within ``intermediate``.
+
+        Parameters
+        ----------
+        scaled : bool, optional
+            Without effect: nothing is ever scaled.
+
+        Returns
+        -------
+        dict of ndarray
+            ``x_L_violation``, ``x_U_violation``, ``g_violation``, ``compl_x_L``, ``compl_x_U``,
+            ``compl_g`` and ``grad_lag_x``.
+
+        Examples
+        --------
+        >>> from types import SimpleNamespace
+        >>> from fsqpfast.adapters.cyipopt import Problem
+        >>> bowl = SimpleNamespace(objective=lambda x: x @ x, gradient=lambda x: 2 * x)
+        >>> problem = Problem(1, 0, bowl, lb=[1], ub=[5])
+        >>> problem.add_option("print_level", 0)
+        >>> seen = []
+        >>> bowl.intermediate = lambda *_: seen.append(problem.get_current_violations())
+        >>> x, info = problem.solve([3])
+        >>> print(abs(seen[-1]["grad_lag_x"]).round(3))
+        [0.]
+        """
         solver, nlp = self.__running("get_current_violations")
         state = solver.details()
         now = iterate_of(nlp._solution(state), solver.sense)
@@ -141,7 +283,18 @@ class Problem:
         }
 
     def close(self) -> None:
-        """Free the set-up that is kept between solves."""
+        """Free the set-up that is kept between solves. A later solve makes it again.
+
+        Examples
+        --------
+        >>> from types import SimpleNamespace
+        >>> from fsqpfast.adapters.cyipopt import Problem
+        >>> bowl = SimpleNamespace(objective=lambda x: x @ x, gradient=lambda x: 2 * x)
+        >>> problem = Problem(1, 0, bowl, lb=[1], ub=[5])
+        >>> problem.add_option("print_level", 0)
+        >>> x, info = problem.solve([3])
+        >>> problem.close()
+        """
         self.__solver = None
 
     def __running(self, caller: str) -> tuple[HostedSolver, Nlp]:

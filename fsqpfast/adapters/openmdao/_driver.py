@@ -29,10 +29,33 @@ WITHOUT_EFFECT = ("singular_jac_behavior", "singular_jac_tol", "title", "output_
 
 
 class FsqpDriver(Driver):
-    """Optimises with fsqpfast, in the place of `ScipyOptimizeDriver` or `pyOptSparseDriver`.
+    """An OpenMDAO driver, in the place of ``ScipyOptimizeDriver`` or ``pyOptSparseDriver``.
 
-    `options` has `optimizer`, `tol`, `maxiter` and `disp`. `opt_settings` takes Ipopt's options and
-    fsqpfast's. After a run, `optimize_result` is the solver's result, in the driver's scaling.
+    Its settings, and how it runs the model, are in docs/modelling-tools.md.
+
+    Parameters
+    ----------
+    **options
+        First values of the driver's ``options``, such as ``optimizer``, ``maxiter`` and ``disp``.
+
+    Attributes
+    ----------
+    opt_settings : dict
+        Ipopt's options and ours.
+    optimize_result : OptimizeResult or None
+        After a run, the result as from `fsqpfast.minimize`, in the driver's scaling.
+
+    Examples
+    --------
+    >>> import openmdao.api as om
+    >>> from fsqpfast.adapters.openmdao import FsqpDriver
+    >>> design = om.Problem(driver=FsqpDriver(disp=False), reports=False)
+    >>> bowl = design.model.add_subsystem("bowl", om.ExecComp("f = (a - 3)**2"))
+    >>> design.model.add_design_var("bowl.a", upper=2)
+    >>> design.model.add_objective("bowl.f")
+    >>> design = design.setup()
+    >>> print(design.run_driver().success, design.driver.optimize_result.x.round(3))
+    True [2.]
     """
 
     def __init__(self, **options: Any) -> None:
@@ -81,7 +104,26 @@ class FsqpDriver(Driver):
         return replace(settings, notes=(*notes, *settings.notes))
 
     def run(self) -> bool:
-        """Returns whether the optimisation failed. The model is left solved at its last point."""
+        """Optimise, and leave the model solved at the last point. ``run_driver`` calls this.
+
+        Returns
+        -------
+        bool
+            Whether the optimisation failed.
+
+        Examples
+        --------
+        >>> import openmdao.api as om
+        >>> from fsqpfast.adapters.openmdao import FsqpDriver
+        >>> design = om.Problem(driver=FsqpDriver(disp=False), reports=False)
+        >>> bowl = design.model.add_subsystem("bowl", om.ExecComp("f = (a - 3)**2"))
+        >>> design.model.add_design_var("bowl.a", upper=2)
+        >>> design.model.add_objective("bowl.f")
+        >>> design = design.setup()
+        >>> design.final_setup()
+        >>> design.driver.run()
+        False
+        """
         from ._evaluation import Evaluation
 
         self.result.reset()

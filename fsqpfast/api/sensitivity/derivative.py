@@ -38,19 +38,27 @@ def _finite_vector(value: Any, name: str, size: int) -> Array:
 
 
 class Sensitivity:
-    """The derivatives of a solution x and of its objective by k parameters.
+    """What `sensitivity` returns: the derivatives of a solution x by k parameters.
 
     It serves one thread at a time.
 
     Attributes
     ----------
-    dfun
-        The derivative of the optimal objective, of size k.
-    dx
-        The derivative of x, n by k. It costs k solves, on first use.
-    regular
-        False if the derivative is one-sided or does not exist. The numbers are then those for
-        the rows with a non-zero multiplier held at their limits.
+    dfun : ndarray, shape (k,)
+        The derivative of the optimal objective. It costs no linear solve.
+    dx : ndarray, shape (n, k)
+        The derivative of x. It costs k linear solves, on first use.
+    regular : bool
+        False if the derivative is one-sided or does not exist: see docs/sensitivity.md.
+
+    Examples
+    --------
+    >>> import fsqpfast
+    >>> def build(p):
+    ...     return {"fun": lambda x: (x[0] - p[0] * p[1]) ** 2, "x0": [0]}
+    >>> moves = fsqpfast.sensitivity(build, [2, 3], fsqpfast.minimize(**build([2, 3])))
+    >>> print(moves.regular, moves.dx.round(2))
+    True [[3. 2.]]
     """
 
     def __init__(self, model: Model, result: Mapping[str, Any], y: Array) -> None:
@@ -76,12 +84,52 @@ class Sensitivity:
             )
 
     def jvp(self, dp: Any) -> Array:
-        """dx @ dp: the first-order change of x for a change dp of the parameters. One solve."""
+        """The change of x to first order, for one linear solve.
+
+        Parameters
+        ----------
+        dp : array_like, shape (k,)
+            A change of the parameters.
+
+        Returns
+        -------
+        ndarray, shape (n,)
+            ``dx @ dp``.
+
+        Examples
+        --------
+        >>> import fsqpfast
+        >>> def build(p):
+        ...     return {"fun": lambda x: (x[0] - 2 * p) ** 2, "x0": [0]}
+        >>> moves = fsqpfast.sensitivity(build, 1, fsqpfast.minimize(**build(1)))
+        >>> print(moves.jvp([0.1]).round(2))
+        [0.2]
+        """
         change = self._mixed.forward(_finite_vector(dp, "dp", self._k))
         return self._response(change) + change.carried
 
     def vjp(self, w: Any) -> Array:
-        """w @ dx: the gradient by the parameters of a loss whose gradient in x is w. One solve."""
+        """The gradient of a loss by the parameters, for one linear solve.
+
+        Parameters
+        ----------
+        w : array_like, shape (n,)
+            The loss's gradient in x.
+
+        Returns
+        -------
+        ndarray, shape (k,)
+            ``w @ dx``.
+
+        Examples
+        --------
+        >>> import fsqpfast
+        >>> def build(p):
+        ...     return {"fun": lambda x: (x[0] - p) ** 2 + (x[1] - 2 * p) ** 2, "x0": [0, 0]}
+        >>> moves = fsqpfast.sensitivity(build, 1, fsqpfast.minimize(**build(1)))
+        >>> print(moves.vjp([1, 1]).round(2))
+        [3.]
+        """
         w = _finite_vector(w, "w", self._n)
         return self._reverse(*self._matrix.solve(-w, np.zeros(self._upper.size)), w, 0)
 

@@ -16,29 +16,37 @@ def sensitivity(
 ) -> Sensitivity:
     """How the solution of ``minimize(**build(p))`` moves with the parameters p.
 
+    It needs no further solve. For its cost and accuracy, see the page docs/sensitivity.md.
+
     Parameters
     ----------
-    build
+    build : callable
         Takes parameters of the shape of `p`, and returns the keyword arguments of `minimize`.
-        They may enter the objective, the rows, their limits and the bounds. It is called at
-        points q near p, and the objective of ``build(q)`` only within its own inequalities.
-    p
-        A number, or a vector of k numbers.
-    result
-        A successful result of ``minimize(**build(p))``, by any method.
+        They may enter the objective, the rows, their limits and the bounds.
+    p : float or array_like, shape (k,)
+        The parameters.
+    result : OptimizeResult
+        A successful result of ``minimize(**build(p))``, by any method and Hessian model. It may
+        have been pickled.
 
     Returns
     -------
     Sensitivity
-        With ``dfun`` (k), ``dx`` (n by k), ``jvp(dp)``, ``vjp(w)`` and ``regular``. Where the
-        derivative is one-sided or does not exist, ``regular`` is false and a warning says why.
+        The derivatives of the solution and of its objective.
+
+    Raises
+    ------
+    ValueError
+        If the result is not solved, or does not solve this problem.
 
     Examples
     --------
+    >>> import fsqpfast
     >>> def build(p):
-    ...     return {"fun": lambda x: (x[0] - 3) ** 2, "x0": [0.0], "bounds": [(None, p[0])]}
-    >>> sensitivity(build, [1.0], minimize(**build([1.0]))).dfun.round(3)
-    array([-4.])
+    ...     return {"fun": lambda x: (x[0] - 3) ** 2, "x0": [0], "bounds": [(None, p)]}
+    >>> moves = fsqpfast.sensitivity(build, 1, fsqpfast.minimize(**build(1)))
+    >>> print(moves.dx.round(2), moves.dfun.round(2))
+    [[1.]] [-4.]
     """
     if not callable(build):
         raise TypeError(f"build must be callable, not {type(build).__name__}")
