@@ -10,6 +10,7 @@ from scipy.optimize import Bounds, NonlinearConstraint, OptimizeResult
 from ...methods import METHODS
 from ...problem.blocks import as_arguments, constraint_list, dict_limits, unpacked
 from ...problem.inputs import Array, real_array, start_point, variable_bounds
+from ...run.printing import Result
 from .._ipopt.options import read_settings
 from .._ipopt.solving import HostedSolver, UndefinedStart
 from ._callbacks import evaluation_errors
@@ -122,9 +123,34 @@ def minimize_ipopt(
 ) -> OptimizeResult:
     """cyipopt's counterpart of `scipy.optimize.minimize`, solved by fsqpfast.
 
-    A dict constraint may also have "hess", "kwargs" and `"jac": True`. `options` are Ipopt's or
-    ours. `status` is Ipopt's code, and `info` is what `Problem.solve` gives. A `method` that is
-    not one of ours goes to SciPy.
+    Parameters
+    ----------
+    fun, x0, args, jac, hessp, bounds, tol, callback
+        As for `fsqpfast.minimize`. Only `fun` and `x0` are needed.
+    kwargs : dict, optional
+        Keyword arguments of the objective and its derivatives.
+    method : str, optional
+        One of our methods, by default "fsqp". Any other goes to SciPy, whose result is returned.
+    hess : callable, optional
+        The objective's Hessian. As in cyipopt, nothing above a matrix's diagonal is read.
+    constraints : constraint or sequence of constraints, optional
+        SciPy's forms. A dict may also have ``"hess"``, ``"kwargs"`` and ``"jac": True``.
+    options : dict, optional
+        Ipopt's or ours: see docs/modelling-tools.md. ``print_level`` is 0 by default.
+
+    Returns
+    -------
+    OptimizeResult
+        With ``x``, ``fun``, ``nit``, ``nfev``, ``njev``, ``message`` in bytes, and ``info`` as from
+        `Problem.solve`. ``status`` is Ipopt's code, and ``success`` is true for 0 and for 1.
+
+    Examples
+    --------
+    >>> from fsqpfast.adapters.cyipopt import minimize_ipopt
+    >>> line = {"type": "eq", "fun": lambda x: x[0] + x[1] - 2}
+    >>> result = minimize_ipopt(lambda x: x @ x, [3, 0], constraints=line)
+    >>> print(result.success, result.x.round(3), result.info["mult_g"].round(3))
+    True [1. 1.] [-2.]
     """
     for name, value in (("kwargs", kwargs), ("options", options)):
         if value is not None and not isinstance(value, Mapping):
@@ -162,7 +188,7 @@ def minimize_ipopt(
     except UndefinedStart as error:
         result, solution = error.outcome(x, 0)
     info = info_of(result, solution, solver.sense)
-    return OptimizeResult(
+    return Result(
         {name: result[name] for name in ("x", "success", "fun", "nfev", "njev", "nit")},
         status=info["status"],
         message=info["status_msg"],
