@@ -17,26 +17,9 @@ from ._native.graph.reading import first_non_finite, tidy_limits, transposed
 from ._native.qp.rows import Kind, Limits, Linearisation
 
 __all__ = [
-    "Arc",
-    "Kind",
-    "KktMeter",
-    "Limits",
-    "Linearisation",
-    "Outcome",
-    "Pairs",
-    "PathSystem",
-    "Pattern",
-    "PoleGuard",
-    "QuadraticKernel",
-    "bfgs_update",
-    "colour_columns",
-    "colour_stars",
-    "fingerprint",
-    "first_non_finite",
-    "plan_recovery",
-    "recover",
-    "tidy_limits",
-    "transposed",
+    "Arc", "Kind", "KktMeter", "Limits", "Linearisation", "Outcome", "Pairs", "PathSystem",
+    "Pattern", "PoleGuard", "QuadraticKernel", "bfgs_update", "colour_columns", "colour_stars",
+    "fingerprint", "first_non_finite", "plan_recovery", "recover", "tidy_limits", "transposed",
 ]
 
 

@@ -5,7 +5,11 @@ from libc.math cimport INFINITY, fabs
 from ..arrays cimport larger, largest
 from .least_squares cimport LeastSquares, binds
 from ..linalg.program cimport FREE, LOWER, OVER, UNDER, UPPER, Outcome, Program
+from .thresholds cimport ON_LIMIT, TINY
 from .updated_cholesky cimport UpdatedLeastSquares
+
+cdef double DUAL_ROUNDING = 1e-14  # of the gradient: a multiplier within it has no sign
+cdef double LEAST_WEIGHT = 1e-11  # of the largest: a member with less is no part of a dependence
 
 
 cdef void tidy_sides(Program program) noexcept nogil:
@@ -31,20 +35,20 @@ cdef int exchange_all(Program program, double dual_tolerance) noexcept nogil:
     """The primal-dual active-set rule (Hintermueller, Ito and Kunisch). Counts its changes."""
     cdef int i, changes = 0
     cdef signed char side
-    cdef double length = largest(&program.v[0], program.n), room, y
-    cdef double push = dual_tolerance * (length + 1e-300)
-    push += 1e-14 * largest(&program.q[0], program.n)
+    cdef double length = largest(&program.v[0], program.n), margin, y
+    cdef double push = dual_tolerance * (length + TINY)
+    push += DUAL_ROUNDING * largest(&program.q[0], program.n)
     for i in range(program.size):
-        side, y, room = program.side[i], program.y[i], program.slack[i] + 1e-13 * length
+        side, y, margin = program.side[i], program.y[i], program.slack[i] + ON_LIMIT * length
         if side == FREE:
-            if program.v[i] > program.upper[i] + room:
+            if program.v[i] > program.upper[i] + margin:
                 side = UPPER
-            elif program.v[i] < program.lower[i] - room:
+            elif program.v[i] < program.lower[i] - margin:
                 side = LOWER
         elif side == OVER:
-            side = UPPER if program.v[i] < program.upper[i] - room else OVER
+            side = UPPER if program.v[i] < program.upper[i] - margin else OVER
         elif side == UNDER:
-            side = LOWER if program.v[i] > program.lower[i] + room else UNDER
+            side = LOWER if program.v[i] > program.lower[i] + margin else UNDER
         elif program.lower[i] < program.upper[i] and side * y < -push:
             side = FREE
         elif fabs(y) > program.price[i] + push:
@@ -76,7 +80,7 @@ cdef int dual_start(UpdatedLeastSquares system) except -1 nogil:
 
 cdef int most_violated(Program program) noexcept nogil:
     cdef int i, worst = -1
-    cdef double excess, top = 1e-13 * largest(&program.v[0], program.n)
+    cdef double excess, top = ON_LIMIT * largest(&program.v[0], program.n)
     for i in range(program.size):
         excess = larger(program.v[i] - program.upper[i], program.lower[i] - program.v[i])
         if excess - program.slack[i] > top and not binds(program.side[i]):
@@ -91,18 +95,18 @@ cdef void release(UpdatedLeastSquares system, int place) noexcept nogil:
     system.program.counters.active_set_changes += 1
 
 
-cdef bint make_room(UpdatedLeastSquares system, int index, int side) noexcept nogil:
+cdef bint drop_for_dependent(UpdatedLeastSquares system, int index, int side) noexcept nogil:
     """Trade multipliers for a dependent row's until one vanishes. False if none ever does."""
     cdef int k, i, blocker = -1
-    cdef double step = INFINITY, rate, room
+    cdef double step = INFINITY, rate, multiplier
     system.express()
-    cdef double noise = 1e-11 * largest(&system.along[0], system.count)
+    cdef double noise = LEAST_WEIGHT * largest(&system.along[0], system.count)
     for k in range(system.count):
         i = system.member[k]
         rate = side * system.program.side[i] * system.along[k]
-        room = signed_multiplier(system.program, i, system.anchor[i])
-        if rate > noise and room / rate < step:
-            blocker, step = k, larger(room / rate, 0)
+        multiplier = signed_multiplier(system.program, i, system.anchor[i])
+        if rate > noise and multiplier / rate < step:
+            blocker, step = k, larger(multiplier / rate, 0)
     if blocker < 0:
         return False
     for k in range(system.count):
@@ -121,7 +125,7 @@ cdef int dual_step(UpdatedLeastSquares system) except -1 nogil:
     set_anchor(system)
     side = UPPER if system.program.v[index] > system.program.upper[index] else LOWER
     while not system.project(index):
-        if not make_room(system, index, side):
+        if not drop_for_dependent(system, index, side):
             return Outcome.INFEASIBLE
     system.append(index)
     system.program.side[index] = side

@@ -10,6 +10,7 @@ from .rows cimport CURVED, EQUATION, Limits, Linearisation
 
 import numpy as np
 
+cdef double ROUNDING = 8  # times its noise, within which a row meets its prediction
 cdef object empty = np.empty
 
 
@@ -69,7 +70,7 @@ cdef class Arc:
         for i in range(self.limits.n, self.limits.size):
             if binds(self.sides[i]) and self.limits.kind[i] >= CURVED:
                 worst = larger(worst, (fabs(trial[i] - self._prediction(i))
-                                       - 8 * self.rows.error[i]) / self.rows.length[i])
+                                       - ROUNDING * self.rows.error[i]) / self.rows.length[i])
         return worst
 
     def step_bounds(self, const double[::1] trial, bint hold=True):

@@ -1,4 +1,5 @@
 cimport cython
+from libc.math cimport INFINITY
 
 from ..linalg.kkt cimport KktSystem
 from ..linalg.program cimport Program
@@ -26,6 +27,17 @@ cdef class BarrierSystem:
     cdef void advance(self, const double* primal, const double* dual) noexcept nogil
     cdef void set_diagonal(self, double shift) noexcept nogil
     cdef int _attempt(self, double shift, double regularisation) except -1 nogil
+
+
+cdef inline int add_sides(int i, double lower, double upper, int k, int* where, double* sign,
+                          double* limit) noexcept nogil:
+    """List row i's finite limits as the sides from k on. Returns the next k."""
+    if upper < INFINITY:
+        where[k], sign[k], limit[k] = i, 1, upper
+        k += 1
+    if lower > -INFINITY:
+        where[k], sign[k], limit[k] = i, -1, -lower
+    return k + (lower > -INFINITY)
 
 
 cdef inline bint is_equality(Program program, int i) noexcept nogil:

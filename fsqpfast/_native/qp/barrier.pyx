@@ -13,10 +13,15 @@ from libc.string cimport memset
 from ..arrays cimport integers
 from ..linalg.kkt cimport KktSystem
 from ..linalg.program cimport Program
+from .thresholds cimport ACCURATE, BARRIER_PIVOT
 
 import numpy as np
 
-cdef double PIVOT_FLOOR = 1e-12, REGULARISATION = 1e-13
+# Regularisations: the usual one; that after any wrong inertia; that which rounding cannot defeat.
+cdef double REGULARISATION = 1e-13, RAISED = 1e-8, FIRM = 1e-7
+cdef double HEAVY = 1e-5, HEAVIEST = 1e-3  # for a convex H, whose wrong inertia is only rounding
+# Inertia correction: the first shift of H, one too small to keep, and one too large to help.
+cdef double FIRST_SHIFT = 1e-4, LEAST_SHIFT = 1e-8, MOST_SHIFT = 1e20
 
 
 @cython.final
@@ -30,7 +35,7 @@ cdef class BarrierSystem:
         self.force, self.steps = pool.doubles(program.size), np.zeros((3, program.size))
 
     cdef void reserve(self):
-        """Make room for the pairs of the program's present limits and prices."""
+        """Allocate the pairs of the program's present limits and prices."""
         cdef Py_ssize_t pairs = 0
         cdef int i, limits
         for i in range(self.program.size):
@@ -51,17 +56,12 @@ cdef class BarrierSystem:
         for hard in range(2):
             self.elastic = k
             for i in range(self.program.size):
-                if (self.program.price[i] == INFINITY) != hard or is_equality(self.program, i):
-                    continue
-                if self.program.upper[i] < INFINITY:
-                    self.where[k], self.sign[k], self.limit[k] = i, 1, self.program.upper[i]
-                    k += 1
-                if self.program.lower[i] > -INFINITY:
-                    self.where[k], self.sign[k], self.limit[k] = i, -1, -self.program.lower[i]
-                    k += 1
+                if (self.program.price[i] == INFINITY) == hard and not is_equality(self.program, i):
+                    k = add_sides(i, self.program.lower[i], self.program.upper[i], k,
+                                  &self.where[0], &self.sign[0], &self.limit[0])
         self.sides, self.pairs = k, k + self.elastic
         self.shift, self.streak, self.regularisation = 0, 0, REGULARISATION
-        self.accuracy = 1e-10
+        self.accuracy = ACCURATE
 
     cdef void update_residuals(self) noexcept nogil:
         """From x, z and the equalities' multipliers: the rest of v and y, and all residuals."""
@@ -102,11 +102,11 @@ cdef class BarrierSystem:
     cdef int _attempt(self, double shift, double regularisation) except -1 nogil:
         self.shift = shift
         self.set_diagonal(shift)
-        return self.kkt.factor(PIVOT_FLOOR, regularisation)
+        return self.kkt.factor(BARRIER_PIVOT, regularisation)
 
     cdef int factor(self) except -1 nogil:
         """Factor, shifting H until the inertia is right. Returns whether any shift did it."""
-        cdef double growth, shift = self.shift / 3 if self.shift > 1e-8 else 0
+        cdef double growth, shift = self.shift / 3 if self.shift > LEAST_SHIFT else 0
         if shift and self.streak >= 2:  # the shift keeps falling: try without it
             self.streak = 0
             if self._attempt(0, self.regularisation):
@@ -114,15 +114,15 @@ cdef class BarrierSystem:
         if self._attempt(shift, self.regularisation):
             self.streak += 1
             return True
-        self.streak, self.regularisation = 0, 1e-8
-        if not shift and self._attempt(0, 1e-7):  # it was only rounding
+        self.streak, self.regularisation = 0, RAISED
+        if not shift and self._attempt(0, FIRM):  # it was only rounding
             return True
         if self.convex:
-            return self._attempt(0, 1e-5) or self._attempt(0, 1e-3)
+            return self._attempt(0, HEAVY) or self._attempt(0, HEAVIEST)
         growth = 4 if shift else 10
-        while shift < 1e20:
-            shift = growth * shift if shift else 1e-4
-            if self._attempt(shift, 1e-7):
+        while shift < MOST_SHIFT:
+            shift = growth * shift if shift else FIRST_SHIFT
+            if self._attempt(shift, FIRM):
                 return True
         return False
 

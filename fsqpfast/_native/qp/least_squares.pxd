@@ -22,7 +22,6 @@ cdef class LeastSquares:
 cdef class KktLeastSquares(LeastSquares):
     cdef KktSystem kkt
     cdef long long stamp
-    cdef int level
     cdef bint definite
 
 

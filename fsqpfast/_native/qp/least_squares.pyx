@@ -6,10 +6,15 @@ from libc.math cimport INFINITY, fabs, isfinite
 from ..arrays cimport dot, larger, largest
 from ..linalg.kkt cimport KktSystem
 from ..linalg.program cimport FREE, Outcome, Program
+from .thresholds cimport BINDING_PIVOT, ON_LIMIT
 
 import numpy as np
 
-cdef double PIVOT_FLOOR = 1e-10
+# Residual forces: none is left to refine, against the step and against q; good enough to use.
+cdef double SETTLED = 1e-10, ROUNDING = 1e-15, FAIR = 1e-7
+cdef double PLAIN = 1e-4  # of the step: a violation that no refinement would remove
+cdef double GAIN = 0.1  # a refinement that leaves more of the residual is the last
+cdef double REGULARISATION = 1e-8, ACCURACY = 1e-8  # for dependent rows; of one correction
 
 
 cdef class LeastSquares:
@@ -101,17 +106,17 @@ cdef class LeastSquares:
             length, force = largest(&self.program.v[0], n), 0
             for i in range(n):
                 force = larger(force, fabs(self.residual[i]) * (self.program.side[i] == FREE))
-            if miss <= 1e-13 * length and force <= 1e-10 * length + 1e-15 * pull:
+            if miss <= ON_LIMIT * length and force <= SETTLED * length + ROUNDING * pull:
                 break
-            if provisional and miss + force <= 1e-7 * length and self._violates_by(1e-4 * length):
+            if provisional and miss + force <= FAIR * length and self._violates_by(PLAIN * length):
                 outcome = Outcome.RUNNING
                 break
-            if attempt and not miss + force < 0.1 * before:  # inconsistent, or down to rounding
+            if attempt and not miss + force < GAIN * before:  # inconsistent, or down to rounding
                 break
             before = miss + force
         for i in range(n):
             self.program.y[i] = self.residual[i] * (self.program.side[i] != FREE)
-        if miss <= 1e-13 * length and force <= 1e-7 * (length + pull) and isfinite(
+        if miss <= ON_LIMIT * length and force <= FAIR * (length + pull) and isfinite(
                 dot(&self.program.v[0], &self.program.y[0], self.program.size)):
             return Outcome.SOLVED
         return outcome
@@ -138,11 +143,11 @@ cdef class KktLeastSquares(LeastSquares):
             self.kkt.diagonal[i] = INFINITY if self.held[i] else 0
         for i in range(n, self.program.size):
             self.kkt.diagonal[i] = 0 if self.held[i] else -INFINITY
-        self.definite = self.kkt.factor(PIVOT_FLOOR, 0)
+        self.definite = self.kkt.factor(BINDING_PIVOT, 0)
         if self.kkt.excess > 0:  # rounding has turned the pivots of dependent rows
-            self.definite = self.kkt.factor(PIVOT_FLOOR, 1e-8) or self.kkt.excess > 0
+            self.definite = self.kkt.factor(BINDING_PIVOT, REGULARISATION) or self.kkt.excess > 0
         self.version, self.stamp, self.fresh = self.program.version, self.kkt.stamp, True
         return self.definite
 
     cdef int correct(self, bint refine) except -1 nogil:
-        return self.kkt.solve(1e-8, 12 * refine)
+        return self.kkt.solve(ACCURACY, 12 * refine)

@@ -8,8 +8,18 @@ from .barrier cimport BarrierSystem, is_equality
 from ..linalg.kkt cimport KktSystem
 from .o3d_steps cimport convex_step, newton_step, nonconvex_step
 from ..linalg.program cimport FREE, LOWER, OVER, UPPER, Outcome, Program
+from .thresholds cimport TINY
 
 cdef int PATIENCE = 25  # iterations without a better point before giving up
+cdef double DEAR = 300  # flops a node, from which a longer search pays for itself
+cdef double FEASIBLE = 1e-10  # the relative violation that counts as none
+cdef double SLIGHT = 1e-9  # a scaled value or violation that is only rounding
+cdef double PRICED_OUT = 0.9  # of its price: a side with this multiplier will stay violated
+# A warm start creeps after so many steps shorter than this, if its multipliers grew so much.
+cdef double CREEP_STEPS = 4, CREEP_LENGTH = 0.5, CREEP_GROWTH = 30
+cdef double SIGNIFICANT = 1e-10  # of its terms: a certificate's sum that rounding cannot explain
+cdef double RAY_ERROR = 1e-8, RAY_CURVATURE = 1e-6  # a ray's most: relative, and over its slope
+cdef double UNDECIDED_LOW = 0.2, UNDECIDED_HIGH = 5  # between them, z / s counts beside its trend
 
 # For a QP that is the whole problem:
 cdef double COMPONENTWISE = 100  # times the tolerance, for an error against its own terms alone
@@ -17,6 +27,7 @@ cdef double OVERSOLVE = 1e3  # the most by which the caller's units may tighten 
 cdef double NEAR_ZERO = 1e-2  # of the typical variable's size: the least that one counts as
 cdef double VANISHING = 1e-4  # of the data's smallest scale: the least that all of x counts as
 cdef double FAINT = 1e-10  # of the typical variable's part in the objective: the least for any
+cdef double AT_REST = 0.1  # of its size: a variable that moves less in a step is not bound for zero
 
 
 @cython.final
@@ -30,7 +41,7 @@ cdef class O3D:
         self.extent, self.force = pool.doubles(program.size), pool.doubles(program.size)
         self.last_x = pool.doubles(program.n)
         # More Newton steps in the search save factorisations, which is worth it if those are dear.
-        self.searches = 5 if kkt.backend.flops > 300.0 * program.size else 2
+        self.searches = 5 if kkt.backend.flops > DEAR * program.size else 2
 
     cdef int start(self, Settings settings, bint warm) except -1 nogil:
         """Start from the program's x and y if `warm`. Returns RUNNING or BREAKDOWN."""
@@ -99,7 +110,7 @@ cdef class O3D:
         cdef int i, k
         cdef double worst = 0
         for k in range(self.state.sides):
-            if self.state.z[k] < 0.9 * self.program.price[self.state.where[k]]:
+            if self.state.z[k] < PRICED_OUT * self.program.price[self.state.where[k]]:
                 worst = larger(worst, self.state.side_residual[k])
         for i in range(self.program.n, self.program.size):
             if is_equality(self.program, i):
@@ -142,7 +153,7 @@ cdef class O3D:
             i = self.state.where[k]
             price = self.program.price[i]
             excess = self.state.sign[k] * self.program.v[i] - self.state.limit[k]
-            self.state.z[k] = smaller(self.state.z[k], 0.9 * price)
+            self.state.z[k] = smaller(self.state.z[k], PRICED_OUT * price)
             self.state.z[sides + k] = price - self.state.z[k]
             self.state.s[sides + k] = mu / self.state.z[sides + k]
             if self.state.z[k] > 0.5 * price:
@@ -150,8 +161,8 @@ cdef class O3D:
 
     cdef bint _creeps(self) noexcept nogil:
         """Short steps from an infeasible point, whose multipliers are growing."""
-        return (self.short_steps >= 4 and self.primal_error > 1e-10
-                and largest(&self.state.z[0], self.state.sides) > 30 * self.first_force)
+        return (self.short_steps >= CREEP_STEPS and self.primal_error > FEASIBLE
+                and largest(&self.state.z[0], self.state.sides) > CREEP_GROWTH * self.first_force)
 
     cdef void _restart_thin(self) noexcept nogil:
         """Lifted slacks widen the feasible set, and a thin one takes many steps to narrow again.
@@ -202,9 +213,9 @@ cdef class O3D:
             floor = self._scale_of_x()
             self.gap_error = gap / (floor * floor + fabs(objective))
         else:
-            floor = fabs(dot(&self.program.v[0], &self.state.curved[0], n)) + 1e-14 * pull + 1e-300
+            floor = fabs(dot(&self.program.v[0], &self.state.curved[0], n)) + 1e-14 * pull + TINY
             self.gap_error = gap / (floor + fabs(objective))
-            floor = 1e-300
+            floor = TINY
         self.primal_error = primal / (floor + reached)
         self.error = larger(larger(self.primal_error, dual / (floor + pull)), self.gap_error)
         if self.settings.absolute and self.error <= self.settings.tolerance:
@@ -251,7 +262,7 @@ cdef class O3D:
         cdef double total = 0, x
         for j in range(self.program.n):
             x = self.program.v[j]
-            if fabs(x - self.last_x[j]) < 0.1 * fabs(x) and not is_equality(self.program, j):
+            if fabs(x - self.last_x[j]) < AT_REST * fabs(x) and not is_equality(self.program, j):
                 total += log(fabs(x) * self.program.unit[j] / self.program.natural[j])
                 count += 1
         return larger(exp(total / count), self.least_scale) if count else otherwise
@@ -323,7 +334,7 @@ cdef class O3D:
                 support += term * self.program.y[i]
                 support += self.program.slack[i] * fabs(self.program.y[i])
                 size += fabs(term * self.program.y[i])
-        if not support < -1e-10 * size:
+        if not support < -SIGNIFICANT * size:
             return False
         self.program.A.add_transposed(self.program.scratch, n, self.program.scratch)
         for k in range(n):
@@ -336,17 +347,18 @@ cdef class O3D:
         cdef double length = largest(&self.program.v[0], n)
         cdef double slope = dot(&self.program.v[0], &self.program.q[0], n)
         cdef double curvature = dot(&self.program.v[0], &self.state.curved[0], n)
-        if length < self.settings.reach or self.primal_error > 1e-8:
+        if length < self.settings.reach or self.primal_error > RAY_ERROR:
             return False
         if self.settings.absolute and not self._leaves_limits_behind(length):
             return False
-        return curvature < -1e-10 * length * length or (slope < 0 and curvature < -1e-6 * slope)
+        return curvature < -SIGNIFICANT * length * length or (
+            slope < 0 and curvature < -RAY_CURVATURE * slope)
 
     cdef bint _leaves_limits_behind(self, double length) noexcept nogil:
         """Whether going on along x nears no limit. If it does, the solution is only distant."""
         cdef int i
         for i in range(self.program.size):
-            if fabs(self.program.v[i]) > 1e-9 * length and fabs(
+            if fabs(self.program.v[i]) > SLIGHT * length and fabs(
                     self.program.upper[i] if self.program.v[i] > 0 else self.program.lower[i]
             ) < INFINITY:
                 return False
@@ -386,11 +398,12 @@ cdef class O3D:
             after = larger(larger(self.program.lower[i] - value, value - self.program.upper[i]), 0)
             if self.program.price[i] < INFINITY:
                 change += self.program.price[i] * (after - before)
-            elif i < n and after > 1e-9 and before == 0 and not forced:
+            elif i < n and after > SLIGHT and before == 0 and not forced:
                 return False
             else:
                 was, now = larger(was, before), larger(now, after)
-        if not forced and (now > (1 - t / 2) * was if was > 1e-9 else now > 1e-9 or change >= 0):
+        if not forced and (
+                now > (1 - t / 2) * was if was > SLIGHT else now > SLIGHT or change >= 0):
             return False
         for i in range(self.program.size):
             self.program.v[i] *= t
@@ -398,7 +411,7 @@ cdef class O3D:
 
     cdef Outcome _verdict(self) noexcept nogil:
         cdef bint converged = self.error <= self.settings.tolerance and (
-            self.settings.absolute or self.primal_error <= 1e-10)
+            self.settings.absolute or self.primal_error <= FEASIBLE)
         cdef bint last = self.iterations >= self.settings.most_iterations
         if not self.error < INFINITY:
             return Outcome.BREAKDOWN
@@ -410,7 +423,7 @@ cdef class O3D:
             return Outcome.UNBOUNDED
         if converged and (self.iterations or self.state.pairs):
             return Outcome.SOLVED
-        if self.primal_error > 1e-10 and self._proves_infeasible():
+        if self.primal_error > FEASIBLE and self._proves_infeasible():
             return Outcome.INFEASIBLE
         if self.settings.convex and self.iterations > self.best_iteration + PATIENCE:
             return Outcome.LIMIT
@@ -442,7 +455,7 @@ cdef class O3D:
             nonconvex_step(self.state)
         else:
             convex_step(self.state, self.searches)
-            self.short_steps = self.short_steps + 1 if self.state.progress < 0.5 else 0
+            self.short_steps = self.short_steps + 1 if self.state.progress < CREEP_LENGTH else 0
             if self.warm and not self.thin and self._creeps():
                 self._restart_thin()
         self.iterations += 1
@@ -466,7 +479,7 @@ cdef class O3D:
         for k in range(self.state.pairs):
             weight = self.state.z[k] / self.state.s[k]
             self.state.target[k] = weight / self.state.ratio[k] if self.iterations else weight
-            if not 0.2 < weight * self.state.target[k] < 5:
+            if not UNDECIDED_LOW < weight * self.state.target[k] < UNDECIDED_HIGH:
                 self.state.target[k] *= sqrt(weight)
         for k in range(sides):
             i = self.state.where[k]

@@ -2,11 +2,13 @@
 
 from ..arrays cimport dot, larger, smaller
 from .barrier cimport BarrierSystem
-from .subspace cimport Model, Moves, longest_step, minimise
+from .subspace cimport Model, Moves, longest_step, minimise, to_boundary
 
 cdef double PROGRESS = 3.0  # weight of progress against centrality in the potential
 cdef double SHORT = 0.1  # a common step below this gives way to a primal and a dual one
-cdef int REFINEMENTS = 3
+cdef int REFINEMENTS = 3  # of a direction, whose error the next iteration corrects anyway
+cdef double DUAL_TO_BOUNDARY = 0.99  # no primal search follows that the multipliers could hem in
+cdef double LEAST_CENTRING = 0.1  # with a shifted H, the gap falls no faster than this
 
 
 cdef inline Moves moves_of(BarrierSystem state, Py_ssize_t first, Py_ssize_t count) noexcept nogil:
@@ -76,7 +78,7 @@ cdef int convex_step(BarrierSystem state, int searches) except -1 nogil:
     t = -1 / low
     a[0], a[2] = 1, 1  # start from Mehrotra's combination
     a[1] = smaller(1, larger(1 - t + t * t * cross[0][0] / gap, 0)) ** 3
-    shrink(a, 0.9 * longest_step(moves, a))
+    shrink(a, to_boundary() * longest_step(moves, a))
     minimise(&model, moves, a, searches, True)
     if a[0] >= SHORT:
         state.advance(a, a)
@@ -84,8 +86,8 @@ cdef int convex_step(BarrierSystem state, int searches) except -1 nogil:
     # Either the slacks or the multipliers must grow manyfold, and the other would hold them back.
     for i in range(3):
         ds[i] = dz[i] = a[i] / a[0]
-    shrink(ds, 0.9 * longest_step(moves_of(state, 0, pairs), ds))
-    shrink(dz, 0.9 * longest_step(moves_of(state, pairs, pairs), dz))
+    shrink(ds, to_boundary() * longest_step(moves_of(state, 0, pairs), ds))
+    shrink(dz, to_boundary() * longest_step(moves_of(state, pairs, pairs), dz))
     state.advance(ds, dz)
     return 0
 
@@ -100,11 +102,11 @@ cdef int nonconvex_step(BarrierSystem state) except -1 nogil:
     state.steps[2, :] = 0
     # Hold the barrier parameter for as long as the shift is restraining the step.
     centring = 100 * state.shift * dot(&state.steps[0, 0], &state.steps[0, 0], n) / gap
-    centring = smaller(larger(centring, 0.1), 1)
+    centring = smaller(larger(centring, LEAST_CENTRING), 1)
     primal[0], primal[1], primal[2] = 1, centring, 0
     dual[0], dual[1], dual[2] = 1, centring, 0
-    shrink(primal, 0.9 * longest_step(moves_of(state, 0, pairs), primal))
-    shrink(dual, 0.99 * longest_step(moves_of(state, pairs, pairs), dual))
+    shrink(primal, to_boundary() * longest_step(moves_of(state, 0, pairs), primal))
+    shrink(dual, DUAL_TO_BOUNDARY * longest_step(moves_of(state, pairs, pairs), dual))
     state.advance(primal, dual)
     return curvature_search(state, centring * gap / pairs)
 
@@ -112,14 +114,13 @@ cdef int nonconvex_step(BarrierSystem state) except -1 nogil:
 cdef int search_direction(BarrierSystem state, int slot) except -1 nogil:
     """Solve with the old weights, and take ds from dx so that no residual changes."""
     cdef int n = state.program.n, sides = state.sides, i, k
-    cdef double change, dt
+    cdef double change
     state.direction(slot, 0)
     state.program.A.multiply(state.steps[slot], state.steps[slot], n)
     for k in range(sides):
         change = -state.sign[k] * state.steps[slot, state.where[k]]
         if k < state.elastic:
-            dt = state.moves[slot, sides + k] * state.s[sides + k]
-            change += dt
+            change += state.moves[slot, sides + k] * state.s[sides + k]
         state.moves[slot, k] = change / state.s[k]
     for i in range(n, state.program.size):
         state.steps[slot, i] = 0

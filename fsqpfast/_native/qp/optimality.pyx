@@ -13,6 +13,11 @@ cdef double FORGIVEN = 1e-5  # the most, relative to the gradient, that rounding
 cdef double ROW_FORGIVEN = 1e-6  # the same of a row's value, unless it was coarser at the start
 cdef double LIGHT = 1e-6  # the share of the objective's terms that is never negligible
 cdef double UNSEEN = 100 * DBL_EPSILON  # the share of them that its value cannot show
+# Relative moves of x: a shorter one shows only noise, and a longer one more than rounding.
+cdef double LEAST_MOVE = 1e-10, MOST_MOVE = 1e-2
+cdef double LEAST_SCALE = 1e-4  # of the objective's value, however flat the objective has been
+cdef double CONSTANT = 1e-200  # an objective that varies less has no scale of its own
+cdef double FAR = 100  # norms: a row that is further from its limit counts as this far
 cdef object zeros = np.zeros
 
 
@@ -65,11 +70,11 @@ cdef class KktMeter:
                 moved = larger(moved, fabs(rows.at[i] - self.last_x[i])
                                / larger(fabs(rows.at[i]), fabs(self.last_x[i])))
         for i in range(self.n):
-            if self.has_last and moved > 1e-10:  # what rounding x alone does to the gradient
+            if self.has_last and moved > LEAST_MOVE:  # what rounding x alone does to the gradient
                 self.rounding[i] = smaller(
                     8 * DBL_EPSILON / moved * fabs(gradient[i] - self.last_gradient[i]),
                     FORGIVEN * self.steepest_entry[i])
-                if moved > 1e-2:
+                if moved > MOST_MOVE:
                     self.rounding[i] = 0
             if not self.has_last:
                 self.start_size[i] = larger(fabs(rows.at[i]), 1)
@@ -104,8 +109,8 @@ cdef class KktMeter:
         return self._scale()
 
     cdef double _scale(self) noexcept:
-        cdef double seen = larger(self.variation, 1e-4 * self.value)
-        return larger(self.change, smaller(seen, larger(self.value, 1))) if seen > 1e-200 else 1
+        cdef double seen = larger(self.variation, LEAST_SCALE * self.value)
+        return larger(self.change, smaller(seen, larger(self.value, 1))) if seen > CONSTANT else 1
 
     cdef double _gap(self, Linearisation rows, int i, double y, double scale) noexcept:
         """A multiplier times its row's distance from the limit."""
@@ -113,7 +118,7 @@ cdef class KktMeter:
         cdef double slack = limits.upper[i] - rows.at[i] if y > 0 else rows.at[i] - limits.lower[i]
         slack = fabs(slack) - 2 * self.row_rounding[i] - limits.allowance[i] * (slack < 0)
         # A multiplier that is too small to matter may have any sign and any slack.
-        slack = smaller(slack, 100 * rows.length[i])
+        slack = smaller(slack, FAR * rows.length[i])
         # At a cusp the multipliers grow until rounding hides any further gain.
         return fabs(y) * slack - smaller(16 * DBL_EPSILON * fabs(y) * rows.length[i],
                                          FORGIVEN * scale)

@@ -4,7 +4,9 @@ cimport cython
 from libc.math cimport INFINITY, fabs, log
 
 from ..arrays cimport Csr, doubles, expect, integers, larger, smaller
+from .barrier cimport add_sides
 from .rows cimport Linearisation
+from .thresholds cimport TINY
 
 import numpy as np
 
@@ -31,7 +33,7 @@ cdef class Pairs:
         cdef int most = np.count_nonzero(lower > -INFINITY) + np.count_nonzero(upper < INFINITY)
         self.index, self.direction, self.limit = integers(most), doubles(most), doubles(most)
         self.equalities, self.terms = integers(self.size), doubles(n)
-        self.lightness = 1 / np.maximum(weights, 1e-300)
+        self.lightness = 1 / np.maximum(weights, TINY)
         for hard in range(2):
             self.elastic = k
             for i in range(self.size):
@@ -40,13 +42,9 @@ cdef class Pairs:
                 if hard and self.low[i] == self.high[i]:
                     self.equalities[held] = i
                     held += i >= n
-                    continue
-                if self.high[i] < INFINITY:
-                    self.index[k], self.direction[k], self.limit[k] = i, 1, self.high[i]
-                    k += 1
-                if self.low[i] > -INFINITY:
-                    self.index[k], self.direction[k], self.limit[k] = i, -1, -self.low[i]
-                    k += 1
+                else:
+                    k = add_sides(i, self.low[i], self.high[i], k, &self.index[0],
+                                  &self.direction[0], &self.limit[0])
         self.sides, self.count, self.equalities = k, k + self.elastic, self.equalities[:held]
         self.where, self.sign = np.asarray(self.index)[:k], np.asarray(self.direction)[:k]
 

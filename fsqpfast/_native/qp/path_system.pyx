@@ -7,15 +7,17 @@ from .barrier cimport BarrierSystem
 from ..linalg.kkt cimport KktSystem
 from .pairs cimport Pairs, damping
 from ..linalg.program cimport Program
+from .thresholds cimport ACCURATE, BARRIER_PIVOT
 
 import numpy as np
 
 cdef double MARGIN = 4  # times its noise, by which a row aims inside its limit
 cdef double KEPT = 0.1  # the least share of a slack that a correction leaves
-cdef double PIVOT_FLOOR = 1e-12
-cdef double ACCURATE, ROUGH
-ACCURATE, ROUGH = 1e-10, 1e-4  # the relative residuals of a step, and of a probe or a correction
-cdef int REFINEMENTS = 10
+cdef double ROUGH = 1e-4  # the relative residual that suffices for a probe or a correction
+cdef int REFINEMENTS = 10  # each is far cheaper than the evaluations that a poor step wastes
+# Gondzio's corrector: steps that need none, and the growth that makes one worth keeping.
+cdef double LONG_ENOUGH = 0.9, GROWTH = 1.02
+cdef double LOW = 0.1, HIGH = 10  # times mu, between which a product is central enough
 cdef object empty = np.empty
 
 cdef enum:
@@ -23,7 +25,7 @@ cdef enum:
 
 
 cdef inline double longest(const double* move, int count, double share) noexcept nogil:
-    """The longest step up to 1 that uses no more than this share of any room."""
+    """The longest step up to 1 that uses no more than this share of any slack or multiplier."""
     cdef int k
     cdef double even = -share, odd = -share
     for k in range(0, count - 1, 2):
@@ -101,7 +103,7 @@ cdef class PathSystem:
             self.state.set_diagonal(0)
             for i in range(program.n):
                 self.kkt.diagonal[i] += shift * program.cost * program.unit[i] * program.unit[i]
-            self.kkt.factor(PIVOT_FLOOR, regularisation)
+            self.kkt.factor(BARRIER_PIVOT, regularisation)
         return self.kkt.excess
 
     def probe(self):
@@ -154,7 +156,7 @@ cdef class PathSystem:
         cdef double primal = longest(move, count, share), dual = longest(move + count, count, share)
         cdef double far_primal = smaller(1, 1.5 * primal + 0.2)
         cdef double far_dual = smaller(1, 1.5 * dual + 0.2), now, then
-        if smaller(primal, dual) > 0.9:
+        if smaller(primal, dual) > LONG_ENOUGH:
             return False
         mu *= self.program.cost
         with nogil:
@@ -162,13 +164,13 @@ cdef class PathSystem:
                 now = state.s[k] * state.z[k]
                 then = now * (1 + far_primal * move[k]) * (1 + far_dual * move[count + k])
                 state.target[k] = larger(
-                    smaller(larger(then, 0.1 * mu), 10 * mu) - then, -10 * mu) / now
+                    smaller(larger(then, LOW * mu), HIGH * mu) - then, -HIGH * mu) / now
             state.most_refinements = REFINEMENTS * (self.kkt.first_error > ROUGH * ROUGH)
             state.direction(SPARE, 0)
             for k in range(2 * count):
                 change[k] += move[k]
         far_primal, far_dual = longest(change, count, share), longest(change + count, count, share)
-        if not (far_primal >= primal and far_primal + far_dual > 1.02 * (primal + dual)):
+        if not (far_primal >= primal and far_primal + far_dual > GROWTH * (primal + dual)):
             return False
         state.moves[CENTRED, :2 * count] = state.moves[SPARE, :2 * count]
         for k in range(self.program.size):

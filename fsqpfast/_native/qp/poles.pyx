@@ -6,7 +6,9 @@ from libc.math cimport fabs
 from ..arrays cimport doubles, expect, find, integers
 from ..graph.pattern cimport Pattern
 
-cdef double TO_BOUNDARY = 0.9
+cdef double TO_BOUNDARY = 0.9  # a step may come ten times nearer to a pole
+cdef double MOVED = 1e-2, VARIED = 1e-3  # relative changes, of x and its curvature, beyond noise
+cdef double LEAST_RATIO = 0.2, MOST_RATIO = 30  # of slope to curvature times distance; log has 1
 
 
 @cython.final
@@ -39,13 +41,13 @@ cdef class PoleGuard:
                 at = <int>find(&pattern.layout.column[0], pattern.layout.start[i],
                                pattern.layout.start[i + 1], i)
                 bend = entries[at] if pattern.layout.column[at] == i else 0
-            if self.has_last and fabs(x[i] - self.x[i]) > 1e-2 * fabs(x[i]):
-                self.varies[i] = fabs(bend - self.curvature[i]) > 1e-3 * fabs(bend)
+            if self.has_last and fabs(x[i] - self.x[i]) > MOVED * fabs(x[i]):
+                self.varies[i] = fabs(bend - self.curvature[i]) > VARIED * fabs(bend)
             self.x[i], self.curvature[i] = x[i], bend
             if self.varies[i] and bend > 0:
                 ratio = gradient[i] / (bend * (down[i] if gradient[i] < 0 else up[i]))
-                if 0.2 < ratio < 30 and gradient[i] < 0:
+                if LEAST_RATIO < ratio < MOST_RATIO and gradient[i] < 0:
                     down[i] *= TO_BOUNDARY
-                elif 0.2 < ratio < 30:
+                elif LEAST_RATIO < ratio < MOST_RATIO:
                     up[i] *= TO_BOUNDARY
         self.has_last = True

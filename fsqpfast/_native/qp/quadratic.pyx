@@ -16,6 +16,7 @@ from .least_squares cimport KktLeastSquares, LeastSquares
 from .o3d cimport O3D, Settings
 from ..graph.ordering cimport analyse
 from ..linalg.program cimport Outcome, Program
+from .thresholds cimport ACCURATE, BARRIER_PIVOT, BINDING_PIVOT
 from .updated_cholesky cimport UpdatedLeastSquares
 
 import numpy as np
@@ -28,6 +29,9 @@ from ..linalg.supernodal import SupernodalLdl
 
 cdef int LARGE = 1000  # variables and rows, from which a refinement is worth saving
 cdef double SUPERNODAL = 300  # flops a node, from which dense blocks pay
+cdef double MOST_SIMPLICIAL = 2e9  # entries of a factor, which 32-bit indices must reach
+# A round that keeps this share of the changes is a setback, and a worse one if they are many.
+cdef double SLOW_DECAY = 0.7, MANY_CHANGES = 20, MOST_SETBACKS = 6
 
 
 @cython.final
@@ -91,7 +95,7 @@ cdef class QuadraticKernel:
         if external:
             self.backend = external.name
             return ExternalFactor(Q, border, external)
-        simplicial = tree.flops < SUPERNODAL * graph.size and tree.entries < 2e9
+        simplicial = tree.flops < SUPERNODAL * graph.size and tree.entries < MOST_SIMPLICIAL
         if self.backend == "ldl":
             self.backend = "simplicial" if simplicial else "supernodal"
         return (SimplicialLdl if self.backend == "simplicial" else SupernodalLdl)(
@@ -238,7 +242,7 @@ cdef class QuadraticKernel:
             held = is_equality(self.program, i)
             kkt.diagonal[i] = 0 if held == (i >= self.program.n) else INFINITY
         with nogil:
-            kkt.factor(1e-10, 0)
+            kkt.factor(BINDING_PIVOT, 0)
         return kkt.excess >= 0
 
     def factor_with(self, const double[::1] diagonal):
@@ -251,7 +255,7 @@ cdef class QuadraticKernel:
             weight = self.program.cost * self.program.unit[i] * self.program.unit[i]
             kkt.diagonal[i] = diagonal[i] * weight if i < self.program.n else diagonal[i] / weight
         with nogil:
-            kkt.factor(1e-12, 0)
+            kkt.factor(BARRIER_PIVOT, 0)
         return kkt.excess == 0
 
     def solve_factored(self, const double[::1] rhs):
@@ -264,7 +268,7 @@ cdef class QuadraticKernel:
             unit = self.program.unit[i]
             kkt.rhs[i] = rhs[i] * cost * unit if i < n else rhs[i] / unit
         with nogil:
-            kkt.solve(1e-10, 3)
+            kkt.solve(ACCURATE, 3)
         result = np.empty(self.program.size)
         cdef double[::1] out = result
         for i in range(self.program.size):
@@ -326,9 +330,9 @@ cdef class QuadraticKernel:
             if outcome == Outcome.NONCONVEX or changes == 0:
                 return outcome
             # Give up unless the changes die out quickly.
-            setbacks += (changes > 0.7 * fewest) * (3 if changes > 20 else 2)
+            setbacks += (changes > SLOW_DECAY * fewest) * (3 if changes > MANY_CHANGES else 2)
             fewest = min(fewest, changes)
-            if setbacks >= 6 or self._checked(Outcome.RUNNING) != Outcome.RUNNING:
+            if setbacks >= MOST_SETBACKS or self._checked(Outcome.RUNNING) != Outcome.RUNNING:
                 break
         return Outcome.LIMIT
 

@@ -10,6 +10,9 @@ from ..graph.pattern cimport Pattern
 import numpy as np
 
 cdef double FIXED_UNIT = 1e-40  # keeps a fixed variable out of every norm
+cdef double MIN_UNIT = 1e-4  # of a variable's size, however close its bounds are
+cdef double SNAP = 4 * DBL_EPSILON  # of a step: the rounding by which it may miss its target
+cdef double UNMOVED = 1e-25, LEAST_NORM = 1e-100  # a norm that is none: over the terms, and at all
 cdef object empty = np.empty, zeros = np.zeros
 
 
@@ -57,11 +60,11 @@ cdef class Limits:
             if step is not None and step[i] != 0:
                 value += t * step[i]
                 # A step onto a bound, or onto zero, must not miss it by its own rounding.
-                if value - self.lower[i] < 4 * DBL_EPSILON * fabs(step[i]):
+                if value - self.lower[i] < SNAP * fabs(step[i]):
                     value = self.lower[i]
-                elif self.upper[i] - value < 4 * DBL_EPSILON * fabs(step[i]):
+                elif self.upper[i] - value < SNAP * fabs(step[i]):
                     value = self.upper[i]
-                elif fabs(value) < 4 * DBL_EPSILON * fabs(t * step[i]):
+                elif fabs(value) < SNAP * fabs(t * step[i]):
                     value = 0
             values[i] = smaller(larger(value, self.lower[i]), self.upper[i])
         self.linear.multiply(values, values, self.n)
@@ -136,7 +139,7 @@ cdef class Limits:
         cdef double[::1] out = result
         for i in range(self.n):
             width, out[i] = self.upper[i] - self.lower[i], larger(fabs(x[i]), self.typical[i])
-            out[i] = smaller(out[i], larger(width, 1e-4 * out[i])) if width > 0 else FIXED_UNIT
+            out[i] = smaller(out[i], larger(width, MIN_UNIT * out[i])) if width > 0 else FIXED_UNIT
         return result
 
 
@@ -163,9 +166,9 @@ cdef class Linearisation:
             for p in range(self.J.start[i], self.J.start[i + 1]):
                 j, size = self.J.column[p], fabs(self.J.value[p])
                 top, total = larger(top, size * self.unit[j]), total + size * fabs(values[j])
-            if not top > 1e-25 * total:  # no variable moves this row
+            if not top > UNMOVED * total:  # no variable moves this row
                 top = total + fabs(smaller(larger(0, limits.lower[n + i]), limits.upper[n + i]))
-            self.length[n + i] = top if top > 1e-100 else 1
+            self.length[n + i] = top if top > LEAST_NORM else 1
             self.error[n + i] = limits.precision[n + i] * (total + 0.01 * top)
             check += total
         self.finite = isfinite(check)

@@ -13,5 +13,10 @@ cdef struct Moves:
     Py_ssize_t count
 
 
+cdef inline double to_boundary() noexcept nogil:
+    """The fraction to the boundary, which leaves the next step a well-centred point."""
+    return 0.9
+
+
 cdef double longest_step(Moves moves, const double* a) noexcept nogil
 cdef void minimise(Model* model, Moves moves, double* a, int steps, bint cap_first) noexcept nogil

@@ -5,6 +5,9 @@ from libc.string cimport memset
 
 from ..arrays cimport larger, smaller
 
+cdef double DIAGONAL = 1e-13, SINGULAR = 1e-12  # a scaled entry, and eigenvalue, that is rounding
+cdef double KEPT = 0.1  # the least share of the affine direction that one Newton step leaves
+
 # The passes over W take four entries at a time into separate sums, which compilers vectorise.
 cdef enum:
     LANES = 4
@@ -114,7 +117,7 @@ cdef void positive_inverse(double[3][3] matrix, const double* unit,
             vectors[i][j] = unit[i] * (i == j)
     for sweep in range(18):
         i, j = sweep % 3, (sweep + 1) % 3
-        if fabs(matrix[i][j]) < 1e-13:
+        if fabs(matrix[i][j]) < DIAGONAL:
             continue
         ratio = (matrix[j][j] - matrix[i][i]) / (2 * matrix[i][j])
         t = (1 if ratio >= 0 else -1) / (fabs(ratio) + sqrt(1 + ratio * ratio))
@@ -132,19 +135,20 @@ cdef void positive_inverse(double[3][3] matrix, const double* unit,
         for j in range(3):
             inverse[i][j] = 0
             for k in range(3):
-                inverse[i][j] += vectors[i][k] * vectors[j][k] / larger(fabs(matrix[k][k]), 1e-12)
+                inverse[i][j] += (vectors[i][k] * vectors[j][k]
+                                  / larger(fabs(matrix[k][k]), SINGULAR))
 
 
-cdef double room_along(Moves moves, const double* a, const double* d) noexcept nogil:
+cdef double step_to_boundary(Moves moves, const double* a, const double* d) noexcept nogil:
     """The largest t with 1 + (a + t d)'W >= 0, or 2 if that is less."""
-    cdef double a0 = a[0], a1 = a[1], a2 = a[2], d0 = d[0], d1 = d[1], d2 = d[2], room = 2
-    cdef double b0 = a0 + room * d0, b1 = a1 + room * d1, b2 = a2 + room * d2
+    cdef double a0 = a[0], a1 = a[1], a2 = a[2], d0 = d[0], d1 = d[1], d2 = d[2], t = 2
+    cdef double b0 = a0 + t * d0, b1 = a1 + t * d1, b2 = a2 + t * d2
     cdef Py_ssize_t k
     for k in range(moves.count):
         if move(moves, k, b0, b1, b2) < -1:
-            room = smaller(room, -(1 + move(moves, k, a0, a1, a2)) / move(moves, k, d0, d1, d2))
-            b0, b1, b2 = a0 + room * d0, a1 + room * d1, a2 + room * d2
-    return room
+            t = smaller(t, -(1 + move(moves, k, a0, a1, a2)) / move(moves, k, d0, d1, d2))
+            b0, b1, b2 = a0 + t * d0, a1 + t * d1, a2 + t * d2
+    return t
 
 
 cdef void minimise(Model* model, Moves moves, double* a, int steps, bint cap_first) noexcept nogil:
@@ -161,10 +165,10 @@ cdef void minimise(Model* model, Moves moves, double* a, int steps, bint cap_fir
             for j in range(3):
                 d[i] -= inverse[i][j] * gradient[j]
         if cap_first:
-            wanted = larger(0.1 * a[0], smaller(a[0] + d[0], 1)) - a[0] - d[0]
+            wanted = larger(KEPT * a[0], smaller(a[0] + d[0], 1)) - a[0] - d[0]
             for i in range(3):
                 d[i] += inverse[0][i] * wanted / inverse[0][0]
-        length = smaller(1, 0.9 * room_along(moves, a, d))
+        length = smaller(1, to_boundary() * step_to_boundary(moves, a, d))
         for _ in range(10):
             for i in range(3):
                 trial[i] = a[i] + length * d[i]

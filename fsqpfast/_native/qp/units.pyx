@@ -13,9 +13,9 @@ from ..graph.pattern cimport Pattern
 
 import numpy as np
 
-cdef int SWEEPS = 6
+cdef int SWEEPS = 6  # a guess needs the sizes only to an order of magnitude
 cdef double NEGLIGIBLE = log(1e6)  # later sweeps ignore a term this far below its row's largest
-cdef double EXTREME = log(1e50)
+cdef double EXTREME = log(1e50)  # beyond it, products of sizes could overflow
 
 
 cdef inline double log_size(double value) noexcept nogil:

@@ -16,6 +16,7 @@ from ..linalg.program cimport FREE, Program
 
 cdef double DEPENDENT = 1e-11  # a row with less than this share outside the others' span
 cdef int BLOCKED = 24  # rows from which LAPACK is quicker than one update each
+cdef double CANCELLED = 0.25  # a projection that leaves less of the squared length is repeated
 
 
 @cython.final
@@ -53,7 +54,7 @@ cdef class UpdatedLeastSquares(LeastSquares):
             for k in range(self.count):
                 self.along[k] += self.again[k]
             before, after = after, dot(&self.column[0], &self.column[0], n)
-            if after > 0.25 * before:
+            if after > CANCELLED * before:
                 break
         return self.count < n and after > DEPENDENT * DEPENDENT * whole
 
@@ -97,21 +98,22 @@ cdef class UpdatedLeastSquares(LeastSquares):
 
     cdef bint _factor_afresh(self) noexcept nogil:
         """Factor all binding rows at once, if they are many and independent."""
-        cdef int n = self.program.n, count = 0, i, info, room
+        cdef int n = self.program.n, count = 0, i, info, work_size
         cdef Py_ssize_t k
         cdef double one = 1
         for i in range(self.program.size):
             count += binds(self.program.side[i])
         if not BLOCKED <= count <= n:
             return False
-        k, room = 0, min(n, 64) * n
+        k, work_size = 0, min(n, 64) * n
         for i in range(self.program.size):
             if binds(self.program.side[i]):
                 self._load_row(i, &self.basis[k * n])
                 self.member[k] = i
                 k += 1
         dtrsm("L", "L", "N", "N", &n, &count, &one, &self.program.root[0], &n, &self.basis[0], &n)
-        dgeqrf(&n, &count, &self.basis[0], &n, &self.along[0], &self.triangle[0], &room, &info)
+        dgeqrf(&n, &count, &self.basis[0], &n, &self.along[0], &self.triangle[0], &work_size,
+               &info)
         for k in range(count):
             if not fabs(self.basis[k * n + k]) > DEPENDENT * sqrt(
                     dot(&self.basis[k * n], &self.basis[k * n], k + 1)):
@@ -122,7 +124,7 @@ cdef class UpdatedLeastSquares(LeastSquares):
         # Q is formed only for the interior-point method, so until then it is free workspace.
         self.program.Q_current = False
         dorgqr(&n, &count, &count, &self.basis[0], &n, &self.along[0], &self.program.Q.value[0],
-               &room, &info)
+               &work_size, &info)
         self.count = count
         return True
 
