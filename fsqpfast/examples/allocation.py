@@ -26,19 +26,12 @@ def dispatch(size: int = 1000) -> Example:
     )
     x0 = np.full(size, 0.4)
     cost = Assembly(x0, fuel, squared_differences(hour[:-1], hour[1:], 1))
-    return Example(
-        "dispatch",
-        cost.fun,
-        cost.jac,
-        cost.hess,
-        x0,
-        Bounds(np.zeros(size), np.ones(size)),
-        [
-            LinearConstraint(csr_array(np.ones((1, size))), 0.4 * size, 0.4 * size),
-            LinearConstraint(band(size - 1, size, [-1, 1]), -0.12, 0.12),
-        ],
-        draw=curves("hour", release=slice(None)),
-    )
+    bounds = Bounds(np.zeros(size), np.ones(size))
+    constraints = [
+        LinearConstraint(csr_array(np.ones((1, size))), 0.4 * size, 0.4 * size),
+        LinearConstraint(band(size - 1, size, [-1, 1]), -0.12, 0.12),
+    ]
+    return cost.example("dispatch", bounds, constraints, draw=curves("hour", release=slice(None)))
 
 
 def utility(size: int = 1000) -> Example:

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.optimize import NonlinearConstraint
+from scipy.optimize import Bounds, NonlinearConstraint
 from scipy.sparse import csr_array
 
-from .example import Array, nonlinear
+from .example import Array, Constraint, Example, nonlinear
 
 
 def with_values(template: csr_array, values: Array) -> csr_array:
@@ -29,9 +29,8 @@ class Pattern:
     def __init__(self, rows: Array, columns: Array, shape: tuple[int, int]) -> None:
         height, width = shape
         outside = height * width
-        keys = np.where(
-            (rows < height) & (columns < width), rows.astype(np.int64) * width + columns, outside
-        )
+        inside = (rows < height) & (columns < width)
+        keys = np.where(inside, rows.astype(np.int64) * width + columns, outside)
         keys, self._slots = np.unique(keys, return_inverse=True)
         keys = keys[keys < outside]
         starts = np.searchsorted(keys, np.arange(height + 1, dtype=np.int64) * width)
@@ -75,7 +74,9 @@ class Assembly:
 
     def __init__(self, x0: Array, *groups: Terms, fixed: Sequence[float] = ()) -> None:
         self._n, self._groups, self._fixed = x0.size, groups, np.array(fixed, float)
+        self._x0 = x0
         self._ends = np.cumsum([group.variables[0].size for group in groups])
+        self._rows = int(self._ends[-1])
         self._columns = np.concatenate([index for group in groups for index in group.variables])
         places = [
             (group.variables[i], group.variables[j])
@@ -108,20 +109,16 @@ class Assembly:
 
     def rows(self, lower: Any, upper: Any) -> NonlinearConstraint:
         """Return the constraint that each term lies between the limits."""
-        row_of_slope = np.concatenate(
-            [
-                np.tile(np.arange(end - group.variables[0].size, end), len(group.variables))
-                for group, end in zip(self._groups, self._ends, strict=True)
-            ]
-        )
-        pattern = Pattern(row_of_slope, self._columns, (int(self._ends[-1]), self._n))
+        row_of_slope = [
+            np.tile(np.arange(end - group.variables[0].size, end), len(group.variables))
+            for group, end in zip(self._groups, self._ends, strict=True)
+        ]
+        pattern = Pattern(np.concatenate(row_of_slope), self._columns, (self._rows, self._n))
 
         def values(x: Array) -> Array:
             return np.concatenate([group.value(*args) for group, args in self._arguments(x)])
 
-        return nonlinear(
-            values, lower, upper, jac=lambda x: pattern.fill(self._slopes(x)), hess=self.hess
-        )
+        return nonlinear(values, lower, upper, lambda x: pattern.fill(self._slopes(x)), self.hess)
 
     def total(self, lower: float, upper: float) -> NonlinearConstraint:
         """Return the single, dense constraint that the sum lies between the limits."""
@@ -133,6 +130,13 @@ class Assembly:
             jac=lambda x: with_values(template, self.jac(x)),
             hess=lambda x, v: self.hess(x, np.broadcast_to(v, self._ends[-1:])),
         )
+
+    def example(
+        self, name: str, bounds: Bounds | None, constraints: Sequence[Constraint] = (), **more: Any
+    ) -> Example:
+        """Return the problem of minimising the sum from x0. `more` has `Example`'s other fields."""
+        functions = self.fun, self.jac, self.hess
+        return Example(name, *functions, self._x0, bounds, list(constraints), **more)
 
     def _arguments(self, x: Array) -> list[tuple[Terms, list[Array]]]:
         if self._fixed.size:

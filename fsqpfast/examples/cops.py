@@ -63,17 +63,9 @@ def polygon(size: int = 20) -> Example:
     x0 = np.r_[0.8 * 4 * number * (size + 1 - number) / (size + 1) ** 2, np.pi * number / size]
     area = Assembly(x0, triangles)
     ordered = csr_array(band(2 * k - 1, 2 * k, [-1, 1])[k:])
-    return Example(
-        "polygon",
-        area.fun,
-        area.jac,
-        area.hess,
-        x0,
-        Bounds(np.zeros(2 * k), np.repeat([1, np.pi], k)),
-        [Assembly(x0, distances).rows(-np.inf, 1), LinearConstraint(ordered, 0, np.inf)],
-        best={20: -0.776859}.get(size),
-        draw=draw,
-    )
+    bounds = Bounds(np.zeros(2 * k), np.repeat([1, np.pi], k))
+    constraints = [Assembly(x0, distances).rows(-np.inf, 1), LinearConstraint(ordered, 0, np.inf)]
+    return area.example("polygon", bounds, constraints, best={20: -0.776859}.get(size), draw=draw)
 
 
 def _polar_curvatures(r: Array, s: Array, w: Array, dw: Array) -> dict[tuple[int, int], Any]:
@@ -87,6 +79,9 @@ def sphere(size: int = 40) -> Example:
     """Equal charges in the unit ball, with least Coulomb energy. The Hessian is a dense array."""
     require_size("sphere", size, 2)
     n = 3 * size
+
+    def energy(x: Array) -> float:
+        return float((1 / pdist(x.reshape(size, 3))).sum())
 
     def inverse_distances(points: Array) -> Array:
         return squareform(1 / pdist(points))
@@ -119,17 +114,8 @@ def sphere(size: int = 40) -> Example:
     # COPS draws both angles uniformly. About one draw in five ends at another local minimum.
     turn, tilt = np.random.default_rng(3).random((2, size)) * [[2 * np.pi], [np.pi]]
     x0 = 0.99 * np.c_[np.cos(turn) * np.sin(tilt), np.sin(turn) * np.sin(tilt), np.cos(tilt)]
-    return Example(
-        "sphere",
-        lambda x: float((1 / pdist(x.reshape(size, 3))).sum()),
-        jac,
-        hess,
-        x0.ravel(),
-        None,
-        [inside],
-        best={40: 660.675}.get(size),
-        draw=draw,
-    )
+    best = {40: 660.675}.get(size)
+    return Example("sphere", energy, jac, hess, x0.ravel(), None, [inside], best, draw)
 
 
 def cam(size: int = 800) -> Example:
@@ -219,14 +205,5 @@ def chain(size: int = 150) -> Example:
     weights = Terms(ends, lambda a, b: (a + b) / 2 * length(a, b), energy_slopes, energy_curvatures)
     energy = Assembly(x0, weights, fixed=[1, 3])
     links = Assembly(x0, Terms(ends, length, length_slopes, length_curvatures), fixed=[1, 3])
-    return Example(
-        "chain",
-        energy.fun,
-        energy.jac,
-        energy.hess,
-        x0,
-        None,
-        [links.total(4, 5)],
-        best={150: 4.81189}.get(size),
-        draw=draw,
-    )
+    constraints = [links.total(4, 5)]
+    return energy.example("chain", None, constraints, best={150: 4.81189}.get(size), draw=draw)

@@ -27,9 +27,7 @@ class Grid:
     def corners(self) -> list[Array]:
         """Return, for each square with an interior corner, a node and its two next neighbours."""
         index = self.padded
-        corners = np.array(
-            [index[:-1, :-1].ravel(), index[1:, :-1].ravel(), index[:-1, 1:].ravel()]
-        )
+        corners = np.reshape([index[:-1, :-1], index[1:, :-1], index[:-1, 1:]], (3, -1))
         return list(corners[:, (corners < self.boundary).any(axis=0)])
 
     def dirichlet_energy(self) -> Terms:
@@ -69,15 +67,8 @@ def obstacle(size: int = 1000) -> Example:
     x0 = np.maximum(hills, 0.3 * np.sin(np.pi * s) * np.sin(np.pi * t))
     cells = Terms(grid.corners(), lambda *corners: tilt(*corners)[2], slopes, curvatures)
     area = Assembly(x0, cells, fixed=[0])
-    return Example(
-        "obstacle",
-        area.fun,
-        area.jac,
-        area.hess,
-        x0,
-        Bounds(hills, np.full(grid.count, np.inf)),
-        draw=image("height", lambda x: x.reshape(grid.shape)),
-    )
+    bounds = Bounds(hills, np.full(grid.count, np.inf))
+    return area.example("obstacle", bounds, draw=image("height", lambda x: x.reshape(grid.shape)))
 
 
 def torsion(size: int = 1000) -> Example:
@@ -94,16 +85,9 @@ def torsion(size: int = 1000) -> Example:
     x0 = np.zeros(grid.count)
     work = Terms((grid.nodes,), lambda u: -twist * u, lambda u: (-twist,), lambda u: {})
     energy = Assembly(x0, grid.dirichlet_energy(), work, fixed=[0])
-    return Example(
-        "torsion",
-        energy.fun,
-        energy.jac,
-        energy.hess,
-        x0,
-        None,
-        [Assembly(x0, stress, fixed=[0]).rows(-np.inf, 1)],
-        draw=image("stress potential", lambda x: x.reshape(grid.shape)),
-    )
+    constraints = [Assembly(x0, stress, fixed=[0]).rows(-np.inf, 1)]
+    draw = image("stress potential", lambda x: x.reshape(grid.shape))
+    return energy.example("torsion", None, constraints, draw=draw)
 
 
 def heating(size: int = 1000) -> Example:
@@ -124,19 +108,12 @@ def heating(size: int = 1000) -> Example:
     )
     x0 = np.zeros(2 * count)
     target = 1.5 * np.sin(2 * np.pi * s) * np.sin(np.pi * t) + 0.5
-    cost = Assembly(
-        x0, squared_errors(grid.nodes, target, 1), squared_errors(count + grid.nodes, 0, 0.01)
-    )
-    return Example(
-        "heating",
-        cost.fun,
-        cost.jac,
-        cost.hess,
-        x0,
-        Bounds(np.repeat([-np.inf, -1.5], count), np.repeat([np.inf, 4], count)),
-        [Assembly(x0, balance, fixed=[0]).rows(0, 0)],
-        draw=image("source", lambda x: x[count:].reshape(grid.shape)),
-    )
+    effort = squared_errors(count + grid.nodes, 0, 0.01)
+    cost = Assembly(x0, squared_errors(grid.nodes, target, 1), effort)
+    bounds = Bounds(np.repeat([-np.inf, -1.5], count), np.repeat([np.inf, 4], count))
+    constraints = [Assembly(x0, balance, fixed=[0]).rows(0, 0)]
+    draw = image("source", lambda x: x[count:].reshape(grid.shape))
+    return cost.example("heating", bounds, constraints, draw=draw)
 
 
 def reaction(size: int = 1000) -> Example:
@@ -153,12 +130,6 @@ def reaction(size: int = 1000) -> Example:
     )
     x0 = np.zeros(grid.count)
     energy = Assembly(x0, grid.dirichlet_energy(), local, fixed=[0])
-    return Example(
-        "reaction",
-        energy.fun,
-        energy.jac,
-        energy.hess,
-        x0,
-        Bounds(np.full(grid.count, -0.15), np.full(grid.count, 0.8)),
-        draw=image("middle layer", lambda x: x.reshape(grid.shape)[:, :, grid.side // 2]),
-    )
+    bounds = Bounds(np.full(grid.count, -0.15), np.full(grid.count, 0.8))
+    draw = image("middle layer", lambda x: x.reshape(grid.shape)[:, :, grid.side // 2])
+    return energy.example("reaction", bounds, draw=draw)

@@ -48,20 +48,12 @@ def speed(size: int = 1000) -> Example:
     )
     x0, upper = np.full(size, 0.25), np.full(size, 6.0)
     upper[[0, -1]] = 0.5
-    time = Assembly(
-        x0, Terms(steps, lambda a, b: 2 / (np.sqrt(a) + np.sqrt(b)), time_slopes, time_curvatures)
-    )
-    return Example(
-        "speed",
-        time.fun,
-        time.jac,
-        time.hess,
-        x0,
-        Bounds(np.full(size, 0.01), upper),
-        [Assembly(x0, friction).rows(-np.inf, 1)],
-        draw=curves("step", **{"squared speed": slice(None)}),
-        banded=True,
-    )
+    legs = Terms(steps, lambda a, b: 2 / (np.sqrt(a) + np.sqrt(b)), time_slopes, time_curvatures)
+    time = Assembly(x0, legs)
+    bounds = Bounds(np.full(size, 0.01), upper)
+    constraints = [Assembly(x0, friction).rows(-np.inf, 1)]
+    draw = curves("step", **{"squared speed": slice(None)})
+    return time.example("speed", bounds, constraints, draw=draw, banded=True)
 
 
 def oscillator(size: int = 1000) -> Example:
@@ -83,9 +75,8 @@ def oscillator(size: int = 1000) -> Example:
         return *before, q * v + 0.5, 1 / h - (1 - q * q) / 2, -1.0
 
     # (q - last q) / h = (last v + v) / 2
-    position = Pattern(np.tile(np.arange(k), 4), np.r_[last_q, last_v, q, v], (k, n)).fill(
-        np.repeat([-1 / h, -0.5, 1 / h, -0.5], k)
-    )
+    places = Pattern(np.tile(np.arange(k), 4), np.r_[last_q, last_v, q, v], (k, n))
+    position = places.fill(np.repeat([-1 / h, -0.5, 1 / h, -0.5], k))
     velocity = Terms(
         (last_q, last_v, q, v, u),
         lambda p, w, q, v, u: (v - w) / h - (acceleration(p, w) + acceleration(q, v)) / 2 - u,
@@ -95,17 +86,10 @@ def oscillator(size: int = 1000) -> Example:
     x0 = np.zeros(n)
     signal = 1.2 * np.sin(0.7 * time) + 0.4 * np.sin(0.23 * time)
     cost = Assembly(x0, squared_errors(q, signal, 2), squared_errors(np.r_[v, u], 0, 0.2))
-    return Example(
-        "oscillator",
-        cost.fun,
-        cost.jac,
-        cost.hess,
-        x0,
-        Bounds(np.tile([-1.3, -np.inf, -1], k), np.tile([1.3, np.inf, 1], k)),
-        [Assembly(x0, velocity, fixed=[0]).rows(0, 0), LinearConstraint(position, 0, 0)],
-        draw=curves("step", position=slice(0, None, 3), force=slice(2, None, 3)),
-        banded=True,
-    )
+    bounds = Bounds(np.tile([-1.3, -np.inf, -1], k), np.tile([1.3, np.inf, 1], k))
+    constraints = [Assembly(x0, velocity, fixed=[0]).rows(0, 0), LinearConstraint(position, 0, 0)]
+    draw = curves("step", position=slice(0, None, 3), force=slice(2, None, 3))
+    return cost.example("oscillator", bounds, constraints, draw=draw, banded=True)
 
 
 def path(size: int = 1000) -> Example:
@@ -132,11 +116,8 @@ def path(size: int = 1000) -> Example:
     x0 = np.zeros(2 * k)
     x0[aside] = 1.5 * side
     index = np.arange(2 * k)
-    cost = Assembly(
-        x0,
-        squared_differences(index[:-2], index[2:], 25),
-        squared_errors(index, 0, np.tile([10.0, 1.0], k)),
-    )
+    offsets = squared_errors(index, 0, np.tile([10.0, 1.0], k))
+    cost = Assembly(x0, squared_differences(index[:-2], index[2:], 25), offsets)
 
     def draw(axes: Any, x: Array) -> None:
         shown = point[: WINDOW // 2]
@@ -147,14 +128,5 @@ def path(size: int = 1000) -> Example:
         axes.plot(spacing * shown + x[along[shown]], x[aside[shown]], ".-", markersize=3)
         axes.set_aspect("equal")
 
-    return Example(
-        "path",
-        cost.fun,
-        cost.jac,
-        cost.hess,
-        x0,
-        None,
-        [Assembly(x0, clearance).rows(radius**2, np.inf)],
-        draw=draw,
-        banded=True,
-    )
+    constraints = [Assembly(x0, clearance).rows(radius**2, np.inf)]
+    return cost.example("path", None, constraints, draw=draw, banded=True)

@@ -95,28 +95,20 @@ def beam(size: int = 1000) -> Example:
         return Terms(section, value, slopes, curvatures)
 
     x0 = np.ones(2 * k)
-    volume = Assembly(
-        x0, Terms(section, lambda b, h: b * h, lambda b, h: (h, b), lambda b, h: {(0, 1): 1.0})
-    )
+    areas = Terms(section, lambda b, h: b * h, lambda b, h: (h, b), lambda b, h: {(0, 1): 1.0})
+    volume = Assembly(x0, areas)
 
     def draw(axes: Any, x: Array) -> None:
         axes.fill_between(span - arm[:-1], -20 * x[1::2], 20 * x[1::2], step="post")
         axes.set_aspect("equal")
 
-    return Example(
-        "beam",
-        volume.fun,
-        volume.jac,
-        volume.hess,
-        x0,
-        Bounds(np.tile([0.2, 0.125], k), np.full(2 * k, 2.5)),
-        [
-            Assembly(x0, inverse_power(stress, 2)).rows(-np.inf, 1),
-            Assembly(x0, inverse_power(deflection, 3)).total(-np.inf, k),
-            LinearConstraint(band(k, 2 * k, [-2.5, 1], stride=2), -np.inf, 0),
-        ],
-        draw=draw,
-    )
+    bounds = Bounds(np.tile([0.2, 0.125], k), np.full(2 * k, 2.5))
+    constraints = [
+        Assembly(x0, inverse_power(stress, 2)).rows(-np.inf, 1),
+        Assembly(x0, inverse_power(deflection, 3)).total(-np.inf, k),
+        LinearConstraint(band(k, 2 * k, [-2.5, 1], stride=2), -np.inf, 0),
+    ]
+    return volume.example("beam", bounds, constraints, draw=draw)
 
 
 def cable(size: int = 1000) -> Example:
@@ -144,25 +136,14 @@ def cable(size: int = 1000) -> Example:
     x0, lower = np.zeros(2 * k), np.full(2 * k, -np.inf)
     x0[up] = -2.0 * (joint % 2)
     lower[up] = -7.5 + np.sin(0.05 * joint)
-    energy = Assembly(
-        x0,
-        Terms((up,), lambda y: weight * y, lambda y: (weight,), lambda y: {}),
-        squared_errors(np.r_[across[held], up[held]], 0, 50),
-    )
+    gravity = Terms((up,), lambda y: weight * y, lambda y: (weight,), lambda y: {})
+    energy = Assembly(x0, gravity, squared_errors(np.r_[across[held], up[held]], 0, 50))
 
     def draw(axes: Any, x: Array) -> None:
         axes.plot((spacing * joint + x[across])[:WINDOW], x[up][:WINDOW], label="cable")
         axes.plot(spacing * joint[:WINDOW], lower[up][:WINDOW], label="ground")
         axes.legend()
 
-    return Example(
-        "cable",
-        energy.fun,
-        energy.jac,
-        energy.hess,
-        x0,
-        Bounds(lower, np.full(2 * k, np.inf)),
-        [Assembly(x0, links).rows(-np.inf, 1)],
-        draw=draw,
-        banded=True,
-    )
+    bounds = Bounds(lower, np.full(2 * k, np.inf))
+    constraints = [Assembly(x0, links).rows(-np.inf, 1)]
+    return energy.example("cable", bounds, constraints, draw=draw, banded=True)
