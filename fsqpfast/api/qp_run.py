@@ -18,6 +18,8 @@ from ..subproblems.backends import make_kernel
 ALWAYS_DENSE = 20  # variables and rows; O3D has less need of pivoting than LS_E has
 # In natural units: where a solution is first sought, and beyond which a limit is first left out.
 REACH, FAR = 1e8, 1e9
+RADIUS = 100  # times the units, or a point's size: what a proof of infeasibility must cover
+LOOSEST = 1e-8  # the tolerance of that proof's solve follows tol only below this
 PROXIMAL = 1e-12  # the curvature that keeps x from drifting while only the violation counts
 
 Limits = tuple[Array, Array]
@@ -109,10 +111,12 @@ class QuadraticRun:
             least.set_matrices(np.zeros(n), qp.rows[1], units, np.zeros(n), 1)
             least.set_shift(PROXIMAL / units**2)
             least.set_vectors(np.zeros(n), *self._plain_limits(), None, 1 / (growth * sizes))
-            tol = min(self.options.target, 1e-8) / 100
+            tol = min(self.options.target, LOOSEST) / 100
             if least.interior_point(tol, absolute=True, convex=True) == Outcome.INEXACT:
                 least.resume(tol)
-        if not (self._certifies(least, 100 * units) or self._certifies(self.kernel, REACH * units)):
+        if not (
+            self._certifies(least, RADIUS * units) or self._certifies(self.kernel, REACH * units)
+        ):
             return False
         self.kernel.values[:], self.kernel.multipliers[:] = least.values, least.multipliers
         return True
@@ -121,7 +125,7 @@ class QuadraticRun:
         """Whether its multipliers show that the rows miss their limits by over tol of their terms.
 
         By Farkas's lemma, every feasible x has (z + A'y)'x <= support. The proof covers the points
-        within `radius`, and those up to 100 times as far out as the kernel's.
+        within `radius`, and those up to `RADIUS` times as far out as the kernel's.
         """
         qp, n, (pattern, entries) = self.qp, radius.size, self.qp.rows
         x, y = np.abs(kernel.values[:n]), kernel.multipliers
@@ -129,4 +133,4 @@ class QuadraticRun:
             support = y @ np.where(y == 0, 0, np.where(y > 0, qp.upper, qp.lower))
             residual = np.abs(y[:n] + pattern.transposed_times(entries, y[n:]))
             terms = np.abs(y[n:]) @ pattern.times(np.abs(entries), x)
-            return bool(-support > residual @ (100 * x + radius) + self.options.target * terms)
+            return bool(-support > residual @ (RADIUS * x + radius) + self.options.target * terms)

@@ -29,9 +29,7 @@ class AffineRows:
             miss = np.abs(change - self.pattern.times(self.entries, probe - x))
             terms = np.maximum(self.terms, self._terms(probe))
             counts = np.sqrt(np.diff(self.pattern.start) + 1)
-            return bool(
-                (miss <= ROUNDINGS * EPS * counts * terms).all() and np.isfinite(miss).all()
-            )
+            return bool(((miss <= ROUNDINGS * EPS * counts * terms) & np.isfinite(miss)).all())
 
 
 def is_straight(function: Callable[[Array], Array], x: Array, end: Array) -> bool:
@@ -39,6 +37,5 @@ def is_straight(function: Callable[[Array], Array], x: Array, end: Array) -> boo
     first, middle, last = function(x), function((x + end) / 2), function(end)
     with np.errstate(invalid="ignore"):
         bend, size = np.abs(first - 2 * middle + last), np.abs(last - first)
-        return bool(
-            size.any() and (bend <= EPS**0.5 * size + ROUNDINGS * EPS * np.abs(first)).all()
-        )
+        allowed = EPS**0.5 * size + ROUNDINGS * EPS * np.abs(first)
+        return bool(size.any() and (bend <= allowed).all())

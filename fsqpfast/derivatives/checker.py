@@ -7,17 +7,18 @@ from typing import Any
 import numpy as np
 
 from ..problem.blocks import NonlinearRows, Objective
-from ..problem.functions import EPS
+from ..problem.functions import EPS, SINGLE
 from ..problem.inputs import Array, Indices
 from ..problem.matrices import as_csr
 from .coloured import bounded_offsets
 from .first_order import Differentiator
-from .steps import SINGLE
 
-STEP = 1e-5  # units
-TOLERANCE = 1e-4
+STEP, TOLERANCE = 1e-5, 1e-4  # units, and relative: a formula's slips are far above both errors
+CLEARANCE = 1e-3  # a point nearer to an inequality is moved inwards, so that probes fit
 UNEVEN = np.sqrt([0, 0.3, 1, 2, 4, 7, 11, 16])  # steps; even ones may fall in with the rounding
 SCATTERS = 8  # the weights of the difference add up to 4, and few probes understate the noise
+# What a difference may be off by: of the largest, of its second difference, and at the least.
+OF_LARGEST, OF_BEND, FLOOR = 1e-8, 1e-3, 1e-15
 
 
 @dataclass(frozen=True)
@@ -56,10 +57,9 @@ class Checker:
         self.skipped: set[str] = set()
         if derivatives.feasible and rows.finite and problem.size > problem.n:
             inward = derivatives.interior.direction(problem, values, rows, 1e-2)[0]
-            inside = self.x + inward * (1e-3 / max(rows.size_of(inward), 1))
-            if min(room.min() for room in rows.coordinate_bounds()) < 1e-3 and problem.admits(
-                inside
-            ):
+            inside = self.x + inward * (CLEARANCE / max(rows.size_of(inward), 1))
+            nearest = min(distance.min() for distance in rows.coordinate_bounds())
+            if nearest < CLEARANCE and problem.admits(inside):
                 self.x = inside
         lengths = STEP * rows.units * derivatives.random.uniform(0.5, 1, problem.n)
         self.steps = bounded_offsets(self.x, 4 * lengths, *derivatives.bounds, 1)[0] / 4
@@ -108,9 +108,10 @@ class Checker:
         with np.errstate(all="ignore"):
             fine, rough = (4 * f1 - f2 - 3 * f0) / 2, (4 * f2 - f4 - 3 * f0) / 4
             given = np.ravel(claim.matrix @ step)
-            noise = 100 * EPS * np.abs(f0) + 1e-8 * np.abs(fine[np.isfinite(fine)]).max(initial=0)
-            noise += 4 * np.abs(fine - rough) + 1e-3 * np.abs(f2 - 2 * f1 + f0)
-            agrees = np.abs(given - fine) <= TOLERANCE * np.abs(fine) + noise + 1e-15
+            largest = np.abs(fine[np.isfinite(fine)]).max(initial=0)
+            noise = 100 * EPS * np.abs(f0) + OF_LARGEST * largest
+            noise += 4 * np.abs(fine - rough) + OF_BEND * np.abs(f2 - 2 * f1 + f0)
+            agrees = np.abs(given - fine) <= TOLERANCE * np.abs(fine) + noise + FLOOR
             if not agrees.all():
                 noise += self._scatter(claim, step)
                 agrees |= np.abs(given - fine) <= TOLERANCE * np.abs(fine) + noise

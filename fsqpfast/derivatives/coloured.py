@@ -1,24 +1,25 @@
 """Jacobians by differences that stay within the bounds, several columns a probe."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from .._kernels import Pattern, colour_columns, recover
+from .._kernels import Pattern, colour_columns, colour_stars, plan_recovery, recover
 from ..problem.functions import Mapper, UserFunction
 from ..problem.inputs import Array, Indices
 from ..problem.matrices import entry_rows, is_full, transpose
+from .sparsity import LONG_ROW
 from .steps import slope_weights
 
+BATCH = 2**20  # entries of the probes that are held at once
+# Of a row's predicted change, and of the largest: a miss that curvature does not explain.
+OWN_MISS, ANY_MISS = 1e-2, 1e-4
 
-@dataclass(frozen=True)
+
 class Groups:
     """Columns by colour, and for each entry of the pattern the row and column that reveal it."""
 
-    colours: Indices
-    count: int
-    rows: Indices
-    columns: Indices
+    def __init__(self, colours: Indices, rows: Indices, columns: Indices) -> None:
+        self.colours, self.rows, self.columns = colours, rows, columns
+        self.count = int(colours.max()) + 1
 
     def probe(self, x: Array, offsets: Array, colour: int) -> Array:
         return np.where(self.colours == colour, x + offsets, x)
@@ -35,16 +36,27 @@ def column_groups(pattern: Pattern) -> Groups:
             colours = colour_columns(pattern, transpose(pattern)[0], n)
         if colours is None:
             colours = np.arange(n, dtype=np.intc)
-        pattern.groups = Groups(
-            colours, int(colours.max()) + 1, entry_rows(pattern), pattern.column
-        )
+        pattern.groups = Groups(colours, entry_rows(pattern), pattern.column)
     return pattern.groups
+
+
+def star_colours(pattern: Pattern, most: int) -> Indices | None:
+    """Of a symmetric pattern. None if `most` colours do not suffice."""
+    if not is_full(pattern):
+        return colour_stars(pattern, 2 * LONG_ROW, most)
+    return np.arange(pattern.rows, dtype=np.intc) if pattern.rows <= most else None
+
+
+def star_groups(pattern: Pattern, colours: Indices | None = None) -> Groups:
+    colours = star_colours(pattern, pattern.rows) if colours is None else colours
+    assert colours is not None  # a colour each always suffices
+    return Groups(colours, *plan_recovery(pattern, colours))
 
 
 def bounded_offsets(
     x: Array, lengths: Array, lower: Array, upper: Array, order: int
 ) -> list[Array]:
-    """Each variable's one or two offsets: central if there is room, else to the wider side."""
+    """Each variable's one or two offsets: central if the bounds allow, else to the wider side."""
     down, up = x - lower, upper - x
     forward = (up >= order * lengths) | (up >= down)
     first = np.where(forward, np.minimum(lengths, up / order), -np.minimum(lengths, down / order))
@@ -53,14 +65,6 @@ def bounded_offsets(
         central = (down >= lengths) & (up >= lengths)
         offsets = [np.where(central, lengths, first), np.where(central, -lengths, 2 * first)]
     return [np.clip(x + offset, lower, upper) - x for offset in offsets]
-
-
-def differences(
-    function: UserFunction, probes: list[Array], centre: Array, mapper: Mapper | None
-) -> Array:
-    table = np.array(function.many(probes, mapper), float).reshape(len(probes), centre.size)
-    with np.errstate(invalid="ignore"):
-        return table - centre
 
 
 def coloured_jacobian(
@@ -73,22 +77,15 @@ def coloured_jacobian(
 ) -> tuple[Array, Array | None]:
     """The entries; and, given two offsets, each one's derivative in its own variable."""
     groups, centre = column_groups(pattern), function(x)
-    batch = max(2**20 // x.size, 2)
-    slopes = []
+    batch, slopes = max(BATCH // x.size, 2), []
     for offset in offsets:
-        tables = [
-            differences(
-                function,
-                [
-                    np.clip(groups.probe(x, offset, colour), *bounds)
-                    for colour in range(first, min(first + batch, groups.count))
-                ],
-                centre,
-                mapper,
-            )
-            for first in range(0, groups.count, batch)
-        ]
-        slopes.append(groups.entries(np.concatenate(tables), offset))
+        table = np.empty((groups.count, centre.size))
+        for first in range(0, groups.count, batch):
+            colours = range(first, min(first + batch, groups.count))
+            probes = [np.clip(groups.probe(x, offset, colour), *bounds) for colour in colours]
+            table[first : first + batch] = function.many(probes, mapper)
+        with np.errstate(invalid="ignore"):
+            slopes.append(groups.entries(table - centre, offset))
     if len(offsets) == 1:
         return slopes[0], None
     a, b = (offset[pattern.column] for offset in offsets)
@@ -123,4 +120,4 @@ def misses_entries(
     scale = pattern.times(np.abs(entries), np.abs(step))
     with np.errstate(invalid="ignore"):
         error = np.abs(change - pattern.times(entries, step))
-        return bool((error > 1e-2 * scale + 1e-4 * scale.max() + noise).any())
+        return bool((error > OWN_MISS * scale + ANY_MISS * scale.max() + noise).any())

@@ -1,37 +1,36 @@
 """Gradients and Jacobians at a point, from the user's functions or by differences."""
 
-from collections.abc import Callable, Sequence
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from .._kernels import Linearisation, Pattern
-from ..problem.blocks import LinearRows, NonlinearRows, Rows, Smooth
+from ..problem.blocks import LinearRows, NonlinearRows, Rows, Smooth, memo_capacity
 from ..problem.epigraph import EpigraphRows
-from ..problem.functions import EPS, Mapper
+from ..problem.functions import EPS, SINGLE, TINY, Mapper
 from ..problem.inputs import Array, Mask
-from ..problem.matrices import as_csr, full_pattern, is_full, pattern_of
+from ..problem.matrices import as_csr, entry_rows, full_pattern, is_full, pattern_of
 from ..problem.problem import Point, Problem
 from ..run.options import Options
 from ..subproblems.pool import SubproblemPool
 from .affine import AFFINE_STEP, AffineRows, is_straight
-from .coloured import (
-    bounded_offsets,
-    coloured_jacobian,
-    column_groups,
-    complex_step_jacobian,
-    misses_entries,
-)
+from .coloured import bounded_offsets, coloured_jacobian, complex_step_jacobian, misses_entries
 from .guarded import GuardedDifferences
 from .interior import Interior
 from .sparsity import changed, detect
-from .steps import SHARP, SINGLE, StepRule, is_single, measure_noise
+from .steps import SHARP, StepRule, is_single, measure_noise
 
-WORTH_DETECTING = 80  # variables
+WORTH_DETECTING = 80  # variables; with fewer, detection takes as many calls as it could save
 SMALL_START = 1e-2  # a start below this may show a variable's unit
 NARROWINGS = 4  # attempts at a derivative, each with shorter probes
 FORGIVEN = 4e-5  # the most, relative to the gradient, that difference errors may excuse
+DETECTION_STEP, CHECK_STEP = 1e-3, 1e-7  # units: to show hidden entries, and to hide curvature
+MEASUREMENTS = 3  # of the noise, after which more would tell nothing new
+NOISIER, QUIETER = 10, 100  # the factors by which noise must change to be worth new steps
+MOST_NOISE = 1e-3  # relative; more is the function's own variation
+NEAR = 1e-3  # norms: the rows this near decide which way a line of noise probes leads
 
 
 class Differentiator:
@@ -44,25 +43,19 @@ class Differentiator:
         self.feasible, n = feasible, problem.n
         self.mapper: Mapper | None = None
         self.bounds = problem.lower[:n], problem.upper[:n]
-        self.rules = {
-            part: StepRule(part, options, n)
-            for part in (problem.objective, *problem.nonlinear)
-            if part.scheme in ("2-point", "3-point")
-        }
+        differenced = [p for p in problem.smooth_parts if p.scheme in ("2-point", "3-point")]
+        self.rules = {part: StepRule(part, options, n) for part in differenced}
         #: Whether some derivative is too rough to certify a solution.
         self.coarse = bool(self.rules)
         #: None for rows that have proved not to be affine.
         self.affine: dict[Smooth, AffineRows | None] = {}
         self._noise_measured, self._top = 0, 0.0
         self._longest_unit = np.ones(n)
-        self._unmeasured = [
-            part
-            for part in (problem.objective, *problem.nonlinear)
-            if part not in self.rules and not isinstance(part, EpigraphRows)
-        ]
+        given = [part for part in problem.smooth_parts if part not in self.rules]
+        self._unmeasured = [part for part in given if not isinstance(part, EpigraphRows)]
         if problem.reported in self.rules:
             for block in problem.nonlinear:  # a probe's constraints are needed twice
-                block.function.capacity = max(2**25 // (8 * block.size + 200), 4)
+                block.function.capacity = memo_capacity(block.size, 4, 2**25)
         self._start_size = np.abs(problem.x0)
         self._small = np.flatnonzero((self._start_size < SMALL_START) & (self._start_size > 0))
         self._steepest, self._largest = np.zeros(self._small.size), 0.0
@@ -83,16 +76,8 @@ class Differentiator:
         return self.problem.admits if self.feasible else self.within_bounds
 
     def rows_at(self, values: Array) -> Linearisation:
-        problem = self.problem
-        return problem.linearise(values, self._jacobians(problem.blocks, values[: problem.n]))
-
-    def _jacobians(self, blocks: Sequence[Rows], x: Array) -> list[tuple[Pattern, Array]]:
-        return [
-            (block.pattern, block.entries)
-            if isinstance(block, LinearRows)
-            else self.block_jacobian(block, x)
-            for block in blocks
-        ]
+        problem, x = self.problem, values[: self.problem.n]
+        return problem.linearise(values, [self.block_jacobian(b, x) for b in problem.blocks])
 
     def point_at(self, values: Array, f: float) -> Point:
         """Its derivatives may be non-finite: see `is_finite`."""
@@ -119,9 +104,8 @@ class Differentiator:
         if self._largest == 0:
             return False
         natural = self._largest / np.maximum(self._steepest, self._largest)
-        self.problem.typical[small] = np.where(
-            natural < SMALL_START, np.maximum(natural, self._start_size[small]), 1.0
-        ).clip(max=self._longest_unit[small])
+        units = np.where(natural < SMALL_START, np.maximum(natural, self._start_size[small]), 1.0)
+        self.problem.typical[small] = units.clip(max=self._longest_unit[small])
         return bool(first and self.problem.typical.min() < 1)
 
     def shorten_units(self, point: Point) -> bool:
@@ -145,9 +129,8 @@ class Differentiator:
         problem, n = self.problem, self.problem.n
         x, objective = values[:n], problem.objective
         if objective.scheme == "cs":
-            return complex_step_jacobian(
-                objective.function, full_pattern(1, n), x, rows.units
-            ), None
+            pattern = full_pattern(1, n)
+            return complex_step_jacobian(objective.function, pattern, x, rows.units), None
         slopes, gain, curvature = self.guarded_jacobian(objective, values, rows)
         gradient, rule = slopes[:, 0], self.rules[objective]
         if rule.order == 1 or not np.isfinite(gradient).all():
@@ -166,7 +149,7 @@ class Differentiator:
         self._top = max(self._top, value)
         for _ in range(NARROWINGS):
             slopes, gain, curvature = self._probe_guarded(part, values, rows)
-            size = min(self._top, max(value, 1)) + float(np.abs(slopes.T * x).max()) + 1e-300
+            size = min(self._top, max(value, 1)) + float(np.abs(slopes.T * x).max()) + TINY
             # Probes that the constraints kept short show mostly noise as curvature.
             curvature = np.maximum(curvature - 4 * rule.precision * size * gain**2, 0)
             if rule.order == 1 or not rule.narrow(x, rows.units, curvature / size, self.bounds):
@@ -177,16 +160,10 @@ class Differentiator:
         self, part: Smooth, values: Array, rows: Linearisation
     ) -> tuple[Array, Array, Array]:
         problem, rule = self.problem, self.rules[part]
-        x = values[: problem.n]
+        x, allowance = values[: problem.n], self.options.feas_tol
+        lengths = rule.lengths(x, rows.units)
         probes = GuardedDifferences(
-            problem,
-            self.interior,
-            values,
-            rows,
-            rule.lengths(x, rows.units),
-            rule.order,
-            self.admits,
-            self.options.feas_tol,
+            problem, self.interior, values, rows, lengths, rule.order, self.admits, allowance
         )
         for block in problem.nonlinear:
             probes.straight[block.span] = self.affine.get(block) is not None
@@ -195,7 +172,9 @@ class Differentiator:
         free = np.flatnonzero((self.bounds[0] < self.bounds[1])[: problem.visible]).tolist()
         return probes.jacobian(part.function, free, self.mapper)
 
-    def block_jacobian(self, block: NonlinearRows, x: Array) -> tuple[Pattern, Array]:
+    def block_jacobian(self, block: Rows, x: Array) -> tuple[Pattern, Array]:
+        if isinstance(block, LinearRows):
+            return block.pattern, block.entries
         if isinstance(block, EpigraphRows):
             return self._epigraph_jacobian(block, x)
         if block.jacobian is not None:
@@ -220,14 +199,9 @@ class Differentiator:
         if affine is None and (block in self.affine or block not in self.rules):
             return None
 
-        def probe() -> Array:
-            return np.clip(x + self.random_step(x, AFFINE_STEP * units), *self.bounds)
-
-        if (
-            affine is None
-            and self.rules[block].adaptive
-            and is_straight(block.function, x, probe())
-        ):
+        probe = partial(self._random_probe, x, AFFINE_STEP * units)
+        untried = affine is None and self.rules[block].adaptive
+        if untried and is_straight(block.function, x, probe()):
             offsets = bounded_offsets(x, AFFINE_STEP * units, *self.bounds, 1)
             found = coloured_jacobian(block.function, pattern, x, offsets, self.bounds, self.mapper)
             affine = AffineRows(block.function, pattern, found[0], x)
@@ -248,7 +222,7 @@ class Differentiator:
             return pattern, complex_step_jacobian(block.function, pattern, z[:-1], units)
         values = problem.values_at(z)
         values[block.span] = -1e200
-        jacobians = self._jacobians(problem.blocks[:-1], z)
+        jacobians = [self.block_jacobian(other, z) for other in problem.blocks[:-1]]
         rows = problem.linearise(values, [*jacobians, (block.absent, np.zeros(0))], lasting=False)
         return pattern, self.guarded_jacobian(block, values, rows)[0][:-1].T.ravel()
 
@@ -261,9 +235,9 @@ class Differentiator:
             if second is None:
                 break
             size = np.abs(block.function(x)) + pattern.times(np.abs(entries), np.abs(x))
-            size = np.maximum(size, np.minimum(pattern.times(np.abs(entries), units), 1)) + 1e-300
+            size = np.maximum(size, np.minimum(pattern.times(np.abs(entries), units), 1)) + TINY
             bends = np.zeros(x.size)
-            np.fmax.at(bends, pattern.column, np.abs(second) / size[column_groups(pattern).rows])
+            np.fmax.at(bends, pattern.column, np.abs(second) / size[entry_rows(pattern)])
             if not rule.narrow(x, units, bends, self.bounds):
                 break
         return entries
@@ -282,43 +256,47 @@ class Differentiator:
         return entries, second
 
     def random_step(self, x: Array, lengths: Array) -> Array:
-        """Between a half and the whole of each length, towards room within the bounds."""
+        """Between a half and the whole of each length, towards a side that the bounds allow."""
         lengths = lengths * self.random.uniform(0.5, 1, x.size)
         return bounded_offsets(x, lengths, *self.bounds, 1)[0]
+
+    def _random_probe(self, x: Array, lengths: Array) -> Array:
+        return np.clip(x + self.random_step(x, lengths), *self.bounds)
 
     def _detect(self, block: NonlinearRows, x: Array, units: Array) -> Pattern:
         """Probes a perturbed point, since a start often hides entries."""
         n = x.size
         if n < WORTH_DETECTING:
             return full_pattern(block.size, n)
-        base = np.clip(x + self.random_step(x, 1e-3 * units), *self.bounds)
-        moved = np.clip(base + self.random_step(base, 1e-3 * units), *self.bounds)
+        base = self._random_probe(x, DETECTION_STEP * units)
+        moved = self._random_probe(base, DETECTION_STEP * units)
         before = block.function(base)
 
         def changes(columns: Mask) -> Mask:
             return changed(before, block.function(np.where(columns, moved, base)))
 
-        return detect(changes, block.size, n, symmetric=False) or full_pattern(block.size, n)
+        found = detect(changes, block.size, n, symmetric=False)
+        return found if isinstance(found, Pattern) else full_pattern(block.size, n)
 
     def _incomplete(
         self, block: NonlinearRows, pattern: Pattern, entries: Array, x: Array, units: Array
     ) -> bool:
         if is_full(pattern) or not np.isfinite(entries).all():
             return False
-        probe = np.clip(x + self.random_step(x, 1e-7 * units), *self.bounds)
+        probe = self._random_probe(x, CHECK_STEP * units)
         centre = block.function(x)
         noise = 100 * EPS * (np.abs(centre) + pattern.times(np.abs(entries), units)) + 1e-13
         return misses_entries(pattern, entries, probe - x, block.function(probe) - centre, noise)
 
     def refine(self, point: Point) -> bool:
         """Go to second order, with steps that suit the noise at this point. False if no news."""
-        if not self.rules or self._noise_measured >= 3:
+        if not self.rules or self._noise_measured >= MEASUREMENTS:
             return False
         self._noise_measured += 1
         news, self.coarse = self.coarse, False
         for part, rule in self.rules.items():
             precision = EPS if self.affine.get(part) else self._precision(part, point)
-            if precision > 10 * rule.precision or precision < rule.precision / 100:
+            if precision > NOISIER * rule.precision or precision < rule.precision / QUIETER:
                 news, rule.precision = True, precision
             rule.order = 2
         return news
@@ -336,9 +314,9 @@ class Differentiator:
         line = self.random_step(x, 0.1 * units) * 10
         guarded = part.guarded and self.feasible
         if guarded and not self.admits(x + 1e-2 * line):
-            inward = self.interior.direction(self.problem, point.values, point.rows, 1e-3)[0]
+            inward = self.interior.direction(self.problem, point.values, point.rows, NEAR)[0]
             line = inward + line / (4 * x.size)
-            line /= max(point.rows.size_of(line), 1e-300)
+            line /= max(point.rows.size_of(line), TINY)
 
         def along(distances: Array) -> list[Any] | None:
             probes = [np.clip(x + t * line, *self.bounds) for t in distances]
@@ -353,10 +331,10 @@ class Differentiator:
         else:
             centre = np.array([point.f])
             scale = np.abs(centre) + np.abs(point.gradient * units).max()
-        noise = 2 * measure_noise(along, centre.size) / np.maximum(scale, 1e-300)
+        noise = 2 * measure_noise(along, centre.size) / np.maximum(scale, TINY)
         if part.precision == EPS and is_single(along, noise):
             self.problem.coarsen(part, SINGLE)
-        return float(np.clip(noise.max(initial=0), part.precision, 1e-3))
+        return float(np.clip(noise.max(initial=0), part.precision, MOST_NOISE))
 
 
 def is_finite(point: Point) -> bool:

@@ -10,10 +10,13 @@ from ..problem.functions import Mapper, UserFunction
 from ..problem.inputs import Array
 from ..problem.problem import Problem
 from ..run.status import Status, Stop
-from .interior import Interior
+from .coloured import BATCH
+from .interior import Interior, probe_reaches
 from .steps import slope_weights
 
-SHRINKS = (1.0, 1e-1, 1e-2, 1e-3, 1e-4, 1e-5)
+SHRINKS = (1.0, 1e-1, 1e-2, 1e-3, 1e-4, 1e-5)  # of a probe's length, until it is feasible
+BENDS = (2.0, 16.0)  # the second is for rows that curve into the first
+ATTEMPTS = 4  # a probe that meets NaN gives way to the next candidate
 
 
 @dataclass(slots=True)
@@ -25,7 +28,7 @@ class Stencil:
 
 
 class GuardedDifferences:
-    """A variable is probed along its axis if there is room, else along an axis bent inwards.
+    """A variable is probed along its axis if that is feasible, else along an axis bent inwards.
 
     The constraints are checked before every call. The slope along the bend is then taken out.
     """
@@ -52,11 +55,8 @@ class GuardedDifferences:
         self.straight = np.zeros(problem.size, bool)
 
     def _find_inward(self) -> None:
-        """The nearest rows may still leave an interior when all those within reach do not."""
-        for reach in (100 * self.relative, 4 * self.relative, 1e-10):
-            p, thin = self.interior.direction(self.problem, self.values, self.rows, reach)
-            if not thin.any():
-                break
+        reaches = probe_reaches(self.relative)
+        p, thin = self.interior.widest(self.problem, self.values, self.rows, reaches)
         self.inward, self.inward_length = p, max(self.rows.size_of(p), 1.0)
         if self.problem.relax(thin, self.allowance):
             self.down, self.up = self.rows.coordinate_bounds()
@@ -67,13 +67,13 @@ class GuardedDifferences:
             h = self.lengths[i] * shrink
             if order == 2 and min(self.down[i], self.up[i]) >= h:
                 yield Stencil((h, -h))
-            for sign, room in ((1, self.up[i]), (-1, self.down[i])):
-                if room >= order * h:
+            for sign, distance in ((1, self.up[i]), (-1, self.down[i])):
+                if distance >= order * h:
                     yield Stencil((sign * h, 2 * sign * h)[:order])
             if self.inward is None:
                 self._find_inward()
             h /= self.inward_length**0.5
-            for bend in (2.0, 16.0):
+            for bend in BENDS:
                 for sign in (1, -1):
                     yield Stencil((sign * h, 2 * sign * h)[:order], sign * bend / unit)
 
@@ -92,9 +92,8 @@ class GuardedDifferences:
             return False
         problem, rows = self.problem, self.rows
         over = problem.limits.violations(self.values + rows.times(probe - self.x))
-        return bool(
-            (over > problem.allowance + rows.noise)[self.straight & problem.inequalities].any()
-        )
+        known = self.straight & problem.inequalities
+        return bool((over > problem.allowance + rows.noise)[known].any())
 
     def _plan(self, i: int, candidates: Iterator[Stencil]) -> tuple[Stencil, list[Array]]:
         for stencil in candidates:
@@ -138,13 +137,13 @@ class GuardedDifferences:
         """The transposed Jacobian; each variable's factor from noise to error; its curvature."""
         centre, n = np.atleast_1d(function(self.x)), self.problem.n
         slopes, gain, curvature, bends = np.zeros((n, centre.size)), *np.zeros((3, n))
-        batch = max(2**20 // n, 2)
+        batch = max(BATCH // n, 2)
         for first in range(0, len(variables), batch):
             chunk = variables[first : first + batch]
             if mapper is not None:
                 self._prefetch(chunk, mapper)
             pending = {i: self._candidates(i) for i in chunk}
-            for _ in range(4):  # a probe that meets NaN gives way to the next candidate
+            for _ in range(ATTEMPTS):
                 plans = {i: self._plan(i, candidates) for i, candidates in pending.items()}
                 found = iter(function.many([p for _, ps in plans.values() for p in ps], mapper))
                 for i, (stencil, probes) in plans.items():

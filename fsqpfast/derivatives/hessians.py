@@ -1,8 +1,9 @@
 """Choose where the Lagrangian's Hessian comes from."""
 
-from collections.abc import Callable
 from math import inf, log2
-from typing import Any, TypeVar
+from typing import Any
+
+import numpy as np
 
 from ..problem.blocks import read_sparsity
 from ..problem.inputs import Array
@@ -13,13 +14,12 @@ from ..subproblems.backends import require_dense_fits
 from ..subproblems.quadratic import Curvature
 from .first_order import WORTH_DETECTING, Differentiator
 from .quasi_newton import Bfgs, HessianModel, LimitedBfgs, Sr1
-from .second_order import CostlyPattern, DenseHessian, NewtonHessian
+from .second_order import NewtonHessian, Terms
+from .sparsity import NoPattern
 
-MOST_BFGS = 1000  # variables
+MOST_BFGS = 1000  # variables, beyond which a dense factor's updates cost too much
 CALLS_A_HALVING = 20  # of the variables, which find the pattern of a band or a grid
 SAVED_A_VARIABLE = 0.2  # calls: a secant model seldom needs more steps than there are variables
-
-Answer = TypeVar("Answer")
 
 
 class SparseOrSecant(HessianModel):
@@ -35,23 +35,24 @@ class SparseOrSecant(HessianModel):
         self.newton, self.wait = newton, inf
         newton.budget = max(CALLS_A_HALVING * log2(self.n + 1), SAVED_A_VARIABLE * self.n)
 
-    def _ask(self, question: Callable[[HessianModel], Answer]) -> Answer:
-        try:
-            return question(self.model)
-        except DenseHessian as dense:
-            self.wait = self.newton.budget if isinstance(dense, CostlyPattern) else inf
+    def _sparse(self, terms: Terms, *arguments: Any) -> Curvature | None:
+        """By differences. None if the secant model is in use, or must now take over."""
+        if self.model is self.newton:
+            if isinstance(found := self.newton.attempt(terms, *arguments), Curvature):
+                return found
+            self.wait = self.newton.budget if found is NoPattern.COSTLY else inf
             self.model = Bfgs(self.n) if self.n <= MOST_BFGS else LimitedBfgs(self.n)
             self.name = self.model.name
-            return question(self.model)
+        return None
 
     def at(self, point: Point, y: Array) -> Curvature:
-        return self._ask(lambda model: model.at(point, y))
+        return self._sparse("lagrangian", point, y) or self.model.at(point, y)
 
     def of_objective(self, point: Point) -> Curvature | None:
-        return self._ask(lambda model: model.of_objective(point))
+        return self._sparse("objective", point, np.zeros(point.values.size))
 
     def of_rows(self, point: Point, y: Array, plus: Curvature) -> Curvature:
-        return self._ask(lambda model: model.of_rows(point, y, plus))
+        return self._sparse("rows", point, y, plus) or plus
 
     def update(self, old: Point, new: Point, y: Array) -> None:
         self.model.update(old, new, y)
@@ -79,12 +80,8 @@ def _secant_model(name: str, n: int, scaled: bool) -> HessianModel:
 
 def choose_hessian(derivatives: Differentiator, options: Options, method: str) -> HessianModel:
     problem, name = derivatives.problem, options.hessian
-    n, parts, scaled = (
-        problem.n,
-        [problem.objective, *problem.nonlinear],
-        options.variant != "paper",
-    )
-    missing = [part for part in parts if part.hessian is None]
+    n, scaled = problem.n, options.variant != "paper"
+    missing = [part for part in problem.smooth_parts if part.hessian is None]
     pattern = None
     if options.hess_sparsity is not None:
         given = as_csr(read_sparsity(options.hess_sparsity, (n, n), "option hess_sparsity"))

@@ -9,6 +9,12 @@ from ..subproblems.pool import SubproblemPool
 from ..subproblems.quadratic import Curvature
 
 PRICE = 1e8  # a wedge narrower than about PRICE ** -0.5 counts as closed
+TOUCHING = 1e-10  # norms: the least reach, which takes in only the rows at their limits
+
+
+def probe_reaches(step: float) -> tuple[float, ...]:
+    """For probes of this relative length: the rows that they may near, may meet, and start on."""
+    return 100 * step, 4 * step, TOUCHING
 
 
 class Interior:
@@ -34,7 +40,13 @@ class Interior:
         unless `strictly`.
         """
         exact |= strictly
-        down, up = self._demands(problem, values, rows, reach, exact, strictly)
+        near = reach * rows.norms
+        low, high = values - problem.lower <= near, problem.upper - values <= near
+        strict = (low != high) & (problem.allowance == 0)
+        if exact:
+            strict &= strictly | (problem.kind == int(Kind.CURVED))
+        counted, push = ~problem.equations if exact else problem.inequalities, rows.norms * strict
+        down, up = np.where(low & counted, push, -np.inf), np.where(high & counted, -push, np.inf)
         if self.last is not None and not exact:
             moved = rows.times(self.last)
             if ((moved >= down / 2) & (moved <= up / 2)).all():
@@ -47,25 +59,15 @@ class Interior:
         self.last = p
         return p, (down - moved > rows.norms / 2) | (moved - up > rows.norms / 2)
 
-    @staticmethod
-    def _demands(
-        problem: Problem,
-        values: Array,
-        rows: Linearisation,
-        reach: float,
-        exact: bool,
-        strictly: bool,
-    ) -> tuple[Array, Array]:
-        near = reach * rows.norms
-        low, high = values - problem.lower <= near, problem.upper - values <= near
-        strict = (low != high) & (problem.allowance == 0)
-        if exact:
-            strict &= strictly | (problem.kind == int(Kind.CURVED))
-            low, high = low & ~problem.equations, high & ~problem.equations
-        else:
-            low, high = low & problem.inequalities, high & problem.inequalities
-        push = rows.norms * strict
-        return np.where(low, push, -np.inf), np.where(high, -push, np.inf)
+    def widest(
+        self, problem: Problem, values: Array, rows: Linearisation, reaches: tuple[float, ...]
+    ) -> tuple[Array, Mask]:
+        """The nearest rows may still leave an interior when all those within reach do not."""
+        for reach in reaches:
+            p, thin = self.direction(problem, values, rows, reach)
+            if not thin.any():
+                break
+        return p, thin
 
     def _solve(
         self, problem: Problem, rows: Linearisation, down: Array, up: Array, exact: bool
@@ -77,6 +79,5 @@ class Interior:
         if exact:
             price[(problem.kind == int(Kind.LINEAR)) & ((down == 0) | (up == 0))] = np.inf
         self.qp.pose(np.zeros(n), down, up, price)
-        sides = np.zeros(problem.size, np.int8)
-        solution = self.qp.solve(0.0, sides)
+        solution = self.qp.solve(0.0, np.zeros(problem.size, np.int8))
         return np.nan_to_num(solution.step, posinf=0, neginf=0)

@@ -11,6 +11,7 @@ from .first_order import Differentiator, is_finite
 
 KINK_REACH = 1e-4  # units: beyond the probes of a central difference, which blur a kink
 LEAST_JUMP = 1e-4  # of the objective's scale
+CLEARANCE = 30 * KINK_REACH  # from a bound: thrice the longer of the two steps
 
 
 def point_near(derivatives: Differentiator, point: Point, step: Array) -> Point | None:
@@ -52,7 +53,7 @@ def has_kink(derivatives: Differentiator, point: Point, y: Array, scale: float) 
     So it seems to next to a pole, and variables that are near a bound are therefore left out.
     """
     (lower, upper), units = derivatives.bounds, point.rows.units
-    units = units * (np.minimum(point.x - lower, upper - point.x) > 30 * KINK_REACH * units)
+    units = units * (np.minimum(point.x - lower, upper - point.x) > CLEARANCE * units)
     line = KINK_REACH * units * derivatives.random.uniform(-1, 1, units.size)
     for step in (line, -line) if line.any() else ():
         near = point_near(derivatives, point, step)

@@ -10,6 +10,10 @@ from ..problem.matrices import diagonal_pattern, full_pattern
 from ..problem.problem import Point
 from ..subproblems.quadratic import Curvature
 
+DAMPING = 0.2  # Powell's: the least share of the model's curvature that a pair may show
+SR1_COSINE = 1e-6  # between the step and the miss, below which the update would be huge
+FIRST_SHRINK, SHRINK = 1e-2, 0.5  # the most that an update scales down: the first guess is rough
+
 
 class HessianModel:
     """The Hessian of f + y'c, or a model of it."""
@@ -91,7 +95,7 @@ class Bfgs(_Dense):
 
     def update(self, old: Point, new: Point, y: Array) -> None:
         if self.matrix is not None:
-            shrink = 1.0 if not self.scaled else 1e-2 if self.updates == 0 else 0.5
+            shrink = 1.0 if not self.scaled else FIRST_SHRINK if self.updates == 0 else SHRINK
             self.updates += bfgs_update(self.matrix, *secant_pair(old, new, y), shrink)
 
 
@@ -110,7 +114,7 @@ class Sr1(_Dense):
             return
         (s, change), units = secant_pair(old, new, y), new.rows.units
         miss = change - self.matrix @ s
-        if abs(miss @ s) > 1e-6 * np.linalg.norm(miss * units) * np.linalg.norm(s / units):
+        if abs(miss @ s) > SR1_COSINE * np.linalg.norm(miss * units) * np.linalg.norm(s / units):
             self.matrix += np.outer(miss, miss / (miss @ s))
             self.updates += 1
 
@@ -152,8 +156,9 @@ class LimitedBfgs(HessianModel):
         image = model.times(s)
         curvature, secant = s @ image, s @ change
         if curvature > 0:
-            if secant < 0.2 * curvature:
-                change = image + (change - image) * (0.8 * curvature / (curvature - secant))
+            if secant < DAMPING * curvature:
+                share = (1 - DAMPING) * curvature / (curvature - secant)
+                change = image + (change - image) * share
             self.pairs = [*self.pairs[1 - self.MEMORY :], (s, change)]
 
     def reset(self) -> bool:

@@ -24,9 +24,8 @@ class RowHessians:
 
     def products(self, d: Array, rows: int) -> sparse.csr_array:
         """The matrix whose row i is H_i d."""
-        return sparse.csr_array(
-            (self.value * d[self.second], (self.row, self.first)), (rows, d.size)
-        )
+        entries = self.value * d[self.second]
+        return sparse.csr_array((entries, (self.row, self.first)), (rows, d.size))
 
     def forms(self, d: Array, rows: int) -> Array:
         """d'H_i d for each row."""

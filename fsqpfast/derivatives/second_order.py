@@ -1,60 +1,38 @@
 """The Lagrangian's Hessian: the user's matrices, plus the rest by coloured products."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from .._kernels import Pattern, colour_stars, first_non_finite, plan_recovery
+from .._kernels import Pattern, first_non_finite
 from ..problem.blocks import NonlinearRows, Objective, Smooth
-from ..problem.functions import EPS
+from ..problem.functions import EPS, TINY
 from ..problem.inputs import Array, Mask, vector
-from ..problem.matrices import (
-    Assembler,
-    as_csr,
-    as_rows,
-    diagonal_pattern,
-    full_pattern,
-    is_full,
-    pattern_of,
-)
+from ..problem.matrices import Assembler, as_csr, as_rows, full_pattern, is_full, pattern_of
 from ..problem.problem import Point
 from ..subproblems.quadratic import Curvature
-from .coloured import Groups, bounded_offsets, misses_entries
+from .coloured import Groups, bounded_offsets, misses_entries, star_colours, star_groups
 from .first_order import WORTH_DETECTING, Differentiator
 from .quasi_newton import HessianModel
-from .sparsity import LONG_ROW, changed, confirm, detect
+from .sparsity import LONG_ROW, Budget, NoPattern, changed, confirm, detect
 
 #: The change in a gradient that a step causes.
 Response = Callable[[Array], Array]
+Terms = Literal["lagrangian", "objective", "rows"]
 
-MOST_COLOURS = 150
-MOST_DETECTIONS = 4
-
-
-class DenseHessian(Exception):
-    """The Hessian has no pattern that would make differences cheap."""
-
-
-class CostlyPattern(DenseHessian):
-    """Detecting the pattern would take more calls than its budget."""
-
-
-def star_groups(pattern: Pattern, most: int) -> Groups:
-    colours = None
-    if not is_full(pattern):
-        colours = colour_stars(pattern, 2 * LONG_ROW, most)
-    elif pattern.rows <= most:
-        colours = np.arange(pattern.rows, dtype=np.intc)
-    if colours is None:
-        raise DenseHessian
-    return Groups(colours, int(colours.max()) + 1, *plan_recovery(pattern, colours))
+MOST_COLOURS = 150  # calls a Hessian, beyond which a secant model is cheaper
+MOST_DETECTIONS = 4  # a pattern that still grows after them is taken as it is
+EXACT_STEP, NOISY_STEP = 1e-7, 1e-4  # units: for a given gradient, and for a differenced one
+DETECTION_STEPS = (1e-4, 1e-6, 1e-8)  # units: the longest that stays feasible shows most
+ASYMMETRY = 1e-2  # of the largest entry: more is no error of rounding or of differences
+MOST_DEPTH = 300  # probe lengths: a base point further inside has another Hessian
 
 
 class NewtonHessian(HessianModel):
     """With `differences`, functions' own Hessians are ignored. With `sparse_only`, a Hessian
-    that needs many colours raises `DenseHessian`."""
+    that needs many colours is refused, so it must be asked for through `attempt`."""
 
     def __init__(
         self,
@@ -65,9 +43,10 @@ class NewtonHessian(HessianModel):
     ) -> None:
         self.derivatives, n = derivatives, derivatives.problem.n
         self.ignore_given, self.most_colours = differences, MOST_COLOURS if sparse_only else n
-        self.name = "fd" if any(map(self._is_differenced, self._parts())) else "exact"
+        differenced = any(map(self._is_differenced, derivatives.problem.smooth_parts))
+        self.name = "fd" if differenced else "exact"
         self.assembler = Assembler((n, n), symmetric=True)
-        self.pattern, self.groups = pattern, None if pattern is None else star_groups(pattern, n)
+        self.pattern, self.groups = pattern, None if pattern is None else star_groups(pattern)
         self.detections = 0 if pattern is None else MOST_DETECTIONS
         self.last: Curvature | None = None
         #: The calls that detecting one function's pattern may make.
@@ -75,9 +54,6 @@ class NewtonHessian(HessianModel):
 
     def rebind(self, derivatives: Differentiator) -> None:
         self.derivatives = derivatives
-
-    def _parts(self) -> list[Smooth]:
-        return [self.derivatives.problem.objective, *self.derivatives.problem.nonlinear]
 
     def _is_differenced(self, part: Smooth) -> bool:
         return self.ignore_given or part.hessian is None
@@ -89,24 +65,31 @@ class NewtonHessian(HessianModel):
         return part.hessian_at(x)
 
     def at(self, point: Point, y: Array) -> Curvature:
-        self.last = self._sum(self._parts(), point, y) or self.last or self._flat()
-        return self.last
+        return _granted(self.attempt("lagrangian", point, y))
 
     def of_objective(self, point: Point) -> Curvature:
-        return self._sum(self._parts()[:1], point, np.zeros(point.values.size)) or self._flat()
+        return _granted(self.attempt("objective", point, np.zeros(point.values.size)))
 
     def of_rows(self, point: Point, y: Array, plus: Curvature | None) -> Curvature:
-        parts = [part for part in self._parts() if not part.guarded]
-        return self._sum(parts, point, y, plus) or plus or self._flat()
+        return _granted(self.attempt("rows", point, y, plus))
 
-    def _flat(self) -> Curvature:
-        problem = self.derivatives.problem
-        return Curvature(problem.diagonal, np.zeros(problem.n))
+    def attempt(
+        self, terms: Terms, point: Point, y: Array, plus: Curvature | None = None
+    ) -> Curvature | NoPattern:
+        """The Hessian of these terms, or why it is refused."""
+        problem, whole = self.derivatives.problem, terms == "lagrangian"
+        parts = problem.smooth_parts[:1] if terms == "objective" else problem.smooth_parts
+        parts = [part for part in parts if not (terms == "rows" and part.guarded)]
+        found = self._sum(parts, point, y, plus) or (self.last if whole else plus)
+        found = found or Curvature(problem.diagonal, np.zeros(problem.n))
+        if whole and isinstance(found, Curvature):
+            self.last = found
+        return found
 
     def _sum(
-        self, parts: list[Smooth], point: Point, y: Array, plus: Curvature | None = None
-    ) -> Curvature | None:
-        """These parts' Hessians, added up. None if there is no room for probes."""
+        self, parts: list[Smooth], point: Point, y: Array, plus: Curvature | None
+    ) -> Curvature | NoPattern | None:
+        """These parts' Hessians, added up. None if no probes are feasible and finite."""
         matrices, implicit, known = [], {}, [] if plus is None else [plus]
         for part in parts:
             given = None if self._is_differenced(part) else self._given(part, point.x, y)
@@ -115,8 +98,8 @@ class NewtonHessian(HessianModel):
             else:
                 matrices.append(given)
         if implicit:
-            if (found := self._by_products(implicit, point, y)) is None:
-                return None
+            if not isinstance(found := self._by_products(implicit, point, y), tuple):
+                return found
             known.append(Curvature(*found))
             if self.assembler.pattern is None and not matrices and known[0].pattern is found[0]:
                 return Curvature(found[0], found[1] if plus is None else found[1] + plus.entries)
@@ -128,7 +111,7 @@ class NewtonHessian(HessianModel):
             entries = np.where(np.isfinite(entries), entries, 0)
         mean = pattern.mirror_mean(entries)
         assert mean is not None
-        if mean[1] > 1e-2 and _is_triangle(pattern, entries):
+        if mean[1] > ASYMMETRY and _is_triangle(pattern, entries):
             raise ValueError("hess must return the whole symmetric matrix, not one triangle")
         return Curvature(pattern, mean[0])
 
@@ -141,12 +124,12 @@ class NewtonHessian(HessianModel):
             # A probe moves many variables, so a row may change by many times its norm.
             swing = rows.pattern.times(np.abs(rows.entries), rows.units) / rows.norms[problem.n :]
             swing[~problem.inequalities[problem.n :]] = 0
-            room = np.minimum(point.values - problem.lower, problem.upper - point.values)
-            tight = room[problem.n :] < 2 * relative * swing * rows.norms[problem.n :]
+            slack = np.minimum(point.values - problem.lower, problem.upper - point.values)
+            tight = slack[problem.n :] < 2 * relative * swing * rows.norms[problem.n :]
             if (tight & (swing > 0)).any():
                 depth = 3 * relative * swing[tight].max()
                 p = derivatives.interior.direction(problem, point.values, rows, 30 * depth)[0]
-                shrink = min(1.0, 300 * relative / max(depth * rows.size_of(p), 1e-300))
+                shrink = min(1.0, MOST_DEPTH * relative / max(depth * rows.size_of(p), TINY))
                 x, lengths = np.clip(x + shrink * depth * p, *derivatives.bounds), shrink * lengths
                 if not derivatives.admits(x):
                     return None
@@ -187,11 +170,11 @@ class NewtonHessian(HessianModel):
 
     def _by_products(
         self, parts: dict[Smooth, Any], point: Point, y: Array
-    ) -> tuple[Pattern, Array] | None:
-        if self.pattern is None:
-            self._detect(parts, point)
+    ) -> tuple[Pattern, Array] | NoPattern | None:
+        if self.pattern is None and isinstance(grew := self._detect(parts, point), NoPattern):
+            return grew
         differenced = [part for part, operator in parts.items() if operator is None]
-        first = 1e-4 if any(part.scheme for part in differenced) else 1e-7
+        first = NOISY_STEP if any(part.scheme for part in differenced) else EXACT_STEP
         guarded, whole_units = any(p.guarded for p in differenced), (point.x, point.rows.units)
         for relative in (first, first / 30, first / 1000):
             placed = self._base(point, relative, guarded) if differenced else whole_units
@@ -201,28 +184,23 @@ class NewtonHessian(HessianModel):
             response, size = self._response(parts, base, y)
             while True:
                 assert self.pattern is not None and self.groups is not None
-                groups = self.groups
-                self._prefetch(differenced, base, steps)
-                table = np.array(
-                    [response(steps * (groups.colours == c)) for c in range(groups.count)]
-                )
+                groups, colours = self.groups, range(self.groups.count)
+                self._prefetch(differenced, groups, base, steps)
+                table = np.array([response(steps * (groups.colours == c)) for c in colours])
                 if not np.isfinite(table).all():
                     break
                 entries = groups.entries(table, steps)
-                if not self._misses(entries, response, steps, size) or not self._detect(
-                    parts, point
-                ):
-                    return self.pattern, entries
+                grew = self._misses(entries, response, steps, size) and self._detect(parts, point)
+                if grew is not True:
+                    return grew or (self.pattern, entries)
         return None
 
-    def _prefetch(self, parts: list[Smooth], base: Array, steps: Array) -> None:
+    def _prefetch(self, parts: list[Smooth], groups: Groups, base: Array, steps: Array) -> None:
         """Let the workers make the probes' calls, whose values then come from the cache."""
-        derivatives, groups = self.derivatives, self.groups
-        if derivatives.mapper is None or groups is None:
+        derivatives, bounds = self.derivatives, self.derivatives.bounds
+        if derivatives.mapper is None:
             return
-        probes = [
-            np.clip(groups.probe(base, steps, c), *derivatives.bounds) for c in range(groups.count)
-        ]
+        probes = [np.clip(groups.probe(base, steps, c), *bounds) for c in range(groups.count)]
         for part in parts:
             if part.scheme is None:
                 function = part.jacobian or part.function
@@ -237,26 +215,28 @@ class NewtonHessian(HessianModel):
         step = steps * self.derivatives.random.uniform(0.2, 1, steps.size)
         return misses_entries(self.pattern, entries, step, response(step), 1e3 * EPS * size.max())
 
-    def _detect(self, parts: dict[Smooth, Any], point: Point) -> bool:
+    def _detect(self, parts: dict[Smooth, Any], point: Point) -> bool | NoPattern:
         """Grow the pattern by what probes near this point show. Returns whether it grew."""
         self.detections += 1
         n = point.x.size
-        union = as_csr(self.pattern or diagonal_pattern(n))
+        union = as_csr(self.pattern or self.derivatives.problem.diagonal)
         for part in parts:
-            found = None if n < WORTH_DETECTING else self._pattern_of(part, point)
-            if found is None:
-                if n > self.most_colours or (self.most_colours != n and n >= WORTH_DETECTING):
-                    raise DenseHessian
+            found = NoPattern.DENSE if n < WORTH_DETECTING else self._pattern_of(part, point)
+            if isinstance(found, NoPattern):
+                if found is NoPattern.COSTLY or (self.most_colours != n and n >= WORTH_DETECTING):
+                    return found
                 union = as_csr(full_pattern(n, n))
                 break
             union = union + as_csr(found)
         if self.pattern is not None and union.nnz == self.pattern.entries:
             return False
         self.pattern = pattern_of(union + union.T)
-        self.groups = star_groups(self.pattern, self.most_colours)
+        if (colours := star_colours(self.pattern, self.most_colours)) is None:
+            return NoPattern.DENSE
+        self.groups = star_groups(self.pattern, colours)
         return True
 
-    def _pattern_of(self, part: Smooth, point: Point) -> Pattern | None:
+    def _pattern_of(self, part: Smooth, point: Point) -> Pattern | NoPattern:
         derivatives, n = self.derivatives, point.x.size
         candidates = None
         if isinstance(part, NonlinearRows):  # a row couples only the variables that it holds
@@ -264,9 +244,10 @@ class NewtonHessian(HessianModel):
             if np.diff(jacobian.indptr).max(initial=0) <= LONG_ROW:
                 candidates = pattern_of(jacobian.T @ jacobian)
         if part.scheme in ("2-point", "3-point") and self._is_differenced(part):
-            return candidates  # differences of differences are too noisy to show zeros
+            # Differences of differences are too noisy to show zeros.
+            return candidates or NoPattern.DENSE
         y = derivatives.random.uniform(0.5, 1, point.values.size)
-        for relative in (1e-4, 1e-6, 1e-8):
+        for relative in DETECTION_STEPS:
             if (placed := self._base(point, relative, part.guarded)) is None:
                 continue
             weights = derivatives.random.uniform(0.25, 0.5, (2, n))
@@ -275,23 +256,21 @@ class NewtonHessian(HessianModel):
             if not part.guarded or (derivatives.admits(base) and derivatives.admits(base + steps)):
                 break
         else:
-            return None
+            return NoPattern.DENSE
         given = None if self._is_differenced(part) else self._given(part, base, y)
         response, size = self._response({part: given}, base, y)
 
         def changes(columns: Mask) -> Mask:
             return changed(size, size + response(steps * columns))
 
-        left = self.budget
+        budget = Budget(self.budget)
+        found = confirm(changes, candidates, 1, n, budget) if candidates else NoPattern.DENSE
+        return detect(changes, n, n, True, budget) if found is NoPattern.DENSE else found
 
-        def afford(calls: int, rounds: int) -> None:
-            nonlocal left
-            if calls * rounds > left:
-                raise CostlyPattern
-            left -= calls
 
-        found = None if candidates is None else confirm(changes, candidates, 1, n, afford)
-        return found or detect(changes, n, n, symmetric=True, afford=afford)
+def _granted(found: Curvature | NoPattern) -> Curvature:
+    assert isinstance(found, Curvature)  # only a model that is `sparse_only` refuses
+    return found
 
 
 def _is_triangle(pattern: Pattern, entries: Array) -> bool:

@@ -1,7 +1,9 @@
 """Detect a derivative's pattern in O(k log n) calls, by refining blocks of columns."""
 
 from collections.abc import Callable
-from math import log
+from dataclasses import dataclass
+from enum import Enum
+from math import inf, log
 
 import numpy as np
 from scipy import sparse
@@ -12,19 +14,29 @@ from ..problem.matrices import as_csr, entry_rows, pattern_of, transpose
 
 #: Which entries of a function change when the masked variables do.
 Changes = Callable[[Mask], Mask]
-#: Is told of a round's calls and of the rounds that are left, and may raise to end the detection.
-Afford = Callable[[int, int], None]
 
 BRANCHES = 4
 LONG_ROW = 48  # blocks; a longer row is dense
-MOST_DENSE_ROWS = 30
-MOST_COLOURS = 600
+MOST_DENSE_ROWS, MOST_COLOURS = 30, 600  # beyond either, a pattern would save too few calls
+ROUNDING = 2e-15  # of an entry: what an unrelated term can leave behind
+
+
+class NoPattern(Enum):
+    """Why there is no pattern that would make differences cheap."""
+
+    DENSE = "the derivative has none"
+    COSTLY = "detecting it would take more calls than the budget"
+
+
+@dataclass
+class Budget:
+    calls: float = inf
 
 
 def changed(before: Array, after: Array) -> Mask:
-    """Beyond the rounding that an unrelated term can leave behind. NaN counts as a change."""
+    """Beyond rounding. NaN counts as a change."""
     with np.errstate(invalid="ignore"):
-        return ~(np.abs(after - before) <= 2e-15 * np.abs(before))
+        return ~(np.abs(after - before) <= ROUNDING * np.abs(before))
 
 
 def _from_pairs(rows: Indices, columns: Indices, shape: tuple[int, int]) -> Pattern:
@@ -34,18 +46,19 @@ def _from_pairs(rows: Indices, columns: Indices, shape: tuple[int, int]) -> Patt
 
 
 def confirm(
-    changes: Changes, candidates: Pattern, width: int, n: int, afford: Afford | None
-) -> Pattern | None:
+    changes: Changes, candidates: Pattern, width: int, n: int, budget: Budget
+) -> Pattern | NoPattern:
     """Keep the candidates that probes bear out. Their columns are blocks of `width` variables."""
     colours = colour_columns(candidates, transpose(candidates)[0], MOST_COLOURS)
     if colours is None:
-        return None
+        return NoPattern.DENSE
     rows, entry_colours = entry_rows(candidates), colours[candidates.column]
     by_variable = np.repeat(colours, width)[:n]
     seen = np.zeros((colours.max() + 1, candidates.rows), bool)
     used = np.flatnonzero(np.bincount(entry_colours))
-    if afford is not None:
-        afford(used.size, 1 + round(log(width, BRANCHES)))
+    if used.size * (1 + round(log(width, BRANCHES))) > budget.calls:  # for the rounds that are left
+        return NoPattern.COSTLY
+    budget.calls -= used.size
     for colour in used:
         seen[colour] = changes(by_variable == colour)
     kept = seen[entry_colours, rows]
@@ -70,27 +83,30 @@ def looks_dense(changes: Changes, n: int) -> bool:
 
 
 def detect(
-    changes: Changes, rows: int, n: int, symmetric: bool, afford: Afford | None = None
-) -> Pattern | None:
-    """The pattern, or None if it is too dense to be worth having.
+    changes: Changes, rows: int, n: int, symmetric: bool, budget: Budget | None = None
+) -> Pattern | NoPattern:
+    """The pattern, if it is worth having and the budget suffices.
 
     A dense row would force a colour a column, so it is set aside. In a symmetric matrix its
     column tells what it holds; otherwise it is taken as full.
     """
     reached = np.flatnonzero(changes(np.ones(n, bool)))
-    found: Pattern | None = _from_pairs(reached, np.zeros_like(reached), (rows, 1))
+    found, budget = _from_pairs(reached, np.zeros_like(reached), (rows, 1)), budget or Budget()
     if reached.size and looks_dense(changes, n):
-        return None
+        return NoPattern.DENSE
     width, dense = 1, np.zeros(rows, bool)
     while width < n:
         width *= BRANCHES
-    while width > 1 and found is not None:
+    while width > 1:
         width //= BRANCHES
         dense |= np.diff(found.start) > LONG_ROW
         if dense.sum() > MOST_DENSE_ROWS:
-            return None
-        found = confirm(changes, _split(found, -(-n // width), dense), width, n, afford)
-    if found is None or not (symmetric or dense.any()):
+            return NoPattern.DENSE
+        finer = confirm(changes, _split(found, -(-n // width), dense), width, n, budget)
+        if isinstance(finer, NoPattern):
+            return finer
+        found = finer
+    if not (symmetric or dense.any()):
         return found
     matrix = as_csr(found)
     for row in np.flatnonzero(dense):

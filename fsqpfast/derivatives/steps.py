@@ -6,13 +6,17 @@ from typing import Any
 import numpy as np
 
 from ..problem.blocks import Smooth
-from ..problem.functions import EPS
+from ..problem.functions import EPS, SINGLE
 from ..problem.inputs import Array
 from ..run.options import Options
 
 NOISE_PROBES = 7
 SHARP = 0.1  # units: a function that bends by its whole size within this is sharp
-SINGLE = float(np.finfo(np.float32).eps)
+LONGEST = 0.1  # of the length over which a function is smooth, however noisy it is
+TOO_LONG = 30  # times the length wanted: such probes are worth repeating
+SPACINGS = (1e-6, 1e-4, 1e-2)  # units between noise probes, widened until the values differ
+STARTS = (1e-2, 1e-4, 0)  # units to the first of them: as far off as is feasible
+LEAST_SHARE, LEAST_OF_X = 1e-12, 1e-5  # of a unit, and of x: shorter probes are lost in rounding
 
 
 def _per_variable(value: Any, n: int, name: str) -> Array:
@@ -53,7 +57,7 @@ class StepRule:
         if self.relative is not None:
             return self.relative * units
         error = np.maximum(self.precision, EPS * np.abs(x) / units)
-        return units * self.shares * np.minimum(error ** (1 / (1 + self.order)), 0.1)
+        return units * self.shares * np.minimum(error ** (1 / (1 + self.order)), LONGEST)
 
     def narrow(self, x: Array, units: Array, bends: Array, bounds: tuple[Array, Array]) -> bool:
         """Learn from each variable's second derivative over the function's size.
@@ -64,16 +68,22 @@ class StepRule:
         if not self.adaptive:
             return False
         used, wanted = self.shares, 1 / np.sqrt(np.maximum(np.nan_to_num(bends * units**2), 1))
-        room = np.minimum(x - bounds[0], bounds[1] - x) / units  # the pole may be on a bound
+        gap = np.minimum(x - bounds[0], bounds[1] - x) / units  # the pole may be on a bound
         sharp = self.sharp | (wanted < SHARP)
-        wanted = np.where(sharp, np.clip(10 * room, 1e-3 * wanted, wanted), wanted)
-        self.shares = np.maximum(wanted, np.maximum(1e-5 * np.minimum(np.abs(x) / units, 1), 1e-12))
-        return bool((self.shares < used / 30).any())
+        wanted = np.where(sharp, np.clip(10 * gap, 1e-3 * wanted, wanted), wanted)
+        least = np.maximum(LEAST_OF_X * np.minimum(np.abs(x) / units, 1), LEAST_SHARE)
+        self.shares = np.maximum(wanted, least)
+        return bool((self.shares < used / TOO_LONG).any())
 
 
 def slope_weights(a: Any, b: Any) -> tuple[Any, Any]:
     """f'(0) = w_a (f(a) - f(0)) + w_b (f(b) - f(0)), exactly for a parabola."""
     return b / (a * (b - a)), -a / (b * (b - a))
+
+
+def _first_table(along: Callable[[Array], list[Any] | None], offsets: Array) -> list[Any] | None:
+    tables = (along(start + offsets) for start in STARTS)
+    return next((t for t in tables if t is not None and np.isfinite(t).all()), None)
 
 
 def measure_noise(along: Callable[[Array], list[Any] | None], size: int) -> Array:
@@ -83,10 +93,8 @@ def measure_noise(along: Callable[[Array], list[Any] | None], size: int) -> Arra
     The table starts some way off, so that a pole at the boundary does not pass for noise.
     """
     noise = np.zeros(size)
-    for spacing in (1e-6, 1e-4, 1e-2):
-        tables = (along(start + spacing * np.arange(NOISE_PROBES)) for start in (1e-2, 1e-4, 0))
-        usable = (t for t in tables if t is not None and np.isfinite(t).all())
-        if (samples := next(usable, None)) is None:
+    for spacing in SPACINGS:
+        if (samples := _first_table(along, spacing * np.arange(NOISE_PROBES))) is None:
             break
         table = np.reshape(samples, (NOISE_PROBES, size))
         # Fourth differences of independent errors have 70 times their variance.
@@ -104,6 +112,5 @@ def is_single(along: Callable[[Array], list[Any] | None], noise: Array) -> bool:
     coarse = (noise > SINGLE / 1000) & (noise < 100 * SINGLE)
     if not coarse.any():
         return False
-    tables = (along(start + np.array([0, 1e-12])) for start in (1e-2, 1e-4, 0))
-    pair = next((t for t in tables if t is not None and np.isfinite(t).all()), None)
+    pair = _first_table(along, np.array([0, 1e-12]))
     return pair is not None and bool(np.mean(np.equal(*pair).ravel()[coarse]) > 0.5)

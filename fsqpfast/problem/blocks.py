@@ -1,6 +1,7 @@
 """The objective and each constraint object, read from SciPy's forms."""
 
 from collections.abc import Iterable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,12 @@ from .matrices import (
 )
 
 SCHEMES = ("2-point", "3-point", "cs")
-MEMO_BYTES = 2**18
+MEMO_BYTES = 2**18  # of a function's remembered values, which so stay in the processor's cache
+
+
+def memo_capacity(size: int, least: int, memory: int = MEMO_BYTES) -> int:
+    """How many values of this size fit, with the overhead of each."""
+    return max(memory // (8 * size + 200), least)
 
 
 def as_arguments(args: Any) -> tuple[Any, ...]:
@@ -95,11 +101,10 @@ class Objective(Smooth):
     def __init__(self, fun: Any, args: Any, jac: Any, hess: Any, hessp: Any, n: int) -> None:
         args = as_arguments(args)
         self.joint = jac is True or jac is np.True_
-        capacity = max(MEMO_BYTES // (8 * n + 200), 2 + self.joint)
+        capacity = memo_capacity(n, 2 + self.joint)
         if self.joint:
-            self.function = UserFunction(
-                fun, args, "fun", lambda value: read_value_and_gradient(value, n), capacity
-            )
+            read = partial(read_value_and_gradient, n=n)
+            self.function = UserFunction(fun, args, "fun", read, capacity)
         else:
             self.function = UserFunction(fun, args, "fun", read_scalar, 10_000 + 4 * n)
             if callable(jac):
@@ -125,11 +130,8 @@ class Objective(Smooth):
         assert hessian is not None
         if not self.product:
             return hessian(x)
-        return LinearOperator(
-            (n, n),
-            lambda p: vector(hessian.raw(x, p.ravel().copy()), "the value of hessp", n),
-            dtype=float,
-        )
+        read = partial(vector, name="the value of hessp", size=n)
+        return LinearOperator((n, n), lambda p: read(hessian.raw(x, p.ravel().copy())), dtype=float)
 
 
 class LinearRows:
@@ -138,15 +140,13 @@ class LinearRows:
         self.size = matrix.shape[0] if matrix.ndim == 2 else 1
         require_indexable(self.size, f"{name}.A")
         shape = (self.size, n)
-        self.pattern, self.entries = Assembler(shape).assemble(
-            [read_matrix(matrix, shape, f"{name}.A")]
-        )
+        matrix = read_matrix(matrix, shape, f"{name}.A")
+        self.pattern, self.entries = Assembler(shape).assemble([matrix])
         if not np.isfinite(self.entries).all():
             row = entry_rows(self.pattern)[~np.isfinite(self.entries)][0]
             raise ValueError(f"{name}.A is not finite in row {row}")
-        self.lower, self.upper = limit_pair(
-            constraint.lb, constraint.ub, self.size, (f"{name}.lb", f"{name}.ub"), "row"
-        )
+        names = f"{name}.lb", f"{name}.ub"
+        self.lower, self.upper = limit_pair(constraint.lb, constraint.ub, self.size, names, "row")
         self.span = slice(0, 0)
         #: The inequalities that must hold exactly, and not only to rounding.
         self.kept = np.logical_and(constraint.keep_feasible, self.lower < self.upper)
@@ -174,7 +174,7 @@ class NonlinearRows(Smooth):
         values = self.function(x)
         require_finite(values, f"the value of {name} at x0", "row")
         self.size = self.count = values.size
-        self.function.capacity = max(MEMO_BYTES // (8 * self.size + 200), 4)
+        self.function.capacity = memo_capacity(self.size, 4)
         self.lower, self.upper = limit_pair(*limits, self.size, (f"{name}.lb", f"{name}.ub"), "row")
         self.assembler = Assembler((self.size, x.size))
         if callable(jac):
@@ -200,9 +200,7 @@ class NonlinearRows(Smooth):
             matrix = operator_as_csr(matrix, name)
         pattern, entries = self.assembler.assemble([matrix])
         if self.jacobian is not None:
-            self.jacobian.capacity = max(
-                self.jacobian.capacity, MEMO_BYTES // (8 * entries.size + 200)
-            )
+            self.jacobian.capacity = memo_capacity(entries.size, self.jacobian.capacity)
         if self._wide is None:
             return pattern, entries
         if self._wide[0] is not pattern:
@@ -249,13 +247,9 @@ def _from_object(constraint: NonlinearConstraint, name: str, x: Array) -> Nonlin
     if rows.wanted_hessian == "bfgs":  # SciPy's default, which says nothing
         rows.wanted_hessian = None
     rows.relative_step = constraint.finite_diff_rel_step
-    if rows.scheme and constraint.finite_diff_jac_sparsity is not None:
-        rows.declared = True
-        rows.sparsity = read_sparsity(
-            constraint.finite_diff_jac_sparsity,
-            (rows.size, x.size),
-            f"{name}.finite_diff_jac_sparsity",
-        )
+    if rows.scheme and (given := constraint.finite_diff_jac_sparsity) is not None:
+        rows.declared, shape = True, (rows.size, x.size)
+        rows.sparsity = read_sparsity(given, shape, f"{name}.finite_diff_jac_sparsity")
     return rows
 
 

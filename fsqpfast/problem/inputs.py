@@ -14,7 +14,7 @@ Array = NDArray[Any]  # of float64; the stubs of NumPy lose that through arithme
 Mask = NDArray[np.bool_]
 Indices = NDArray[np.integer[Any]]
 
-MOST_INDICES = 2**31 - 1
+MOST_ENTRIES = (2**31 - 1) // 8  # of one matrix: 32-bit indices must span several, mirrored
 
 
 def real_array(value: Any, name: str) -> Array:
@@ -52,7 +52,7 @@ def require_finite(array: Array, name: str, item: str = "entry") -> None:
 
 
 def require_indexable(count: int, what: str) -> None:
-    if count > MOST_INDICES // 8:
+    if count > MOST_ENTRIES:
         raise ValueError(
             f"{what} would have {count:,} entries, too many for 32-bit indices; "
             "give sparse derivatives, or split the problem"
@@ -85,11 +85,7 @@ def _one_limit(value: Any, missing: float, size: int, name: str) -> Array:
     if isinstance(value, list | tuple) or getattr(value, "dtype", None) == "O":
         value = [_one_number(item, missing) for item in value]
     limit = vector(value, name)
-    if limit.size == 1:
-        return limit.repeat(size)
-    if limit.size != size:
-        raise ValueError(f"{name} has {limit.size} entries; expected {size}")
-    return limit
+    return limit.repeat(size) if limit.size == 1 else vector(limit, name, size)
 
 
 def limit_pair(

@@ -12,7 +12,7 @@ from .._kernels import Pattern, transposed
 from .inputs import Array, Indices, real_array, require_indexable
 
 SMALL = 2500  # entries up to which a dense matrix keeps its zeros
-DENSE_SHARE = 0.3
+DENSE_SHARE = 0.3  # of non-zeros, from which indices cost more than the zeros do
 
 
 def _full_pattern(rows: int, columns: int) -> Pattern:

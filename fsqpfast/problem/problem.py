@@ -61,14 +61,13 @@ class Problem:
             block.span = slice(self.size, self.size + block.size)
             self.size += block.size
         self.nonlinear = [block for block in blocks if isinstance(block, NonlinearRows)]
+        self.smooth_parts: list[Smooth] = [objective, *self.nonlinear]
         self.lower = np.concatenate([bounds[0], *(block.lower for block in blocks)])
         self.upper = np.concatenate([bounds[1], *(block.upper for block in blocks)])
         self.kind = np.zeros(self.size, np.int8)
         for block in blocks:
-            linear = isinstance(block, LinearRows)
-            self.kind[block.span] = (
-                Kind.LINEAR if linear else int(Kind.CURVED) + (block.lower == block.upper)
-            )
+            nonlinear = int(Kind.CURVED) + (block.lower == block.upper)
+            self.kind[block.span] = Kind.LINEAR if isinstance(block, LinearRows) else nonlinear
         self.equations: Mask = self.kind == int(Kind.EQUATION)
         self.has_equations = bool(self.equations.any())
         #: How far each inequality may be exceeded: zero unless it has no interior.
@@ -78,16 +77,9 @@ class Problem:
         self.linear = self._linear_part()
         self.precision = np.full(self.size, EPS)
         kept = [b.span.start + b.kept.nonzero()[0] for b in blocks if isinstance(b, LinearRows)]
-        self.limits = Limits(
-            self.lower,
-            self.upper,
-            self.kind,
-            self.allowance,
-            self.typical,
-            self.precision,
-            np.concatenate(kept, dtype=np.intc) if kept else NO_ROWS,
-            *self.linear,
-        )
+        kept_rows = np.concatenate(kept, dtype=np.intc) if kept else NO_ROWS
+        arrays = self.lower, self.upper, self.kind, self.allowance, self.typical, self.precision
+        self.limits = Limits(*arrays, kept_rows, *self.linear)
         self._parts: list[Pattern] | None = None
         self._stacked = self.linear[0]
 
@@ -112,9 +104,8 @@ class Problem:
                 if not block.declared or _same(block.sparsity, before.sparsity):
                     block.sparsity = before.sparsity
             elif isinstance(block, LinearRows) and isinstance(before, LinearRows):
-                block.pattern = (
-                    before.pattern if _same(block.pattern, before.pattern) else block.pattern
-                )
+                same = _same(block.pattern, before.pattern)
+                block.pattern = before.pattern if same else block.pattern
         if _same(self.linear[0], old.linear[0]):
             self.linear = old.linear[0], self.linear[1]
         self._parts, self._stacked = old._parts, old._stacked
@@ -184,7 +175,7 @@ class Problem:
 
     @property
     def coarsest(self) -> Smooth:
-        return max((self.objective, *self.nonlinear), key=lambda part: part.precision)
+        return max(self.smooth_parts, key=lambda part: part.precision)
 
     def row_name(self, index: int) -> str:
         for block in self.blocks:
@@ -193,4 +184,4 @@ class Problem:
         return f"the bounds of variable {index}"
 
     def user_functions(self) -> list[UserFunction]:
-        return [f for part in (self.objective, *self.nonlinear) for f in part.user_functions()]
+        return [f for part in self.smooth_parts for f in part.user_functions()]

@@ -17,6 +17,10 @@ Sides = NDArray[np.int8]
 ROUNDS = 16  # of active-set changes, which are given up earlier unless they die out
 LEAST_ITERATIONS = 7  # before a truncation, as Boggs, Kearsley and Tolle advise
 REACH = 1e7  # units, beyond which a feasible step is as good as none
+ACCURATE, FAIR = 1e-8, 1e-5  # a truncated solve's aim, and what serves if the iterations run out
+# O3D's errors: that which mostly shows the binding set, and the least that rounding allows.
+IDENTIFIED, TIGHTEST = 1e-4, 2e-10
+CROSSOVER, CROSSOVER_ROUNDS = 1e-3, 6  # a rougher accuracy is not worth a few active-set rounds
 
 
 @dataclass(slots=True)
@@ -149,10 +153,8 @@ class Subproblem:
         return self.kernel
 
     def _solution(self, outcome: int) -> Solution:
-        kernel = self.kernel
-        return Solution(
-            outcome, kernel.values.copy(), kernel.multipliers.copy(), kernel.sides.copy()
-        )
+        values, y, sides = self.kernel.values, self.kernel.multipliers, self.kernel.sides
+        return Solution(outcome, values.copy(), y.copy(), sides.copy())
 
     def least_squares(self, multipliers: Array | float, sides: Sides, joins: int = 0) -> Solution:
         """LS_E or LS_C: hold the binding sides as equalities."""
@@ -174,23 +176,22 @@ class Subproblem:
         kernel = self._start(multipliers, sides)
         kernel.values[:] = 0
         outcome = kernel.interior_point(
-            1e-8, 100, warm=True, reach=REACH, radius=radius, least_iterations=LEAST_ITERATIONS
+            ACCURATE, 100, warm=True, reach=REACH, radius=radius, least_iterations=LEAST_ITERATIONS
         )
-        return self._solution(
-            Outcome.SOLVED if kernel.error < 1e-5 and outcome == Outcome.LIMIT else outcome
-        )
+        fair = outcome == Outcome.LIMIT and kernel.error < FAIR
+        return self._solution(Outcome.SOLVED if fair else outcome)
 
     def interior(self, multipliers: Array | float, sides: Sides, accuracy: float = 0.0) -> Solution:
         """O3D, until it shows the binding set or has a feasible point of this relative accuracy."""
         kernel = self._start(multipliers, sides)
         kernel.values[:] = 0
-        tolerance = max(accuracy, 1e-4)
+        tolerance = max(accuracy, IDENTIFIED)
         outcome = kernel.interior_point(tolerance, 150, warm=True, convex=True, reach=REACH)
         while outcome not in (Outcome.INFEASIBLE, Outcome.UNBOUNDED):
-            inexact = self._solution(Outcome.SOLVED if kernel.error < 1e-4 else outcome)
-            if accuracy <= 1e-3 and kernel.active_set(6) == Outcome.SOLVED:
+            inexact = self._solution(Outcome.SOLVED if kernel.error < IDENTIFIED else outcome)
+            if accuracy <= CROSSOVER and kernel.active_set(CROSSOVER_ROUNDS) == Outcome.SOLVED:
                 return self._solution(Outcome.SOLVED)
-            if outcome != Outcome.SOLVED or tolerance <= max(accuracy, 2e-10):
+            if outcome != Outcome.SOLVED or tolerance <= max(accuracy, TIGHTEST):
                 return inexact
             tolerance /= 1e3
             outcome = kernel.resume(tolerance)

@@ -10,11 +10,13 @@ from ..problem.inputs import Array, Indices
 from ..problem.matrices import full_pattern
 from .quadratic import ROUNDS, Curvature, Shared, Sides, Solution, Subproblem
 
-MOST_ROUNDS = 60
+MOST_ROUNDS = 60  # of rows joining; a working set that still grows has failed
+# Screening pays if the rows are this many, and this many a variable, and a dense kernel is cheap.
+LEAST_ROWS, ROWS_A_VARIABLE, MOST_VARIABLES = 1000, 20, 500
 
 
 def wants_working_set(n: int, rows: int) -> bool:
-    return n <= 500 and rows >= max(1000, 20 * n)
+    return n <= MOST_VARIABLES and rows >= max(LEAST_ROWS, ROWS_A_VARIABLE * n)
 
 
 def highest_peaks(excess: Array, count: int, floor: float) -> Indices:
@@ -97,7 +99,7 @@ class WorkingSetSubproblem(Subproblem):
         wanted = down[n:] == up[n:]
         if sides is not None:
             wanted |= sides[n:] != 0
-        if self._members is not None and self._members.size < 20 * n:
+        if self._members is not None and self._members.size < ROWS_A_VARIABLE * n:
             wanted[self._members] = True
         elif nearest:
             wanted[highest_peaks(np.maximum(down[n:], -up[n:]), 2 * n, -np.inf)] = True

@@ -6,8 +6,7 @@ from programs import grid_laplacian, scattered
 from scipy import sparse
 
 from fsqpfast._kernels import Pattern, fingerprint, transposed
-from fsqpfast.derivatives.coloured import column_groups
-from fsqpfast.derivatives.second_order import star_groups
+from fsqpfast.derivatives.coloured import column_groups, star_groups
 from fsqpfast.problem.matrices import as_csr, canonical
 
 
@@ -24,7 +23,7 @@ def test_coloured_products_give_the_matrix_back(seed):
     pattern, entries = canonical(jacobian)
     np.testing.assert_allclose(recovered(jacobian, column_groups(pattern)), entries)
     pattern, entries = canonical(half + half.T)
-    np.testing.assert_allclose(recovered(half + half.T, star_groups(pattern, 50)), entries)
+    np.testing.assert_allclose(recovered(half + half.T, star_groups(pattern)), entries)
 
 
 def test_stars_need_few_colours_even_with_a_dense_row():
@@ -32,7 +31,7 @@ def test_stars_need_few_colours_even_with_a_dense_row():
     arrow[7, :] = arrow[:, 7] = 1
     for matrix, most in ((grid_laplacian(500, 1), 3), (grid_laplacian(30, 2), 7), (arrow, 4)):
         pattern, entries = canonical(matrix)
-        groups = star_groups(pattern, 500)
+        groups = star_groups(pattern)
         assert groups.count <= most
         np.testing.assert_allclose(recovered(matrix, groups), entries)
 

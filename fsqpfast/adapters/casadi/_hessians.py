@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ...derivatives.second_order import star_groups
+from ...derivatives.coloured import star_groups
 from ...problem.inputs import Array
 from ...problem.matrices import as_csr, pattern_of
 from .._models.fixed_pattern import most_hessian_entries
@@ -22,7 +22,7 @@ class HessianByProducts:
 
     def __init__(self, product: Buffered, structure: Any) -> None:
         self._product, self._pattern = product, pattern_of(structure)
-        self._groups = star_groups(self._pattern, self._pattern.rows)
+        self._groups = star_groups(self._pattern)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self._product, as_csr(self._pattern))
@@ -52,9 +52,8 @@ def hessian_of(casadi: Any, scalar: Any, symbols: list[Any]) -> Callable[..., An
         if _is_too_large(casadi, gradient, x):
             return None
         found = casadi.jacobian_sparsity(gradient, x)
-        structure = sparse.csr_array(
-            (np.ones(found.nnz()), found.row(), found.colind()), found.shape
-        )
+        layout = found.row(), found.colind()
+        structure = sparse.csr_array((np.ones(found.nnz()), *layout), found.shape)
         lengths = np.diff(structure.indptr).astype(float)
         if lengths @ (structure @ lengths) > MOST_WALKS + 100 * structure.nnz:
             seed = type(x).sym("seed", x.numel())

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...problem.functions import EPS
+from ...problem.functions import EPS, TINY
 from ...problem.inputs import Array, Mask
 from .kkt_matrix import KktMatrix
 from .model import Expansion, Model
@@ -18,11 +18,14 @@ NEAR = 1e-2  # the relative slack beyond which a row does not bind, whatever its
 SECOND_ORDER_STEP = 1e-3  # in units, over which curvature stands out from noise
 LONGEST_STEP = 0.1  # in units; a longer one is no polish
 STALLED_STEP = 1e-5  # steps that stop shrinking below this are noise
+NEGLIGIBLE_STEP = 1e-9  # of x, where the polish ends
+SINGULAR = 0.1  # Newton's steps shrink faster than this at a regular solution
+FINEST, COARSEST = 1e-11, 1e-5  # resolutions: what a solve can reach, and what tol always gives
 
 
 def resolution(at: Expansion) -> float:
     """The relative slack, multiplier or step that cannot be told from zero."""
-    return float(np.clip(1e4 * at.noise, 1e-11, max(1e-5, 10 * at.noise)))
+    return float(np.clip(1e4 * at.noise, FINEST, max(COARSEST, 10 * at.noise)))
 
 
 @dataclass
@@ -74,9 +77,8 @@ class _Newton:
                 self.binding = self.binding & ~dropped
             elif crossed.any():
                 reached = np.full(slack.size, np.inf)  # the share of the step at which each is met
-                reached[crossed] = np.maximum(slack[crossed], 0) / np.maximum(
-                    approach[crossed], 1e-300
-                )
+                rates = np.maximum(approach[crossed], TINY)
+                reached[crossed] = np.maximum(slack[crossed], 0) / rates
                 self.blocking |= reached <= max(10 * reached.min(), 0 if _far(at, dx) else 1)
                 self.binding = self.binding | self.blocking
             else:
@@ -114,11 +116,9 @@ def polish(model: Model, at: Expansion) -> Solution:
             return replace(solution, at=at, converged=False)
         # Where all variables are small, their units of 1 overstate what is negligible.
         size = np.clip(at.point.rows.size_of(at.point.x * (dx != 0)), 1e-4, 1)
-        if (
-            length <= max(1e-9 * size, resolution(at) * (at.noise > EPS))
-            or STALLED_STEP >= length > previous / 2
-        ):
-            return replace(solution, converged=not _contraction(model, solution, dx) > 0.1)
+        negligible = max(NEGLIGIBLE_STEP * size, resolution(at) * (at.noise > EPS))
+        if length <= negligible or STALLED_STEP >= length > previous / 2:
+            return replace(solution, converged=not _contraction(model, solution, dx) > SINGULAR)
         x = model.inside(at.point.x + dx)
         if x is None or (moved := model.expand(x, solution.at.y)) is None:
             return replace(solution, converged=length <= STALLED_STEP)

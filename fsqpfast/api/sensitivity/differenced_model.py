@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from ...derivatives.coloured import star_groups
 from ...derivatives.first_order import WORTH_DETECTING, Differentiator, is_finite
-from ...derivatives.second_order import star_groups
-from ...problem.blocks import Smooth
-from ...problem.functions import EPS
+from ...derivatives.interior import TOUCHING
+from ...problem.functions import EPS, SINGLE, TINY
 from ...problem.inputs import Array, start_point
 from ...problem.matrices import as_csr, full_pattern
 from ...problem.problem import Point, Problem
@@ -23,8 +23,6 @@ from .solved_result import require_size
 STATEMENT = {"fun": None, "jac": None, "hess": None, "hessp": None, "args": ()}
 STATEMENT |= {"bounds": None, "constraints": ()}
 SETTINGS = ("x0", "method", "tol", "callback", "options", "warm_start")
-
-SINGLE = float(np.finfo(np.float32).eps)
 
 
 def _checked(arguments: Any) -> Mapping[str, Any]:
@@ -41,10 +39,6 @@ def _checked(arguments: Any) -> Mapping[str, Any]:
 
 def _read(arguments: Mapping[str, Any], x: Array) -> Problem:
     return read_problem(x, **{key: arguments.get(key, STATEMENT[key]) for key in STATEMENT})
-
-
-def _parts(problem: Problem) -> list[Smooth]:
-    return [problem.objective, *problem.nonlinear]
 
 
 def _fits_single(value: float) -> bool:
@@ -83,11 +77,10 @@ class DifferencedModel(Model):
         """Whether the objective fits a float32, here and at an arbitrary point nearby."""
         if not (is_finite(point) and _fits_single(point.f)):
             return False
-        inward = self.inward(point.values, point.rows, (1e-2, 1e-10))
-        move = (
-            inward + point.rows.units * np.random.default_rng(0).random(inward.size) / inward.size
-        )
-        x = np.clip(point.x + 1e-3 * move / max(point.rows.size_of(move), 1e-300), *self.bounds)
+        inward = self.inward(point.values, point.rows, (1e-2, TOUCHING))
+        scatter = point.rows.units * np.random.default_rng(0).random(inward.size)
+        move = inward + scatter / inward.size
+        x = np.clip(point.x + 1e-3 * move / max(point.rows.size_of(move), TINY), *self.bounds)
         if not self.problem.admits(x):
             return False
         return (f := self.problem.objective.value(x)) != point.f and _fits_single(f)
@@ -113,20 +106,20 @@ class DifferencedModel(Model):
         """For the problem at p + dp, with the same steps."""
         problem = self.problem_at(dp, x)
         derivatives, rules = self.differentiator(problem), self.derivatives.rules
-        pairs = zip(_parts(self.problem), _parts(problem), strict=True)
+        pairs = zip(self.problem.smooth_parts, problem.smooth_parts, strict=True)
         derivatives.rules.update({new: rules[old] for old, new in pairs if old in rules})
         return derivatives
 
     def hessian(self, point: Point, y: Array) -> Any:
         problem, n = self.problem, self.problem.n
-        if all(part.hessian is not None for part in _parts(problem)):
+        if all(part.hessian is not None for part in problem.smooth_parts):
             return super().hessian(point, y)
         # The solver's own differences find the pattern, but are only of first order.
         dense = n < WORTH_DETECTING or problem.objective in self.derivatives.rules
         pattern = full_pattern(n, n) if dense else self.newton_hessian.at(point, y).pattern
         rays = Rays(self, point, y, gradient_terms(point, y))
-        groups, movable = star_groups(pattern, n), self.bounds[0] < self.bounds[1]
-        steps = rays.roomy_signs() * np.where(movable, point.rows.units, 1)
+        groups, movable = star_groups(pattern), self.bounds[0] < self.bounds[1]
+        steps = rays.wider_sides() * np.where(movable, point.rows.units, 1)
         table = [
             rays.along_x(steps * (movable & (groups.colours == colour))).lagrangian_gradient
             for colour in range(groups.count)

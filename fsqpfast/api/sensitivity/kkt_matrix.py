@@ -14,6 +14,7 @@ REGULARISATIONS = (1e-9, 1e-7, 1e-5)
 MOST_REFINEMENTS = 40
 EQUILIBRATIONS = 6
 UNSOLVED = 1e-4  # the relative residual beyond which a system counts as having no solution
+PROGRESS, MOST_IDLE = 0.98, 3  # refinements that leave more of the residual are idle
 
 
 class KktMatrix:
@@ -27,10 +28,8 @@ class KktMatrix:
         self.convex = True
         if self.free.size == 0:
             return
-        hessian, jacobian = (
-            at.hessian[self.free][:, self.free],
-            at.jacobian[self.rows][:, self.free],
-        )
+        hessian = at.hessian[self.free][:, self.free]
+        jacobian = at.jacobian[self.rows][:, self.free]
         units = at.units[self.free]
         energies = at.forces[self.free] * units
         self.cost = 1 / np.median(energies[energies > 0]) if energies.any() else 1.0
@@ -92,7 +91,7 @@ class KktMatrix:
         least = left = float(np.linalg.norm(residual))
         history: list[tuple[Array, Array]] = []
         idle = 0
-        while least > 100 * self.at.noise and idle < 3 and len(history) < MOST_REFINEMENTS:
+        while least > 100 * self.at.noise and idle < MOST_IDLE and len(history) < MOST_REFINEMENTS:
             direction = self.kernel.solve_factored(residual)
             image = self.matrix @ direction
             for old_direction, old_image in history:
@@ -104,7 +103,7 @@ class KktMatrix:
             share = image @ residual / length**2
             solution, residual = solution + share * direction, residual - share * image
             before, left = left, float(np.linalg.norm(rhs - self.matrix @ solution))
-            idle = idle + 1 if left > 0.98 * before else 0
+            idle = idle + 1 if left > PROGRESS * before else 0
             if left < least / 10:
                 best, least = solution, left
         return size * best, least

@@ -20,6 +20,8 @@ from ...subproblems.quadratic import Shared
 
 #: A component whose terms all vanish is measured against this share of the typical one's.
 FAINT = 1e-3
+LEAST_UNIT = 1e-30  # only a variable with equal bounds has a smaller one
+DEPTHS = (0, 1.5, 4, 30, 1e3)  # moves inwards, in violations: the shortest that suffices is taken
 
 
 class Change(NamedTuple):
@@ -66,8 +68,7 @@ class Expansion:
 
     @property
     def movable(self) -> Mask:
-        """A variable with equal bounds has a vanishing unit."""
-        return self.units > 1e-30
+        return self.units > LEAST_UNIT
 
     @property
     def norms(self) -> Array:
@@ -137,10 +138,7 @@ class Model(ABC):
 
     def inward(self, values: Array, rows: Linearisation, reaches: tuple[float, ...]) -> Array:
         """A direction that moves the rows within the first reach that allows it by their norms."""
-        for reach in reaches:
-            direction, thin = self.derivatives.interior.direction(self.problem, values, rows, reach)
-            if not thin.any():
-                break
+        direction, thin = self.derivatives.interior.widest(self.problem, values, rows, reaches)
         self.problem.relax(thin, self.options.feas_tol)
         return direction
 
@@ -154,7 +152,7 @@ class Model(ABC):
             return None
         depth = (problem.limits.violations(values) / rows.norms)[problem.inequalities].max() + EPS
         direction = self.inward(values, rows, (1e4 * depth, 10 * depth))
-        for share in (0, 1.5, 4, 30, 1e3):
+        for share in DEPTHS:
             if problem.admits(moved := np.clip(x + share * depth * direction, *self.bounds)):
                 return moved
         return None

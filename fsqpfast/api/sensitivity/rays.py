@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from ...derivatives.first_order import Differentiator
+from ...derivatives.interior import probe_reaches
 from ...problem.inputs import Array
 from ...problem.problem import Point, Problem
 from .model import Change
@@ -21,6 +22,7 @@ BENDS = (0.0, 2.0, 16.0, 128.0, 1024.0, 8192.0)
 SHRINKS = 10.0 ** -np.arange(7)
 CURVED = 30  # a ray is too long if the conditions bend within 1 / CURVED of its unit
 ROUGHEST = 1e-2  # the relative error beyond which a difference is of no use
+VISIBLE = 1e-2  # the relative slope by p below which a longer step is needed to see it
 
 
 class Slope(NamedTuple):
@@ -43,17 +45,16 @@ class Rays:
         self.fixed = model.bounds[0] == model.bounds[1]
         self.centre = self._conditions(problem, point)
         # Curvature may be infinite across a bound, as that of x^1.5 is, and does not matter there.
-        room = np.minimum(point.x - model.bounds[0], model.bounds[1] - point.x)
+        slack = np.minimum(point.x - model.bounds[0], model.bounds[1] - point.x)
         energy = float((forces * rows.units).max()) + 1e-200
         total = energy + abs(point.f)
-        slopes = (room > 0) * rows.units / (total if model.derivatives.rules else energy)
-        gaps = (
-            1 / (rows.norms + np.abs(point.values)) * np.r_[~self.fixed, np.ones(y.size - self.n)]
-        )
+        slopes = (slack > 0) * rows.units / (total if model.derivatives.rules else energy)
+        counted = np.r_[~self.fixed, np.ones(y.size - self.n)]
+        gaps = 1 / (rows.norms + np.abs(point.values)) * counted
         carried = self.fixed / np.maximum(np.abs(point.x), 1)
         self.weights = np.concatenate([slopes, gaps, gaps, carried, [1 / total]])
 
-    def roomy_signs(self) -> Array:
+    def wider_sides(self) -> Array:
         down, up = self.point.rows.coordinate_bounds()
         return np.where(up >= down, 1.0, -1.0)
 
@@ -68,7 +69,7 @@ class Rays:
         while True:
             dp = unit * (np.arange(p.size) == index)
             slope = self._slope(still, dp, self.step)
-            if abs(unit) >= 1 or slope.first >= 1e-2 * slope.step:
+            if abs(unit) >= 1 or slope.first >= VISIBLE * slope.step:
                 return Change(*(part / unit for part in self._settled(still, dp, slope)))
             # The parameter is small by chance, and so short a step is lost in the noise.
             growth = max(slope.step / max(slope.first, 1e-6 * slope.step), 100)
@@ -156,8 +157,7 @@ class Rays:
 
     @cached_property
     def _inward(self) -> Array:
-        reaches = (100 * self.step, 4 * self.step, 1e-10)
-        return self.model.inward(self.point.values, self.point.rows, reaches)
+        return self.model.inward(self.point.values, self.point.rows, probe_reaches(self.step))
 
     @cached_property
     def _inward_slope(self) -> Array:

@@ -63,10 +63,8 @@ def require_stationary(problem: Problem, at: Expansion, result: Mapping[str, Any
     point, x = at.point, at.point.x
     energy = float((at.forces * at.units).max())
     moved = 2 * np.abs(x - result["x"]) + OBJECTIVE * np.abs(x)
-    allowed = (
-        max(OBJECTIVE, 10 * at.noise) * (abs(point.f) + OBJECTIVE * energy)
-        + np.abs(point.gradient) @ moved
-    )
+    allowed = max(OBJECTIVE, 10 * at.noise) * (abs(point.f) + OBJECTIVE * energy)
+    allowed += np.abs(point.gradient) @ moved
     if not abs(point.f - result["fun"]) <= allowed:
         raise another_problem(f"its objective is {result['fun']:.9g}, not {point.f:.9g}")
     slack = np.where(at.y > 0, problem.upper - point.values, point.values - problem.lower)

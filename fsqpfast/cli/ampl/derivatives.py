@@ -7,10 +7,9 @@ from scipy import sparse
 
 from ..._native.graph.tape import NodeGradients, Tape
 from ...adapters._models.fixed_pattern import most_hessian_entries
-from ...problem.inputs import MOST_INDICES, Array
+from ...problem.inputs import MOST_ENTRIES, Array
 from ...problem.matrices import SMALL, as_csr, pattern_of
 
-MOST_ENTRIES = MOST_INDICES // 8
 MOST_PRODUCTS = 1e9  # in one evaluation of a Hessian, which takes some seconds
 
 
@@ -33,9 +32,8 @@ class Jacobian:
     def sparse_at(self, x: Array) -> Any:
         places = self._places
         entries = self._gradients.entries(x)[places.data]
-        return sparse.csr_array(
-            (entries, places.indices.copy(), places.indptr.copy()), places.shape
-        )
+        layout = places.indices.copy(), places.indptr.copy()
+        return sparse.csr_array((entries, *layout), places.shape)
 
     def __call__(self, x: Array) -> Any:
         return _as_given(self.sparse_at(x))
@@ -73,9 +71,7 @@ class Hessian:
     def __call__(self, x: Array, weights: Array) -> Any:
         curvatures = self._tape.curvatures(x, weights, self._nodes, self._b_count)
         product = self._product(self._gradients.entries(x), curvatures)
-        entries = np.zeros(
-            self._pattern.entries
-        )  # a product drops the zeros that the pattern keeps
+        entries = np.zeros(self._pattern.entries)  # a product drops zeros that the pattern keeps
         layout = (np.asarray(part, np.intc) for part in (product.indptr, product.indices))
         self._pattern.add_sparse(*layout, product.data, entries)  # type: ignore[call-arg]
         return _as_given(as_csr(self._pattern, entries))

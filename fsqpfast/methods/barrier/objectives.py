@@ -9,7 +9,7 @@ import numpy as np
 from ..._kernels import Kind
 from ...derivatives.first_order import Differentiator, is_finite
 from ...derivatives.quasi_newton import HessianModel
-from ...derivatives.second_order import DenseHessian, NewtonHessian
+from ...derivatives.second_order import NewtonHessian
 from ...problem.inputs import Array
 from ...problem.problem import Point
 from ...subproblems.quadratic import Curvature
@@ -50,11 +50,12 @@ class RowCurvature:
         plus = Curvature(self.derivatives.problem.diagonal, diagonal)
         if self.flat_steps:  # rows whose Jacobian stays as it is have no curvature to find
             self.flat_steps -= self._has_changed(point.rows.entries)
+        elif isinstance(self.model, NewtonHessian):
+            if isinstance(found := self.model.attempt("rows", point, y, plus), Curvature):
+                return found
+            self.model = None
         elif self.model is not None:
-            try:
-                return self.model.of_rows(point, y, plus)
-            except DenseHessian:
-                self.model = None
+            return self.model.of_rows(point, y, plus)
         elif self.derivatives.problem.nonlinear:
             return Curvature(self.derivatives.problem.diagonal, diagonal + self._secant(point, y))
         return plus
