@@ -170,6 +170,7 @@ def read_settings(given: Mapping[Any, Any], strict: bool = False, files: bool = 
     exact = theirs.get("hessian_approximation", "exact") == "exact" and options.hessian == "auto"
     if abs(factor := theirs.get("obj_scaling_factor", 1)) != 1:
         notes.append(f"fsqpfast uses only the sign of the option obj_scaling_factor={factor:g}.")
+    lowest = theirs.get("nlp_lower_bound_inf", -INFINITE)
     return Settings(
         method,
         options,
@@ -179,9 +180,6 @@ def read_settings(given: Mapping[Any, Any], strict: bool = False, files: bool = 
         linear=(theirs.get("jac_c_constant") == "yes", theirs.get("jac_d_constant") == "yes"),
         derivative_test=theirs.get("derivative_test", "none"),
         cpu_time=theirs.get("max_cpu_time", -1) == options.max_time,
-        infinite=(
-            theirs.get("nlp_lower_bound_inf", -INFINITE),
-            theirs.get("nlp_upper_bound_inf", INFINITE),
-        ),
+        infinite=(lowest, theirs.get("nlp_upper_bound_inf", INFINITE)),
         notes=(*notes, *ignoring),
     )

@@ -23,13 +23,8 @@ class BoundRows:
         self._size = lower.size
         self.others = np.delete(np.arange(lower.size), rows[taken])
         self._taken = rows[taken], column[taken], factor[taken]
-        self._sides = [
-            (sign, rows[binding], column[binding], factor[binding])
-            for sign, binding in (
-                (-1, taken & (low == self.lower[column])),
-                (1, taken & (high == self.upper[column])),
-            )
-        ]
+        binding = {-1: taken & (low == self.lower[column]), 1: taken & (high == self.upper[column])}
+        self._sides = [(sign, rows[at], column[at], factor[at]) for sign, at in binding.items()]
 
     def share_out(self, multipliers: Array) -> tuple[Array, Array]:
         """Each bound's multiplier goes to the first row that set the bound, if one did."""

@@ -66,12 +66,8 @@ class Nlp(dict[str, Any]):
             fun, jac, hess = curved
             constraints.append(NonlinearConstraint(fun, lbg[rows], ubg[rows], jac, hess))
             self.rows.append(rows)
-        super().__init__(
-            objective._asdict(),
-            x0=x0,
-            bounds=Bounds(self._bounds.lower, self._bounds.upper),
-            constraints=constraints,
-        )
+        box = Bounds(self._bounds.lower, self._bounds.upper)
+        super().__init__(objective._asdict(), x0=x0, bounds=box, constraints=constraints)
 
     def _solution(self, state: OptimizeResult) -> dict[str, Any]:
         """From a result, or from the state that a callback gets."""

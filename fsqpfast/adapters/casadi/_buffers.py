@@ -102,11 +102,8 @@ class BufferedMatrix(Buffered):
             return entries.reshape(self._shape)
         matrix = object.__new__(sparse.csr_array)  # its checks would outlast a small evaluation
         vars(matrix).update(vars(blank := self._blank))
-        matrix.data, matrix.indices, matrix.indptr = (
-            entries,
-            blank.indices.copy(),
-            blank.indptr.copy(),
-        )
+        matrix.data = entries
+        matrix.indices, matrix.indptr = blank.indices.copy(), blank.indptr.copy()
         return matrix
 
 

@@ -182,17 +182,7 @@ class Problem:
             return callbacks.hessian(x, lagrange, 0.0)
 
         exact = settings.hessians and callbacks.has("hessian")
-        return Nlp(
-            Callables(
-                callbacks.objective, callbacks.gradient, objective_hessian if exact else None
-            ),
-            x0,
-            bounds,
-            limits,
-            Callables(
-                lambda x: callbacks.constraints(x)[curved],
-                rows_jacobian,
-                rows_hessian if exact else None,
-            ),
-            affine,
-        )
+        hessians = (objective_hessian, rows_hessian) if exact else (None, None)
+        objective = Callables(callbacks.objective, callbacks.gradient, hessians[0])
+        rows = Callables(lambda x: callbacks.constraints(x)[curved], rows_jacobian, hessians[1])
+        return Nlp(objective, x0, bounds, limits, rows, affine)

@@ -8,6 +8,7 @@ from openmdao.core.analysis_error import AnalysisError
 from openmdao.core.driver import RecordingDebugging
 from scipy import sparse
 
+from ...problem.blocks import memo_capacity
 from ...problem.functions import UserFunction
 from ...problem.inputs import Array, limit_pair
 from .._models.fixed_pattern import Coordinates
@@ -73,7 +74,9 @@ class Evaluation:
         self.failure: Exception | None = None
         self._affine: Affine | None = None
         self._coloured: tuple[Any, Any, Coordinates] | None = None
-        self._responses = self._cached(self._read_responses, KEPT_BYTES // (8 * sum(sizes) + 200))
+        self._responses = self._cached(
+            self._read_responses, memo_capacity(sum(sizes), 0, KEPT_BYTES)
+        )
         self._totals = self._cached(self._compute_totals, KEPT_TOTALS)
 
     @staticmethod
@@ -172,14 +175,9 @@ class Evaluation:
             matrix = self._linear_matrix()
             self._affine = Affine(linear, matrix, values[linear] - matrix @ x0)
         self._take_colouring((curved.size, x0.size))
-        return Nlp(
-            Callables(lambda x: responses(x)[0], lambda x: totals(x)[0]),
-            x0,
-            bounds,
-            limits,
-            Callables(lambda x: responses(x)[1 + curved], lambda x: totals(x)[1]),
-            self._affine,
-        )
+        objective = Callables(lambda x: responses(x)[0], lambda x: totals(x)[0])
+        rows = Callables(lambda x: responses(x)[1 + curved], lambda x: totals(x)[1])
+        return Nlp(objective, x0, bounds, limits, rows, self._affine)
 
     def false_linear_row(self, x: Array) -> str | None:
         """The name of a row that was declared linear, and at x is not what that predicts."""

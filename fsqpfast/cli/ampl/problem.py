@@ -40,17 +40,11 @@ def model_problem(model: Model, settings: Settings) -> Nlp:
     objective = Tape(n, *model.tape, np.array([model.objective], np.intc))
     curved = Tape(n, *model.tape, model.rows[other_rows(linear, model.rows.size)])
     hess = _hessian(objective, settings)
-    nlp = Nlp(
-        Callables(
-            objective.values,
-            partial(objective.gradient, weights=one),
-            hess and partial(hess, weights=one),
-        ),
-        model.start,
-        settings.limits(*limit_pair(*model.bounds, n, ("lower", "upper bounds"), "variable")),
-        settings.limits(*model.limits),
-        Callables(curved.values, Jacobian(curved), _hessian(curved, settings)),
-        _affine(Tape(n, *model.tape, model.rows[linear]), linear),
-    )
+    gradient = partial(objective.gradient, weights=one)
+    bounds = settings.limits(*limit_pair(*model.bounds, n, ("lower", "upper bounds"), "variable"))
+    cost = Callables(objective.values, gradient, hess and partial(hess, weights=one))
+    rows = Callables(curved.values, Jacobian(curved), _hessian(curved, settings))
+    affine = _affine(Tape(n, *model.tape, model.rows[linear]), linear)
+    nlp = Nlp(cost, model.start, bounds, settings.limits(*model.limits), rows, affine)
     nlp["x0"] = _start(model, nlp)
     return nlp

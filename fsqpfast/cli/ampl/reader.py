@@ -54,7 +54,7 @@ def read_model(path: Path) -> Model:
     rows = np.array([segments.whole("CJ", i) for i in range(header.rows)], np.intc)
     op, operands, numbers = segments.expressions.arrays()
     return Model(
-        (op.copy(), operands.copy(), numbers.copy()),  # without their room to grow
+        (op.copy(), operands.copy(), numbers.copy()),  # without their spare capacity
         objective,
         rows,
         segments.sense,

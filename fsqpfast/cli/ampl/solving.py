@@ -19,11 +19,10 @@ def solve_model(model: Model, settings: Settings) -> OptimizeResult:
     nlp, solver = model_problem(model, settings), CommandSolver(settings, model.sense)
     solver.closing = False
     multipliers = (-model.duals[0], -model.duals[1]) if settings.warm else None
+    unset = np.isnan(model.start)
     try:
         with solver.interruptible():
-            result = solver.solve_nlp(
-                nlp, multipliers, None, np.isnan(model.start), model.row_names
-            )
+            result = solver.solve_nlp(nlp, multipliers, None, unset, model.row_names)
     except UndefinedStart as error:
         advice = "Give the variables initial values where the model is defined."
         raise ValueError(f"{error}. {advice}") from None
@@ -34,10 +33,8 @@ def solve_model(model: Model, settings: Settings) -> OptimizeResult:
 
 def _crossed_limits(model: Model) -> OptimizeResult | None:
     """To `minimize` they are a mistake in the call; in a model they come from its data."""
-    for (lower, upper), names in (
-        (model.bounds, model.variable_names),
-        (model.limits, model.row_names),
-    ):
+    named = (model.bounds, model.variable_names), (model.limits, model.row_names)
+    for (lower, upper), names in named:
         for i in np.flatnonzero(lower > upper)[:1]:
             message = (
                 f"The problem is infeasible: the lower limit of {names[i]}, {lower[i]:g}, "
