@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from .api.sensitivity import sensitivity
     from .api.solver import Solver
     from .problem.semi_infinite import SemiInfiniteConstraint
-    from .run.status import Status
+    from .run import Status
 else:
     __getattr__, __dir__ = on_first_use(
         globals(),

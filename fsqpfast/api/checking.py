@@ -8,7 +8,7 @@ from ..derivatives.checker import Checker, Mismatch
 from ..derivatives.first_order import Differentiator
 from ..problem.inputs import start_point
 from ..problem.reading import read_problem
-from ..run.options import Options
+from ..run import Options
 from ..subproblems.pool import SubproblemPool
 from ..subproblems.quadratic import Shared
 

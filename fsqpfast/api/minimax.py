@@ -12,13 +12,11 @@ from ..derivatives.first_order import Differentiator
 from ..derivatives.quasi_newton import LimitedBfgs
 from ..methods import method_name
 from ..methods.ingredients import Ingredients
+from ..problem import Problem
 from ..problem.blocks import as_arguments
 from ..problem.epigraph import EpigraphRows, MinimaxProblem
-from ..problem.problem import Problem
 from ..problem.reading import read_problem
-from ..run.clock import Clock
-from ..run.reporting import Reporter
-from ..run.status import Ending, Status
+from ..run import Clock, Ending, Reporter, Status
 from .solver import SingleUse
 
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from ..problem.inputs import Array
-from ..run.status import Status
+from ..problem import Array
+from ..run import Status
 from .extras import require
 
 #: The history's key for each panel on a logarithmic scale, and the panel's title.

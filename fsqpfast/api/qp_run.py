@@ -8,11 +8,10 @@ import numpy as np
 
 from .._kernels import Outcome, Pattern, QuadraticKernel
 from .._native.qp.units import natural_units
-from ..problem.functions import EPS
-from ..problem.inputs import Array
+from ..problem import Array
 from ..problem.matrices import diagonal_pattern
-from ..run.options import Options
-from ..run.status import Status
+from ..problem.tolerances import EPS
+from ..run import Options, Status
 from ..subproblems.backends import make_kernel
 
 ALWAYS_DENSE = 20  # variables and rows; O3D has less need of pivoting than LS_E has

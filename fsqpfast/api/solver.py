@@ -16,26 +16,19 @@ from ..derivatives.quasi_newton import HessianModel
 from ..methods import METHODS, method_name
 from ..methods.attempts import drive
 from ..methods.ingredients import Ingredients
+from ..problem import Problem
 from ..problem.inputs import Array, require_finite, start_point, vector
-from ..problem.problem import Problem
 from ..problem.reading import read_problem
-from ..run.clock import Clock
+from ..run import Clock, Ending, Reporter, Status
 from ..run.options import read_options
-from ..run.reporting import Reporter
 from ..run.result import build_result
 from ..run.stats import kernel_stats
-from ..run.status import Ending, Status
 from ..run.workers import parallel_map
 from ..subproblems.backends import require_dense_fits
 from ..subproblems.pool import SubproblemPool
 from ..subproblems.quadratic import Shared
 
 _UNCHANGED: Any = object()
-
-
-def _gradient_count(parts: Ingredients) -> int:
-    jacobian = parts.problem.reported.jacobian
-    return jacobian.calls if jacobian else parts.sequence.gradients
 
 
 class Solver:
@@ -182,11 +175,12 @@ class Solver:
         """The fields of trust-constr's state, at the current point."""
         now = build_result(parts.monitor, Ending(Status.USER_STOP), self._bounds is not None)
         shared = ("x", "fun", "grad", "jac", "lagrangian_grad", "constr", "v", "nhev")
-        return {name: deepcopy(now[name]) for name in shared} | {
-            "njev": _gradient_count(parts),
-            "method": self._method,
-            "execution_time": perf_counter() - parts.clock.started,
-        }
+        return {name: deepcopy(now[name]) for name in shared} | self._progress(parts)
+
+    def _progress(self, parts: Ingredients) -> dict[str, Any]:
+        jacobian, seconds = parts.problem.reported.jacobian, perf_counter() - parts.clock.started
+        gradients = jacobian.calls if jacobian else parts.sequence.gradients
+        return {"njev": gradients, "method": self._method, "execution_time": seconds}
 
     def _take_up(self, state: Any, problem: Problem, hessian: HessianModel) -> None:
         if state is None:
@@ -201,24 +195,12 @@ class Solver:
         hessian = parts.hessian
         stats = kernel_stats(self._subproblems.collect_counts())
         self._subproblems.shared.tally.clear()
-        stats |= parts.monitor.steps
-        stats["linear_solver"] = parts.model.qp.backend
-        stats["seconds"] = parts.clock.totals()
-        return build_result(
-            parts.monitor,
-            ending,
-            self._bounds is not None,
-            njev=_gradient_count(parts),
-            method=self._method,
-            hessian=hessian.name,
-            stats=stats,
-            warm_state={
-                "multipliers": parts.iterate.multipliers.copy(),
-                "model": hessian.name,
-                "memory": hessian.state(),
-            },
-            execution_time=perf_counter() - parts.clock.started,
-        )
+        stats |= parts.monitor.steps | {"linear_solver": parts.model.qp.backend}
+        stats["seconds"], y = parts.clock.totals(), parts.iterate.multipliers
+        warm = {"multipliers": y.copy(), "model": hessian.name, "memory": hessian.state()}
+        result = build_result(parts.monitor, ending, self._bounds is not None)
+        result.update(self._progress(parts), hessian=hessian.name, stats=stats, warm_state=warm)
+        return result
 
 
 class SingleUse(Solver):

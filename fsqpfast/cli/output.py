@@ -11,7 +11,7 @@ from scipy.optimize import OptimizeResult
 
 from ..api.extras import require
 from ..api.plots import plot
-from ..run.status import Status
+from ..run import Status
 
 EXIT_CODES = {
     Status.SOLVED: 0,

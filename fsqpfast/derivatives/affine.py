@@ -5,8 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from .._kernels import Pattern
-from ..problem.functions import EPS, UserFunction
-from ..problem.inputs import Array
+from ..problem import Array
+from ..problem.functions import UserFunction
+from ..problem.tolerances import EPS
 
 AFFINE_STEP = 1e-3  # units: long enough for a bend to show, and for differences to be exact
 ROUNDINGS = 16  # of a row's terms, by which a prediction may miss

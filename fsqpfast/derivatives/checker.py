@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from ..problem import Array, Indices
 from ..problem.blocks import NonlinearRows, Objective
-from ..problem.functions import EPS, SINGLE
-from ..problem.inputs import Array, Indices
 from ..problem.matrices import as_csr
+from ..problem.tolerances import EPS, SINGLE
 from .coloured import bounded_offsets
 from .first_order import Differentiator
 

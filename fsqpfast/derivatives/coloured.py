@@ -3,8 +3,8 @@
 import numpy as np
 
 from .._kernels import Pattern, colour_columns, colour_stars, plan_recovery, recover
+from ..problem import Array, Indices
 from ..problem.functions import Mapper, UserFunction
-from ..problem.inputs import Array, Indices
 from ..problem.matrices import entry_rows, is_full, transpose
 from .sparsity import LONG_ROW
 from .steps import slope_weights

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from .._kernels import Linearisation, Pattern
+from ..problem import Array, Mask, Point, Problem
 from ..problem.blocks import LinearRows, NonlinearRows, Rows, Smooth, memo_capacity
 from ..problem.epigraph import EpigraphRows
-from ..problem.functions import EPS, SINGLE, TINY, Mapper
-from ..problem.inputs import Array, Mask
+from ..problem.functions import Mapper
 from ..problem.matrices import as_csr, entry_rows, full_pattern, is_full, pattern_of
-from ..problem.problem import Point, Problem
-from ..run.options import Options
+from ..problem.tolerances import EPS, SINGLE, TINY
+from ..run import Options
 from ..subproblems.pool import SubproblemPool
 from .affine import AFFINE_STEP, AffineRows, is_straight
 from .coloured import bounded_offsets, coloured_jacobian, complex_step_jacobian, misses_entries

@@ -6,10 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._kernels import Linearisation
+from ..problem import Array, Problem
 from ..problem.functions import Mapper, UserFunction
-from ..problem.inputs import Array
-from ..problem.problem import Problem
-from ..run.status import Status, Stop
+from ..run import Status, Stop
 from .coloured import BATCH
 from .interior import Interior, probe_reaches
 from .steps import slope_weights

@@ -5,11 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from ..problem import Array, Point
 from ..problem.blocks import read_sparsity
-from ..problem.inputs import Array
 from ..problem.matrices import as_csr, pattern_of
-from ..problem.problem import Point
-from ..run.options import Options
+from ..run import Options
 from ..subproblems.backends import require_dense_fits
 from ..subproblems.quadratic import Curvature
 from .first_order import WORTH_DETECTING, Differentiator

@@ -3,10 +3,9 @@
 import numpy as np
 
 from .._kernels import Kind, Linearisation
-from ..problem.inputs import Array, Mask
-from ..problem.problem import Problem
+from ..problem import Array, Mask, Problem
 from ..subproblems.pool import SubproblemPool
-from ..subproblems.quadratic import Curvature
+from ..subproblems.quadratic import Curvature, OtherRows
 
 PRICE = 1e8  # a wedge narrower than about PRICE ** -0.5 counts as closed
 TOUCHING = 1e-10  # norms: the least reach, which takes in only the rows at their limits
@@ -74,7 +73,7 @@ class Interior:
     ) -> Array:
         n = problem.n
         metric = Curvature(problem.diagonal, rows.units**-2.0)
-        self.qp.load(metric, (rows.pattern, rows.entries), rows.units, np.zeros(n))
+        self.qp.load(metric, OtherRows(rows.pattern, rows.entries, rows.units), np.zeros(n))
         price = PRICE / rows.norms
         if exact:
             price[(problem.kind == int(Kind.LINEAR)) & ((down == 0) | (up == 0))] = np.inf

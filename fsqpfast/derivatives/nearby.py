@@ -4,9 +4,8 @@ from math import isfinite
 
 import numpy as np
 
-from ..problem.inputs import Array
-from ..problem.problem import Point
-from ..run.status import Status, Stop
+from ..problem import Array, Point
+from ..run import Status, Stop
 from .first_order import Differentiator, is_finite
 
 KINK_REACH = 1e-4  # units: beyond the probes of a central difference, which blur a kink

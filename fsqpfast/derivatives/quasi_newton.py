@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 
 from .._kernels import bfgs_update
-from ..problem.inputs import Array
+from ..problem import Array, Point
 from ..problem.matrices import diagonal_pattern, full_pattern
-from ..problem.problem import Point
 from ..subproblems.quadratic import Curvature
 
 DAMPING = 0.2  # Powell's: the least share of the model's curvature that a pair may show

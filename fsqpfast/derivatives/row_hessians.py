@@ -6,9 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from .._kernels import Kind, Pattern
-from ..problem.inputs import Array, Indices
+from ..problem import Array, Indices, Point, Problem
 from ..problem.matrices import as_csr, entry_rows, pattern_of
-from ..problem.problem import Point, Problem
 from .coloured import column_groups
 from .second_order import NewtonHessian
 

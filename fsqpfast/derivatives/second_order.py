@@ -7,11 +7,11 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
 from .._kernels import Pattern, first_non_finite
+from ..problem import Point
 from ..problem.blocks import NonlinearRows, Objective, Smooth
-from ..problem.functions import EPS, TINY
 from ..problem.inputs import Array, Mask, vector
 from ..problem.matrices import Assembler, as_csr, as_rows, full_pattern, is_full, pattern_of
-from ..problem.problem import Point
+from ..problem.tolerances import EPS, TINY
 from ..subproblems.quadratic import Curvature
 from .coloured import Groups, bounded_offsets, misses_entries, star_colours, star_groups
 from .first_order import WORTH_DETECTING, Differentiator

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from .._kernels import Pattern, colour_columns
-from ..problem.inputs import Array, Indices, Mask
+from ..problem import Array, Indices, Mask
 from ..problem.matrices import as_csr, entry_rows, pattern_of, transpose
 
 #: Which entries of a function change when the masked variables do.

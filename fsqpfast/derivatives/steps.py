@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from ..problem import Array
 from ..problem.blocks import Smooth
-from ..problem.functions import EPS, SINGLE
-from ..problem.inputs import Array
-from ..run.options import Options
+from ..problem.tolerances import EPS, SINGLE
+from ..run import Options
 
 NOISE_PROBES = 7
 SHARP = 0.1  # units: a function that bends by its whole size within this is sharp

@@ -6,7 +6,7 @@ from functools import partial
 from math import inf
 
 from ..derivatives.checker import quick_check
-from ..problem.inputs import Array
+from ..problem import Array
 from ..problem.semi_infinite import IntervalRows
 from ..run.status import NON_SMOOTH, Ending, Status, Stop
 from .faces import Faces

@@ -6,9 +6,9 @@ import numpy as np
 
 from .._kernels import Kind, Linearisation
 from ..derivatives.first_order import Differentiator
-from ..problem.inputs import Array, Mask
+from ..problem import Array, Mask
 from ..problem.tolerances import ROUNDINGS
-from ..run.iterate import Iterate
+from ..run import Iterate
 from .fsqp.correction import CHEAP
 from .restoration.search import WELL_WITHIN, Restoration
 

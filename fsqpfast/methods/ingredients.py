@@ -5,11 +5,8 @@ from functools import partial
 from ..derivatives.first_order import Differentiator
 from ..derivatives.nearby import response
 from ..derivatives.quasi_newton import HessianModel
-from ..problem.inputs import Array
-from ..run.clock import Clock
-from ..run.iterate import Iterate
-from ..run.monitor import Monitor
-from ..run.reporting import Reporter
+from ..problem import Array
+from ..run import Clock, Iterate, Monitor, Reporter
 from .globalisation.recovery import Recovery
 from .globalisation.termination import Termination
 from .restoration.search import Restoration

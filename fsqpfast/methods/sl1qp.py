@@ -5,8 +5,7 @@ from typing import Protocol
 import numpy as np
 
 from ..problem.tolerances import NULL_STEP
-from ..run.iterate import Iterate
-from ..run.status import Ending
+from ..run import Ending, Iterate
 from ..subproblems.pool import SubproblemPool
 from ..subproblems.quadratic import Curvature, Solution
 from .globalisation.trust_region import ACCEPT, GOOD, POOR, Step, Trial, TrustRegion
@@ -77,7 +76,7 @@ class Steering:
         """The LP: min m(p) in the region."""
         problem, region, rows = self.problem, self.region, self.iterate.point.rows
         metric = Curvature(problem.diagonal, LP_CURVATURE / (region.radius * rows.units**2))
-        self.lp.linearise(metric, rows, 1 / rows.units)
+        self.lp.load(metric, rows, 1 / rows.units)
         self.lp.pose(np.zeros(problem.n), *bounds, region.prices(1.0))
         solution = self.lp.interior(0.0, np.zeros(problem.size, np.int8), LP_ACCURACY)
         return region.violation(solution.step if solution.solved else None)

@@ -12,14 +12,10 @@ from ..derivatives.first_order import Differentiator
 from ..derivatives.quasi_newton import HessianModel
 from ..derivatives.row_hessians import RowHessians, RowSplitter, no_curvature
 from ..derivatives.second_order import NewtonHessian
+from ..problem import Point, Problem
 from ..problem.matrices import as_csr
-from ..problem.problem import Point, Problem
 from ..problem.reading import read_problem
-from ..run.clock import Clock
-from ..run.iterate import Iterate
-from ..run.options import Options
-from ..run.reporting import Reporter
-from ..run.status import Ending
+from ..run import Clock, Ending, Iterate, Options, Reporter
 from ..subproblems.pool import SubproblemPool
 from ..subproblems.quadratic import Curvature, Solution
 from . import sl1qp

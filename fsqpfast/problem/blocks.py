@@ -10,7 +10,7 @@ from scipy.optimize import HessianUpdateStrategy, LinearConstraint, NonlinearCon
 from scipy.sparse.linalg import LinearOperator
 
 from .._kernels import Pattern
-from .functions import EPS, UserFunction, read_scalar, read_value_and_gradient
+from .functions import UserFunction, read_scalar, read_value_and_gradient
 from .inputs import Array, limit_pair, real_array, require_finite, require_indexable, vector
 from .matrices import (
     Assembler,
@@ -22,6 +22,7 @@ from .matrices import (
     widened,
     wider_pattern,
 )
+from .tolerances import EPS
 
 SCHEMES = ("2-point", "3-point", "cs")
 MEMO_BYTES = 2**18  # of a function's remembered values, which so stay in the processor's cache

@@ -13,8 +13,6 @@ from .inputs import Array, real_array, vector
 
 Mapper = Callable[[Callable[[Array], Any], list[Array]], Iterable[Any]]
 
-EPS, SINGLE = float(np.finfo(float).eps), float(np.finfo(np.float32).eps)
-TINY = 1e-300  # keeps a divisor from zero
 PICKLING_ERRORS = (pickle.PicklingError, AttributeError, TypeError)
 
 

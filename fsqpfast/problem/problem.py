@@ -8,9 +8,10 @@ import numpy as np
 
 from .._kernels import Kind, Limits, Linearisation, Pattern
 from .blocks import LinearRows, NonlinearRows, Objective, Rows, Smooth
-from .functions import EPS, UserFunction
+from .functions import UserFunction
 from .inputs import Array, Mask
 from .matrices import diagonal_pattern, empty_pattern, stack_patterns
+from .tolerances import EPS
 
 NO_ROWS = np.zeros(0, np.intc)
 

@@ -9,12 +9,11 @@ from .semi_infinite import SemiInfiniteConstraint, read_semi_infinite
 
 
 def read_blocks(constraints: Any, x: Array) -> list[Rows]:
-    listed = constraint_list(constraints)
     return [
         (read_semi_infinite if isinstance(rows, SemiInfiniteConstraint) else read_constraint)(
             rows, f"constraints[{k}]", x
         )
-        for k, rows in enumerate(listed)
+        for k, rows in enumerate(constraint_list(constraints))
     ]
 
 

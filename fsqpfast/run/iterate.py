@@ -6,8 +6,7 @@ from math import inf, isfinite
 import numpy as np
 
 from .._kernels import KktMeter
-from ..problem.inputs import Array
-from ..problem.problem import Point, Problem
+from ..problem import Array, Point, Problem
 from ..problem.tolerances import ROUNDINGS, TINY
 from .options import Options
 

@@ -7,8 +7,7 @@ from typing import NamedTuple
 from scipy.optimize import OptimizeResult
 
 from .._kernels import Kind
-from ..problem.inputs import Array
-from ..problem.problem import Point
+from ..problem import Array, Point
 from .clock import Clock
 from .iterate import Iterate
 from .reporting import Reporter

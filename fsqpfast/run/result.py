@@ -1,14 +1,11 @@
 """A run's outcome as SciPy's `OptimizeResult`."""
 
-from typing import Any
-
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from ..problem import Array, Problem
 from ..problem.blocks import Rows
-from ..problem.functions import EPS
-from ..problem.inputs import Array
-from ..problem.problem import Problem
+from ..problem.tolerances import EPS
 from .monitor import Monitor
 from .printing import Result
 from .status import MESSAGES, Ending, Status
@@ -57,9 +54,7 @@ def _message(problem: Problem, values: Array, status: Status, detail: str) -> st
     return " ".join(filter(None, parts))
 
 
-def build_result(
-    monitor: Monitor, ending: Ending, has_bounds: bool, **fields: Any
-) -> OptimizeResult:
+def build_result(monitor: Monitor, ending: Ending, has_bounds: bool) -> OptimizeResult:
     problem, iterate, (values, f) = monitor.problem, monitor.iterate, monitor.incumbent
     n, visible, objective = problem.n, problem.visible, problem.reported
     blocks = [block for block in problem.blocks if block is not objective]
@@ -95,7 +90,6 @@ def build_result(
         constr=[values[block.span].copy() for block in blocks]
         + [values[:visible].copy()] * has_bounds,
         relaxed=bool(problem.allowance.any()),
-        **fields,
     )
     if monitor.reporter.history is not None:
         result.history = monitor.reporter.history

@@ -2,8 +2,7 @@
 
 from math import inf
 
-from ..problem.inputs import Array
-from ..problem.problem import Point
+from ..problem import Array, Point
 from ..problem.tolerances import ROUNDINGS
 from .iterate import Iterate
 

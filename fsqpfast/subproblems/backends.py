@@ -45,13 +45,5 @@ def make_kernel(
     chooser = None
     if not dense and linear_solver != "ldl":
         chooser = cholmod_chooser(hessian, border, rank, forced=linear_solver == "cholmod")
-    return QuadraticKernel(
-        hessian.start,
-        hessian.column,
-        border.start,
-        border.column,
-        rank,
-        factored,
-        "dense" if dense else "ldl",
-        chooser,
-    )
+    patterns = hessian.start, hessian.column, border.start, border.column
+    return QuadraticKernel(*patterns, rank, factored, "dense" if dense else "ldl", chooser)

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from .._kernels import Pattern
-from ..problem.inputs import Array, Indices
+from ..problem import Array, Indices
 from ..problem.matrices import as_csr, entry_rows, pattern_of
 
 INSTALL = (

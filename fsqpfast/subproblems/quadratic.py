@@ -3,18 +3,20 @@
 from collections import Counter
 from dataclasses import dataclass, field
 from time import perf_counter
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._kernels import Linearisation, Outcome, Pattern, QuadraticKernel
-from ..problem.inputs import Array
-from ..run.status import Status, Stop
+from ..problem import Array
+from ..run import Status, Stop
 from .backends import make_kernel
 
 Sides = NDArray[np.int8]
 
 ROUNDS = 16  # of active-set changes, which are given up earlier unless they die out
+RUIZ_PASSES = 2  # after the rows are normalised, more change little
 LEAST_ITERATIONS = 7  # before a truncation, as Boggs, Kearsley and Tolle advise
 REACH = 1e7  # units, beyond which a feasible step is as good as none
 ACCURATE, FAIR = 1e-8, 1e-5  # a truncated solve's aim, and what serves if the iterations run out
@@ -52,6 +54,18 @@ class Curvature:
         if self.low_rank is not None and self.signs is not None:
             value += self.signs @ (self.low_rank @ d) ** 2
         return float(value)
+
+
+class OtherRows(NamedTuple):
+    """In place of a point's own. `noise` is each stacked row's rounding error."""
+
+    pattern: Pattern
+    entries: Array
+    units: Array
+    noise: Array | None = None
+
+
+QpRows = Linearisation | OtherRows
 
 
 @dataclass(slots=True)
@@ -115,16 +129,10 @@ class Subproblem:
             self.kernel.deadline = self.shared.deadline
 
     def load(
-        self,
-        curvature: Curvature,
-        jacobian: tuple[Pattern, Array],
-        units: Array,
-        gradient: Array,
-        noise: Array | None = None,
-        rescale: bool = True,
+        self, curvature: Curvature, rows: QpRows, gradient: Array, rescale: bool = True
     ) -> None:
-        """`units` and `gradient` only steer the scaling; `noise` is each row's rounding error."""
-        layout = (curvature.pattern, jacobian[0], curvature.factored, curvature.rank)
+        """The gradient and the rows' units only steer the scaling."""
+        layout = (curvature.pattern, rows.pattern, curvature.factored, curvature.rank)
         if layout != self.layout:
             if self.layout:
                 self.collect_counts()
@@ -133,17 +141,9 @@ class Subproblem:
             self.kernel = make_kernel(*layout[:2], self.shared.linear_solver, layout[3], layout[2])
             self.kernel.deadline, self.layout = self.shared.deadline, layout
             rescale = True
-        self.noise = noise
-        passes, low_rank = 2 if rescale else -1, (curvature.low_rank, curvature.signs)
-        self.kernel.set_matrices(curvature.entries, jacobian[1], units, gradient, passes, *low_rank)
-
-    def linearise(
-        self, curvature: Curvature, rows: Linearisation, gradient: Array, rescale: bool = True
-    ) -> None:
-        """Load the rows of a point."""
-        self.load(
-            curvature, (rows.pattern, rows.entries), rows.units, gradient, rows.noise, rescale
-        )
+        self.noise, scaling = rows.noise, (rows.units, gradient, RUIZ_PASSES if rescale else -1)
+        low_rank = curvature.low_rank, curvature.signs
+        self.kernel.set_matrices(curvature.entries, rows.entries, *scaling, *low_rank)
 
     def pose(self, q: Array, down: Array, up: Array, price: Array | None = None) -> None:
         self.kernel.set_vectors(q, down, up, self.noise, price)

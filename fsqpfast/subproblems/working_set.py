@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels import Outcome, Pattern
-from ..problem.inputs import Array, Indices
+from .._kernels import Outcome
+from ..problem import Array, Indices
 from ..problem.matrices import full_pattern
-from .quadratic import ROUNDS, Curvature, Shared, Sides, Solution, Subproblem
+from .quadratic import ROUNDS, Curvature, OtherRows, QpRows, Shared, Sides, Solution, Subproblem
 
 MOST_ROUNDS = 60  # of rows joining; a working set that still grows has failed
 # Screening pays if the rows are this many, and this many a variable, and a dense kernel is cheap.
@@ -51,16 +51,9 @@ class WorkingSetSubproblem(Subproblem):
         self.inner.set_deadline()
 
     def load(
-        self,
-        curvature: Curvature,
-        jacobian: tuple[Pattern, Array],
-        units: Array,
-        gradient: Array,
-        noise: Array | None = None,
-        rescale: bool = True,
+        self, curvature: Curvature, rows: QpRows, gradient: Array, rescale: bool = True
     ) -> None:
-        self._model, self._jacobian, self._noise = (curvature, units, gradient), jacobian, noise
-        self._n = units.size
+        self._model, self._rows, self._n = (curvature, gradient), rows, gradient.size
         self._shift: Array | None = None
         self._members: Indices | None = None
 
@@ -85,10 +78,10 @@ class WorkingSetSubproblem(Subproblem):
                 capacity = 2 * max(members.size, 2 * n)
                 self._pattern = full_pattern(capacity, n)
             self._capacity, rows = capacity, np.zeros((capacity, n))
-            self._jacobian[0].copy_rows(self._jacobian[1], members.astype(np.intc), rows)
-            noise = None if self._noise is None else self._pick(self._noise, 0)
-            curvature, units, gradient = self._model
-            self.inner.load(curvature, (self._pattern, rows.ravel()), units, gradient, noise)
+            self._rows.pattern.copy_rows(self._rows.entries, members.astype(np.intc), rows)
+            noise = None if self._rows.noise is None else self._pick(self._rows.noise, 0)
+            chosen = OtherRows(self._pattern, rows.ravel(), self._rows.units, noise)
+            self.inner.load(self._model[0], chosen, self._model[1])
         if self._shift is not None:
             self.inner.shift(self._shift)
         prices = None if price is None else self._pick(price, np.inf)
@@ -109,8 +102,8 @@ class WorkingSetSubproblem(Subproblem):
         """Violated rows; where elastic members stay violated, only those that are worse."""
         n, down, up = self._n, *self._posed[1:3]
         excess = np.maximum(step[n:] - up[n:], down[n:] - step[n:])
-        if self._noise is not None:
-            excess -= self._noise[n:]
+        if self._rows.noise is not None:
+            excess -= self._rows.noise[n:]
         floor = 2 * float(excess[self._members].max(initial=0))
         return highest_peaks(excess, 2 * n + 10, floor)
 
@@ -127,7 +120,7 @@ class WorkingSetSubproblem(Subproblem):
             self._admit(members)
             part = method(self.inner, self._pick(y, 0), self._pick(sides, 0), *settings)
             d, held = part.step[: self._n], slice(self._index.size)
-            step = np.concatenate([d, self._jacobian[0].times(self._jacobian[1], d)])
+            step = np.concatenate([d, self._rows.pattern.times(self._rows.entries, d)])
             y, sides = np.zeros(y.size), np.zeros_like(sides)
             y[self._index], sides[self._index] = part.multipliers[held], part.sides[held]
             useful = part.outcome in (Outcome.SOLVED, Outcome.TRUNCATED)

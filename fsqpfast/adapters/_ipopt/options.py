@@ -13,7 +13,7 @@ import numpy as np
 from scipy.optimize import OptimizeWarning
 
 from ...methods import method_name
-from ...problem.inputs import Array
+from ...problem import Array
 from ...run.options import CHOICES, NAMES, Options, read_options
 from .names import ALIASES, IGNORED, MAPPED, REFUSED
 from .text import decoded, typed, words_of

@@ -12,11 +12,8 @@ from scipy.optimize import OptimizeResult
 from ...api.checking import check_derivatives
 from ...api.solver import Solver
 from ...methods.ingredients import Ingredients
-from ...problem.inputs import Array, Mask
-from ...problem.problem import Problem
-from ...run.clock import Clock
-from ...run.reporting import Reporter
-from ...run.status import Ending, Status, Stop
+from ...problem import Array, Mask, Problem
+from ...run import Clock, Ending, Reporter, Status, Stop
 from .._models.nlp import Nlp
 from .._models.starts import NEAR, inside, uneven
 from .options import Settings

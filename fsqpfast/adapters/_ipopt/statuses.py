@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 from scipy.optimize import OptimizeResult
 
-from ...problem.inputs import Array
-from ...run.status import Status
+from ...problem import Array
+from ...run import Status
 
 
 class ReturnStatus(NamedTuple):

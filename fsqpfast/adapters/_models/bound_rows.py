@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ...problem.inputs import Array
+from ...problem import Array
 
 
 class BoundRows:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ...problem.inputs import Array, Indices
+from ...problem import Array, Indices
 from ...problem.matrices import SMALL
 
 

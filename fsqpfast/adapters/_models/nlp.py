@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, OptimizeResult
 
-from ...problem.inputs import Array, Indices
+from ...problem import Array, Indices
 from .bound_rows import BoundRows
 
 Limits = tuple[Array, Array]

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.optimize import Bounds
 
-from ...problem.inputs import Array
+from ...problem import Array
 
 NEAR = 0.01  # how far a start keeps from a bound, in units of the bound's size
 GOLDEN = (5**0.5 - 1) / 2

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ...problem.inputs import Array
+from ...problem import Array
 from ...problem.matrices import SMALL
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from ...api.extras import require
-from ...problem.inputs import Array
+from ...problem import Array
 from ...problem.matrices import SMALL
 from .._models.nlp import other_rows
 from ._buffers import Buffered, BufferedMatrix, BufferedScalar, buffered_matrix

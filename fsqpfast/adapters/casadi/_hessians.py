@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from ...derivatives.coloured import star_groups
-from ...problem.inputs import Array
+from ...problem import Array
 from ...problem.matrices import as_csr, pattern_of
 from .._models.fixed_pattern import most_hessian_entries
 from ._buffers import Buffered, buffered_matrix

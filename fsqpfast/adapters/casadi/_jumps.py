@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...problem.inputs import Mask
+from ...problem import Mask
 
 JUMPS = (
     "LT", "LE", "EQ", "NE", "NOT", "AND", "OR", "FLOOR", "CEIL", "FMOD", "REMAINDER", "SIGN",

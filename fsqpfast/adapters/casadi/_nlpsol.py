@@ -9,8 +9,8 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from ...api.extras import require
-from ...problem.inputs import Array
-from ...run.status import Status
+from ...problem import Array
+from ...run import Status
 from .._ipopt.options import Settings
 from .._ipopt.solving import HostedSolver, UndefinedStart
 from ._buffers import Buffered

@@ -13,10 +13,10 @@ from ...api.sensitivity import Sensitivity
 from ...api.sensitivity.differenced_model import DifferencedModel
 from ...api.sensitivity.model import Change, Expansion, MixedDerivative, Model
 from ...api.sensitivity.solved_result import solved_point, stacked_multipliers
+from ...problem import Problem
 from ...problem.inputs import Array, limit_pair, real_array
-from ...problem.problem import Problem
 from ...problem.reading import read_problem
-from ...run.options import Options
+from ...run import Options
 from ._functions import Buffered, Functions
 
 

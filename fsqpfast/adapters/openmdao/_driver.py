@@ -8,7 +8,7 @@ from scipy.optimize import OptimizeResult
 from ...api.extras import require
 from ...derivatives.hessians import MOST_BFGS
 from ...methods import METHODS
-from ...run.status import Status
+from ...run import Status
 from .._ipopt.options import Settings, ignored, read_settings
 from .._ipopt.solving import HostedSolver
 

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.optimize import OptimizeWarning
 
 from ...problem.inputs import Array, require_finite, vector
-from ...run.status import Stop
+from ...run import Stop
 from .binding_set import Solution, polish
 from .model import Change, Model
 from .regularity import irregularity

@@ -9,11 +9,11 @@ from scipy import sparse
 from ...derivatives.coloured import star_groups
 from ...derivatives.first_order import WORTH_DETECTING, Differentiator, is_finite
 from ...derivatives.interior import TOUCHING
-from ...problem.functions import EPS, SINGLE, TINY
+from ...problem import Point, Problem
 from ...problem.inputs import Array, start_point
 from ...problem.matrices import as_csr, full_pattern
-from ...problem.problem import Point, Problem
 from ...problem.reading import read_problem
+from ...problem.tolerances import EPS, SINGLE, TINY
 from ...run.options import read_options
 from .model import Change, Expansion, MixedDerivative, Model, gradient_terms
 from .rays import Rays

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from ...problem.inputs import Array, Mask
+from ...problem import Array, Mask
 from ...problem.matrices import canonical, entry_rows
 from ...subproblems.backends import make_kernel
 from .model import Expansion

@@ -10,11 +10,10 @@ import numpy as np
 from ..._kernels import Linearisation
 from ...derivatives.first_order import Differentiator, is_finite
 from ...derivatives.second_order import NewtonHessian
-from ...problem.functions import EPS
-from ...problem.inputs import Array, Mask
+from ...problem import Array, Mask, Point, Problem
 from ...problem.matrices import as_csr, entry_rows
-from ...problem.problem import Point, Problem
-from ...run.options import Options
+from ...problem.tolerances import EPS
+from ...run import Options
 from ...subproblems.pool import SubproblemPool
 from ...subproblems.quadratic import Shared
 

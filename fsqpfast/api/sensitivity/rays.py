@@ -11,8 +11,7 @@ import numpy as np
 
 from ...derivatives.first_order import Differentiator
 from ...derivatives.interior import probe_reaches
-from ...problem.inputs import Array
-from ...problem.problem import Point, Problem
+from ...problem import Array, Point, Problem
 from .model import Change
 
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ import numpy as np
 from ..._native.graph.nl_records import TRUNCATED, Expressions, Malformed, Records
 from ...adapters._ipopt.text import decoded
 from ...adapters._models.nlp import Limits
-from ...problem.inputs import Array, Indices
+from ...problem import Array, Indices
 from .header import Header, open_records
 
 #: The suffixes in which Ipopt takes starting duals for the bounds.

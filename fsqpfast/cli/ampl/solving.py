@@ -6,7 +6,7 @@ from scipy.optimize import OptimizeResult
 from ...adapters._ipopt.options import Settings
 from ...adapters._ipopt.solving import UndefinedStart
 from ...adapters._ipopt.statuses import unsolved
-from ...run.status import Status
+from ...run import Status
 from ..interruption import CommandSolver
 from .problem import model_problem
 from .reader import Model

@@ -7,8 +7,7 @@ from math import inf
 import numpy as np
 
 from ..._kernels import Pairs
-from ...problem.inputs import Array
-from ...problem.problem import Point, Problem
+from ...problem import Array, Point, Problem
 from ...subproblems.quadratic import Subproblem
 from .method import BarrierMethod, Progress
 from .objectives import BarrierObjective, Distance, RowCurvature

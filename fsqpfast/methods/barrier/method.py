@@ -7,8 +7,7 @@ from math import inf
 import numpy as np
 
 from ..._kernels import Pairs, PathSystem
-from ...problem.inputs import Array
-from ...problem.problem import Point, Problem
+from ...problem import Array, Point, Problem
 from ...subproblems.quadratic import Curvature, Subproblem
 from .inertia import InertiaCorrection
 from .objectives import BarrierObjective
@@ -80,7 +79,7 @@ class BarrierMethod:
         rows, self._loaded = point.rows, point
         size = self.parameter.scale / rows.units if self.proximal else point.gradient
         rescale, self._loads = self._loads % RESCALE_EVERY == 0, self._loads + 1
-        self.qp.linearise(curvature, rows, size, rescale)
+        self.qp.load(curvature, rows, size, rescale)
 
     def restate(self, pairs: Pairs, scale: float) -> None:
         """Go on from the same point with other limits, weights or scale."""

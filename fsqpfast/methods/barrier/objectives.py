@@ -10,8 +10,7 @@ from ..._kernels import Kind
 from ...derivatives.first_order import Differentiator, is_finite
 from ...derivatives.quasi_newton import HessianModel
 from ...derivatives.second_order import NewtonHessian
-from ...problem.inputs import Array
-from ...problem.problem import Point
+from ...problem import Array, Point
 from ...subproblems.quadratic import Curvature
 
 FLAT_STEPS = 6  # taken without the rows' curvature, before it is worth its finite differences

@@ -4,8 +4,7 @@ from dataclasses import dataclass
 from math import inf, isfinite
 
 from ..._kernels import PathSystem, first_non_finite
-from ...problem.inputs import Array
-from ...problem.problem import Point, Problem
+from ...problem import Array, Point, Problem
 from ...problem.tolerances import LOST_STEP, ROUNDINGS
 from .objectives import BarrierObjective
 from .parameter import BarrierParameter

@@ -3,8 +3,7 @@
 import numpy as np
 
 from ..._kernels import Pairs
-from ...problem.inputs import Array
-from ...problem.problem import Point, Problem
+from ...problem import Array, Point, Problem
 
 PUSH = 1e-2  # the share of a limit's size, or of a range, by which a cold start moves inside
 FLATTEST, STEEPEST = 1e-3, 100.0  # rows and objectives between these slopes are left unscaled

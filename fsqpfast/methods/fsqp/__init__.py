@@ -1,6 +1,6 @@
 """Feasible SQP (Lawrence and Tits): every iterate satisfies the inequalities."""
 
-from ...run.status import Ending
+from ...run import Ending
 from ..ingredients import Ingredients
 from . import hybrid, paper
 

@@ -6,8 +6,7 @@ from math import inf
 import numpy as np
 
 from ..._kernels import Arc, Outcome
-from ...problem.inputs import Array
-from ...problem.problem import Point, Problem
+from ...problem import Array, Point, Problem
 from ...problem.tolerances import SHORT_STEP
 from ...subproblems.quadratic import Sides, Solution, Subproblem
 from ...subproblems.working_set import WorkingSetSubproblem

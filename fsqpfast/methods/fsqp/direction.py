@@ -3,9 +3,8 @@
 import numpy as np
 
 from ..._kernels import Kind
-from ...problem.inputs import Array
-from ...problem.problem import Point
-from ...run.iterate import Iterate
+from ...problem import Array, Point
+from ...run import Iterate
 from ...subproblems.quadratic import Solution
 from ..globalisation.recovery import CUT
 from ..shared.multipliers import LeastSquaresMultipliers

@@ -7,10 +7,9 @@ import numpy as np
 
 from ..._kernels import Kind
 from ...derivatives.quasi_newton import first_diagonal
-from ...problem.inputs import Array
-from ...problem.problem import Problem
+from ...problem import Array, Problem
 from ...problem.tolerances import NEAR, ROUNDINGS
-from ...run.iterate import Iterate
+from ...run import Iterate
 from ...run.monitor import Incumbent
 from ...run.status import NON_SMOOTH, Ending, Status
 from ...subproblems.quadratic import Curvature
@@ -82,7 +81,7 @@ def _multipliers_of_good_start(
     if not sides.any():
         return None
     pattern = model.hessian.at(point, 0 * norms).pattern  # so that the QP's analysis serves
-    qp.linearise(Curvature(pattern, np.zeros(pattern.entries)), point.rows, point.gradient)
+    qp.load(Curvature(pattern, np.zeros(pattern.entries)), point.rows, point.gradient)
     qp.shift(first_diagonal(point))
     y = balancing(qp, point.gradient, sides)
     y[(y * sides < 0) & (problem.lower < problem.upper)] = 0

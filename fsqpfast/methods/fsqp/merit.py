@@ -4,10 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...problem.inputs import Array
-from ...problem.problem import Point
+from ...problem import Array, Point
 from ...problem.tolerances import ROUNDINGS, TINY
-from ...run.iterate import Iterate
+from ...run import Iterate
 from ...subproblems.quadratic import Solution
 from ..globalisation.weights import lagging
 

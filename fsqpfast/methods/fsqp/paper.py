@@ -6,12 +6,10 @@ from math import isfinite
 import numpy as np
 
 from ..._kernels import Kind
+from ...problem import Array, Point, Problem
 from ...problem.blocks import NonlinearRows
-from ...problem.inputs import Array
-from ...problem.problem import Point, Problem
 from ...problem.tolerances import NULL_STEP, TINY
-from ...run.iterate import Iterate
-from ...run.status import Ending
+from ...run import Ending, Iterate
 from ...subproblems.quadratic import Solution, Subproblem
 from ..ingredients import Ingredients
 from ..shared.newton_qp import NEWTON_PARTS, StepBounds

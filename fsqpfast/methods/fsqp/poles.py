@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from ...problem.inputs import Array
-from ...problem.problem import Point, Problem
+from ...problem import Array, Point, Problem
 
 TO_BOUNDARY = 0.9  # the share of the way to such a bound that a step may go
 STEEPER = 5  # times the last gradient, from which a pole is suspected

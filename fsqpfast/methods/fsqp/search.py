@@ -3,9 +3,9 @@
 from math import isfinite
 
 from ..._kernels import Arc
-from ...problem.problem import Point
+from ...problem import Point
 from ...problem.tolerances import NULL_STEP, TINY
-from ...run.iterate import Iterate
+from ...run import Iterate
 from ...subproblems.quadratic import Solution
 from ..shared.start import Differentiate
 from .correction import Corrector

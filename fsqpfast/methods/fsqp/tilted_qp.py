@@ -6,10 +6,10 @@ import numpy as np
 from scipy import sparse
 
 from ..._kernels import Kind, Pattern
-from ...problem.inputs import Array
+from ...problem import Array
 from ...problem.matrices import as_csr, full_pattern, pattern_of
-from ...run.iterate import Iterate
-from ...subproblems.quadratic import Curvature, Solution, Subproblem
+from ...run import Iterate
+from ...subproblems.quadratic import Curvature, OtherRows, Solution, Subproblem
 
 FLAT = 1e-6  # gamma's own curvature, over the objective's scale; it keeps the QP strictly convex
 FRITZ_JOHN = 1e-8  # the objective's multiplier, below which the others cannot be divided by it
@@ -76,8 +76,8 @@ class TiltedQp:
         q = np.append(np.zeros(n) if linear is None else linear, 1.0)
         noise = point.rows.noise
         noise = np.concatenate([noise[:n], [0], noise[self.origin], [0]])
-        units = np.append(point.rows.units, scale)
-        self.qp.load(self._with_gamma(curvature, self.flat), self._rows(eta), units, q, noise)
+        rows = OtherRows(*self._rows(eta), np.append(point.rows.units, scale), noise)
+        self.qp.load(self._with_gamma(curvature, self.flat), rows, q)
         down, up = bounds[0][self.origin], bounds[1][self.origin]
         down[self.doubled - n], up[self.problem.size - n :] = -np.inf, np.inf
         down = np.concatenate([bounds[0][:n], [-np.inf], down, [-np.inf]])

@@ -2,9 +2,9 @@
 
 from math import inf
 
-from ...problem.inputs import Array
+from ...problem import Array
 from ...problem.tolerances import FAR
-from ...run.status import Ending, Status
+from ...run import Ending, Status
 from ..ingredients import Ingredients
 from .direction import Directions
 from .search import Search

@@ -7,8 +7,7 @@ import numpy as np
 from ..._kernels import Kind
 from ...derivatives.first_order import Differentiator
 from ...problem.tolerances import LOST_STEP, NEAR
-from ...run.monitor import Monitor
-from ...run.status import Ending, Status
+from ...run import Ending, Monitor, Status
 from ..restoration.search import WELL_WITHIN, Restoration
 from ..shared.multipliers import LeastSquaresMultipliers
 from ..shared.sequence import IterateSequence

@@ -4,8 +4,7 @@ from math import inf
 
 from ...derivatives.first_order import Differentiator
 from ...derivatives.nearby import has_kink
-from ...run.clock import Clock
-from ...run.monitor import Monitor
+from ...run import Clock, Monitor
 from ...run.stagnation import IDLE
 from ...run.status import NON_SMOOTH, Ending, Status
 from ..shared.sequence import IterateSequence

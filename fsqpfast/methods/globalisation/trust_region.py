@@ -6,9 +6,9 @@ from math import inf, isfinite
 import numpy as np
 
 from ..._kernels import Kind
-from ...problem.inputs import Array
+from ...problem import Array
 from ...problem.tolerances import ROUNDINGS, ROW_ROUNDINGS, TINY
-from ...run.iterate import Iterate
+from ...run import Iterate
 from ...subproblems.quadratic import Solution
 from .weights import lagging
 

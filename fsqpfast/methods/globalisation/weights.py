@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...problem.inputs import Array
+from ...problem import Array
 
 MOST_BELOW, MOST_ABOVE = 4, 100  # times its present norm, by which a row's scale may lag
 

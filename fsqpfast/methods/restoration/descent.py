@@ -7,8 +7,7 @@ import numpy as np
 
 from ..._kernels import Kind
 from ...derivatives.first_order import Differentiator
-from ...problem.inputs import Array
-from ...problem.problem import Point
+from ...problem import Array, Point
 from ..barrier.follower import Follower, Workspace, elastic_method
 from ..barrier.method import BarrierMethod, Progress
 from ..barrier.objectives import Distance
@@ -40,12 +39,8 @@ class Descent:
         enough: float,
         linear_equalities: bool,
     ) -> None:
-        self.derivatives, self.space, self.project, self.report = (
-            derivatives,
-            space,
-            project,
-            report,
-        )
+        self.derivatives, self.space = derivatives, space
+        self.project, self.report = project, report
         self.problem, self.enough, self.linear_equalities = space.problem, enough, linear_equalities
         self.feasible, self.feas_tol = derivatives.feasible, derivatives.options.feas_tol
         self.wanted = Kind.CURVED if enough == inf else Kind.EQUATION

@@ -3,9 +3,8 @@
 import numpy as np
 
 from ..._kernels import Kind, Linearisation
-from ...problem.inputs import Array
-from ...problem.problem import Problem
-from ...run.clock import Clock
+from ...problem import Array, Problem
+from ...run import Clock
 from ...subproblems.quadratic import Curvature, Subproblem
 
 ROUNDS = 6  # a long step leaves rounding errors for a short one to remove
@@ -23,7 +22,7 @@ def project(
         if not (before := limits.excess(values, None, Kind.LINEAR)):
             return values
         rows = Linearisation(limits, *problem.linear, values)
-        qp.linearise(Curvature(problem.diagonal, rows.units**-2.0), rows, np.zeros(n))
+        qp.load(Curvature(problem.diagonal, rows.units**-2.0), rows, np.zeros(n))
         down = np.where(linear, problem.lower - values, -np.inf)
         up = np.where(linear, problem.upper - values, np.inf)
         qp.pose(np.zeros(n), down, up)

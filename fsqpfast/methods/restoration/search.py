@@ -7,10 +7,8 @@ import numpy as np
 from ..._kernels import Kind
 from ...derivatives.first_order import Differentiator
 from ...derivatives.quasi_newton import HessianModel
-from ...problem.inputs import Array
-from ...run.clock import Clock
-from ...run.monitor import Monitor
-from ...run.status import Ending, Status
+from ...problem import Array
+from ...run import Clock, Ending, Monitor, Status
 from ..barrier.follower import Workspace
 from ..barrier.objectives import RowCurvature
 from .descent import ATTEMPT_STEPS, Descent

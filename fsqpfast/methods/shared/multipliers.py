@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...problem.inputs import Array
-from ...run.iterate import Iterate
+from ...problem import Array
+from ...run import Iterate
 from ...subproblems.pool import SubproblemPool
 from ...subproblems.quadratic import Curvature, Sides, Subproblem
 
@@ -22,7 +22,7 @@ class LeastSquaresMultipliers:
     def _projection(self) -> Subproblem:
         point, qp = self.iterate.point, self.subproblems.of("multipliers")
         metric = Curvature(self.problem.diagonal, self.iterate.scale / point.rows.units**2)
-        qp.linearise(metric, point.rows, point.gradient)
+        qp.load(metric, point.rows, point.gradient)
         return qp
 
     def of(self, sides: Sides) -> Array:

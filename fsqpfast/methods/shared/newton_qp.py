@@ -4,11 +4,9 @@ import numpy as np
 
 from ..._kernels import Outcome, PoleGuard
 from ...derivatives.quasi_newton import HessianModel
-from ...problem.inputs import Array
-from ...problem.problem import Point
+from ...problem import Array, Point
 from ...problem.tolerances import FAR, LOST_STEP, SHORT_STEP
-from ...run.clock import Clock
-from ...run.iterate import Iterate
+from ...run import Clock, Iterate
 from ...subproblems.quadratic import Curvature, Sides, Solution, Subproblem
 from .convexification import FULL_SHARE, Convexifier
 
@@ -33,7 +31,7 @@ class QuadraticModel:
         self.clock.enter("hessian")
         curvature = self.hessian.at(point, multipliers)
         self.clock.enter("direction")
-        self.qp.linearise(curvature, point.rows, point.gradient)
+        self.qp.load(curvature, point.rows, point.gradient)
         return curvature
 
 

@@ -6,11 +6,8 @@ import numpy as np
 
 from ...derivatives.first_order import Differentiator, is_finite
 from ...derivatives.quasi_newton import HessianModel
-from ...problem.inputs import Array
-from ...problem.problem import Point
-from ...run.clock import Clock
-from ...run.monitor import Monitor
-from ...run.status import Ending, Status
+from ...problem import Array, Point
+from ...run import Clock, Ending, Monitor, Status
 from .start import first_point
 
 

@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from ...derivatives.first_order import Differentiator
+from ...problem import Point
 from ...problem.inputs import Array, require_finite
 from ...problem.matrices import entry_rows
-from ...problem.problem import Point
 
 Differentiate = Callable[[Array, float], Point | None]
 

@@ -1,6 +1,6 @@
 """Truncated SQP (Boggs, Kearsley and Tolle, SIAM J. Optim. 9, 1999)."""
 
-from ...run.status import Ending
+from ...run import Ending
 from ..ingredients import Ingredients
 from .merit import Merit
 from .steps import TruncatedSteps

@@ -5,11 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...problem.inputs import Array
+from ...problem import Array, Point
 from ...problem.matrices import empty_pattern
-from ...problem.problem import Point
 from ...problem.tolerances import ROUNDINGS
-from ...run.iterate import Iterate
+from ...run import Iterate
 from ...subproblems.quadratic import Curvature, Sides, Subproblem
 from ..globalisation.weights import lagging
 
@@ -45,12 +44,8 @@ class Merit:
     """
 
     def __init__(self, iterate: Iterate, qp: Subproblem) -> None:
-        self.iterate, self.problem, self.n, self.qp = (
-            iterate,
-            iterate.problem,
-            iterate.problem.n,
-            qp,
-        )
+        self.iterate, self.problem, self.qp = iterate, iterate.problem, qp
+        self.n = self.problem.n
         self.no_hessian = Curvature(empty_pattern(self.n, self.n), np.zeros(0))
         self.restart()
 
@@ -75,7 +70,7 @@ class Merit:
             closeness += rows.norms / (problem.upper - self.slacks)
             diagonal = -(self.norms**2) * (1 / closeness + REGULARISATION)
         diagonal[:n] = (1 + closeness[:n]) / rows.units**2
-        self.qp.load(self.no_hessian, (rows.pattern, rows.entries), rows.units, 1 / rows.units)
+        self.qp.load(self.no_hessian, rows, 1 / rows.units)
         self.qp.kernel.factor_with(diagonal)
         rhs = np.append(-point.gradient, np.zeros(problem.size - n))
         self.estimate = self.qp.kernel.solve_factored(rhs)  # l

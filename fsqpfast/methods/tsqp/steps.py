@@ -5,10 +5,9 @@ from math import isfinite, sqrt
 import numpy as np
 
 from ..._kernels import Kind, Outcome
-from ...problem.inputs import Array
-from ...problem.problem import Point
+from ...problem import Array, Point
 from ...problem.tolerances import NULL_STEP, ROW_ROUNDINGS, SHORT_STEP
-from ...run.iterate import Iterate
+from ...run import Iterate
 from ...subproblems.quadratic import Curvature, Solution
 from ..globalisation.trust_region import LEAST_RADIUS, SHRINK
 from ..shared.newton_qp import NewtonQp, QuadraticModel

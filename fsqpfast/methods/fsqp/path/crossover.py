@@ -3,9 +3,8 @@
 import numpy as np
 
 from ...._kernels import Arc
-from ....problem.inputs import Array
-from ....problem.problem import Point
-from ....run.iterate import Iterate
+from ....problem import Array, Point
+from ....run import Iterate
 from ....subproblems.quadratic import Sides
 from ...barrier.follower import Follower
 from ...barrier.objectives import GuardedObjective

@@ -1,8 +1,7 @@
 """The path phase: one interior-point step on each linearisation, within the promise."""
 
-from ....problem.inputs import Array
-from ....problem.problem import Point
-from ....run.status import Ending, Status
+from ....problem import Array, Point
+from ....run import Ending, Status
 from ....subproblems.quadratic import Subproblem
 from ...barrier.follower import Follower, Workspace
 from ...barrier.objectives import GuardedObjective
