@@ -3,27 +3,54 @@
 import os
 import runpy
 import sys
+import sysconfig
+import tempfile
 from pathlib import Path
 
 from Cython.Build import cythonize
 from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
+from setuptools.errors import CCompilerError
 
 DEBUG = os.environ.get("FSQPFAST_DEBUG", "") not in ("", "0")
 BUILD = "build/debug" if DEBUG else "build/release"
 MEMORYVIEWS = "fsqpfast._native._memoryviews"  # Cython's support code, compiled once for all
+THREADS = "fsqpfast._native.threads"
+#: Only these modules may use more than the baseline instructions; one is picked at run time.
+VECTOR_FLAGS = {"avx2": ["-mavx2", "-mfma"], "avx512": ["-mavx512f", "-mfma"]}
 
 
 def extension(name: str, source: str) -> Extension:
     flags = [] if sys.platform == "win32" else ["-O0"] if DEBUG else ["-O3", "-g0"]
     if sys.platform != "win32":
         flags += ["-fno-math-errno", "-fno-wrapv", "-fno-trapping-math"]
+    if sysconfig.get_platform().endswith("x86_64"):
+        flags += VECTOR_FLAGS.get(name.rpartition(".")[2], [])
     macros: list[tuple[str, str | None]] = [("CYTHON_TRACE", "1")] if DEBUG else []
     return Extension(name, [source], extra_compile_args=flags, define_macros=macros)
 
 
 class BuildKernels(build_ext):
     """Translate only when compiling, and record which sources the kernels came from."""
+
+    def build_extension(self, ext: Extension) -> None:
+        if ext.name == THREADS and self._has_openmp():
+            windows = sys.platform == "win32"
+            ext.extra_compile_args += ["/openmp" if windows else "-fopenmp"]
+            ext.extra_link_args += [] if windows else ["-fopenmp"]
+        super().build_extension(ext)
+
+    def _has_openmp(self) -> bool:
+        """Apple's compiler has none, and then the kernels run on one thread."""
+        with tempfile.TemporaryDirectory() as folder:
+            probe, flags = Path(folder, "probe.c"), ["-fopenmp"] * (sys.platform != "win32")
+            probe.write_text("#include <omp.h>\nint main() { return omp_get_max_threads(); }\n")
+            try:
+                objects = self.compiler.compile([str(probe)], folder, extra_postargs=flags)
+                self.compiler.link_executable(objects, "probe", folder, extra_postargs=flags)
+            except CCompilerError:
+                return False
+        return True
 
     def run(self) -> None:
         compiled = runpy.run_path("fsqpfast/_compiled.py")

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 from . import _compiled  # noqa: F401  (first, so that the kernels can be imported)
 from ._lazy import on_first_use
+from ._native import threads as _threads  # noqa: F401  (threadpoolctl limits only what is loaded)
 
 if TYPE_CHECKING:
     from . import adapters as adapters

@@ -1,12 +1,16 @@
 cimport cython
-from libc.math cimport fabs
+
+from .loops cimport loops
 
 
 cdef double[::1] doubles(Py_ssize_t size)
 cdef int[::1] integers(Py_ssize_t size, int fill=*)
 cdef Py_ssize_t[::1] offsets(Py_ssize_t size)
 cdef int expect(str name, Py_ssize_t found, Py_ssize_t wanted) except -1
-cdef double dot(const double* a, const double* b, Py_ssize_t size) noexcept nogil
+
+
+cdef inline double dot(const double* a, const double* b, Py_ssize_t size) noexcept nogil:
+    return loops.dot(a, b, size)
 
 
 cdef inline double larger(double a, double b) noexcept nogil:
@@ -18,11 +22,7 @@ cdef inline double smaller(double a, double b) noexcept nogil:
 
 
 cdef inline double largest(const double* a, Py_ssize_t size) noexcept nogil:
-    cdef double even = 0, odd = 0
-    cdef Py_ssize_t i
-    for i in range(0, size - 1, 2):
-        even, odd = larger(even, fabs(a[i])), larger(odd, fabs(a[i + 1]))
-    return larger(larger(even, odd), fabs(a[size - 1])) if size else 0
+    return loops.largest(a, size)
 
 
 cdef inline Py_ssize_t find(const int* rows, Py_ssize_t low, Py_ssize_t high,

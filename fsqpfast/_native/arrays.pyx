@@ -2,9 +2,11 @@
 
 cimport cython
 
+from .loops cimport loops
+
 import numpy as np
 
-cdef Py_ssize_t RUN = 512, BLOCK = 2048
+cdef Py_ssize_t BLOCK = 2048
 cdef object zeros = np.zeros, intc = np.dtype(np.intc), intp = np.dtype(np.intp)
 
 
@@ -35,25 +37,6 @@ cdef class Pool:
             self.block, self.left = doubles(BLOCK), BLOCK
         self.left -= size + 1
         return self.block[self.left:self.left + size + 1]
-
-
-cdef double dot(const double* a, const double* b, Py_ssize_t size) noexcept nogil:
-    """Four running sums, so that the compiler may vectorise without reordering.
-
-    Long sums go by halves: their rounding error would otherwise grow with their length.
-    """
-    if size > RUN:
-        return dot(a, b, size // 2) + dot(a + size // 2, b + size // 2, size - size // 2)
-    cdef double s0 = 0, s1 = 0, s2 = 0, s3 = 0
-    cdef Py_ssize_t i, whole = size - size % 4
-    for i in range(0, whole, 4):
-        s0 += a[i] * b[i]
-        s1 += a[i + 1] * b[i + 1]
-        s2 += a[i + 2] * b[i + 2]
-        s3 += a[i + 3] * b[i + 3]
-    for i in range(whole, size):
-        s0 += a[i] * b[i]
-    return (s0 + s2) + (s1 + s3)
 
 
 cdef int expect(str name, Py_ssize_t found, Py_ssize_t wanted) except -1:
@@ -118,8 +101,7 @@ cdef class Csr:
             if weight == 0:
                 continue
             if end - first == self.columns:
-                for p in range(end - first):
-                    out[p] += weight * self.value[first + p]
+                loops.add_scaled(&out[0], weight, &self.value[first], self.columns)
             else:
                 for p in range(first, end):
                     out[self.column[p]] += weight * self.value[p]

@@ -129,12 +129,20 @@ cdef class DenseFactor(Factor):
             self.positive = self._count_positive() if info == 0 else -1
         return 0
 
-    cdef int solve(self, const double[::1] rhs, double[::1] out) except -1 nogil:
+    cdef int solve(self, const double* rhs, double* out, int count) except -1 nogil:
+        cdef Py_ssize_t side
+        for side in range(count):
+            self._solve(rhs + side * self.size, out + side * self.size)
+        return 0
+
+    cdef int _solve(self, const double* rhs, double* out) except -1 nogil:
         cdef int n = self.variables, i, p, info, one = 1
         cdef double total
         for i in range(self.size):
             out[i] = rhs[i] if i < n else self.weight[i] * rhs[i] * (self.slot[i] == CONDENSED)
-        self.border.add_transposed(out, n, out)
+        for i in range(n, self.size):
+            for p in range(self.border.start[i - n], self.border.start[i - n + 1] * (out[i] != 0)):
+                out[self.border.column[p]] += out[i] * self.border.value[p]
         if self.order:
             for i in range(self.size):
                 if self.slot[i] >= 0:

@@ -8,4 +8,4 @@ cdef class Factor:
     cdef readonly double flops
 
     cdef int factor(self, const double[::1] diagonal, double floor) except -1 nogil
-    cdef int solve(self, const double[::1] rhs, double[::1] out) except -1 nogil
+    cdef int solve(self, const double* rhs, double* out, int count) except -1 nogil

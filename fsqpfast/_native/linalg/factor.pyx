@@ -10,7 +10,7 @@ cdef class Factor:
 
     An infinite diagonal entry masks its node: it leaves the matrix, and solves give it zero.
     Pivots smaller than `floor` may be perturbed. `positive` counts the positive pivots, or is
-    -1 if the factorisation broke down.
+    -1 if the factorisation broke down. `solve` takes one or two right-hand sides, end to end.
     """
 
     def __init__(self, Csr Q, Csr border):
@@ -21,7 +21,7 @@ cdef class Factor:
         with gil:
             raise NotImplementedError
 
-    cdef int solve(self, const double[::1] rhs, double[::1] out) except -1 nogil:
+    cdef int solve(self, const double* rhs, double* out, int count) except -1 nogil:
         with gil:
             raise NotImplementedError
 
@@ -45,7 +45,10 @@ cdef class ExternalFactor(Factor):
             )
         return 0
 
-    cdef int solve(self, const double[::1] rhs, double[::1] out) except -1 nogil:
+    cdef int solve(self, const double* rhs, double* out, int count) except -1 nogil:
         with gil:
-            np.asarray(out)[:self.size] = self.backend.solve(np.asarray(rhs[:self.size]))
+            for side in range(count):
+                np.asarray(<double[:self.size]>(out + <Py_ssize_t>side * self.size))[:] = (
+                    self.backend.solve(
+                        np.asarray(<double[:self.size]><double*>(rhs + <Py_ssize_t>side * self.size))))
         return 0

@@ -65,7 +65,7 @@ cdef class KktSystem:
 
     cdef int _solve_once(self, const double[::1] rhs, double[::1] out) except -1 nogil:
         cdef double started = perf_counter()
-        self.backend.solve(rhs, out)
+        self.backend.solve(&rhs[0], &out[0], 1)
         self.program.counters.solves += 1
         self.program.counters.solve_seconds += perf_counter() - started
         return 0

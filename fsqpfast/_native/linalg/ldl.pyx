@@ -2,73 +2,77 @@
 
 cimport cython
 from libc.math cimport isfinite, isinf
-from libc.string cimport memset
 
-from ..arrays cimport Csr, dot, doubles, find, integers, offsets
-from .factor cimport Factor
+from ..arrays cimport Csr, dot, doubles, integers
 from ..graph.adjacency cimport EliminationTree, Graph
+from ..simd.types cimport accepted
+from .factor cimport Factor
 from .subnormals cimport flush_subnormals, restore_subnormals
 
 
 cdef class SparseLdl(Factor):
-    """Scatters the matrix into `store`, where a subclass factors it in place."""
-
-    cdef Py_ssize_t locate(self, int row, int column) noexcept nogil:
-        """Where entry (row, column) of the permuted lower triangle lies in `store`."""
-        return -1
+    """`work` has space for two right-hand sides, in its two halves."""
 
     cdef void eliminate(self) noexcept nogil:
-        """Overwrite `store` with L, and `inverse` with 1 / D."""
+        """Find L. `pivot` goes from the added diagonal to D, and `inverse` as in `accepted`."""
 
-    cdef void substitute(self) noexcept nogil:
-        """Overwrite `work` with the solution of L D L' x = work."""
+    cdef void substitute(self, int count) noexcept nogil:
+        """Overwrite so many halves of `work` with the solutions of L D L' x = work."""
 
-    cdef void map_entries(self, EliminationTree tree, Py_ssize_t stored):
-        cdef Csr Q = self.Q, B = self.border
-        cdef int i, p, a, b
-        self.order, self.position = tree.order, tree.position
-        self.flops = tree.flops
-        self.stored, self.store = stored, doubles(stored)
-        self.inverse, self.work = doubles(self.size), doubles(self.size)
-        self.q_target, self.border_target = offsets(Q.entries), offsets(B.entries)
-        self.diagonal_target = offsets(self.size)
-        for i in range(self.size):
-            self.diagonal_target[i] = self.locate(self.position[i], self.position[i])
-        for i in range(Q.rows):
-            for p in range(Q.start[i], Q.start[i + 1]):
-                a, b = self.position[i], self.position[Q.column[p]]
-                self.q_target[p] = self.locate(a, b) if a >= b else stored  # the spare slot
-        for i in range(B.rows):
-            for p in range(B.start[i], B.start[i + 1]):
-                a, b = self.position[Q.rows + i], self.position[B.column[p]]
-                self.border_target[p] = self.locate(max(a, b), min(a, b))
+    cdef void list_entries(self, EliminationTree tree, bint by_rows):
+        """Of the permuted lower triangle, by rows or by columns: each one's other index, and its
+        source: p for Q's entry p, and ~p for the border's."""
+        cdef Csr Q = self.Q, matrix
+        cdef int[::1] start = integers(self.size + 2), position = tree.position
+        cdef int i, p, a, b, offset, filling
+        self.order, self.position, self.flops = tree.order, position, tree.flops
+        self.pivot, self.inverse = doubles(self.size), doubles(self.size)
+        for filling in range(2):
+            for matrix, offset in ((Q, 0), (self.border, Q.rows)):
+                for i in range(matrix.rows):
+                    for p in range(matrix.start[i], matrix.start[i + 1]):
+                        a, b = position[offset + i], position[matrix.column[p]]
+                        if a < b and matrix is Q:
+                            continue
+                        if (a < b) == by_rows:
+                            a, b = b, a
+                        if filling:
+                            self.entry_source[start[a + 1]] = p if matrix is Q else ~p
+                            self.entry_other[start[a + 1]] = b
+                        start[a + 2 - filling] += 1
+            if not filling:
+                for i in range(self.size):
+                    start[i + 2] += start[i + 1]
+                self.entry_start, self.entry_source = start, integers(start[self.size + 1])
+                self.entry_other = integers(start[self.size + 1])
 
     cdef int factor(self, const double[::1] diagonal, double floor) except -1 nogil:
-        cdef int p
-        memset(&self.store[0], 0, self.stored * sizeof(double))
-        for p in range(self.Q.entries):
-            self.store[self.q_target[p]] = self.Q.value[p]
-        for p in range(self.border.entries):
-            self.store[self.border_target[p]] = self.border.value[p]
-        for p in range(self.size):
-            self.store[self.diagonal_target[p]] += diagonal[p]
-        self.floor, self.positive = floor, 0
+        cdef int k, i, positive = 0
+        for k in range(self.size):
+            i = self.order[k]
+            self.pivot[k] = diagonal[i]
+            self.inverse[k] = (2 * (i < self.variables) - 1) * (not isinf(diagonal[i]))
+        self.floor = floor
         cdef unsigned mode = flush_subnormals()
         self.eliminate()
         restore_subnormals(mode)
-        if not isfinite(dot(&self.inverse[0], &self.inverse[0], self.size)):
-            self.positive = -1
+        for k in range(self.size):
+            positive += self.pivot[k] > 0
+        self.positive = positive if isfinite(
+            dot(&self.inverse[0], &self.inverse[0], self.size)) else -1
         return 0
 
-    cdef int solve(self, const double[::1] rhs, double[::1] out) except -1 nogil:
-        cdef int k
-        for k in range(self.size):
-            self.work[k] = rhs[self.order[k]]
+    cdef int solve(self, const double* rhs, double* out, int count) except -1 nogil:
+        cdef Py_ssize_t k, side, size = self.size, half = self.work.shape[0] // 2
+        for side in range(count):
+            for k in range(size):
+                self.work[side * half + k] = rhs[side * size + self.order[k]]
         cdef unsigned mode = flush_subnormals()
-        self.substitute()
+        self.substitute(count)
         restore_subnormals(mode)
-        for k in range(self.size):
-            out[k] = self.work[self.position[k]]
+        for side in range(count):
+            for k in range(size):
+                out[side * size + k] = self.work[side * half + self.position[k]]
         return 0
 
 
@@ -77,13 +81,14 @@ cdef class SimplicialLdl(SparseLdl):
     """Computes L a row at a time: the faster way when its columns are short."""
 
     cdef int[::1] column_start, row, row_start, row_column, row_entry
+    cdef double[::1] store
 
     def __init__(self, Csr Q, Csr border, Graph graph, EliminationTree tree):
         Factor.__init__(self, Q, border)
         cdef int size = self.size, entries = <int>tree.entries, k, j, p
         cdef int[::1] end = integers(size), seen = integers(size, -1)
         self.column_start, self.row_start = integers(size + 1), integers(size + 1)
-        self.row = integers(entries)
+        self.row, self.store, self.work = integers(entries), doubles(entries), doubles(2 * size)
         self.row_column, self.row_entry = integers(entries), integers(entries)
         for k in range(size):
             end[k] = self.column_start[k]
@@ -103,49 +108,57 @@ cdef class SimplicialLdl(SparseLdl):
                 k = self.row[p]
                 self.row_column[end[k]], self.row_entry[end[k]] = j, p
                 end[k] += 1
-        self.map_entries(tree, <Py_ssize_t>entries + size)
-
-    cdef Py_ssize_t locate(self, int row, int column) noexcept nogil:
-        if row == column:
-            return self.column_start[self.size] + <Py_ssize_t>row
-        return find(&self.row[0], self.column_start[column], self.column_start[column + 1], row)
+        self.list_entries(tree, True)
 
     cdef void eliminate(self) noexcept nogil:
+        """`work` holds row k, and is zero between rows."""
         cdef int k, j, t, p, entry
-        cdef Py_ssize_t diagonal = self.column_start[self.size]
         cdef double pivot, value
+        self.work[:self.size] = 0
         for k in range(self.size):
-            pivot = self.store[diagonal + k]
-            if isinf(pivot):
+            if self.inverse[k] == 0:
                 for t in range(self.row_start[k], self.row_start[k + 1]):
                     self.store[self.row_entry[t]] = 0
-                self.inverse[k] = 0
+                self.pivot[k] = 0
                 continue
-            for t in range(self.row_start[k], self.row_start[k + 1]):
-                self.work[self.row_column[t]] = self.store[self.row_entry[t]]
+            for p in range(self.entry_start[k], self.entry_start[k + 1]):
+                self.work[self.entry_other[p]] = self.entry_value(p)
+            pivot, self.work[k] = self.work[k] + self.pivot[k], 0
             for t in range(self.row_start[k], self.row_start[k + 1]):
                 j, entry = self.row_column[t], self.row_entry[t]
-                value = self.work[j]
+                value, self.work[j] = self.work[j], 0
                 if self.inverse[j] != 0:
                     for p in range(self.column_start[j], entry):
                         self.work[self.row[p]] -= self.store[p] * value
                 self.store[entry] = value * self.inverse[j]
                 pivot -= self.store[entry] * value
-            self.accept_pivot(k, pivot)
+            self.pivot[k] = accepted(pivot, &self.inverse[k], self.floor)
 
-    cdef void substitute(self) noexcept nogil:
-        cdef int j, p
-        cdef double value
-        for j in range(self.size):
+    cdef void substitute(self, int count) noexcept nogil:
+        if count == 1:  # a constant count costs no loop
+            self._substitute(1)
+        else:
+            self._substitute(2)
+
+    cdef inline void _substitute(self, int count) noexcept nogil:
+        """Each column waits for the last, so a second right-hand side costs little."""
+        cdef Py_ssize_t j, p, side, size = self.size
+        cdef double[2] value
+        for j in range(size):
             if self.inverse[j] != 0:
-                value = self.work[j]
+                for side in range(count):
+                    value[side] = self.work[side * size + j]
                 for p in range(self.column_start[j], self.column_start[j + 1]):
-                    self.work[self.row[p]] -= self.store[p] * value
-        for j in range(self.size - 1, -1, -1):
-            value = 0
+                    for side in range(count):
+                        self.work[side * size + self.row[p]] -= self.store[p] * value[side]
+        for j in range(size - 1, -1, -1):
+            value[0] = value[1] = 0
             if self.inverse[j] != 0:
-                value = self.work[j] * self.inverse[j]
+                for side in range(count):
+                    value[side] = self.work[side * size + j] * self.inverse[j]
                 # The nearest row was solved last, so it comes last in the sum.
                 for p in range(self.column_start[j + 1] - 1, self.column_start[j] - 1, -1):
-                    value -= self.store[p] * self.work[self.row[p]]
-            self.work[j] = value
+                    for side in range(count):
+                        value[side] -= self.store[p] * self.work[side * size + self.row[p]]
+            for side in range(count):
+                self.work[side * size + j] = value[side]

@@ -2,7 +2,8 @@
 
 from ..arrays cimport dot, larger, smaller
 from .barrier cimport BarrierSystem
-from .subspace cimport Model, Moves, longest_step, minimise, to_boundary
+from ..simd.types cimport Moves
+from .subspace cimport Model, longest_step, minimise, to_boundary
 
 cdef double PROGRESS = 3.0  # weight of progress against centrality in the potential
 cdef double SHORT = 0.1  # a common step below this gives way to a primal and a dual one

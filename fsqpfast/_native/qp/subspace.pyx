@@ -1,65 +1,17 @@
 """O3D's problem in three variables: minimise model(a) - sum log(1 + a'W[:, k])."""
 
 from libc.math cimport fabs, log, sqrt
-from libc.string cimport memset
 
 from ..arrays cimport larger, smaller
+from ..loops cimport loops
 
 cdef double DIAGONAL = 1e-13, SINGULAR = 1e-12  # a scaled entry, and eigenvalue, that is rounding
 cdef double KEPT = 0.1  # the least share of the affine direction that one Newton step leaves
 
-# The passes over W take four entries at a time into separate sums, which compilers vectorise.
-cdef enum:
-    LANES = 4
-
-
-cdef inline double move(Moves moves, Py_ssize_t k, double a0, double a1, double a2) noexcept nogil:
-    return a0 * moves.first[k] + a1 * moves.second[k] + a2 * moves.third[k]
-
 
 cdef double longest_step(Moves moves, const double* a) noexcept nogil:
     """The largest t with 1 + t a'W >= 0."""
-    cdef double a0 = a[0], a1 = a[1], a2 = a[2]
-    cdef double[LANES] low = [-1e-30, -1e-30, -1e-30, -1e-30]
-    cdef Py_ssize_t k, lane, whole = moves.count - moves.count % LANES
-    for k in range(0, whole, 4):
-        for lane in range(LANES):
-            low[lane] = smaller(low[lane], move(moves, k + lane, a0, a1, a2))
-    for k in range(whole, moves.count):
-        low[0] = smaller(low[0], move(moves, k, a0, a1, a2))
-    return -1 / smaller(smaller(low[0], low[1]), smaller(low[2], low[3]))
-
-
-cdef double barrier(Moves moves, const double* a) noexcept nogil:
-    """-sum log(1 + a'W), by one logarithm for each long product. Every 1 + a'W is positive."""
-    cdef double a0 = a[0], a1 = a[1], a2 = a[2], total = 0
-    cdef double[LANES] product
-    cdef Py_ssize_t first, k, lane, whole = moves.count - moves.count % LANES
-    for first in range(0, whole, 128):  # 32 factors cannot overflow
-        product = [1, 1, 1, 1]
-        for k in range(first, min(first + 128, whole), 4):
-            for lane in range(LANES):
-                product[lane] *= 1 + move(moves, k + lane, a0, a1, a2)
-        for lane in range(LANES):
-            total -= log(larger(smaller(product[lane], 1e300), 1e-300))
-    for k in range(whole, moves.count):
-        total -= log(1 + move(moves, k, a0, a1, a2))
-    return total
-
-
-cdef inline void add_terms(double[9][LANES] sums, Py_ssize_t lane, Moves moves, Py_ssize_t k,
-                           double a0, double a1, double a2) noexcept nogil:
-    cdef double r = 1 / (1 + move(moves, k, a0, a1, a2))
-    cdef double r0 = r * moves.first[k], r1 = r * moves.second[k], r2 = r * moves.third[k]
-    sums[0][lane] += r0
-    sums[1][lane] += r1
-    sums[2][lane] += r2
-    sums[3][lane] += r0 * r0
-    sums[4][lane] += r0 * r1
-    sums[5][lane] += r0 * r2
-    sums[6][lane] += r1 * r1
-    sums[7][lane] += r1 * r2
-    sums[8][lane] += r2 * r2
+    return -1 / smaller(loops.lowest_move(moves, a), -1e-30)
 
 
 cdef double polynomial(Model* model, const double* a) noexcept nogil:
@@ -74,25 +26,15 @@ cdef double polynomial(Model* model, const double* a) noexcept nogil:
 
 cdef double total(Model* model, Moves moves, const double* a) noexcept nogil:
     cdef double value = polynomial(model, a)
-    return (model.weight * log(value) if model.weight else value) + barrier(moves, a)
+    return (model.weight * log(value) if model.weight else value) + loops.barrier(moves, a)
 
 
 cdef void derivatives(Model* model, Moves moves, const double* a, double* gradient,
                       double[3][3] hessian, double* unit) noexcept nogil:
-    cdef double a0 = a[0], a1 = a[1], a2 = a[2]
     cdef double factor = model.weight / polynomial(model, a) if model.weight else 1
-    cdef double[9][LANES] sums
     cdef double[9] s
-    cdef Py_ssize_t k, lane, whole = moves.count - moves.count % LANES
     cdef int i, j
-    memset(sums, 0, sizeof(sums))
-    for k in range(0, whole, 4):
-        for lane in range(LANES):
-            add_terms(sums, lane, moves, k + lane, a0, a1, a2)
-    for k in range(whole, moves.count):
-        add_terms(sums, 0, moves, k, a0, a1, a2)
-    for i in range(9):
-        s[i] = sums[i][0] + sums[i][1] + sums[i][2] + sums[i][3]
+    loops.barrier_sums(moves, a, s)
     gradient[0], gradient[1], gradient[2] = -s[0], -s[1], -s[2]
     hessian[0][0], hessian[0][1], hessian[0][2] = s[3], s[4], s[5]
     hessian[1][0], hessian[1][1], hessian[1][2] = s[4], s[6], s[7]
@@ -139,18 +81,6 @@ cdef void positive_inverse(double[3][3] matrix, const double* unit,
                                   / larger(fabs(matrix[k][k]), SINGULAR))
 
 
-cdef double step_to_boundary(Moves moves, const double* a, const double* d) noexcept nogil:
-    """The largest t with 1 + (a + t d)'W >= 0, or 2 if that is less."""
-    cdef double a0 = a[0], a1 = a[1], a2 = a[2], d0 = d[0], d1 = d[1], d2 = d[2], t = 2
-    cdef double b0 = a0 + t * d0, b1 = a1 + t * d1, b2 = a2 + t * d2
-    cdef Py_ssize_t k
-    for k in range(moves.count):
-        if move(moves, k, b0, b1, b2) < -1:
-            t = smaller(t, -(1 + move(moves, k, a0, a1, a2)) / move(moves, k, d0, d1, d2))
-            b0, b1, b2 = a0 + t * d0, a1 + t * d1, a2 + t * d2
-    return t
-
-
 cdef void minimise(Model* model, Moves moves, double* a, int steps, bint cap_first) noexcept nogil:
     """Damped Newton steps from a, each O(count). `cap_first` keeps 0 < a[0] <= 1."""
     cdef double[3] gradient, unit, d, trial
@@ -168,7 +98,7 @@ cdef void minimise(Model* model, Moves moves, double* a, int steps, bint cap_fir
             wanted = larger(KEPT * a[0], smaller(a[0] + d[0], 1)) - a[0] - d[0]
             for i in range(3):
                 d[i] += inverse[0][i] * wanted / inverse[0][0]
-        length = smaller(1, to_boundary() * step_to_boundary(moves, a, d))
+        length = smaller(1, to_boundary() * loops.boundary(moves, a, d, 2))
         for _ in range(10):
             for i in range(3):
                 trial[i] = a[i] + length * d[i]

@@ -1,0 +1,3 @@
+from .simd.types cimport Loops
+
+cdef Loops loops

@@ -1,0 +1,3 @@
+"""The hot loops, for AVX2 and FMA."""
+
+include "table.pxi"

@@ -1,0 +1,3 @@
+"""The hot loops, for AVX-512."""
+
+include "table.pxi"

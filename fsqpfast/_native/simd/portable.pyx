@@ -1,0 +1,3 @@
+"""The hot loops, for the instructions that every processor of its kind has."""
+
+include "table.pxi"
