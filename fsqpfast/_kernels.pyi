@@ -177,7 +177,7 @@ class QuadraticKernel:
         rank: int = ...,
         factored: bool = ...,
         backend: str = ...,
-        choose_backend: Callable[[float], Any] | None = ...,
+        helper: Callable[[float], Any] | None = ...,
     ) -> None: ...
     @property
     def counters(self) -> dict[str, Any]: ...

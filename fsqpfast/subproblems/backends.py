@@ -3,7 +3,7 @@
 from .._kernels import Pattern, QuadraticKernel
 from ..problem.inputs import require_indexable
 from ..problem.matrices import full_pattern, stack_patterns
-from .cholmod import cholmod_chooser
+from .cholmod import CondensedFactor, metis_order
 
 ALWAYS_DENSE = 100  # variables and rows up to which LAPACK's pivoting costs next to nothing
 MOST_DENSE = 8000  # variables
@@ -42,8 +42,9 @@ def make_kernel(
         linear_solver == "auto" and (factored or _is_dense(hessian, jacobian, always_dense))
     )
     border = stack_patterns([jacobian, full_pattern(rank, n)], n) if rank else jacobian
-    chooser = None
-    if not dense and linear_solver != "ldl":
-        chooser = cholmod_chooser(hessian, border, rank, forced=linear_solver == "cholmod")
     patterns = hessian.start, hessian.column, border.start, border.column
-    return QuadraticKernel(*patterns, rank, factored, "dense" if dense else "ldl", chooser)
+    if linear_solver == "cholmod":
+        factor = CondensedFactor(hessian, border, rank)
+        return QuadraticKernel(*patterns, rank, factored, "cholmod", factor)
+    partitioner = metis_order if linear_solver == "auto" else None
+    return QuadraticKernel(*patterns, rank, factored, "dense" if dense else "ldl", partitioner)

@@ -1,17 +1,14 @@
-"""CHOLMOD, through scikit-sparse 0.4 or 0.5, on the condensed matrix H + A'DA.
+"""What scikit-sparse 0.4 or 0.5 adds: METIS' order, and CHOLMOD on the matrix H + A'DA.
 
-Its supernodal mode takes only positive definite matrices, so the rows are eliminated first.
+CHOLMOD's supernodal mode takes only positive definite matrices, so the rows are eliminated first.
 """
 
 import importlib
 import warnings
-from collections.abc import Callable
-from functools import cache
-from time import perf_counter
 from typing import Any
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
 from .._kernels import Pattern
 from ..problem import Array, Indices
@@ -21,7 +18,6 @@ INSTALL = (
     "linear_solver='cholmod' needs scikit-sparse. Install SuiteSparse's headers (on Debian, "
     "apt-get install libsuitesparse-dev), then pip install 'fsqpfast[cholmod]'"
 )
-HEAVY = 2e9  # flops of a factorisation, from which a second analysis can pay
 STIFFEST = 1e9  # the largest weight of a row; refinement makes up for the rest
 LONG_ROW = 200  # entries; longer rows would fill the condensed matrix, and border it instead
 
@@ -29,13 +25,18 @@ LONG_ROW = 200  # entries; longer rows would fill the condensed matrix, and bord
 class Cholesky:
     """One pattern's supernodal factorisation, behind either version's interface."""
 
-    def __init__(self, matrix: Any) -> None:
-        self.module = importlib.import_module("sksparse.cholmod")
+    def __init__(self, matrix: Any, metis: bool = False) -> None:
+        """With `metis`, only for its order."""
+        try:
+            self.module = importlib.import_module("sksparse.cholmod")
+        except ImportError as error:
+            raise ImportError(INSTALL) from error
         self.modern = hasattr(self.module, "CholeskyFactor")
+        mode, order = ("simplicial", "metis") if metis else ("supernodal", "default")
         if self.modern:
-            self.factor = self.module.CholeskyFactor(matrix, supernodal_mode="supernodal")
+            self.factor = self.module.CholeskyFactor(matrix, supernodal_mode=mode, order=order)
         else:
-            self.factor = self.module.analyze(matrix, mode="supernodal")
+            self.factor = self.module.analyze(matrix, mode=mode, ordering_method=order)
 
     def refactor(self, matrix: Any) -> bool:
         """Returns whether the matrix is positive definite."""
@@ -77,8 +78,6 @@ def _pairs(rows: Pattern, kept: Indices) -> tuple[Indices, Indices]:
 class CondensedFactor:
     """The kernels' `Factor` interface. Long rows and low-rank terms form a dense border."""
 
-    name = "cholmod"
-
     def __init__(self, hessian: Pattern, border: Pattern, rank: int) -> None:
         self.n, self.border, n = hessian.rows, border, hessian.rows
         long = np.diff(border.start) > LONG_ROW
@@ -92,7 +91,8 @@ class CondensedFactor:
         self.columns, self.rows = np.divmod(keys, n)
         self.matrix = sparse.csc_matrix((np.ones(keys.size), (self.rows, self.columns)), (n, n))
         self.cholesky = Cholesky(self.matrix)
-        self.flops = 0.0
+        order = np.asarray(self.cholesky.permutation(), np.intc)
+        self.flops = pattern_of(self.matrix).cholesky_flops(order)
 
     def factor(self, hessian: Array, border: Array, diagonal: Array, floor: float) -> int:
         n, self.definite = self.n, False
@@ -130,44 +130,15 @@ class CondensedFactor:
         return np.concatenate([x, y + self.weights * (self.rows_now @ x - rhs[n:])])
 
 
-def _best_time(work: Callable[[], Any]) -> float:
-    times = []
-    for _ in range(2):
-        started = perf_counter()
-        work()
-        times.append(perf_counter() - started)
-    return min(times)
-
-
-@cache
-def relative_speed() -> float:
-    """CHOLMOD's flop rate over ours. It links to the system's BLAS, which may be the reference."""
-    matrix = np.ones((700, 700)) + 700 * np.eye(700)
-    stored = sparse.csc_matrix(matrix)
-    cholesky = Cholesky(stored)
-    ours = _best_time(lambda: linalg.cho_factor(matrix, check_finite=False))
-    return ours / _best_time(lambda: cholesky.refactor(stored))
-
-
-def cholmod_chooser(
-    hessian: Pattern, border: Pattern, rank: int, forced: bool
-) -> Callable[[float], CondensedFactor | None]:
-    """A function from the embedded factorisation's flops to CHOLMOD's factor, if that wins."""
-
-    def choose(flops: float) -> CondensedFactor | None:
-        if not forced and flops < HEAVY:
-            return None
-        try:
-            importlib.import_module("sksparse.cholmod")
-        except ImportError as error:
-            if forced:
-                raise ImportError(INSTALL) from error
-            return None
-        if not forced and relative_speed() < 0.4:
-            return None
-        factor = CondensedFactor(hessian, border, rank)
-        order = np.asarray(factor.cholesky.permutation(), np.intc)
-        factor.flops = pattern_of(factor.matrix).cholesky_flops(order)
-        return factor if forced or factor.flops < 0.8 * flops else None
-
-    return choose
+def metis_order(start: Indices, neighbour: Indices) -> Indices | None:
+    """Of a graph's nodes. None without scikit-sparse, or if its CHOLMOD has no METIS."""
+    try:
+        module = importlib.import_module("sksparse.cholmod")
+    except ImportError:
+        return None
+    size = start.size - 1
+    graph = sparse.csc_matrix((np.ones(neighbour.size), neighbour, start), (size, size))
+    try:
+        return Cholesky(graph + sparse.identity(size, format="csc"), metis=True).permutation()
+    except module.CholmodError:
+        return None

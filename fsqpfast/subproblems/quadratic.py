@@ -16,6 +16,7 @@ from .backends import make_kernel
 Sides = NDArray[np.int8]
 
 ROUNDS = 16  # of active-set changes, which are given up earlier unless they die out
+COSTLY = 1500  # flops for each variable and row
 RUIZ_PASSES = 2  # after the rows are normalised, more change little
 LEAST_ITERATIONS = 7  # before a truncation, as Boggs, Kearsley and Tolle advise
 REACH = 1e7  # units, beyond which a feasible step is as good as none
@@ -150,6 +151,10 @@ class Subproblem:
 
     def shift(self, diagonal: Array) -> None:
         self.kernel.set_shift(diagonal)
+
+    def is_costly(self) -> bool:
+        """Whether a factorisation outweighs the rest of an iteration."""
+        return self.kernel.factor_flops > COSTLY * self.kernel.sides.size
 
     def is_convex(self) -> bool:
         self.check_time()

@@ -1,4 +1,4 @@
 from .adjacency cimport EliminationTree, Graph
 
 
-cdef EliminationTree analyse(Graph graph, int variables, int rows)
+cdef EliminationTree analyse(Graph graph, int variables, int rows, partitioner)

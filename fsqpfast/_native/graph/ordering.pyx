@@ -7,7 +7,13 @@ from .dissection cimport dissect
 from .adjacency cimport EliminationTree, Graph
 from .minimum_degree cimport ABSENT, minimum_degree
 
+import numpy as np
+
 cdef double WORTH_DISSECTING = 2000  # flops a node, above which a second ordering pays for itself
+cdef double WORTH_PARTITIONING = 4000  # flops a neighbour; METIS costs about 18,000
+# Level sets that leave less than this share of minimum degree's flops have found a regular mesh,
+# on which METIS does no better.
+cdef double REGULAR_MESH = 0.6
 cdef double DELAY_COST = 2  # the growth in flops that stable pivots are worth
 
 
@@ -52,12 +58,29 @@ cdef int[::1] delay_rows(Graph graph, EliminationTree tree, int variables, int r
     return order
 
 
-cdef EliminationTree analyse(Graph graph, int variables, int rows):
+cdef int[::1] outside_order(Graph graph, partitioner):
+    """The order that `partitioner(start, neighbour)` gives, if it gives one."""
+    start = np.asarray(graph.start)[:graph.size + 1]
+    order = partitioner(start, np.asarray(graph.neighbour)[:start[graph.size]])
+    if order is not None and not np.array_equal(np.sort(order), np.arange(graph.size)):
+        raise ValueError("the partitioner must give a permutation")
+    return None if order is None else np.array(order, np.intc)
+
+
+cdef EliminationTree analyse(Graph graph, int variables, int rows, partitioner):
     cdef int size = variables + rows
+    cdef int[::1] order
     cdef EliminationTree other, best
     best = EliminationTree(graph, fill_reducing_order(graph, size, False))
+    cdef double by_degree = best.flops
     if best.flops > WORTH_DISSECTING * graph.size:
         other = EliminationTree(graph, fill_reducing_order(graph, size, True))
+        if other.flops < best.flops:
+            best = other
+    if partitioner is not None and size == graph.size and best.flops > max(
+            WORTH_PARTITIONING * graph.start[graph.size], REGULAR_MESH * by_degree):
+        order = outside_order(graph, partitioner)
+        other = best if order is None else EliminationTree(graph, order)
         if other.flops < best.flops:
             best = other
     if rows:

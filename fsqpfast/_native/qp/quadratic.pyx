@@ -40,13 +40,14 @@ cdef class QuadraticKernel:
 
     Q's pattern is symmetric. The last `rank` rows of the border are full, and hold U.
     A solve starts from `multipliers` and `sides`, and overwrites them and `values`.
+    `helper` is the factor itself for the back end "cholmod", and else a partitioner or None.
     """
 
     cdef Program program
     cdef KktSystem kkt
     cdef LeastSquares system
     cdef O3D o3d
-    cdef object choose_backend, path
+    cdef object helper, path
     cdef double[::1] v, y
     cdef readonly object values, multipliers, sides
     cdef readonly str backend
@@ -54,7 +55,7 @@ cdef class QuadraticKernel:
     cdef double last_length  # of a scaled step on the first binding set that was tried
 
     def __init__(self, q_start, q_column, border_start, border_column, int rank=0,
-                 bint factored=False, str backend="ldl", choose_backend=None):
+                 bint factored=False, str backend="ldl", helper=None):
         cdef int n = len(q_start) - 1
         cdef Csr Q = checked_pattern("Q", n, q_start, q_column)
         cdef Csr border = checked_pattern("A", n, border_start, border_column)
@@ -64,7 +65,7 @@ cdef class QuadraticKernel:
             raise ValueError(f"rank must lie between 0 and {border.rows}")
         expect("U", border.entries - border.start[border.rows - rank], <Py_ssize_t>rank * n)
         self.program = Program(Q, border, rank, factored)
-        self.backend, self.choose_backend, self.deadline = backend, choose_backend, INFINITY
+        self.backend, self.helper, self.deadline = backend, helper, INFINITY
         self.v = self.values = np.zeros(self.program.size)
         self.y = self.multipliers = np.zeros(self.program.size)
         self.program.side = self.sides = np.zeros(self.program.size, np.int8)
@@ -89,12 +90,10 @@ cdef class QuadraticKernel:
         cdef Csr Q = self.program.Q, border = self.program.border
         if self.backend == "dense":
             return DenseFactor(Q, border, self.program.rank, self.program.pool)
+        if self.backend == "cholmod":
+            return ExternalFactor(Q, border, self.helper)
         cdef Graph graph = kkt_graph(Q, border)
-        cdef EliminationTree tree = analyse(graph, self.program.n, self.program.m)
-        external = self.choose_backend and self.choose_backend(tree.flops)
-        if external:
-            self.backend = external.name
-            return ExternalFactor(Q, border, external)
+        cdef EliminationTree tree = analyse(graph, self.program.n, self.program.m, self.helper)
         simplicial = tree.flops < SUPERNODAL * graph.size and tree.entries < MOST_SIMPLICIAL
         if self.backend == "ldl":
             self.backend = "simplicial" if simplicial else "supernodal"

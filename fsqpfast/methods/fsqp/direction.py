@@ -5,7 +5,7 @@ import numpy as np
 from ..._kernels import Kind
 from ...problem import Array, Point
 from ...run import Iterate
-from ...subproblems.quadratic import Solution
+from ...subproblems.quadratic import ROUNDS, Solution
 from ..globalisation.recovery import CUT
 from ..shared.multipliers import LeastSquaresMultipliers
 from ..shared.newton_qp import NewtonQp, QuadraticModel, StepBounds
@@ -20,6 +20,7 @@ COLD_DAMPING, WARM_DAMPING = 1e-2, 1e-8
 #: The regularisation: where it is dropped, after a cut, after a failure, and where it is hopeless.
 NONE_BELOW, AFTER_CUT, AFTER_FAILURE, HOPELESS = 1e-8, 1e-4, 1e-2, 1e8
 LEAST_MU, BLOCKED_MU, MOST_MU = 1e-6, 1e-2, 1e3  # the second: after the rows have cut a step
+FEW_ROUNDS = 3  # where factorisations are costly: a mesh's binding set moves by one layer a round
 JAMMED = 0.05  # the step length below which the equations' linearisation is not trusted
 PRICES, FAIR_GAIN, FURTHER_GAIN = (1, 10, 100, 1000), 0.1, 1.5  # of the violation; of the last
 #: Times the usual multipliers, from which those of a step, or of the first step, are suspect;
@@ -50,11 +51,14 @@ class Directions:
         #: The price of the equations in the last QP, or 0 if it was not elastic.
         self.price, self.elastic = 0.0, False
 
-    def find(self) -> Solution:
+    def find(self, frugal: bool = False) -> Solution:
+        """If `frugal`, a convex QP gets active-set changes alone."""
         point, y = self.iterate.point, self.iterate.multipliers
         if self.mu:
             y = point.rows.barrier_multipliers(y, self.mu * self.iterate.scale)
         self.newton.load(y, self.damping, self.regularisation)
+        costly = frugal and self.iterate.nit == 0 and self.model.qp.is_costly()
+        self.newton.rounds = FEW_ROUNDS if costly else ROUNDS if frugal else None
         self.merit.reweigh(point)
         bounds, self.price = point.rows.step_bounds(), 0.0
         self.newton.keep_off_poles(bounds)

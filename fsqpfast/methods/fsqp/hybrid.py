@@ -22,6 +22,7 @@ from .path.phase import follow
 #: Variables and rows, from which a whole QP costs more than several linearisations. It comes much
 #: later from a feasible start without equations, where feasible SQP takes few steps.
 LARGE, LARGE_IF_FEASIBLE = 100, 3000
+DEAR_QP = 1500  # variables and rows, from which O3D on one QP costs as much as the whole path
 SQP_BUDGET = 250  # factorisations, after which a binding set that has not settled is given up
 PATH_STEPS, STEPS_AFTER_FAILURE = 300, 50  # before feasible SQP goes on; after it has failed
 GOOD_START = 0.1  # the share of the gradient that the touched rows may leave unbalanced
@@ -33,8 +34,8 @@ def solve(parts: Ingredients) -> Ending:
     start, sqp_first, failure = monitor.incumbent.values, parts.options.path == "auto", None
     if parts.options.path == "never" or problem.reported is not problem.objective:
         return tuned.solve(parts, start)
-    cold = not (iterate.warm or iterate.started or parts.subproblems.screened)
-    if sqp_first and cold and parts.hessian.name == "exact" and _suits_path(problem, start):
+    plain = parts.hessian.name == "exact" and not (iterate.started or parts.subproblems.screened)
+    if sqp_first and plain and not iterate.warm and _suits_path(problem, start):
         norms = parts.derivatives.rows_at(start).norms
         near = problem.limits.excess(start, norms, Kind.EQUATION) <= NEAR
         if near and (ending := parts.sequence.begin(parts.restoration.first_phase(start))):
@@ -45,7 +46,9 @@ def solve(parts: Ingredients) -> Ending:
         iterate.warm = sqp_first = y is not None
     if sqp_first:
         budget = SQP_BUDGET if problem.nonlinear else inf
-        ending = monitor.ending_of(partial(tuned.solve, parts, monitor.incumbent.values, budget))
+        frugal = plain and not iterate.warm and problem.size >= DEAR_QP
+        sqp = partial(tuned.solve, parts, monitor.incumbent.values, budget, frugal)
+        ending = monitor.ending_of(sqp)
         if ending.status not in FAILURES or ending.detail == NON_SMOOTH or not iterate.started:
             return ending
         start, failure = iterate.point.values, None if ending is tuned.BUDGET_SPENT else ending

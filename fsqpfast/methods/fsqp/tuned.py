@@ -12,8 +12,9 @@ from .search import Search
 BUDGET_SPENT = Ending(Status.STALLED, "The binding set has not settled.")
 
 
-def solve(parts: Ingredients, start: Array, budget: float = inf) -> Ending:
-    """`budget` counts factorisations. It is doubled once the binding set has settled."""
+def solve(parts: Ingredients, start: Array, budget: float = inf, frugal: bool = False) -> Ending:
+    """`budget` counts factorisations. It is doubled once the binding set has settled. Until then,
+    a `frugal` run also gives up where a convex QP would need interior-point iterations."""
     iterate, sequence, ending = parts.iterate, parts.sequence, None
     goes_on = iterate.started and start is iterate.point.values
     if not goes_on and (ending := sequence.begin(parts.restoration.first_phase(start))):
@@ -24,7 +25,9 @@ def solve(parts: Ingredients, start: Array, budget: float = inf) -> Ending:
         settled = max(iterate.optimality, iterate.relative_violation) <= FAR
         if budget < inf and parts.subproblems.factorizations() > budget * (1 + settled):
             return BUDGET_SPENT
-        direction, found = directions.find(), None
+        direction, found = directions.find(frugal and not settled), None
+        if frugal and not (settled or direction.solved):
+            return BUDGET_SPENT
         if direction.solved:
             if iterate.reconsider(direction.multipliers):
                 continue

@@ -1,5 +1,7 @@
 """A step from a QP whose Hessian may be indefinite."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..._kernels import Outcome, PoleGuard
@@ -7,7 +9,7 @@ from ...derivatives.quasi_newton import HessianModel
 from ...problem import Array, Point
 from ...problem.tolerances import FAR, LOST_STEP, SHORT_STEP
 from ...run import Clock, Iterate
-from ...subproblems.quadratic import Curvature, Sides, Solution, Subproblem
+from ...subproblems.quadratic import ROUNDS, Curvature, Sides, Solution, Subproblem
 from .convexification import FULL_SHARE, Convexifier
 
 StepBounds = tuple[Array, Array]
@@ -62,6 +64,8 @@ class NewtonQp:
         self.convexified, self.reach = False, 1.0
         #: Whether a local minimiser is worth looking for.
         self.trusted = True
+        #: If set, a convex QP gets only so many rounds of active-set changes, and not O3D.
+        self.rounds: int | None = None
 
     def load(self, multipliers: Array, damping: float, regularisation: float = 0.0) -> None:
         self.adopt(self.model.load(self.iterate.point, multipliers), damping, regularisation)
@@ -102,11 +106,16 @@ class NewtonQp:
         if not self.curvature.factored:
             qp.shift(self.floor)
         if self.curvature.factored or self.deficit is None:
+            if self.rounds:
+                return qp.exchange(y, self.sides, self.rounds)
             return qp.solve(y, self.sides, self.accuracy)
-        local = qp.exchange(y, self.sides) if self.trusted else None
+        tried = self.trusted or self.rounds
+        local = qp.exchange(y, self.sides, self.rounds or ROUNDS) if tried else None
         if local is not None and local.solved and self._descends(local, price):
             return local
         share = self.convexifier.apply(qp, self.floor, self.deficit)
+        if share == 0 and self.rounds and local is not None:
+            return replace(local, outcome=Outcome.LIMIT)
         if share == 0:
             return (qp.solve if local is None else qp.interior)(y, self.sides, self.accuracy)
         self.convexified, omega = True, self.omega
