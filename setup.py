@@ -7,6 +7,7 @@ import sysconfig
 import tempfile
 from pathlib import Path
 
+import numpy
 from Cython.Build import cythonize
 from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
@@ -27,7 +28,8 @@ def extension(name: str, source: str) -> Extension:
     if sysconfig.get_platform().endswith("x86_64"):
         flags += VECTOR_FLAGS.get(name.rpartition(".")[2], [])
     macros: list[tuple[str, str | None]] = [("CYTHON_TRACE", "1")] if DEBUG else []
-    return Extension(name, [source], extra_compile_args=flags, define_macros=macros)
+    macros.append(("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION"))
+    return Extension(name, [source], [numpy.get_include()], macros, extra_compile_args=flags)
 
 
 class BuildKernels(build_ext):

@@ -1,8 +1,9 @@
 """The compiled layer's Python face. Everything here checks the shapes that it is given."""
 
-from libc.stdint cimport uint64_t
-from libc.string cimport memcpy
+from ._native.arrays cimport dot
+from ._native.views cimport at_least
 
+from ._native.calls import CachedCall, Stopwatch, fingerprint
 from ._native.qp.arc import Arc
 from ._native.graph.colouring import colour_columns, colour_stars, plan_recovery, recover
 from ._native.qp.optimality import KktMeter
@@ -17,25 +18,14 @@ from ._native.graph.reading import first_non_finite, tidy_limits, transposed
 from ._native.qp.rows import Kind, Limits, Linearisation
 
 __all__ = [
-    "Arc", "Kind", "KktMeter", "Limits", "Linearisation", "Outcome", "Pairs", "PathSystem",
-    "Pattern", "PoleGuard", "QuadraticKernel", "bfgs_update", "colour_columns", "colour_stars",
-    "fingerprint", "first_non_finite", "plan_recovery", "recover", "tidy_limits", "transposed",
+    "Arc", "CachedCall", "Kind", "KktMeter", "Limits", "Linearisation", "Outcome", "Pairs",
+    "PathSystem", "Pattern", "PoleGuard", "QuadraticKernel", "Stopwatch", "bfgs_update",
+    "colour_columns", "colour_stars", "fingerprint", "first_non_finite", "inner", "plan_recovery",
+    "recover", "tidy_limits", "transposed",
 ]
 
 
-cdef inline uint64_t scramble(uint64_t bits) noexcept nogil:
-    bits = (bits ^ (bits >> 32)) * 0xD6E8FEB86659FD93ULL
-    bits = (bits ^ (bits >> 32)) * 0xD6E8FEB86659FD93ULL
-    return bits ^ (bits >> 32)
-
-
-def fingerprint(const double[::1] x):
-    """A 64-bit hash of a point, in which -0.0 equals 0.0."""
-    cdef uint64_t total = 0, bits, salt = 0
-    cdef double value
-    cdef Py_ssize_t i
-    for i in range(x.shape[0]):
-        value, salt = x[i] + 0.0, salt + 0x9E3779B97F4A7C15ULL
-        memcpy(&bits, &value, 8)
-        total += scramble(bits ^ salt)
-    return total
+def inner(first, second):
+    """a'b over the length of a. Unlike NumPy's, it does not depend on BLAS' threads."""
+    cdef const double[::1] a = at_least("a", first, 0), b = at_least("b", second, a.shape[0])
+    return dot(&a[0], &b[0], a.shape[0]) if a.shape[0] else 0.0

@@ -1,6 +1,7 @@
 """Workspace allocation, and a matrix in compressed rows whose pattern is fixed."""
 
 cimport cython
+from libc.math cimport fabs
 
 from .loops cimport loops
 
@@ -81,6 +82,9 @@ cdef class Csr:
         """out[at:] = M x."""
         cdef int i, p, first, end
         cdef double total
+        if self.entries == <Py_ssize_t>self.rows * self.columns > 0:
+            loops.line_dots(&self.value[0], self.columns, self.rows, &x[0], self.columns, &out[at])
+            return
         for i in range(self.rows):
             first, end, total = self.start[i], self.start[i + 1], 0
             if end - first == self.columns:
@@ -105,3 +109,23 @@ cdef class Csr:
             else:
                 for p in range(first, end):
                     out[self.column[p]] += weight * self.value[p]
+
+    cdef void add_terms(self, const double[::1] y, int at, double[::1] out,
+                        double[::1] sizes) noexcept nogil:
+        """The same, while `sizes` sums the sizes of the terms."""
+        cdef Py_ssize_t i, p, first, end
+        cdef double weight, term
+        for i in range(self.rows):
+            first, end, weight = self.start[i], self.start[i + 1], y[at + i]
+            if weight == 0:
+                continue
+            if end - first == self.columns:
+                for p in range(self.columns):
+                    term = weight * self.value[first + p]
+                    out[p] += term
+                    sizes[p] += fabs(term)
+            else:
+                for p in range(first, end):
+                    term = weight * self.value[p]
+                    out[self.column[p]] += term
+                    sizes[self.column[p]] += fabs(term)

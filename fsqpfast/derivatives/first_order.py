@@ -57,8 +57,8 @@ class Differentiator:
             for block in problem.nonlinear:  # a probe's constraints are needed twice
                 block.function.capacity = memo_capacity(block.size, 4, 2**25)
         self._start_size = np.abs(problem.x0)
-        self._small = np.flatnonzero((self._start_size < SMALL_START) & (self._start_size > 0))
-        self._steepest, self._largest = np.zeros(self._small.size), 0.0
+        self._small = ((self._start_size < SMALL_START) & (self._start_size > 0)).nonzero()[0]
+        self._steepest, self._largest, self._steep = np.zeros(self._small.size), 0.0, False
 
     @cached_property
     def interior(self) -> Interior:
@@ -99,8 +99,14 @@ class Differentiator:
     def _revise_units(self, point: Point) -> bool:
         """A variable that starts small has a small unit if so short a move changes f wholly."""
         small, first = self._small, self._largest == 0
-        self._steepest = np.maximum(self._steepest, np.abs(point.gradient[small]))
-        self._largest = max(self._largest, abs(point.f), np.abs(point.gradient * point.x).max())
+        change = point.rows.largest_change(point.gradient, by_value=True)
+        self._largest = max(self._largest, abs(point.f), change)
+        if not self._steep and SMALL_START * point.rows.size_of(point.gradient) <= self._largest:
+            return False
+        self._steep, self._steepest = (
+            True,
+            np.maximum(self._steepest, np.abs(point.gradient[small])),
+        )
         if self._largest == 0:
             return False
         natural = self._largest / np.maximum(self._steepest, self._largest)

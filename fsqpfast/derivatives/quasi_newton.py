@@ -55,8 +55,7 @@ def secant_pair(old: Point, new: Point, y: Array) -> tuple[Array, Array]:
 
 def first_diagonal(point: Point) -> Array:
     """The curvature at which the steepest variable moves by one unit."""
-    units = point.rows.units
-    return (float(np.abs(point.gradient * units).max()) or 1.0) / units**2
+    return (point.rows.largest_change(point.gradient) or 1.0) / point.rows.units**2
 
 
 class _Dense(HessianModel):

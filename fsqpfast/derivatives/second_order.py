@@ -10,7 +10,15 @@ from .._kernels import Pattern, first_non_finite
 from ..problem import Point
 from ..problem.blocks import NonlinearRows, Objective, Smooth
 from ..problem.inputs import Array, Mask, vector
-from ..problem.matrices import Assembler, as_csr, as_rows, full_pattern, is_full, pattern_of
+from ..problem.matrices import (
+    Assembler,
+    as_csr,
+    as_rows,
+    full_pattern,
+    is_full,
+    pattern_of,
+    transpose,
+)
 from ..problem.tolerances import EPS, TINY
 from ..subproblems.quadratic import Curvature
 from .coloured import Groups, bounded_offsets, misses_entries, star_colours, star_groups
@@ -219,18 +227,18 @@ class NewtonHessian(HessianModel):
         """Grow the pattern by what probes near this point show. Returns whether it grew."""
         self.detections += 1
         n = point.x.size
-        union = as_csr(self.pattern or self.derivatives.problem.diagonal)
-        for part in parts:
+        union = self.pattern or self.derivatives.problem.diagonal
+        for part in reversed(parts):  # a row's Jacobian makes its pattern the cheaper one to find
             found = NoPattern.DENSE if n < WORTH_DETECTING else self._pattern_of(part, point)
             if isinstance(found, NoPattern):
                 if found is NoPattern.COSTLY or (self.most_colours != n and n >= WORTH_DETECTING):
                     return found
-                union = as_csr(full_pattern(n, n))
+                union = full_pattern(n, n)
                 break
-            union = union + as_csr(found)
-        if self.pattern is not None and union.nnz == self.pattern.entries:
+            union = union.union(found)
+        if self.pattern is not None and union.entries == self.pattern.entries:
             return False
-        self.pattern = pattern_of(union + union.T)
+        self.pattern = union.union(transpose(union)[0])
         if (colours := star_colours(self.pattern, self.most_colours)) is None:
             return NoPattern.DENSE
         self.groups = star_groups(self.pattern, colours)
@@ -240,9 +248,9 @@ class NewtonHessian(HessianModel):
         derivatives, n = self.derivatives, point.x.size
         candidates = None
         if isinstance(part, NonlinearRows):  # a row couples only the variables that it holds
-            jacobian = as_csr(derivatives.block_jacobian(part, point.x)[0])
-            if np.diff(jacobian.indptr).max(initial=0) <= LONG_ROW:
-                candidates = pattern_of(jacobian.T @ jacobian)
+            rows = derivatives.block_jacobian(part, point.x)[0]
+            if np.diff(rows.start).max(initial=0) <= LONG_ROW:
+                candidates = pattern_of(as_csr(rows).T @ as_csr(rows))
         if part.scheme in ("2-point", "3-point") and self._is_differenced(part):
             # Differences of differences are too noisy to show zeros.
             return candidates or NoPattern.DENSE

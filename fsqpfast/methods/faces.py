@@ -4,7 +4,7 @@ from math import isfinite
 
 import numpy as np
 
-from .._kernels import Kind, Linearisation
+from .._kernels import Kind, Linearisation, inner
 from ..derivatives.first_order import Differentiator
 from ..problem import Array, Mask
 from ..problem.tolerances import ROUNDINGS
@@ -28,10 +28,13 @@ class Faces:
         point, (lower, upper) = self.iterate.point, self.derivatives.bounds
         reach = ON_FACE * point.rows.units
         inward = 1.0 * (point.x - lower <= reach) - (upper - point.x <= reach)
-        if not inward.any():
+        if not np.count_nonzero(inward):
             return None
         flat = (inward != 0) & self._is_flat()
-        if flat.any() and (found := self._below(self._off_face(inward * flat))) is not None:
+        if (
+            np.count_nonzero(flat)
+            and (found := self._below(self._off_face(inward * flat))) is not None
+        ):
             return found
         if self.problem.has_equations and (inward * (start[: reach.size] - point.x) > reach).any():
             return self._below(start) if self._lost_a_variable(start) else None
@@ -85,5 +88,5 @@ class Faces:
         if values is None or self._is_outside(values):
             return None
         f, slack = self.problem.objective_at(values), iterate.tolerable * OFF_FACE * iterate.scale
-        slack += float(np.abs(iterate.multipliers) @ limits.violations(iterate.point.values))
+        slack += inner(np.abs(iterate.multipliers), limits.violations(iterate.point.values))
         return (values, f) if self._is_lower(f + slack) else None

@@ -4,6 +4,7 @@ from typing import Protocol
 
 import numpy as np
 
+from .._kernels import inner
 from ..problem.tolerances import NULL_STEP
 from ..run import Ending, Iterate
 from ..subproblems.pool import SubproblemPool
@@ -101,7 +102,7 @@ class Steering:
         if not solution.solved:
             return None
         d, gain = solution.step[: self.problem.n], before - after
-        cost = float(point.gradient @ d) + self.newton.curvature.along(d) / 2
+        cost = inner(point.gradient, d) + self.newton.curvature.along(d) / 2
         if gain > met:
             region.mu = max(region.mu, cost / ((1 - MERIT_SHARE) * gain))
         return region.step(solution, gain, cost)

@@ -16,6 +16,7 @@ from .matrices import (
     Assembler,
     empty_pattern,
     entry_rows,
+    is_full,
     operator_as_csr,
     pattern_of,
     read_matrix,
@@ -112,6 +113,7 @@ class Objective(Smooth):
                 self.jacobian = UserFunction(
                     jac, args, "jac", lambda g: vector(g, "the value of jac", n), capacity
                 )
+                self.jacobian.expect_dense(0, n)
             else:
                 self.scheme = _scheme(jac, "jac")
         self._read_hessian(hess, args, n, "hess")
@@ -176,6 +178,7 @@ class NonlinearRows(Smooth):
         require_finite(values, f"the value of {name} at x0", "row")
         self.size = self.count = values.size
         self.function.capacity = memo_capacity(self.size, 4)
+        self.function.expect_dense(0, self.size)
         self.lower, self.upper = limit_pair(*limits, self.size, (f"{name}.lb", f"{name}.ub"), "row")
         self.assembler = Assembler((self.size, x.size))
         if callable(jac):
@@ -200,9 +203,12 @@ class NonlinearRows(Smooth):
         if type(matrix) is not np.ndarray and not sparse.issparse(matrix):
             matrix = operator_as_csr(matrix, name)
         pattern, entries = self.assembler.assemble([matrix])
-        if self.jacobian is not None:
-            self.jacobian.capacity = memo_capacity(entries.size, self.jacobian.capacity)
+        assert self.jacobian is not None
+        self.jacobian.capacity = memo_capacity(entries.size, self.jacobian.capacity)
         if self._wide is None:
+            if is_full(pattern) and pattern.rows:
+                one_row = pattern.rows == 1 and getattr(value, "ndim", 2) == 1
+                self.jacobian.expect_dense(0 if one_row else pattern.rows, pattern.columns, pattern)
             return pattern, entries
         if self._wide[0] is not pattern:
             self._wide = pattern, wider_pattern(pattern)
@@ -215,6 +221,7 @@ class NonlinearRows(Smooth):
             function.width = n
         if self.jacobian is not None:
             self.jacobian.memo.clear()
+            self.jacobian.expect_dense(0, 0)
         self._wide = None, empty_pattern(0, n)
         self.sparsity = self.sparsity and wider_pattern(self.sparsity)
 

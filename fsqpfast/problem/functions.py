@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels import fingerprint
+from .._kernels import CachedCall, fingerprint
 from .inputs import Array, real_array, vector
 
 Mapper = Callable[[Callable[[Array], Any], list[Array]], Iterable[Any]]
@@ -36,40 +36,14 @@ class _WithArguments:
         return value.copy() if type(value) is np.ndarray else value
 
 
-class UserFunction:
-    """`read` turns a return value into private data, of which the last `capacity` are kept."""
-
+class UserFunction(CachedCall):
     def __init__(
         self, fun: Any, args: tuple[Any, ...], name: str, read: Callable[[Any], Any], capacity: int
     ) -> None:
         if not callable(fun):
             raise TypeError(f"{name} must be callable, not {type(fun).__name__}")
-        self.fun, self.args, self.name, self.read, self.capacity = fun, args, name, read, capacity
-        self.calls, self.seconds = 0, 0.0
-        #: If not None, the function sees only this many of the variables.
-        self.width: int | None = None
-        self.memo: dict[int, Any] = {}
-        #: Called with the number of calls about to be made; it raises to end the run.
-        self.before: Callable[[int], None] | None = None
-        self._stays_here = False
-
-    def __call__(self, x: Array) -> Any:
-        if self.width is not None:
-            x = x[: self.width]
-        key = fingerprint(x)
-        if (value := self.memo.get(key)) is None:
-            value = self._keep(key, self.read(self.raw(x)))
-        return value
-
-    def raw(self, x: Any, *extra: Any) -> Any:
-        """Call without the cache, and return just what the function did."""
-        if self.before is not None:
-            self.before(1)
-        self.calls += 1
-        started = perf_counter()
-        value = self.fun(x[: self.width].copy(), *extra, *self.args)
-        self.seconds += perf_counter() - started
-        return value
+        super().__init__(fun, args, read, capacity)
+        self.name, self._stays_here = name, False
 
     def many(self, points: list[Array], mapper: Mapper | None) -> list[Any]:
         if mapper is None or self._stays_here:
@@ -87,7 +61,7 @@ class UserFunction:
         if len(values) != len(new):
             raise ValueError(f"workers returned {len(values)} values for {len(new)} points")
         for key, value in zip(new, values, strict=True):
-            known[key] = self._keep(key, self.read(value))
+            known[key] = self.keep(key, self.read(value))
         return [known[key] for key in keys]
 
     def _mapped(self, mapper: Mapper, points: list[Array]) -> list[Any]:
@@ -100,12 +74,6 @@ class UserFunction:
                 raise
         self._stays_here = True
         return [function(x) for x in points]
-
-    def _keep(self, key: int, value: Any) -> Any:
-        if len(self.memo) >= self.capacity:
-            del self.memo[next(iter(self.memo))]
-        self.memo[key] = value
-        return value
 
 
 def read_scalar(value: Any) -> float:

@@ -110,7 +110,7 @@ def _tidied(low: Array, high: Array, names: tuple[str, str], item: str) -> tuple
 def _bound_pair(lower: Any, upper: Any, n: int, names: tuple[str, str]) -> tuple[Array, Array]:
     """NaN is no bound, as in SLSQP: it is what None becomes in an array of floats."""
     low, high = _one_limit(lower, -np.inf, n, names[0]), _one_limit(upper, np.inf, n, names[1])
-    if (unset := np.isnan(low) | np.isnan(high)).any():
+    if np.count_nonzero(unset := np.isnan(low) | np.isnan(high)):
         message = f"bounds has NaN for variable {unset.argmax()}; NaN is taken to mean no bound."
         warnings.warn(message, OptimizeWarning, stacklevel=6)
         low[np.isnan(low)], high[np.isnan(high)] = -np.inf, np.inf

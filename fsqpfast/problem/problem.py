@@ -31,8 +31,7 @@ class Point:
 
     def rounding(self) -> float:
         """The error in f from rounding it and x."""
-        from_x = float(np.abs(self.gradient) @ self.rows.noise[: self.x.size]) / EPS
-        return self.precision * (abs(self.f) + from_x)
+        return self.precision * (abs(self.f) + self.rows.rounding(self.gradient) / EPS)
 
 
 def clipped(x: Array, bounds: tuple[Array, Array]) -> Array:
@@ -53,7 +52,7 @@ class Problem:
     ) -> None:
         self.objective, self.blocks = objective, blocks
         self.x0 = clipped(x0, bounds)
-        self.start_as_given = bool((self.x0 == x0).all())
+        self.start_as_given = not np.count_nonzero(self.x0 != x0)
         self.n = self.size = n = x0.size
         #: The user's own variables come first; `reported` is the function that the user minimises.
         self.visible = n
@@ -67,16 +66,18 @@ class Problem:
         self.upper = np.concatenate([bounds[1], *(block.upper for block in blocks)])
         self.kind = np.zeros(self.size, np.int8)
         for block in blocks:
-            nonlinear = int(Kind.CURVED) + (block.lower == block.upper)
-            self.kind[block.span] = Kind.LINEAR if isinstance(block, LinearRows) else nonlinear
+            linear = isinstance(block, LinearRows)
+            self.kind[block.span] = (
+                int(Kind.LINEAR) if linear else int(Kind.CURVED) + (block.lower == block.upper)
+            )
         self.equations: Mask = self.kind == int(Kind.EQUATION)
-        self.has_equations = bool(self.equations.any())
+        self.has_equations = np.count_nonzero(self.equations) > 0
         #: How far each inequality may be exceeded: zero unless it has no interior.
         self.allowance = np.zeros(self.size)
         #: Each variable's size when it is near zero. The derivatives revise it.
         self.typical = np.ones(n)
         self.linear = self._linear_part()
-        self.precision = np.full(self.size, EPS)
+        self.precision, self.coarsest_row = np.full(self.size, EPS), EPS
         kept = [b.span.start + b.kept.nonzero()[0] for b in blocks if isinstance(b, LinearRows)]
         kept_rows = np.concatenate(kept, dtype=np.intc) if kept else NO_ROWS
         arrays = self.lower, self.upper, self.kind, self.allowance, self.typical, self.precision
@@ -139,7 +140,7 @@ class Problem:
 
     def is_start(self, values: Array) -> bool:
         """Whether this is x0 as the user gave it."""
-        return self.start_as_given and bool((values[: self.n] == self.x0).all())
+        return self.start_as_given and not np.count_nonzero(values[: self.n] != self.x0)
 
     def admits(self, x: Array) -> bool:
         """Whether the objective may be probed at x: equalities do not count."""
@@ -179,15 +180,14 @@ class Problem:
         """Note that this function's values are rounded more than doubles are."""
         part.precision = precision
         if isinstance(part, NonlinearRows):
-            self.precision[part.span] = precision
+            self.precision[part.span], self.coarsest_row = (
+                precision,
+                max(self.coarsest_row, precision),
+            )
 
     @property
     def coarsest(self) -> Smooth:
         return max(self.smooth_parts, key=lambda part: part.precision)
-
-    @property
-    def coarsest_row(self) -> float:
-        return max([block.precision for block in self.nonlinear], default=EPS)
 
     def row_name(self, index: int) -> str:
         for block in self.blocks:

@@ -86,7 +86,7 @@ class Iterate:
         residuals, gap = self.meter.components(rows, point.gradient, y, point.noise, tol)
         if gap > tol:
             return gap / OWN_TERMS
-        if not residuals.any():
+        if not np.count_nonzero(residuals):
             return overall
         # A variable whose unit would change the objective wholly is smaller than its unit.
         lengths = np.minimum(rows.units, self.meter.terms / (np.abs(point.gradient) + NO_SLOPE))

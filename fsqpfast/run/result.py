@@ -20,7 +20,7 @@ def slsqp_multipliers(blocks: list[Rows], y: Array) -> Array:
     for block in blocks:
         own, equal = y[block.span], block.lower == block.upper
         below, above = block.lower > -np.inf, block.upper < np.inf
-        if equal.any():
+        if np.count_nonzero(equal):
             equalities.append(-own[equal])
             mixed += [np.maximum(-own[below & ~equal], 0), np.maximum(own[above & ~equal], 0)]
         else:
@@ -40,7 +40,7 @@ def _message(problem: Problem, values: Array, status: Status, detail: str) -> st
     parts = [MESSAGES[status], detail]
     if status is Status.INFEASIBLE:
         parts.append(most_violated(problem, values) + ".")
-    if problem.allowance.any():
+    if np.count_nonzero(problem.allowance):
         row = problem.row_name(int(np.flatnonzero(problem.allowance)[0]))
         parts.append(
             f"The inequalities leave no interior at {row}, so they were relaxed and held only to "
@@ -61,12 +61,7 @@ def build_result(monitor: Monitor, ending: Ending, has_bounds: bool) -> Optimize
     if monitor.is_at_iterate:
         point, y = iterate.point, iterate.multipliers.copy()
         gradient, optimality, violation = point.gradient, iterate.optimality, iterate.violation
-        residual = point.rows.lagrangian_gradient(gradient, y)
-        # A variable on its bound takes up what pushes it outwards.
-        push = residual - y[:n]
-        pressed = values[:n] == np.where(push > 0, problem.lower[:n], problem.upper[:n])
-        pressed |= (y[:n] * push < 0) & (np.abs(push) <= np.abs(y[:n]))
-        y[:n][pressed], residual[pressed] = -push[pressed], 0
+        residual = point.rows.settle_bounds(gradient, y)
     else:
         y, gradient, residual = np.zeros(problem.size), np.full(n, np.nan), np.full(n, np.nan)
         optimality, violation = np.inf, float(problem.limits.violations(values).max())
@@ -89,7 +84,7 @@ def build_result(monitor: Monitor, ending: Ending, has_bounds: bool) -> Optimize
         lagrangian_grad=residual[:visible],
         constr=[values[block.span].copy() for block in blocks]
         + [values[:visible].copy()] * has_bounds,
-        relaxed=bool(problem.allowance.any()),
+        relaxed=bool(np.count_nonzero(problem.allowance)),
     )
     if monitor.reporter.history is not None:
         result.history = monitor.reporter.history

@@ -35,8 +35,10 @@ class SubproblemPool:
 
     def factorizations(self) -> int:
         """Of this solve so far."""
-        running = sum(qp.factorizations for qp in self.roles.values())
-        return self.shared.tally["factorizations"] + running
+        count = self.shared.tally.get("factorizations", 0)
+        for qp in self.roles.values():
+            count += qp.factorizations
+        return count
 
     def collect_counts(self) -> Counter[str]:
         """Move the kernels' counts to the shared tally, and return it."""

@@ -8,12 +8,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._kernels import Linearisation, Outcome, Pattern, QuadraticKernel
+from .._kernels import Linearisation, Outcome, Pattern, QuadraticKernel, inner
 from ..problem import Array
 from ..run import Status, Stop
 from .backends import make_kernel
 
 Sides = NDArray[np.int8]
+SOLVED = int(Outcome.SOLVED)
 
 ROUNDS = 16  # of active-set changes, which are given up earlier unless they die out
 COSTLY = 1500  # flops for each variable and row
@@ -51,7 +52,7 @@ class Curvature:
     def along(self, d: Array) -> float:
         """d'Hd."""
         image = self.pattern.times(self.entries, d)
-        value = image @ (image if self.factored else d)
+        value = inner(image, image if self.factored else d)
         if self.low_rank is not None and self.signs is not None:
             value += self.signs @ (self.low_rank @ d) ** 2
         return float(value)
@@ -80,7 +81,7 @@ class Solution:
 
     @property
     def solved(self) -> bool:
-        return self.outcome == Outcome.SOLVED
+        return self.outcome == SOLVED
 
 
 @dataclass
@@ -117,7 +118,9 @@ class Subproblem:
     def collect_counts(self) -> None:
         """Move the kernel's counts to the shared tally."""
         if self.layout:
-            self.shared.tally.update(self.kernel.counters)
+            tally = self.shared.tally
+            for name, count in self.kernel.counters.items():
+                tally[name] = tally.get(name, 0) + count
             self.kernel.reset_counters()
 
     def check_time(self) -> None:
@@ -162,12 +165,11 @@ class Subproblem:
 
     def _start(self, multipliers: Array | float, sides: Sides) -> QuadraticKernel:
         self.check_time()
-        self.kernel.multipliers[:], self.kernel.sides[:] = multipliers, sides
+        self.kernel.start_from(multipliers, sides)
         return self.kernel
 
     def _solution(self, outcome: int) -> Solution:
-        values, y, sides = self.kernel.values, self.kernel.multipliers, self.kernel.sides
-        return Solution(outcome, values.copy(), y.copy(), sides.copy())
+        return Solution(outcome, *self.kernel.solution())
 
     def least_squares(self, multipliers: Array | float, sides: Sides, joins: int = 0) -> Solution:
         """LS_E or LS_C: hold the binding sides as equalities."""

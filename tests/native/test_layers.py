@@ -15,4 +15,4 @@ def test_imports_point_down(layer):
     outside = set(re.findall(r"^from (\.\.+\w*|fsqpfast)", text, re.MULTILINE))
     below = {f"..{name}" for name in LAYERS[LAYERS.index(layer) + 1 :]}
     assert "..arrays" in outside
-    assert outside <= below | {"..arrays", "..loops", "..simd", "..threads"}
+    assert outside <= below | {"..arrays", "..loops", "..simd", "..threads", "..views"}

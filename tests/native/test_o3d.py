@@ -75,7 +75,7 @@ def test_an_elastic_row_gives_way_at_its_price(backend, price, expected):
     # min x^2 / 2 + price * max(2 - x, 0)
     program = small([[1]], [[1]], [0], [-INF, 2], [INF, INF])
     kernel = program.kernel(backend)
-    kernel.set_vectors(program.q, program.lower, program.upper, price=np.array([INF, price]))
+    kernel.set_vectors(program.q, program.lower, program.upper, None, np.array([INF, price]))
     assert kernel.interior_point(1e-10) == Outcome.SOLVED
     assert kernel.values[0] == pytest.approx(expected, abs=1e-7)
 

@@ -2,7 +2,8 @@
 
 from libc.math cimport INFINITY, isfinite
 
-from ..arrays cimport expect, integers
+from ..arrays cimport dot, expect, integers
+from ..views cimport at_least
 
 import numpy as np
 
@@ -61,9 +62,12 @@ def tidy_limits(double[::1] lower, double[::1] upper):
     return -1
 
 
-def first_non_finite(const double[::1] values):
+def first_non_finite(array):
     """Its index, or -1."""
+    cdef const double[::1] values = at_least("values", array, 0)
     cdef Py_ssize_t i
+    if not values.shape[0] or isfinite(dot(&values[0], &values[0], values.shape[0])):
+        return -1
     for i in range(values.shape[0]):
         if not isfinite(values[i]):
             return i

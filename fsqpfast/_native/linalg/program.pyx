@@ -10,9 +10,10 @@ the program is `factored`. The caller's v is unit * v, and its objective is ours
 
 cimport cython
 from libc.math cimport fabs, sqrt
-from scipy.linalg.cython_blas cimport dsyrk, dtrmv
+from scipy.linalg.cython_blas cimport dsyrk
 
 from ..arrays cimport Csr, Pool, dot, larger
+from ..loops cimport loops
 
 import numpy as np
 
@@ -41,7 +42,7 @@ cdef class Program:
 
     cdef void _scale_matrices(self, const double[::1] factor, double cost) noexcept nogil:
         """Multiply the KKT matrix by `factor` on both sides, and H by `cost` too."""
-        cdef int n = self.n, i, p
+        cdef Py_ssize_t n = self.n, i, p, first, end
         cdef double weight
         if not self.factored:
             for i in range(n):
@@ -50,8 +51,13 @@ cdef class Program:
                     self.Q.value[p] *= weight * factor[self.Q.column[p]]
         for i in range(self.border.rows):
             weight = factor[n + i] if i < self.m else sqrt(cost)
-            for p in range(self.border.start[i], self.border.start[i + 1]):
-                self.border.value[p] *= weight * factor[self.border.column[p]]
+            first, end = self.border.start[i], self.border.start[i + 1]
+            if end - first == n:
+                for p in range(n):
+                    self.border.value[first + p] *= weight * factor[p]
+            else:
+                for p in range(first, end):
+                    self.border.value[p] *= weight * factor[self.border.column[p]]
 
     cdef void scale_as_before(self) noexcept nogil:
         """Bring new matrices to the present units."""
@@ -76,8 +82,8 @@ cdef class Program:
 
         The objective's size is a power mean over the variables, which outliers hardly move.
         """
-        cdef int n = self.n, counted = 0, i, p
-        cdef double top, size = 0
+        cdef int n = self.n, counted = 0, i, p, first, end
+        cdef double top, size = 0, rest = 0
         for i in range(n):
             top = fabs(gradient[i])
             if not self.factored:
@@ -86,9 +92,12 @@ cdef class Program:
             size, counted = size + sqrt(sqrt(top * self.scratch[i])), counted + (top > 0)
         size = (size / max(counted, 1)) ** 4
         for i in range(self.m):
-            top = 0
-            for p in range(self.A.start[i], self.A.start[i + 1]):
-                top = larger(top, fabs(self.A.value[p]) * self.scratch[self.A.column[p]])
+            top, first, end = 0, self.A.start[i], self.A.start[i + 1]
+            if end - first == n:
+                top = loops.row_sizes(&self.A.value[first], &self.scratch[0], &gradient[0], n, &rest)
+            else:
+                for p in range(first, end):
+                    top = larger(top, fabs(self.A.value[p]) * self.scratch[self.A.column[p]])
             self.scratch[n + i] = 1 / top if top > 1e-150 else 1
         self._rescale(self.scratch, 1 / size if size > 1e-150 else 1)
 
@@ -116,8 +125,7 @@ cdef class Program:
         """Scale R to the units and the cost that `normalise` chose, with max diag(H) <= 1."""
         cdef Py_ssize_t n = self.n, i, j
         cdef double top = 0, weight
-        for j in range(n):
-            self.scratch[j] = 0
+        self.scratch[:n] = 0
         for i in range(n):
             for j in range(i, n):
                 self.scratch[j] += self.root[i * n + j] * self.root[i * n + j]
@@ -144,14 +152,16 @@ cdef class Program:
         self.Q_current = True
 
     cdef void hessian_times(self, const double[::1] x, double[::1] out) noexcept nogil:
-        cdef int n = self.n, i, k, step = 1
+        cdef Py_ssize_t n = self.n, i, k
         cdef const double* column
+        cdef double[4] image
         cdef double weight
         if not self.Q_current:
-            for i in range(n):
-                out[i] = x[i]
-            dtrmv("L", "T", "N", &n, &self.root[0], &n, &out[0], &step)
-            dtrmv("L", "N", "N", &n, &self.root[0], &n, &out[0], &step)
+            out[:n] = 0
+            for i in range(0, n, 4):  # R'(R x), by bands of rows that start in one column
+                k = min(4, n - i)
+                loops.line_dots(&self.root[i * n + i], n, k, &x[i], n - i, image)
+                loops.add_lines(&self.root[i * n + i], n, k, image, 1, n - i, &out[i])
             return
         self.Q.multiply(x, out, 0)
         for i in range(n):

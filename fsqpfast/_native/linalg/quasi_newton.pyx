@@ -2,35 +2,35 @@
 
 from libc.math cimport hypot, isfinite, sqrt
 
-from ..arrays cimport dot, doubles, expect
+from ..arrays cimport dot, expect
+from ..loops cimport loops
+from ..views cimport exactly, vector, whole
 
 cdef double FLAT_SHRINK = 0.03
 
 
-cdef inline void rotate(double* upper, double* lower, Py_ssize_t count, double a,
-                        double b) noexcept nogil:
-    """Rotate two rows as (a, b) would be rotated onto the first axis."""
-    cdef double length = hypot(a, b), c, s, top
-    cdef Py_ssize_t j
-    if length == 0:
-        return
-    c, s = a / length, b / length
-    for j in range(count):
-        top = upper[j]
-        upper[j], lower[j] = c * top + s * lower[j], c * lower[j] - s * top
+cdef inline double rotate(double* upper, double* lower, Py_ssize_t count, double a,
+                          double b) noexcept nogil:
+    """Rotate two rows as (a, b) would be rotated onto the first axis. Returns its length."""
+    cdef double length = sqrt(a * a + b * b)
+    if not 1e-150 < length < 1e150:  # the squares may have left the range of doubles
+        length = hypot(a, b)
+    if length != 0:
+        loops.rotate(upper, lower, count, a / length, b / length)
+    return length
 
 
-def bfgs_update(double[:, ::1] R, const double[::1] s, const double[::1] y, double shrink=1):
+def bfgs_update(double[:, ::1] R, step, change, double shrink=1):
     """Update the upper triangular R, with H = R'R. Returns False if the pair is unusable.
 
     H is first scaled by s'y / s'Hs if that is below one, but by no less than `shrink`.
     A gradient that did not change at all shrinks it faster, as a linear program needs.
     """
-    cdef Py_ssize_t n = s.shape[0], i, j
-    expect("R", R.shape[0], n)
+    cdef Py_ssize_t n = R.shape[0], i, j
     expect("a row of R", R.shape[1], n)
-    expect("y", y.shape[0], n)
-    cdef double[::1] work = doubles(2 * n)
+    cdef const double[::1] s = exactly("s", step, n), y = exactly("y", change, n)
+    space = vector(2 * n + 1, True)
+    cdef double[::1] work = whole(space)
     cdef double* w = &work[0]
     cdef double* v = &work[n]
     cdef double curvature, secant, share = 1, ratio = 1
@@ -49,8 +49,7 @@ def bfgs_update(double[:, ::1] R, const double[::1] s, const double[::1] y, doub
                     R[i, j] *= sqrt(ratio)
         for i in range(n):
             w[i] /= sqrt(curvature)
-            for j in range(i, n):
-                v[j] += w[i] * R[i, j]  # H s / sqrt(s'Hs)
+            loops.add_scaled(v + i, w[i], &R[i, i], n - i)  # H s / sqrt(s'Hs)
         curvature *= ratio
         if secant < 0.2 * curvature:
             share, secant = 0.8 * curvature / (curvature - secant), 0.2 * curvature
@@ -58,8 +57,7 @@ def bfgs_update(double[:, ::1] R, const double[::1] s, const double[::1] y, doub
             v[j] = (share * y[j] + (1 - share) * sqrt(curvature) * v[j]) / sqrt(secant) - v[j]
         # The new H is (R + w v')'(R + w v'). Rotate w onto the first row, then back to a triangle.
         for i in range(n - 2, -1, -1):
-            rotate(&R[i, i], &R[i + 1, i], n - i, w[i], w[i + 1])
-            w[i] = hypot(w[i], w[i + 1])
+            w[i] = rotate(&R[i, i], &R[i + 1, i], n - i, w[i], w[i + 1])
         for j in range(n):
             R[0, j] += w[0] * v[j]
         for i in range(n - 1):

@@ -3,15 +3,13 @@
 cimport cython
 from libc.math cimport INFINITY, fabs
 
-from ..arrays cimport doubles, expect, larger, smaller
+from ..arrays cimport expect, larger, smaller
+from ..views cimport exactly, vector, whole
 from .least_squares cimport binds
 from ..linalg.program cimport FREE
 from .rows cimport CURVED, EQUATION, Limits, Linearisation
 
-import numpy as np
-
 cdef double ROUNDING = 8  # times its noise, within which a row meets its prediction
-cdef object empty = np.empty
 
 
 @cython.final
@@ -24,6 +22,7 @@ cdef class Arc:
 
     cdef Linearisation rows
     cdef Limits limits
+    cdef tuple arrays  # which the views borrow
     cdef const double[::1] step
     cdef const signed char[::1] sides
     cdef double[::1] inward
@@ -31,14 +30,13 @@ cdef class Arc:
     cdef readonly double pressure
     cdef readonly bint bends
 
-    def __init__(self, Linearisation rows, const double[::1] step, const signed char[::1] sides,
-                 const double[::1] y):
+    def __init__(self, Linearisation rows, step, const signed char[::1] sides, y_):
         cdef int i, size = rows.limits.size
-        expect("step", step.shape[0], size)
+        cdef const double[::1] y = exactly("y", y_, size)
         expect("sides", sides.shape[0], size)
-        expect("y", y.shape[0], size)
-        self.rows, self.limits, self.step, self.sides = rows, rows.limits, step, sides
-        self.inward = doubles(size)
+        self.rows, self.limits, self.sides = rows, rows.limits, sides
+        self.arrays = step, vector(size, True)
+        self.step, self.inward = exactly("step", step, size), whole(self.arrays[1])
         for i in range(self.limits.n, size):
             if binds(sides[i]) and self.limits.kind[i] >= CURVED:
                 self.bends = True
@@ -51,10 +49,10 @@ cdef class Arc:
         for i in range(self.limits.n, self.limits.size):
             self.inward[i] = margin * self.rows.length[i] + 2 * self.rows.error[i]
 
-    def deepen(self, const double[::1] trial, double share):
+    def deepen(self, trial_, double share):
         """Aim further inside the rows that are still violated, by a share of that violation."""
         cdef int i
-        expect("trial", trial.shape[0], self.limits.size)
+        cdef const double[::1] trial = exactly("trial", trial_, self.limits.size)
         for i in range(self.limits.n, self.limits.size):
             self.inward[i] += share * larger(0, larger(trial[i] - self.limits.upper[i],
                                                        self.limits.lower[i] - trial[i]))
@@ -62,24 +60,24 @@ cdef class Arc:
     cdef inline double _prediction(self, int i) noexcept:
         return self.rows.at[i] + self.t * self.step[i]
 
-    def miss(self, const double[::1] trial):
+    def miss(self, trial_):
         """How far the binding nonlinear rows are from their prediction, beyond rounding."""
         cdef int i
         cdef double worst = 0
-        expect("trial", trial.shape[0], self.limits.size)
+        cdef const double[::1] trial = exactly("trial", trial_, self.limits.size)
         for i in range(self.limits.n, self.limits.size):
             if binds(self.sides[i]) and self.limits.kind[i] >= CURVED:
                 worst = larger(worst, (fabs(trial[i] - self._prediction(i))
                                        - ROUNDING * self.rows.error[i]) / self.rows.length[i])
         return worst
 
-    def step_bounds(self, const double[::1] trial, bint hold=True):
+    def step_bounds(self, trial_, bint hold=True):
         """Limits on the correction from `trial`. Unless `hold`, binding rows may move inside."""
         cdef int i
         cdef double low, high, inward
-        expect("trial", trial.shape[0], self.limits.size)
-        result = empty(self.limits.size), empty(self.limits.size)
-        cdef double[::1] down = result[0], up = result[1]
+        cdef const double[::1] trial = exactly("trial", trial_, self.limits.size)
+        result = vector(self.limits.size), vector(self.limits.size)
+        cdef double[::1] down = whole(result[0]), up = whole(result[1])
         for i in range(self.limits.size):
             low, high, inward = self.limits.lower[i], self.limits.upper[i], 0
             if self.limits.kind[i] == EQUATION:

@@ -4,10 +4,9 @@ cimport cython
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs
 
-from ..arrays cimport doubles, expect, larger, smaller
+from ..arrays cimport Pool, expect, larger, smaller
+from ..views cimport exactly, if_given, vector, whole
 from .rows cimport Limits, Linearisation
-
-import numpy as np
 
 cdef double FORGIVEN = 1e-5  # the most, relative to the gradient, that rounding may excuse
 cdef double ROW_FORGIVEN = 1e-6  # the same of a row's value, unless it was coarser at the start
@@ -18,7 +17,6 @@ cdef double LEAST_MOVE = 1e-10, MOST_MOVE = 1e-2
 cdef double LEAST_SCALE = 1e-4  # of the objective's value, however flat the objective has been
 cdef double CONSTANT = 1e-200  # an objective that varies less has no scale of its own
 cdef double FAR = 100  # norms: a row that is further from its limit counts as this far
-cdef object zeros = np.zeros
 
 
 @cython.final
@@ -41,13 +39,15 @@ cdef class KktMeter:
     cdef readonly double reach  # the largest variable, over the larger of one and its start
 
     def __init__(self, int n, int size):
+        cdef Pool pool = Pool()
         self.n, self.size = n, size
-        self.last_x, self.last_gradient, self.rounding = doubles(n), doubles(n), doubles(n)
-        self.start_size, self.steepest_entry = doubles(n), doubles(n)
-        self.start_terms, self.row_rounding = doubles(size), doubles(size)
-        self.longest, self.residual, self.cancelled = doubles(size), doubles(n), doubles(n)
+        self.last_x, self.last_gradient = pool.doubles(n), pool.doubles(n)
+        self.start_size, self.steepest_entry = pool.doubles(n), pool.doubles(n)
+        self.residual, self.cancelled = pool.doubles(n), pool.doubles(n)
+        self.start_terms, self.row_rounding = pool.doubles(size), pool.doubles(size)
+        self.longest, self.rounding = pool.doubles(size), pool.doubles(n)
 
-    def observe(self, Linearisation rows, double f, const double[::1] gradient):
+    def observe(self, Linearisation rows, double f, gradient_):
         """Take in a new point.
 
         `violation` is its worst. `infeasibility` forgives rounding, and measures a row with
@@ -56,7 +56,7 @@ cdef class KktMeter:
         cdef Limits limits = rows.limits
         cdef int i
         cdef double moved = 0, over
-        expect("gradient", gradient.shape[0], self.n)
+        cdef const double[::1] gradient = exactly("gradient", gradient_, self.n)
         expect("the rows", limits.size, self.size)
         self.slope, self.change, self.value, self.reach = 0, 0, fabs(f), 0
         self.terms = fabs(f)
@@ -123,33 +123,26 @@ cdef class KktMeter:
         return fabs(y) * slack - smaller(16 * DBL_EPSILON * fabs(y) * rows.length[i],
                                          FORGIVEN * scale)
 
-    def optimality(self, Linearisation rows, const double[::1] gradient, const double[::1] y,
-                   const double[::1] noise=None):
+    def optimality(self, Linearisation rows, gradient_, y_, noise_=None):
         """The worse of stationarity and complementarity, at the point last observed.
 
         `noise` is the part of each gradient entry that finite differences cannot resolve.
         """
         cdef Limits limits = rows.limits
-        cdef int n = self.n, i, p
-        cdef double plain = 0, in_units = 0, gap = 0, error, term, widest = 0
+        cdef int n = self.n, i
+        cdef double plain = 0, in_units = 0, gap = 0, error, widest = 0
         cdef double scale = self._scale()
-        expect("gradient", gradient.shape[0], n)
+        cdef const double[::1] gradient = exactly("gradient", gradient_, n)
         expect("the rows", limits.size, self.size)
-        expect("y", y.shape[0], self.size)
-        expect("noise", n if noise is None else noise.shape[0], n)
+        cdef const double[::1] y = exactly("y", y_, self.size)
+        cdef const double[::1] noise = if_given("noise", noise_, n)
         for i in range(n):
             self.residual[i], self.cancelled[i] = gradient[i] + y[i], 0
             widest = larger(widest, rows.unit[i])
         for i in range(self.size):
-            if y[i] == 0:
-                continue
-            if limits.lower[i] < limits.upper[i]:
+            if y[i] != 0 and limits.lower[i] < limits.upper[i]:
                 gap = larger(gap, self._gap(rows, i, y[i], scale))
-            if i >= n:
-                for p in range(rows.J.start[i - n], rows.J.start[i - n + 1]):
-                    term = y[i] * rows.J.value[p]
-                    self.residual[rows.J.column[p]] += term
-                    self.cancelled[rows.J.column[p]] += fabs(term)
+        rows.J.add_terms(y, n, self.residual, self.cancelled)
         cdef double slope = larger(self.slope, smaller(larger(self.steepest, scale / widest), 1))
         for i in range(n):
             error = fabs(self.residual[i])
@@ -157,7 +150,7 @@ cdef class KktMeter:
                 return INFINITY
             if self._bound_takes_up(rows, i, y[i]):
                 continue
-            error -= self.rounding[i] + (0 if noise is None else noise[i])
+            error -= self.rounding[i] + (0 if noise_ is None else noise[i])
             error -= smaller(16 * DBL_EPSILON * self.cancelled[i], FORGIVEN * slope)
             error += larger(DBL_EPSILON * self.cancelled[i] - FORGIVEN * slope, 0)
             plain, in_units = larger(plain, error), larger(in_units, error * rows.unit[i])
@@ -171,8 +164,7 @@ cdef class KktMeter:
         return (lower == upper or rows.at[i] == (lower if residual > 0 else upper)
                 or y * residual > 0 and fabs(residual) <= fabs(y))
 
-    def components(self, Linearisation rows, const double[::1] gradient, const double[::1] y,
-                   const double[::1] noise, double tol):
+    def components(self, Linearisation rows, gradient_, y_, noise_, double tol):
         """The test that no large term may hide a small one, at the point last observed.
 
         Returns each residual that is beyond `tol` of its own terms, or else zero; and the largest
@@ -183,9 +175,11 @@ cdef class KktMeter:
         cdef double scale = self._scale(), gap = 0, doubt, own
         cdef double light = larger(self.terms, smaller(self.most_terms or scale, 1))
         light = larger(smaller(self.terms, 1), LIGHT * light)
-        self.optimality(rows, gradient, y, noise)
-        result = zeros(n)
-        cdef double[::1] out = result  # at first, what the multipliers' own errors explain
+        self.optimality(rows, gradient_, y_, noise_)  # which checks them
+        cdef const double[::1] gradient = whole(gradient_), y = whole(y_)
+        cdef const double[::1] noise = if_given("noise", noise_, n)
+        result = vector(n, True)
+        cdef double[::1] out = whole(result)  # at first, what the multipliers' own errors explain
         for i in range(self.size):
             if y[i] == 0 or i < n and limits.lower[i] == limits.upper[i]:
                 continue
@@ -200,7 +194,7 @@ cdef class KktMeter:
             own = tol * larger(self._usual(i, gradient[i]), self.cancelled[i])
             own += UNSEEN * light / rows.unit[i]
             own += out[i] + self.rounding[i]
-            if noise is not None:
+            if noise_ is not None:
                 own += smaller(noise[i], FORGIVEN * self.steepest_entry[i])
             if fabs(self.residual[i]) <= own or self._bound_takes_up(rows, i, y[i]):
                 out[i] = 0

@@ -3,7 +3,8 @@
 cimport cython
 from libc.math cimport INFINITY, fabs, log
 
-from ..arrays cimport Csr, doubles, expect, integers, larger, smaller
+from ..arrays cimport doubles, expect, integers, larger, smaller
+from ..views cimport exactly, vector, whole
 from .barrier cimport add_sides
 from .rows cimport Linearisation
 from .thresholds cimport TINY
@@ -48,24 +49,23 @@ cdef class Pairs:
         self.sides, self.count, self.equalities = k, k + self.elastic, self.equalities[:held]
         self.where, self.sign = np.asarray(self.index)[:k], np.asarray(self.direction)[:k]
 
-    def gaps(self, const double[::1] values):
+    def gaps(self, values_):
         """How far each side is within its limit."""
         cdef int k
-        expect("values", values.shape[0], self.size)
-        result = empty(self.sides)
-        cdef double[::1] out = result
+        cdef const double[::1] values = exactly("values", values_, self.size)
+        result = vector(self.sides)
+        cdef double[::1] out = whole(result)
         for k in range(self.sides):
             out[k] = self.limit[k] - self.direction[k] * values[self.index[k]]
         return result
 
-    def infeasibility(self, const double[::1] values, const double[::1] s,
-                      const double[::1] noise):
+    def infeasibility(self, values_, s_, noise_):
         """The sum and the largest of the rows' weighted residuals, beyond their noise."""
         cdef int i, k
         cdef double total = 0, top = 0, miss
-        expect("values", values.shape[0], self.size)
-        expect("noise", noise.shape[0], self.size)
-        expect("s", s.shape[0], self.count)
+        cdef const double[::1] values = exactly("values", values_, self.size)
+        cdef const double[::1] noise = exactly("noise", noise_, self.size)
+        cdef const double[::1] s = exactly("s", s_, self.count)
         for k in range(self.sides):
             i = self.index[k]
             if i >= self.n:
@@ -78,25 +78,25 @@ cdef class Pairs:
             total, top = total + miss, larger(top, miss)
         return total, top
 
-    def reset(self, const double[::1] values, const double[::1] s):
+    def reset(self, values_, s_):
         """s, with each hard row's slack set to its gap, unless that would shrink it much."""
         cdef int k
         cdef double gap
-        expect("values", values.shape[0], self.size)
-        expect("s", s.shape[0], self.count)
+        cdef const double[::1] values = exactly("values", values_, self.size)
+        cdef const double[::1] s = exactly("s", s_, self.count)
         result = np.array(s)
-        cdef double[::1] out = result
+        cdef double[::1] out = whole(result)
         for k in range(self.elastic, self.sides):
             gap = self.limit[k] - self.direction[k] * values[self.index[k]]
             if self.index[k] >= self.n and gap > RESET * s[k]:
                 out[k] = gap
         return result
 
-    def barrier(self, const double[::1] s, double mu):
+    def barrier(self, s_, double mu):
         """price't + mu sum(damping * weight * s - log s), by few logarithms."""
         cdef int k
         cdef double logs = 0, product = 1, paid = 0
-        expect("s", s.shape[0], self.count)
+        cdef const double[::1] s = exactly("s", s_, self.count)
         for k in range(self.count):
             product *= s[k]
             if not 1e-100 < product < 1e100:
@@ -107,12 +107,12 @@ cdef class Pairs:
             paid += self.cost[self.index[k]] * s[self.sides + k]
         return paid - mu * (logs + log(product))
 
-    def slope(self, const double[::1] s, const double[::1] move, double mu):
+    def slope(self, s_, move_, double mu):
         """That of `barrier` along ds = move * s."""
         cdef int k
         cdef double total = 0, paid = 0
-        expect("s", s.shape[0], self.count)
-        expect("move", move.shape[0], self.count)
+        cdef const double[::1] s = exactly("s", s_, self.count)
+        cdef const double[::1] move = exactly("move", move_, self.count)
         for k in range(self.count):
             total += move[k]
         for k in range(self.sides):
@@ -127,8 +127,8 @@ cdef class Pairs:
         cdef int k
         for size in (z.shape[0], move.shape[0], s.shape[0]):
             expect("an array over the pairs", size, self.count)
-        result = empty(self.count)
-        cdef double[::1] out = result
+        result = vector(self.count)
+        cdef double[::1] out = whole(result)
         for k in range(self.count):
             out[k] = z[k] * (1 + length * move[k])
         for k in range(self.elastic, self.sides):
@@ -136,15 +136,14 @@ cdef class Pairs:
                 out[k] = larger(smaller(out[k], SPREAD * mu / s[k]), mu / (SPREAD * s[k]))
         return result
 
-    def multipliers(self, const double[::1] z, const double[::1] y, const double[::1] dy,
-                    double length):
+    def multipliers(self, z_, y_, dy_, double length):
         """Stacked: from z for the inequalities, and y + length * dy for the equalities."""
         cdef int i, k
-        expect("z", z.shape[0], self.count)
-        expect("y", y.shape[0], self.size)
-        expect("dy", dy.shape[0], self.size)
-        result = np.zeros(self.size)
-        cdef double[::1] out = result
+        cdef const double[::1] z = exactly("z", z_, self.count)
+        cdef const double[::1] y = exactly("y", y_, self.size)
+        cdef const double[::1] dy = exactly("dy", dy_, self.size)
+        result = vector(self.size, True)
+        cdef double[::1] out = whole(result)
         for k in range(self.sides):
             out[self.index[k]] += self.direction[k] * z[k]
         for k in range(self.equalities.shape[0]):
@@ -152,50 +151,43 @@ cdef class Pairs:
             out[i] = y[i] + length * dy[i]
         return result
 
-    def products(self, const double[::1] s, const double[::1] z):
+    def products(self, s_, z_):
         """The least, the mean and the largest s z."""
         cdef int k
         cdef double least = INFINITY, total = 0, most = 0, product
-        expect("s", s.shape[0], self.count)
-        expect("z", z.shape[0], self.count)
+        cdef const double[::1] s = exactly("s", s_, self.count)
+        cdef const double[::1] z = exactly("z", z_, self.count)
         for k in range(self.count):
             product = s[k] * z[k]
             least, total, most = smaller(least, product), total + product, larger(most, product)
         return least, total / max(self.count, 1), most
 
-    def mean_multiplier(self, const double[::1] z, const double[::1] y):
+    def mean_multiplier(self, z_, y_):
         """Over the sides and the equalities, as if each row had its weight."""
         cdef int k
         cdef double total = 0
-        expect("z", z.shape[0], self.count)
-        expect("y", y.shape[0], self.size)
+        cdef const double[::1] z = exactly("z", z_, self.count)
+        cdef const double[::1] y = exactly("y", y_, self.size)
         for k in range(self.sides):
             total += z[k] * self.lightness[self.index[k]]
         for k in range(self.equalities.shape[0]):
             total += fabs(y[self.equalities[k]]) * self.lightness[self.equalities[k]]
         return total / max(self.sides + self.equalities.shape[0], 1)
 
-    def dual_residual(self, Linearisation rows, const double[::1] gradient, const double[::1] y,
-                      double size):
+    def dual_residual(self, Linearisation rows, gradient_, y_, double size):
         """The Lagrangian's gradient, and its largest free entry over `size`, or over the sum
         of the terms that cancel in that entry if that is more."""
-        cdef int n = self.n, i, j, p
-        cdef double top = 0, weight, term
-        expect("gradient", gradient.shape[0], n)
-        expect("y", y.shape[0], self.size)
+        cdef int n = self.n, j
+        cdef double top = 0, term
+        cdef const double[::1] gradient = exactly("gradient", gradient_, n)
+        cdef const double[::1] y = exactly("y", y_, self.size)
         expect("the rows", rows.limits.size, self.size)
         expect("the rows' variables", rows.limits.n, n)
-        result = empty(n)
-        cdef double[::1] out = result, terms = self.terms
-        cdef Csr J = rows.J
+        result = vector(n)
+        cdef double[::1] out = whole(result), terms = self.terms
         for j in range(n):
             out[j], terms[j] = gradient[j] + y[j], 0
-        for i in range(J.rows):
-            weight = y[n + i]
-            for p in range(J.start[i], J.start[i + 1]):
-                j, term = J.column[p], weight * J.value[p]
-                out[j] += term
-                terms[j] += fabs(term)
+        rows.J.add_terms(y, n, out, terms)
         for j in range(n):
             term = larger(size, terms[j])
             if fabs(out[j]) > top * term and self.low[j] < self.high[j]:

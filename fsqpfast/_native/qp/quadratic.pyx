@@ -8,6 +8,7 @@ from libc.string cimport memcpy, memset
 
 from .active_set cimport dual_start, dual_step, exchange_all, set_anchor, tidy_sides
 from ..arrays cimport Csr, checked_pattern, expect, largest
+from ..views cimport copy_of, exactly, if_given, vector, whole
 from .barrier cimport is_equality
 from ..linalg.factor cimport Factor
 from ..graph.adjacency cimport EliminationTree, Graph, kkt_graph
@@ -66,8 +67,8 @@ cdef class QuadraticKernel:
         expect("U", border.entries - border.start[border.rows - rank], <Py_ssize_t>rank * n)
         self.program = Program(Q, border, rank, factored)
         self.backend, self.helper, self.deadline = backend, helper, INFINITY
-        self.v = self.values = np.zeros(self.program.size)
-        self.y = self.multipliers = np.zeros(self.program.size)
+        self.values, self.multipliers = [vector(self.program.size, True) for _ in range(2)]
+        self.v, self.y = whole(self.values), whole(self.multipliers)
         self.program.side = self.sides = np.zeros(self.program.size, np.int8)
         if factored:
             self.system = UpdatedLeastSquares(self.program)
@@ -120,17 +121,15 @@ cdef class QuadraticKernel:
         """The relative error of the last interior-point solve."""
         return self.o3d.error if self.o3d is not None else INFINITY
 
-    def set_matrices(self, const double[::1] hessian, const double[::1] jacobian,
-                     const double[::1] units=None, const double[::1] gradient=None,
-                     int passes=10, const double[:, ::1] low_rank=None,
-                     const double[::1] signs=None):
+    def set_matrices(self, hessian_, jacobian_, units=None, gradient=None, int passes=10,
+                     const double[:, ::1] low_rank=None, const double[::1] signs=None):
         """`hessian` holds Q's values, or R by rows. The other arguments steer the scaling;
         negative `passes` keep the last one."""
         cdef Program program = self.program
         cdef int n = program.n, used = 0 if low_rank is None else low_rank.shape[0], k
         cdef double started = perf_counter()
-        expect("the Hessian", hessian.shape[0], program.Q.entries)
-        expect("the Jacobian", jacobian.shape[0], program.A.entries)
+        cdef const double[::1] hessian = exactly("the Hessian", hessian_, program.Q.entries)
+        cdef const double[::1] jacobian = exactly("the Jacobian", jacobian_, program.A.entries)
         if program.factored:
             program.root[:program.Q.entries] = hessian
         else:
@@ -155,24 +154,22 @@ cdef class QuadraticKernel:
         program.cost, program.Q_current = 1, not program.factored
         program.version += 1
         if units is not None:
-            expect("units", units.shape[0], n)
-            expect("gradient", gradient.shape[0], n)
-            program.scratch[:n] = units
-            program.natural[:n] = units
-            program.normalise(gradient)
+            program.natural[:n] = exactly("units", units, n)
+            program.scratch[:n] = program.natural[:n]
+            program.normalise(exactly("gradient", gradient, n))
         if program.factored:
             program.scale_by_root()
         else:
             program.equilibrate(passes)
         program.counters.scaling_seconds += perf_counter() - started
 
-    def set_shift(self, const double[::1] shift):
+    def set_shift(self, shift_):
         """Add this diagonal to Q, in place of the last."""
         cdef Program program = self.program
         cdef int i
         cdef double value
         cdef bint changed = False
-        expect("shift", shift.shape[0], program.n)
+        cdef const double[::1] shift = exactly("shift", shift_, program.n)
         if program.factored:
             raise ValueError("a factored Hessian takes no shift")
         for i in range(program.n):
@@ -181,27 +178,39 @@ cdef class QuadraticKernel:
             program.shift[i] = value
         program.version += changed
 
-    def set_vectors(self, const double[::1] q, const double[::1] lower, const double[::1] upper,
-                    const double[::1] slack=None, const double[::1] price=None):
+    def set_vectors(self, q_, lower_, upper_, slack_=None, price_=None):
         """A limit missed by less than its `slack` counts as met. Bounds are never elastic."""
         cdef Program program = self.program
         cdef int i
         cdef double inverse
-        expect("q", q.shape[0], program.n)
-        expect("lower", lower.shape[0], program.size)
-        expect("upper", upper.shape[0], program.size)
-        expect("slack", program.size if slack is None else slack.shape[0], program.size)
-        expect("price", program.size if price is None else price.shape[0], program.size)
+        cdef const double[::1] q = exactly("q", q_, program.n)
+        cdef const double[::1] lower = exactly("lower", lower_, program.size)
+        cdef const double[::1] upper = exactly("upper", upper_, program.size)
+        cdef const double[::1] slack = if_given("slack", slack_, program.size)
+        cdef const double[::1] price = if_given("price", price_, program.size)
         for i in range(program.n):
             program.q[i] = program.cost * program.unit[i] * q[i]
         for i in range(program.size):
             inverse = 1 / program.unit[i]
             program.lower[i], program.upper[i] = lower[i] * inverse, upper[i] * inverse
-            program.slack[i] = 0 if slack is None else slack[i] * inverse
+            program.slack[i] = 0 if slack_ is None else slack[i] * inverse
         program.price[:], program.limits_from = INFINITY, None
-        if price is not None:
+        if price_ is not None:
             for i in range(program.n, program.size):
                 program.price[i] = program.cost * program.unit[i] * price[i]
+
+    def start_from(self, multipliers, const signed char[::1] sides):
+        """`multipliers` may be one number for all."""
+        expect("sides", sides.shape[0], self.program.size)
+        self.program.side[:] = sides
+        if isinstance(multipliers, float):
+            self.y[:] = <double>multipliers
+        else:
+            self.y[:] = exactly("multipliers", multipliers, self.program.size)
+
+    def solution(self):
+        """Copies of `values`, `multipliers` and `sides`."""
+        return copy_of(self.values), copy_of(self.multipliers), copy_of(self.sides)
 
     cdef void _read_start(self) noexcept:
         cdef int i

@@ -10,6 +10,7 @@ cpdef enum Kind:
 @cython.final
 cdef class Limits:
     cdef int n, size
+    cdef tuple arrays  # which the views borrow
     cdef Csr linear
     cdef const double[::1] lower, upper, allowance, typical, precision
     cdef const signed char[::1] kind
@@ -24,5 +25,6 @@ cdef class Linearisation:
     cdef Csr J
     cdef const double[::1] at
     cdef double[::1] unit, length, error
+    cdef object values
     cdef readonly object pattern, entries, units, norms, noise
     cdef readonly bint finite

@@ -5,22 +5,22 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, isfinite, sqrt
 
 from ..arrays cimport Csr, expect, larger, smaller
+from ..views cimport at_least, exactly, if_given, vector, whole
 from ..graph.pattern cimport Pattern
-
-import numpy as np
+from ..loops cimport loops
 
 cdef double FIXED_UNIT = 1e-40  # keeps a fixed variable out of every norm
 cdef double MIN_UNIT = 1e-4  # of a variable's size, however close its bounds are
 cdef double SNAP = 4 * DBL_EPSILON  # of a step: the rounding by which it may miss its target
 cdef double UNMOVED = 1e-25, LEAST_NORM = 1e-100  # a norm that is none: over the terms, and at all
-cdef object empty = np.empty, zeros = np.zeros
 
 
-cdef Csr with_values(Pattern pattern, double[::1] entries):
+cdef Csr with_values(Pattern pattern, entries):
+    """The caller keeps `entries`."""
     cdef Csr matrix = Csr.__new__(Csr)
-    expect("entries", entries.shape[0], pattern.entries)
+    matrix.value = exactly("entries", entries, pattern.entries)
     matrix.rows, matrix.columns, matrix.entries = pattern.rows, pattern.columns, pattern.entries
-    matrix.start, matrix.column, matrix.value = pattern.layout.start, pattern.layout.column, entries
+    matrix.start, matrix.column = pattern.layout.start, pattern.layout.column
     return matrix
 
 
@@ -36,28 +36,29 @@ cdef class Limits:
 
     def __init__(self, lower, upper, kind, allowance, typical, precision, kept, Pattern linear,
                  entries):
-        self.lower, self.upper, self.kind, self.allowance = lower, upper, kind, allowance
-        self.typical, self.linear = typical, with_values(linear, entries)
-        self.n, self.size = linear.columns, linear.columns + linear.rows
-        for array in (lower, upper, kind, allowance, precision):
-            expect("a stacked array", len(array), self.size)
-        self.precision, self.kept = precision, kept
+        self.n, self.size = n, size = linear.columns, linear.columns + linear.rows
+        self.arrays = lower, upper, allowance, typical, precision, entries
+        self.lower, self.upper = exactly("lower", lower, size), exactly("upper", upper, size)
+        self.allowance = exactly("allowance", allowance, size)
+        self.precision = exactly("precision", precision, size)
+        self.typical, self.linear = exactly("typical", typical, n), with_values(linear, entries)
+        expect("kind", len(kind), size)
+        self.kind, self.kept = kind, kept
         for i in range(self.kept.shape[0]):
             if not self.n <= self.kept[i] < self.size:
                 raise ValueError("kept must list rows")
-        expect("typical", len(typical), self.n)
 
-    def values_at(self, const double[::1] x, const double[::1] step=None, double t=1):
+    def values_at(self, x_, step_=None, double t=1):
         """x + t step within the bounds, stacked on its linear rows; the other rows are zero."""
         cdef int i, k
         cdef double value
-        expect("x", min(x.shape[0], self.n), self.n)
-        expect("step", self.n if step is None else min(step.shape[0], self.n), self.n)
-        result = empty(self.size)
-        cdef double[::1] values = result
+        cdef const double[::1] x = at_least("x", x_, self.n)
+        cdef const double[::1] step = x if step_ is None else at_least("step", step_, self.n)
+        result = vector(self.size)
+        cdef double[::1] values = whole(result)
         for i in range(self.n):
             value = x[i]
-            if step is not None and step[i] != 0:
+            if step_ is not None and step[i] != 0:
                 value += t * step[i]
                 # A step onto a bound, or onto zero, must not miss it by its own rounding.
                 if value - self.lower[i] < SNAP * fabs(step[i]):
@@ -86,13 +87,12 @@ cdef class Limits:
             top = larger(top, size * self.typical[self.linear.column[p]])
         return DBL_EPSILON * ((4 + sqrt(end - first)) * total + 16 * top)
 
-    def excess(self, const double[::1] values, const double[::1] norms=None, int kinds=CURVED,
-               bint equalities=True):
+    def excess(self, values_, norms_=None, int kinds=CURVED, bint equalities=True):
         """The worst violation, over norms, of rows up to this kind: 0 if they hold, inf on NaN."""
         cdef int i
         cdef double worst = 0, over
-        expect("values", values.shape[0], self.size)
-        expect("norms", self.size if norms is None else norms.shape[0], self.size)
+        cdef const double[::1] values = exactly("values", values_, self.size)
+        cdef const double[::1] norms = if_given("norms", norms_, self.size)
         for i in range(self.size):
             if not isfinite(values[i]):
                 return INFINITY
@@ -103,40 +103,39 @@ cdef class Limits:
                     not equalities and self.lower[i] == self.upper[i]
                     or over <= self.rounding(i, values)):
                 continue
-            worst = larger(worst, over if norms is None else over / norms[i])
+            worst = larger(worst, over if norms_ is None else over / norms[i])
         return worst
 
-    def violations(self, const double[::1] values):
+    def violations(self, values_):
         cdef int i
-        expect("values", values.shape[0], self.size)
-        result = empty(self.size)
-        cdef double[::1] out = result
+        cdef const double[::1] values = exactly("values", values_, self.size)
+        result = vector(self.size)
+        cdef double[::1] out = whole(result)
         for i in range(self.size):
             out[i] = larger(0, larger(values[i] - self.upper[i], self.lower[i] - values[i]))
         return result
 
-    def penalty(self, const double[::1] weights, const double[::1] values,
-                const double[::1] step=None):
+    def penalty(self, weights_, values_, step_=None):
         """The weighted sum of the violations at values + step, over the finite weights."""
         cdef int i
         cdef double total = 0, value
-        expect("values", values.shape[0], self.size)
-        expect("weights", weights.shape[0], self.size)
-        expect("step", self.size if step is None else step.shape[0], self.size)
+        cdef const double[::1] values = exactly("values", values_, self.size)
+        cdef const double[::1] weights = exactly("weights", weights_, self.size)
+        cdef const double[::1] step = if_given("step", step_, self.size)
         for i in range(self.n, self.size):
             if 0 < weights[i] < INFINITY:
-                value = values[i] if step is None else values[i] + step[i]
+                value = values[i] if step_ is None else values[i] + step[i]
                 total += weights[i] * larger(0, larger(value - self.upper[i],
                                                        self.lower[i] - value))
         return total
 
-    def units(self, const double[::1] x):
+    def units(self, x_):
         """The length by which each variable's steps are measured."""
         cdef int i
         cdef double width
-        expect("x", min(x.shape[0], self.n), self.n)
-        result = empty(self.n)
-        cdef double[::1] out = result
+        cdef const double[::1] x = at_least("x", x_, self.n)
+        result = vector(self.n)
+        cdef double[::1] out = whole(result)
         for i in range(self.n):
             width, out[i] = self.upper[i] - self.lower[i], larger(fabs(x[i]), self.typical[i])
             out[i] = smaller(out[i], larger(width, MIN_UNIT * out[i])) if width > 0 else FIXED_UNIT
@@ -148,24 +147,27 @@ cdef class Linearisation:
     """The Jacobian at a point. For each stacked row, `norms` is the most that one variable's
     unit changes it, and `noise` the rounding error of its value."""
 
-    def __init__(self, Limits limits, Pattern pattern, entries, const double[::1] values):
-        cdef int n = limits.n, i, j, p
+    def __init__(self, Limits limits, Pattern pattern, entries, values_):
+        cdef int n = limits.n, i, j, p, first, end
         cdef double top, total, size, check = 0
         expect("the Jacobian's rows", n + pattern.rows, limits.size)
         expect("the Jacobian's columns", pattern.columns, n)
-        expect("values", values.shape[0], limits.size)
-        self.limits, self.pattern, self.entries, self.at = limits, pattern, entries, values
-        self.J = with_values(pattern, entries)
-        self.unit = self.units = limits.units(values)
-        self.length = self.norms = empty(limits.size)
-        self.error = self.noise = empty(limits.size)
+        cdef const double[::1] values = exactly("values", values_, limits.size)
+        self.limits, self.pattern, self.entries, self.values = limits, pattern, entries, values_
+        self.J, self.at, self.units = with_values(pattern, entries), values, limits.units(values_)
+        self.norms, self.noise = vector(limits.size), vector(limits.size)
+        self.unit, self.length, self.error = whole(self.units), whole(self.norms), whole(self.noise)
         for i in range(n):
             self.length[i], self.error[i] = self.unit[i], DBL_EPSILON * fabs(values[i])
         for i in range(pattern.rows):
             top, total = 0, fabs(values[n + i])
-            for p in range(self.J.start[i], self.J.start[i + 1]):
-                j, size = self.J.column[p], fabs(self.J.value[p])
-                top, total = larger(top, size * self.unit[j]), total + size * fabs(values[j])
+            first, end = self.J.start[i], self.J.start[i + 1]
+            if end - first == n:
+                top = loops.row_sizes(&self.J.value[first], &self.unit[0], &values[0], n, &total)
+            else:
+                for p in range(first, end):
+                    j, size = self.J.column[p], fabs(self.J.value[p])
+                    top, total = larger(top, size * self.unit[j]), total + size * fabs(values[j])
             if not top > UNMOVED * total:  # no variable moves this row
                 top = total + fabs(smaller(larger(0, limits.lower[n + i]), limits.upper[n + i]))
             self.length[n + i] = top if top > LEAST_NORM else 1
@@ -173,25 +175,39 @@ cdef class Linearisation:
             check += total
         self.finite = isfinite(check)
 
-    def times(self, const double[::1] d):
+    def times(self, d_):
         """(d, J d)."""
-        expect("d", d.shape[0], self.limits.n)
-        result = empty(self.limits.size)
-        cdef double[::1] out = result
+        cdef const double[::1] d = exactly("d", d_, self.limits.n)
+        result = vector(self.limits.size)
+        cdef double[::1] out = whole(result)
         out[:self.limits.n] = d
         self.J.multiply(d, out, self.limits.n)
         return result
 
-    def lagrangian_gradient(self, const double[::1] gradient, const double[::1] y):
+    def lagrangian_gradient(self, gradient_, y_):
         """gradient + y[:n] + J'y[n:]."""
         cdef int i
-        expect("gradient", gradient.shape[0], self.limits.n)
-        expect("y", y.shape[0], self.limits.size)
-        result = empty(self.limits.n)
-        cdef double[::1] out = result
+        cdef const double[::1] gradient = exactly("gradient", gradient_, self.limits.n)
+        cdef const double[::1] y = exactly("y", y_, self.limits.size)
+        result = vector(self.limits.n)
+        cdef double[::1] out = whole(result)
         for i in range(self.limits.n):
             out[i] = gradient[i] + y[i]
         self.J.add_transposed(y, self.limits.n, out)
+        return result
+
+    def settle_bounds(self, gradient, y_):
+        """Let each variable on its bound take up, in y, what pushes it outwards. Returns the
+        Lagrangian's gradient that is left."""
+        result = self.lagrangian_gradient(gradient, y_)
+        cdef double[::1] residual = whole(result), y = whole(y_)
+        cdef double push
+        cdef int i
+        for i in range(self.limits.n):
+            push = residual[i] - y[i]
+            if (self.at[i] == (self.limits.lower[i] if push > 0 else self.limits.upper[i])
+                    or y[i] * push < 0 and fabs(push) <= fabs(y[i])):
+                y[i], residual[i] = -push, 0
         return result
 
     def step_bounds(self, bint feasible=True):
@@ -200,8 +216,8 @@ cdef class Linearisation:
         cdef Limits limits = self.limits
         cdef int i
         cdef double inward
-        result = empty(limits.size), empty(limits.size)
-        cdef double[::1] down = result[0], up = result[1]
+        result = vector(limits.size), vector(limits.size)
+        cdef double[::1] down = whole(result[0]), up = whole(result[1])
         for i in range(limits.size):
             down[i], up[i] = limits.lower[i] - self.at[i], limits.upper[i] - self.at[i]
             if feasible and limits.kind[i] != EQUATION:
@@ -215,14 +231,14 @@ cdef class Linearisation:
                     down[i], up[i] = smaller(down[i] + inward, 0), larger(up[i] - inward, 0)
         return result
 
-    def barrier_multipliers(self, const double[::1] y, double mu):
+    def barrier_multipliers(self, y_, double mu):
         """Raise each curved row's multiplier to what a barrier with parameter mu would give it."""
         cdef Limits limits = self.limits
         cdef int i
         cdef double least
-        expect("y", y.shape[0], limits.size)
-        result = empty(limits.size)
-        cdef double[::1] out = result
+        cdef const double[::1] y = exactly("y", y_, limits.size)
+        result = vector(limits.size)
+        cdef double[::1] out = whole(result)
         for i in range(limits.size):
             out[i] = y[i]
             if limits.kind[i] == CURVED:
@@ -232,24 +248,41 @@ cdef class Linearisation:
                     out[i] = least
         return result
 
-    def size_of(self, const double[::1] step):
+    def size_of(self, step_):
         """The largest move of a variable, in its unit."""
         cdef int i
         cdef double top = 0
-        expect("step", min(step.shape[0], self.limits.n), self.limits.n)
+        cdef const double[::1] step = at_least("step", step_, self.limits.n)
         for i in range(self.limits.n):
             if not isfinite(step[i]):
                 return INFINITY
             top = larger(top, fabs(step[i]) / self.unit[i])
         return top
 
+    def largest_change(self, gradient_, bint by_value=False):
+        """The most that one variable changes a function with this gradient, if it moves by its
+        unit, or by its value."""
+        cdef const double[::1] gradient = exactly("gradient", gradient_, self.limits.n)
+        cdef double unused = 0
+        return loops.row_sizes(&gradient[0], &self.at[0] if by_value else &self.unit[0],
+                               &gradient[0], self.limits.n, &unused)
+
+    def rounding(self, gradient_):
+        """The change in a function with this gradient that rounding x can make."""
+        cdef const double[::1] gradient = exactly("gradient", gradient_, self.limits.n)
+        cdef double total = 0
+        cdef int i
+        for i in range(self.limits.n):
+            total += fabs(gradient[i]) * self.error[i]
+        return total
+
     def coordinate_bounds(self):
         """How far each variable alone may fall and rise before a linearised inequality binds."""
         cdef Limits limits = self.limits
         cdef int n = limits.n, i, j, p
         cdef double below, above, rate
-        result = empty(n), empty(n)
-        cdef double[::1] down = result[0], up = result[1]
+        result = vector(n), vector(n)
+        cdef double[::1] down = whole(result[0]), up = whole(result[1])
         for i in range(limits.size):
             below = larger(self.at[i] - limits.lower[i] + limits.allowance[i], 0)
             above = larger(limits.upper[i] - self.at[i] + limits.allowance[i], 0)

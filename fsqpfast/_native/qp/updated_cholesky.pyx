@@ -7,15 +7,16 @@ basis. So `triangle` is the Cholesky factor of N H^-1 N', found without squaring
 cimport cython
 from libc.math cimport fabs, hypot, sqrt
 from libc.string cimport memcpy, memset
-from scipy.linalg.cython_blas cimport dgemv, drot, dtrsm, dtrsv
+from scipy.linalg.cython_blas cimport dtrsm
 from scipy.linalg.cython_lapack cimport dgeqrf, dorgqr
 
-from ..arrays cimport dot, doubles, integers
+from ..arrays cimport dot, integers
+from ..loops cimport loops
 from .least_squares cimport LeastSquares, binds
 from ..linalg.program cimport FREE, Program
 
 cdef double DEPENDENT = 1e-11  # a row with less than this share outside the others' span
-cdef int BLOCKED = 24  # rows from which LAPACK is quicker than one update each
+cdef int BLOCKED = 128  # rows from which LAPACK is quicker than one update each
 cdef double CANCELLED = 0.25  # a projection that leaves less of the squared length is repeated
 
 
@@ -25,9 +26,11 @@ cdef class UpdatedLeastSquares(LeastSquares):
     def __init__(self, Program program):
         LeastSquares.__init__(self, program)
         cdef Py_ssize_t n = program.n
-        self.basis, self.triangle, self.member = doubles(n * n), doubles(n * n), integers(n)
-        self.column, self.along, self.again = doubles(n), doubles(n), doubles(n)
-        self.residual, self.change = doubles(program.size), doubles(program.size)
+        pool = program.pool
+        self.basis, self.triangle = pool.doubles(n * n), pool.doubles(n * n)
+        self.member = integers(n)
+        self.column, self.along, self.again = pool.doubles(n), pool.doubles(n), pool.doubles(n)
+        self.residual, self.change = pool.doubles(program.size), pool.doubles(program.size)
 
     cdef void _load_row(self, int index, double* out) noexcept nogil:
         cdef int n = self.program.n, p
@@ -40,17 +43,16 @@ cdef class UpdatedLeastSquares(LeastSquares):
 
     cdef bint project(self, int index) noexcept nogil:
         """Split a row into `along` the basis and `column` across it. True if independent."""
-        cdef int n = self.program.n, step = 1, k
-        cdef double one = 1, minus = -1, zero = 0, whole, before, after
+        cdef Py_ssize_t n = self.program.n, first = index if index < n else 0, k
+        cdef double whole, before, after
         self._load_row(index, &self.column[0])
-        dtrsv("L", "N", "N", &n, &self.program.root[0], &n, &self.column[0], &step)
+        loops.solve_triangle(&self.program.root[first * (n + 1)], n, n - first, True, True,
+                             &self.column[first])
         whole = after = dot(&self.column[0], &self.column[0], n)
         self.along[:self.count] = 0
         for _ in range(2 if self.count else 0):  # twice is enough (Kahan and Parlett)
-            dgemv("T", &n, &self.count, &one, &self.basis[0], &n, &self.column[0], &step, &zero,
-                  &self.again[0], &step)
-            dgemv("N", &n, &self.count, &minus, &self.basis[0], &n, &self.again[0], &step, &one,
-                  &self.column[0], &step)
+            loops.line_dots(&self.basis[0], n, self.count, &self.column[0], n, &self.again[0])
+            loops.add_lines(&self.basis[0], n, self.count, &self.again[0], -1, n, &self.column[0])
             for k in range(self.count):
                 self.along[k] += self.again[k]
             before, after = after, dot(&self.column[0], &self.column[0], n)
@@ -72,15 +74,12 @@ cdef class UpdatedLeastSquares(LeastSquares):
 
     cdef void express(self) noexcept nogil:
         """Turn `along` into the weights of the members that sum to the projected row."""
-        cdef int step = 1
-        if self.count:
-            dtrsv("U", "N", "N", &self.count, &self.triangle[0], &self.program.n, &self.along[0],
-                  &step)
+        loops.solve_triangle(&self.triangle[0], self.program.n, self.count, False, True,
+                             &self.along[0])
 
     cdef void drop(self, int place) noexcept nogil:
         """Delete a column, and restore the triangle by Givens rotations."""
-        cdef int n = self.program.n, step = 1, rest
-        cdef Py_ssize_t k
+        cdef Py_ssize_t n = self.program.n, j, k
         cdef double c, s, length
         cdef double* corner
         self.held[self.member[place]] = False
@@ -89,11 +88,13 @@ cdef class UpdatedLeastSquares(LeastSquares):
             self.member[k] = self.member[k + 1]
             memcpy(&self.triangle[k * n], &self.triangle[(k + 1) * n], (k + 2) * sizeof(double))
         for k in range(place, self.count):
-            corner, rest = &self.triangle[k * n + k], <int>(self.count - k)
+            corner = &self.triangle[k * n + k]
             length = hypot(corner[0], corner[1])
             c, s = corner[0] / length, corner[1] / length
-            drot(&rest, corner, &n, corner + 1, &n, &c, &s)
-            drot(&n, &self.basis[k * n], &step, &self.basis[(k + 1) * n], &step, &c, &s)
+            for j in range(self.count - k):
+                corner[j * n], corner[j * n + 1] = (c * corner[j * n] + s * corner[j * n + 1],
+                                                    c * corner[j * n + 1] - s * corner[j * n])
+            loops.rotate(&self.basis[k * n], &self.basis[(k + 1) * n], n, c, s)
         self.program.counters.factor_updates += 1
 
     cdef bint _factor_afresh(self) noexcept nogil:
@@ -156,23 +157,20 @@ cdef class UpdatedLeastSquares(LeastSquares):
         return True
 
     cdef int correct(self, bint refine) except -1 nogil:
-        cdef int n = self.program.n, step = 1, k
-        cdef double one = 1, minus = -1
+        cdef int n = self.program.n, k
         cdef double* root = &self.program.root[0]
         self.change[:] = 0
         for k in range(n):  # the bounds' multipliers take what pushes against them
             self.change[k] = self.residual[k] * (not self.held[k])
-        dtrsv("L", "N", "N", &n, root, &n, &self.change[0], &step)
-        if self.count:
-            for k in range(self.count):
-                self.again[k] = self.residual[self.member[k]] if self.member[k] >= n else 0
-            dtrsv("U", "T", "N", &self.count, &self.triangle[0], &n, &self.again[0], &step)
-            dgemv("T", &n, &self.count, &minus, &self.basis[0], &n, &self.change[0], &step, &one,
-                  &self.again[0], &step)
-            dgemv("N", &n, &self.count, &one, &self.basis[0], &n, &self.again[0], &step, &one,
-                  &self.change[0], &step)
-            dtrsv("U", "N", "N", &self.count, &self.triangle[0], &n, &self.again[0], &step)
-        dtrsv("L", "T", "N", &n, root, &n, &self.change[0], &step)
+        loops.solve_triangle(root, n, n, True, True, &self.change[0])
+        for k in range(self.count):
+            self.again[k] = self.residual[self.member[k]] if self.member[k] >= n else 0
+        loops.solve_triangle(&self.triangle[0], n, self.count, False, False, &self.again[0])
+        loops.line_dots(&self.basis[0], n, self.count, &self.change[0], n, &self.along[0])
+        loops.add_scaled(&self.again[0], -1, &self.along[0], self.count)
+        loops.add_lines(&self.basis[0], n, self.count, &self.again[0], 1, n, &self.change[0])
+        loops.solve_triangle(&self.triangle[0], n, self.count, False, True, &self.again[0])
+        loops.solve_triangle(root, n, n, True, False, &self.change[0])
         for k in range(self.count):
             if self.member[k] >= n:
                 self.change[self.member[k]] = -self.again[k]

@@ -46,8 +46,11 @@ cdef inline double lane_sum(Vector v) noexcept nogil:
 
 
 include "vectors.pxi"
+include "matrices.pxi"
 include "panels.pxi"
 
-cdef Loops table = Loops(LANES, dot, add_scaled, rotate, largest, lowest, combine, lowest_move,
-                         barrier, barrier_sums, boundary, update, factor_rows, forward, backward)
+cdef Loops table = Loops(
+    LANES, dot, add_scaled, rotate, largest, lowest, row_sizes, combine, lowest_move, barrier,
+    barrier_sums, boundary, line_dots, add_lines, solve_triangle, update, factor_rows, forward,
+    backward)
 TABLE = PyCapsule_New(&table, "loops", NULL)

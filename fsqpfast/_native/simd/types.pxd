@@ -35,11 +35,19 @@ cdef struct Loops:
     void (*rotate)(double*, double*, Py_ssize_t, double, double) noexcept nogil
     double (*largest)(const double*, Py_ssize_t) noexcept nogil
     double (*lowest)(const double*, Py_ssize_t, double) noexcept nogil
+    double (*row_sizes)(const double*, const double*, const double*, Py_ssize_t,
+                        double*) noexcept nogil
     void (*combine)(double*, Moves, const double*, bint) noexcept nogil
     double (*lowest_move)(Moves, const double*) noexcept nogil
     double (*barrier)(Moves, const double*) noexcept nogil
     void (*barrier_sums)(Moves, const double*, double*) noexcept nogil
     double (*boundary)(Moves, const double*, const double*, double) noexcept nogil
+    void (*line_dots)(const double*, Py_ssize_t, Py_ssize_t, const double*, Py_ssize_t,
+                      double*) noexcept nogil
+    void (*add_lines)(const double*, Py_ssize_t, Py_ssize_t, const double*, double, Py_ssize_t,
+                      double*) noexcept nogil
+    void (*solve_triangle)(const double*, Py_ssize_t, Py_ssize_t, bint, bint,
+                           double*) noexcept nogil
     void (*update)(Panel*, int, int, int, int, int, Panel*, Elimination*) noexcept nogil
     void (*factor_rows)(Panel*, int, int, Elimination*) noexcept nogil
     void (*forward)(Panel*, const int*, const double*, double*) noexcept nogil

@@ -1,6 +1,6 @@
 # Passes over whole vectors, and over O3D's three directions W.
 
-from libc.math cimport log
+from libc.math cimport fabs, log
 
 from .types cimport Moves
 
@@ -66,6 +66,25 @@ cdef double largest(const double* a, Py_ssize_t size) noexcept nogil:
     for i in range(i, size):
         least = min(least, a[i], -a[i])
     return 0 - lane_least(lesser(below, above), least)
+
+
+cdef double row_sizes(const double* a, const double* unit, const double* x, Py_ssize_t size,
+                      double* total) noexcept nogil:
+    """Returns the largest |a unit|, and adds the sum of |a x| to `total`."""
+    cdef Vector low = splat(0), sums = splat(0), term
+    cdef double least = 0
+    cdef Py_ssize_t i = 0
+    while i + LANES <= size:
+        term = at(a + i)[0] * at(unit + i)[0]
+        low = lesser(lesser(term, -term), low)
+        term = at(a + i)[0] * at(x + i)[0]
+        sums -= lesser(term, -term)
+        i += LANES
+    for i in range(i, size):
+        least = min(least, -fabs(a[i] * unit[i]))
+        total[0] += fabs(a[i] * x[i])
+    total[0] += lane_sum(sums)
+    return 0 - lane_least(low, least)
 
 
 cdef inline double move(Moves W, Py_ssize_t k, const double* a) noexcept nogil:

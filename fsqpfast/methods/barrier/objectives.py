@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from ..._kernels import Kind
+from ..._kernels import Kind, inner
 from ...derivatives.first_order import Differentiator, is_finite
 from ...derivatives.quasi_newton import HessianModel
 from ...derivatives.second_order import NewtonHessian
@@ -65,7 +65,7 @@ class RowCurvature:
         last, self._last = self._last, point
         if last is None or not (step := point.x - last.x).any():
             return 0.0
-        bend = float(y @ (point.rows.times(step) - last.rows.times(step)))
+        bend = inner(y, point.rows.times(step) - last.rows.times(step))
         return max(bend, 0.0) / float(np.sum((step / point.rows.units) ** 2)) / point.rows.units**2
 
     def _has_changed(self, entries: Array) -> bool:
@@ -83,7 +83,7 @@ class Distance:
 
     def value(self, values: Array) -> float:
         d = values[: self.centre.size] - self.centre
-        return float(d @ (self.metric * d)) / 2
+        return inner(d, self.metric * d) / 2
 
     def point(self, values: Array, f: float) -> Point | None:
         x, rows = values[: self.centre.size], self.rows.derivatives.rows_at(values)
@@ -134,8 +134,8 @@ class GuardedObjective:
         if self.inside and self._is_inside(values):
             return self.problem.objective.value(x)
         (curvature, y), d = self._modelled(), x - anchor.x
-        f = anchor.f + float(anchor.gradient @ d) + curvature.along(d) / 2
-        return f if y is None else f - float(y @ (values - anchor.values - anchor.rows.times(d)))
+        f = anchor.f + inner(anchor.gradient, d) + curvature.along(d) / 2
+        return f if y is None else f - inner(y, values - anchor.values - anchor.rows.times(d))
 
     def point(self, values: Array, f: float) -> Point | None:
         if not self._is_inside(values):

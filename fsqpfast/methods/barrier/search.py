@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from math import inf, isfinite
 
-from ..._kernels import PathSystem, first_non_finite
+from ..._kernels import PathSystem, first_non_finite, inner
 from ...problem import Array, Point, Problem
 from ...problem.tolerances import LOST_STEP, ROUNDINGS
 from .objectives import BarrierObjective
@@ -97,7 +97,7 @@ class _Test:
         self.search, self.pairs, self.state = search, pairs, state
         self.mu, self.scale = mu, parameter.scale
         self.phi = point.f + pairs.barrier(state.s, mu)
-        self.slope = float(point.gradient @ d.step[: pairs.n]) + pairs.slope(state.s, d.s_move, mu)
+        self.slope = inner(point.gradient, d.step) + pairs.slope(state.s, d.s_move, mu)
         self.rounding = PHI_ROUNDING * abs(self.phi) + ROUNDINGS * point.rounding()
         self.negligible = point.rows.size_of(d.step) < LOST_STEP
 

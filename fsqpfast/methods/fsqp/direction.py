@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._kernels import Kind
+from ..._kernels import Kind, inner
 from ...problem import Array, Point
 from ...run import Iterate
 from ...subproblems.quadratic import ROUNDS, Solution
@@ -109,7 +109,7 @@ class Directions:
         if t < 1 or self.problem.nonlinear or curvature.convex or self.newton.convexified:
             return
         d = step[: old.x.size]
-        predicted = float(old.gradient @ d) + curvature.along(d) / 2
+        predicted = inner(old.gradient, d) + curvature.along(d) / 2
         if abs(new.f - old.f - predicted) <= -EXACT * predicted:
             self.damping /= JUMP
 

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..._kernels import inner
 from ...problem import Array, Point
 from ...problem.tolerances import ROUNDINGS, TINY
 from ...run import Iterate
@@ -44,7 +45,7 @@ class Merit:
         return self.violation(point.values) - self.violation(point.values, step)
 
     def slope(self, point: Point, step: Array) -> float:
-        slope = float(point.gradient @ step[: point.x.size])
+        slope = inner(point.gradient, step)
         return slope - self.rho * self.gain(point, step) if self.active else slope
 
     def largest(self, multipliers: Array) -> float:
@@ -56,7 +57,7 @@ class Merit:
         if not self.active:
             return
         gain = self.gain(point, direction.step)
-        slope = float(point.gradient @ direction.step[: point.x.size])
+        slope = inner(point.gradient, direction.step)
         descending = slope / gain if gain > LEAST_GAIN else 0.0
         need = 2 * max(self.largest(direction.multipliers), descending)
         self.rho = price or max(need, (self.rho + need) / 4, LEAST_RHO * self.iterate.scale)
@@ -82,5 +83,5 @@ class Merit:
 
     def rounding(self, point: Point) -> float:
         """The error in the merit function's value."""
-        error = self.rho * float(self.weights @ point.rows.noise) if self.active else 0.0
+        error = self.rho * inner(self.weights, point.rows.noise) if self.active else 0.0
         return ROUNDINGS * (point.rounding() + error)

@@ -5,7 +5,7 @@ from math import inf, isfinite
 
 import numpy as np
 
-from ..._kernels import Kind
+from ..._kernels import Kind, inner
 from ...problem import Array
 from ...problem.tolerances import ROUNDINGS, ROW_ROUNDINGS, TINY
 from ...run import Iterate
@@ -78,7 +78,7 @@ class TrustRegion:
 
     def rounding(self) -> float:
         """The violation that a subproblem's solution may keep."""
-        return ROW_ROUNDINGS * float(self.weights @ self.iterate.point.rows.noise)
+        return ROW_ROUNDINGS * inner(self.weights, self.iterate.point.rows.noise)
 
     def step(self, solution: Solution, gain: float, cost: float) -> Step:
         """From the falls in the model's violation and the rise in its objective."""
@@ -95,7 +95,7 @@ class TrustRegion:
         if not (np.isfinite(values).all() and isfinite(f := problem.objective_at(values))):
             return values, inf, -inf
         gain = self.violation() - problem.limits.penalty(self.weights, values)
-        rounding = ROUNDINGS * (point.rounding() + self.mu * float(self.weights @ point.rows.noise))
+        rounding = ROUNDINGS * (point.rounding() + self.mu * inner(self.weights, point.rows.noise))
         if self.radius <= 1:
             self.iterate.note_variation(f - point.f)
         ratio = (point.f - f + self.mu * gain + rounding) / max(predicted + rounding, TINY)

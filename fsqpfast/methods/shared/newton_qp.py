@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._kernels import Outcome, PoleGuard
+from ..._kernels import Outcome, PoleGuard, inner
 from ...derivatives.quasi_newton import HessianModel
 from ...problem import Array, Point
 from ...problem.tolerances import FAR, LOST_STEP, SHORT_STEP
@@ -40,7 +40,7 @@ class QuadraticModel:
 def binding_guess(point: Point, y: Array, scale: float) -> Sides:
     """A barrier leaves every row a multiplier, so a faint one counts only near its limit."""
     sides = np.sign(y).astype(np.int8)
-    if sides.any():
+    if np.count_nonzero(sides):
         (down, up), norms = point.rows.step_bounds(), point.rows.norms
         gaps = np.where(y > 0, up, -down) / norms
         sides[np.abs(y) * norms / scale < np.minimum(gaps, FAINT)] = 0
@@ -133,8 +133,8 @@ class NewtonQp:
         point, limits = self.iterate.point, self.problem.limits
         d, weights = step[: point.x.size], 2 * np.abs(multipliers) if price is None else price
         change = limits.penalty(weights, point.values, step) - limits.penalty(weights, point.values)
-        bend = self.curvature.along(d) + float(self.floor @ d**2)
-        return float(point.gradient @ d) + change, bend
+        bend = self.curvature.along(d) + inner(self.floor, d**2)
+        return inner(point.gradient, d) + change, bend
 
     def _descends(self, solution: Solution, price: Array | None) -> bool:
         """A local minimiser of a nonconvex QP may lie uphill."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..._kernels import inner
 from ...problem import Array, Point
 from ...problem.matrices import empty_pattern
 from ...problem.tolerances import ROUNDINGS
@@ -96,17 +97,15 @@ class Merit:
     def parts(self, f: float, c: Array) -> tuple[float, float]:
         """The Lagrangian and the penalty of the working merit function."""
         pull = self.pull if c is self.c else self._inverse_times(c)
-        return f + float(self.estimate @ c), float(c @ pull)
+        return f + inner(self.estimate, c), inner(c, pull)
 
     def value(self, f: float, c: Array) -> float:
         lagrangian, penalty = self.parts(f, c)
         return lagrangian + penalty / self.d
 
     def slopes(self, direction: Direction) -> tuple[float, float]:
-        d, change = direction.step[: self.n], direction.change
-        return float(self.point.gradient @ d + self.estimate @ change), 2 * float(
-            self.pull @ change
-        )
+        slope, change = inner(self.point.gradient, direction.step), direction.change
+        return slope + inner(self.estimate, change), 2 * inner(self.pull, change)
 
     def slope(self, direction: Direction) -> float:
         lagrangian, penalty = self.slopes(direction)
@@ -115,13 +114,13 @@ class Merit:
     def predicted(self, direction: Direction, alpha: float) -> float:
         """The change in the working merit function: quadratic Lagrangian, linearised rows."""
         c = self.c + alpha * direction.change
-        penalty = float(c @ self._inverse_times(c) - self.c @ self.pull)
+        penalty = inner(c, self._inverse_times(c)) - inner(self.c, self.pull)
         return alpha * self.slopes(direction)[0] + alpha**2 * direction.bend / 2 + penalty / self.d
 
     def rounding(self) -> float:
         noise = self.point.rows.noise
         forces = np.abs(self.estimate) + 2 * np.abs(self.pull) / self.d
-        return ROUNDINGS * (self.point.rounding() + float(forces @ noise))
+        return ROUNDINGS * (self.point.rounding() + inner(forces, noise))
 
     def ensure_descent(self, direction: Direction) -> None:
         """The first adjustment: lower d while the step is nearly across the merit's gradient."""

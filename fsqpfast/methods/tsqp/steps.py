@@ -4,7 +4,7 @@ from math import isfinite, sqrt
 
 import numpy as np
 
-from ..._kernels import Kind, Outcome
+from ..._kernels import Kind, Outcome, inner
 from ...problem import Array, Point
 from ...problem.tolerances import NULL_STEP, ROW_ROUNDINGS, SHORT_STEP
 from ...run import Iterate
@@ -62,7 +62,8 @@ class TruncatedSteps:
         return curvature
 
     def _length(self, step: Array) -> float:
-        return float(np.linalg.norm(step[: self.n] / self.iterate.point.rows.units))
+        d = step[: self.n] / self.iterate.point.rows.units
+        return sqrt(inner(d, d))
 
     def _solve(self) -> Solution:
         point, qp = self.iterate.point, self.model.qp
@@ -148,7 +149,7 @@ class TruncatedSteps:
         merit, point = self.merit, self.iterate.point
         slope, rounding, alpha = merit.slope(direction), merit.rounding(), 1.0
         start, r = merit.value(point.f, merit.c), merit.infeasibility(merit.c)
-        r_slope = 2 * float(merit.c @ (direction.change / merit.norms**2))
+        r_slope = 2 * inner(merit.c, direction.change / merit.norms**2)
         while slope <= rounding and alpha > LEAST_LENGTH and alpha * direction.size > NULL_STEP:
             values = self.problem.values_at(point.values, direction.step, alpha)
             if np.isfinite(values).all():

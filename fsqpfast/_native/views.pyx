@@ -1,0 +1,72 @@
+"""Views that borrow a NumPy vector's memory, for as long as the caller holds the vector.
+
+Through the buffer protocol, taking a view would outlast most kernels on a small problem.
+"""
+
+cimport numpy as cnp
+from libc.string cimport memcpy
+
+cdef extern from *:
+    """
+    #define point_to(view, address, size) ((view).data = (address), (view).shape[0] = (size))
+    """
+    void point_to(double[::1] view, char* address, Py_ssize_t size)
+
+cnp.import_array()
+cdef double[::1] blank = vector(1)
+
+
+cdef object vector(Py_ssize_t size, bint zeroed=False):
+    cdef cnp.npy_intp length = size
+    if zeroed:
+        return cnp.PyArray_ZEROS(1, &length, cnp.NPY_DOUBLE, 0)
+    return cnp.PyArray_EMPTY(1, &length, cnp.NPY_DOUBLE, 0)
+
+
+cdef object copy_of(array):
+    return cnp.PyArray_NewCopy(<cnp.ndarray?>array, cnp.NPY_CORDER)
+
+
+cdef object flat_copy(array, Py_ssize_t rows, Py_ssize_t columns):
+    """Of a plain float64 array of this shape, where no rows stand for one dimension. Else None."""
+    if not cnp.PyArray_CheckExact(array):
+        return None
+    cdef cnp.ndarray given = <cnp.ndarray>array
+    cdef int last = rows > 0
+    if (cnp.PyArray_TYPE(given) != cnp.NPY_DOUBLE or not cnp.PyArray_ISCARRAY_RO(given)
+            or cnp.PyArray_NDIM(given) != last + 1 or cnp.PyArray_DIM(given, last) != columns
+            or last and cnp.PyArray_DIM(given, 0) != rows):
+        return None
+    cdef cnp.ndarray copy = <cnp.ndarray>vector(max(rows, 1) * columns)
+    memcpy(cnp.PyArray_DATA(copy), cnp.PyArray_DATA(given), cnp.PyArray_NBYTES(copy))
+    return copy
+
+
+cdef double[::1] whole(array) noexcept:
+    """Of an array that came from `vector`, or has been checked."""
+    cdef double[::1] view = blank
+    point_to(view, cnp.PyArray_BYTES(<cnp.ndarray>array), cnp.PyArray_DIM(<cnp.ndarray>array, 0))
+    return view
+
+
+cdef Py_ssize_t length_of(str name, array) except -1:
+    if not (cnp.PyArray_Check(array) and cnp.PyArray_TYPE(<cnp.ndarray>array) == cnp.NPY_DOUBLE
+            and cnp.PyArray_NDIM(<cnp.ndarray>array) == 1
+            and cnp.PyArray_ISCARRAY_RO(<cnp.ndarray>array)):
+        raise ValueError(f"{name} must be a contiguous vector of float64")
+    return cnp.PyArray_DIM(<cnp.ndarray>array, 0)
+
+
+cdef double[::1] exactly(str name, array, Py_ssize_t size):
+    if length_of(name, array) != size:
+        raise ValueError(f"{name} has {len(array)} entries; expected {size}")
+    return whole(array)
+
+
+cdef double[::1] at_least(str name, array, Py_ssize_t size):
+    return whole(array) if length_of(name, array) >= size else exactly(name, array, size)
+
+
+cdef double[::1] if_given(str name, array, Py_ssize_t size):
+    """For None, a view that is not to be read."""
+    return blank if array is None else exactly(name, array, size)
