@@ -17,4 +17,6 @@ cdef class KktSystem:
     cdef int factor(self, double floor, double regularisation) except -1 nogil
     cdef int solve(self, double tolerance, int steps) except -1 nogil
     cdef void multiply(self, const double[::1] u, double[::1] out) noexcept nogil
-    cdef int _solve_once(self, const double[::1] rhs, double[::1] out) except -1 nogil
+    cdef int solve_roughly(self, int count) except -1 nogil
+    cdef int refine(self, Py_ssize_t side, double tolerance, int steps) except -1 nogil
+    cdef int _substitute(self, const double* rhs, double* out, int count) except -1 nogil

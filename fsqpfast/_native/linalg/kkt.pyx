@@ -2,9 +2,10 @@
 
 cimport cython
 from cpython.time cimport perf_counter
-from libc.math cimport INFINITY, isinf, sqrt
+from libc.math cimport INFINITY, fabs, isinf, sqrt
 
 from ..arrays cimport dot
+from ..loops cimport loops
 from .factor cimport Factor
 from .program cimport Program
 
@@ -12,17 +13,21 @@ import numpy as np
 
 cdef int MOST_REFINEMENTS = 12
 cdef double ROUNDING = 1e-16
+cdef double LEAST_GAIN = 0.02  # of the squared residual, which a refinement must remove
 
 
 @cython.final
 cdef class KktSystem:
-    """The caller fills `diagonal` (infinite to mask a node) and `rhs`, and reads `solution`."""
+    """The caller fills `diagonal` (infinite to mask a node) and `rhs`, and reads `solution`.
+
+    Those two have space for a second right-hand side, after the first.
+    """
 
     def __init__(self, Program program, Factor backend):
         pool = program.pool
         self.program, self.backend, self.size = program, backend, backend.size
         self.diagonal = pool.doubles(self.size)
-        self.rhs, self.solution = pool.doubles(self.size), pool.doubles(self.size)
+        self.rhs, self.solution = pool.doubles(2 * self.size), pool.doubles(2 * self.size)
         self.residual = self.perturbed = pool.doubles(self.size)  # never needed at once
         self.directions = np.empty((MOST_REFINEMENTS, self.size))  # untouched rows cost no memory
         self.images = np.empty((MOST_REFINEMENTS, self.size))
@@ -61,64 +66,72 @@ cdef class KktSystem:
         for i in range(n):
             out[i] += self.program.shift[i] * u[i]
         for i in range(self.size):
-            out[i] = 0 if isinf(self.diagonal[i]) else out[i] + self.diagonal[i] * u[i]
+            out[i] = out[i] + self.diagonal[i] * u[i] if fabs(self.diagonal[i]) < INFINITY else 0
 
-    cdef int _solve_once(self, const double[::1] rhs, double[::1] out) except -1 nogil:
+    cdef int _substitute(self, const double* rhs, double* out, int count) except -1 nogil:
         cdef double started = perf_counter()
-        self.backend.solve(&rhs[0], &out[0], 1)
-        self.program.counters.solves += 1
+        self.backend.solve(rhs, out, count)
+        self.program.counters.solves += count
         self.program.counters.solve_seconds += perf_counter() - started
         return 0
 
+    cdef int solve_roughly(self, int count) except -1 nogil:
+        """For so many right-hand sides, in one pass over the factor."""
+        cdef Py_ssize_t side
+        for side in range(count):
+            self.rhs[side * self.size + self.program.size:(side + 1) * self.size] = 0
+        return self._substitute(&self.rhs[0], &self.solution[0], count)
+
     cdef int solve(self, double tolerance, int steps) except -1 nogil:
-        """Solve, then refine for up to `steps` steps while the relative residual is large.
+        self.solve_roughly(1)
+        return self.refine(0, tolerance, steps)
+
+    cdef int refine(self, Py_ssize_t side, double tolerance, int steps) except -1 nogil:
+        """For up to `steps` steps, while the relative residual is large.
 
         Each step minimises the residual over all corrections so far (GCR), which also removes
         the few modes that the perturbed pivots get quite wrong. `error` is what remains of
         `first_error`.
         """
-        cdef int size = self.size, i, j, k
+        cdef Py_ssize_t size = self.size, i, j, k
         cdef double scale, left, enough, length, overlap
+        cdef double* rhs = &self.rhs[side * size]
+        cdef double* solution = &self.solution[side * size]
+        cdef double* residual = &self.residual[0]
         cdef double* image
         cdef double* direction
-        for i in range(self.program.size, size):
-            self.rhs[i] = 0
-        self._solve_once(self.rhs, self.solution)
         self.refinements = 0
         if steps == 0:
             return 0
-        self.multiply(self.solution, self.residual)
+        self.multiply(self.solution[side * size:], self.residual)
         for i in range(size):
-            if isinf(self.diagonal[i]):
-                self.rhs[i] = 0
-            self.residual[i] = self.rhs[i] - self.residual[i]
-        scale = dot(&self.rhs[0], &self.rhs[0], size) + 1e-300
-        left = dot(&self.residual[0], &self.residual[0], size)
+            rhs[i] = rhs[i] if fabs(self.diagonal[i]) < INFINITY else 0
+            residual[i] = rhs[i] - residual[i]
+        scale, left = dot(rhs, rhs, size) + 1e-300, dot(residual, residual, size)
         self.first_error, enough = sqrt(left / scale), tolerance * tolerance * scale
         if left > enough:  # no refinement gets below the rounding of K u
-            enough += ROUNDING**2 * dot(&self.solution[0], &self.solution[0], size)
+            enough += ROUNDING**2 * dot(solution, solution, size)
         for k in range(min(steps, MOST_REFINEMENTS)):
             if not left > enough:
                 break
-            self._solve_once(self.residual, self.directions[k])
+            direction, image = &self.directions[k, 0], &self.images[k, 0]
+            self._substitute(residual, direction, 1)
             self.multiply(self.directions[k], self.images[k])
             self.refinements += 1
-            direction, image = &self.directions[k, 0], &self.images[k, 0]
             for j in range(k):
                 overlap = dot(image, &self.images[j, 0], size)
-                for i in range(size):
-                    image[i] -= overlap * self.images[j, i]
-                    direction[i] -= overlap * self.directions[j, i]
+                loops.add_scaled(image, -overlap, &self.images[j, 0], size)
+                loops.add_scaled(direction, -overlap, &self.directions[j, 0], size)
             length = 1 / sqrt(dot(image, image, size))
-            overlap = length * dot(image, &self.residual[0], size)
+            overlap = length * dot(image, residual, size)
             # No gain: the system is inconsistent, and a step would only inflate the solution.
-            if not 0.02 * left < overlap * overlap < INFINITY:
+            if not LEAST_GAIN * left < overlap * overlap < INFINITY:
                 break
             for i in range(size):
                 image[i] *= length
                 direction[i] *= length
-                self.solution[i] += overlap * direction[i]
-                self.residual[i] -= overlap * image[i]
-            left = dot(&self.residual[0], &self.residual[0], size)
+            loops.add_scaled(solution, overlap, direction, size)
+            loops.add_scaled(residual, -overlap, image, size)
+            left = dot(residual, residual, size)
         self.error = sqrt(left / scale)
         return 0

@@ -3,6 +3,7 @@ from libc.math cimport INFINITY
 
 from ..linalg.kkt cimport KktSystem
 from ..linalg.program cimport Program
+from ..simd.types cimport Moves
 
 
 @cython.final
@@ -24,6 +25,8 @@ cdef class BarrierSystem:
     cdef void update_residuals(self) noexcept nogil
     cdef int factor(self) except -1 nogil
     cdef int direction(self, int slot, double residual_share) except -1 nogil
+    cdef void pose(self, int slot, double residual_share, Py_ssize_t side) noexcept nogil
+    cdef void read(self, int slot, Py_ssize_t side) noexcept nogil
     cdef void advance(self, const double* primal, const double* dual) noexcept nogil
     cdef void set_diagonal(self, double shift) noexcept nogil
     cdef int _attempt(self, double shift, double regularisation) except -1 nogil
@@ -38,6 +41,10 @@ cdef inline int add_sides(int i, double lower, double upper, int k, int* where, 
     if lower > -INFINITY:
         where[k], sign[k], limit[k] = i, -1, -lower
     return k + (lower > -INFINITY)
+
+
+cdef inline Moves rows_of(double[:, ::1] three, Py_ssize_t first, Py_ssize_t count) noexcept nogil:
+    return Moves(&three[0, first], &three[1, first], &three[2, first], count)
 
 
 cdef inline bint is_equality(Program program, int i) noexcept nogil:

@@ -7,12 +7,12 @@ those pairs follow all the sides in `s` and `z`. Equalities stay in the KKT matr
 
 cimport cython
 from libc.math cimport INFINITY
-
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
 from ..arrays cimport integers
 from ..linalg.kkt cimport KktSystem
 from ..linalg.program cimport Program
+from ..loops cimport loops
 from .thresholds cimport ACCURATE, BARRIER_PIVOT
 
 import numpy as np
@@ -32,7 +32,7 @@ cdef class BarrierSystem:
         pool = program.pool
         self.program, self.kkt, self.capacity = program, kkt, -1
         self.curved, self.dual_residual = pool.doubles(program.n), pool.doubles(program.n)
-        self.force, self.steps = pool.doubles(program.size), np.zeros((3, program.size))
+        self.force, self.steps = pool.doubles(program.size), np.zeros((3, program.size + 1))
 
     cdef void reserve(self):
         """Allocate the pairs of the program's present limits and prices."""
@@ -131,54 +131,56 @@ cdef class BarrierSystem:
 
         `force` is added to the right-hand side of the x equations, and then cleared.
         """
-        cdef int n = self.program.n, size = self.program.size, sides = self.sides, i, k
-        cdef double change
+        self.pose(slot, residual_share, 0)
+        self.kkt.solve(self.accuracy, self.most_refinements)
+        self.read(slot, 0)
+        return 0
+
+    cdef void pose(self, int slot, double residual_share, Py_ssize_t side) noexcept nogil:
+        """A direction's first half, as the first or the second right-hand side."""
+        cdef Py_ssize_t n = self.program.n, sides = self.sides, i, k
+        cdef double* rhs = &self.kkt.rhs[side * self.kkt.size]
+        cdef double* ds = &self.moves[slot, 0]
+        cdef double* offset = &self.moves[slot, self.pairs]  # dz / z = response (sign dv - offset)
+        cdef double own
+        for k in range(sides):
+            own = -residual_share * self.side_residual[k] - self.target[k] * self.s[k]
+            if k < self.elastic:
+                own += self.target[sides + k] * self.s[sides + k]
+                ds[sides + k] = self.target[sides + k]
+            ds[k], offset[k] = self.target[k], own
+            self.force[self.where[k]] += self.sign[k] * self.z[k] * self.response[k] * own
+        for i in range(n):
+            rhs[i], self.force[i] = self.force[i] - residual_share * self.dual_residual[i], 0
+        for i in range(n, self.program.size):
+            if self.kkt.diagonal[i] == 0:
+                rhs[i] = residual_share * (self.program.upper[i] - self.program.v[i])
+            else:
+                rhs[i] = -self.force[i] * self.kkt.diagonal[i] if self.force[i] else 0
+            self.force[i] = 0
+
+    cdef void read(self, int slot, Py_ssize_t side) noexcept nogil:
+        """Its second half. The solution becomes dv."""
+        cdef Py_ssize_t n = self.program.n, sides = self.sides, i, k
+        cdef const double* rhs = &self.kkt.rhs[side * self.kkt.size]
+        cdef double* dv = &self.kkt.solution[side * self.kkt.size]
         cdef double* ds = &self.moves[slot, 0]
         cdef double* dz = &self.moves[slot, self.pairs]
-        cdef double* offset = dz  # dz / z = response * (sign * dv - offset)
+        memcpy(&self.steps[slot, 0], dv, self.program.size * sizeof(double))
+        for i in range(n, self.program.size):
+            dv[i] = rhs[i] - dv[i] * self.kkt.diagonal[i]
         for k in range(sides):
-            offset[k] = -residual_share * self.side_residual[k] - self.target[k] * self.s[k]
-        for k in range(self.elastic):
-            offset[k] += self.target[sides + k] * self.s[sides + k]
-        for k in range(sides):
-            self.force[self.where[k]] += self.sign[k] * self.z[k] * self.response[k] * offset[k]
-        for i in range(n):
-            self.kkt.rhs[i] = self.force[i] - residual_share * self.dual_residual[i]
-        for i in range(n, size):
-            if self.kkt.diagonal[i] == 0:
-                self.kkt.rhs[i] = residual_share * (self.program.upper[i] - self.program.v[i])
-            else:
-                self.kkt.rhs[i] = -self.force[i] * self.kkt.diagonal[i] if self.force[i] else 0
-        self.kkt.solve(self.accuracy, self.most_refinements)
-        for i in range(n):
-            self.force[i] = self.steps[slot, i] = self.kkt.solution[i]
-        for i in range(n, size):  # `force` now takes dv
-            self.steps[slot, i] = self.kkt.solution[i]
-            self.force[i] = self.kkt.rhs[i] - self.kkt.solution[i] * self.kkt.diagonal[i]
-        for k in range(sides):
-            change = self.sign[k] * self.force[self.where[k]] - offset[k]
-            dz[k] = self.response[k] * change
+            dz[k] = self.response[k] * (self.sign[k] * dv[self.where[k]] - dz[k])
+            ds[k] -= dz[k]
         for k in range(self.elastic):
             dz[sides + k] = -dz[k] * self.z[k] / self.z[sides + k]
-        for k in range(self.pairs):
-            ds[k] = self.target[k] - dz[k]
-        memset(&self.force[0], 0, size * sizeof(double))
-        return 0
+            ds[sides + k] -= dz[sides + k]
 
     cdef void advance(self, const double* primal, const double* dual) noexcept nogil:
         """Move (x, s) and (y, z) by their combinations of the three directions."""
-        cdef int n = self.program.n, pairs = self.pairs, i
-        cdef double p0 = primal[0], p1 = primal[1], p2 = primal[2]
-        cdef double d0 = dual[0], d1 = dual[1], d2 = dual[2]
-        self.progress = p0
-        for i in range(n):
-            self.program.v[i] += (
-                p0 * self.steps[0, i] + p1 * self.steps[1, i] + p2 * self.steps[2, i])
-        for i in range(n, self.program.size):
-            self.program.y[i] += (
-                d0 * self.steps[0, i] + d1 * self.steps[1, i] + d2 * self.steps[2, i])
-        for i in range(pairs):
-            self.s[i] *= 1 + p0 * self.moves[0, i] + p1 * self.moves[1, i] + p2 * self.moves[2, i]
-        for i in range(pairs, 2 * pairs):
-            self.z[i - pairs] *= (
-                1 + d0 * self.moves[0, i] + d1 * self.moves[1, i] + d2 * self.moves[2, i])
+        cdef int n = self.program.n, pairs = self.pairs
+        self.progress = primal[0]
+        loops.combine(&self.program.v[0], rows_of(self.steps, 0, n), primal, False)
+        loops.combine(&self.program.y[n], rows_of(self.steps, n, self.program.m), dual, False)
+        loops.combine(&self.s[0], rows_of(self.moves, 0, pairs), primal, True)
+        loops.combine(&self.z[0], rows_of(self.moves, pairs, pairs), dual, True)

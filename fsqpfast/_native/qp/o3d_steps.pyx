@@ -1,7 +1,8 @@
 """O3D's steps: three directions from one factorisation, combined by a three-variable search."""
 
 from ..arrays cimport dot, larger, smaller
-from .barrier cimport BarrierSystem
+from .barrier cimport BarrierSystem, rows_of
+from ..loops cimport loops
 from ..simd.types cimport Moves
 from .subspace cimport Model, longest_step, minimise, to_boundary
 
@@ -10,10 +11,6 @@ cdef double SHORT = 0.1  # a common step below this gives way to a primal and a 
 cdef int REFINEMENTS = 3  # of a direction, whose error the next iteration corrects anyway
 cdef double DUAL_TO_BOUNDARY = 0.99  # no primal search follows that the multipliers could hem in
 cdef double LEAST_CENTRING = 0.1  # with a shifted H, the gap falls no faster than this
-
-
-cdef inline Moves moves_of(BarrierSystem state, Py_ssize_t first, Py_ssize_t count) noexcept nogil:
-    return Moves(&state.moves[0, first], &state.moves[1, first], &state.moves[2, first], count)
 
 
 cdef inline void shrink(double* a, double factor) noexcept nogil:
@@ -29,13 +26,17 @@ cdef inline void aim_at_centre(BarrierSystem state, double mu) noexcept nogil:
 
 
 cdef int affine_and_centring(BarrierSystem state, double gap) except -1 nogil:
-    state.most_refinements = REFINEMENTS
     state.target[:state.pairs] = -1
-    state.direction(0, 1)
-    if not state.kkt.refinements:  # this factorisation needs no checking
-        state.most_refinements = 0
+    state.pose(0, 1, 0)
     aim_at_centre(state, gap / state.pairs)
-    return state.direction(1, 0)
+    state.pose(1, 0, 1)
+    state.kkt.solve_roughly(2)
+    state.kkt.refine(0, state.accuracy, REFINEMENTS)
+    state.most_refinements = REFINEMENTS if state.kkt.refinements else 0  # else it needs no checking
+    state.kkt.refine(1, state.accuracy, state.most_refinements)
+    state.read(0, 0)
+    state.read(1, 1)
+    return 0
 
 
 cdef int newton_step(BarrierSystem state) except -1 nogil:
@@ -51,14 +52,13 @@ cdef int newton_step(BarrierSystem state) except -1 nogil:
 cdef int convex_step(BarrierSystem state, int searches) except -1 nogil:
     """Combine the affine, centring and second-order directions by a potential function."""
     cdef int pairs = state.pairs, i, j, k
-    cdef double gap = dot(&state.s[0], &state.z[0], pairs), t, low = -1, product
+    cdef double gap = dot(&state.s[0], &state.z[0], pairs), t, product
     cdef double[3] a, ds, dz
     cdef Model model
-    cdef Moves moves = moves_of(state, 0, 2 * pairs)
+    cdef Moves moves = rows_of(state.moves, 0, 2 * pairs)
     affine_and_centring(state, gap)
     for k in range(pairs):
         state.target[k] = -moves.first[k] * moves.first[pairs + k]
-        low = smaller(low, smaller(moves.first[k], moves.first[pairs + k]))
     state.direction(2, 0)
 
     # The model's polynomial is new gap / old gap + new residual / old residual.
@@ -76,7 +76,7 @@ cdef int convex_step(BarrierSystem state, int searches) except -1 nogil:
         for j in range(3):
             model.quadratic[i][j] = (cross[i][j] + cross[j][i]) / gap
     model.linear[0], model.linear[1], model.linear[2] = -2, 1, -cross[0][0] / gap
-    t = -1 / low
+    t = -1 / loops.lowest(moves.first, 2 * pairs, -1)
     a[0], a[2] = 1, 1  # start from Mehrotra's combination
     a[1] = smaller(1, larger(1 - t + t * t * cross[0][0] / gap, 0)) ** 3
     shrink(a, to_boundary() * longest_step(moves, a))
@@ -87,8 +87,8 @@ cdef int convex_step(BarrierSystem state, int searches) except -1 nogil:
     # Either the slacks or the multipliers must grow manyfold, and the other would hold them back.
     for i in range(3):
         ds[i] = dz[i] = a[i] / a[0]
-    shrink(ds, to_boundary() * longest_step(moves_of(state, 0, pairs), ds))
-    shrink(dz, to_boundary() * longest_step(moves_of(state, pairs, pairs), dz))
+    shrink(ds, to_boundary() * longest_step(rows_of(state.moves, 0, pairs), ds))
+    shrink(dz, to_boundary() * longest_step(rows_of(state.moves, pairs, pairs), dz))
     state.advance(ds, dz)
     return 0
 
@@ -106,8 +106,8 @@ cdef int nonconvex_step(BarrierSystem state) except -1 nogil:
     centring = smaller(larger(centring, LEAST_CENTRING), 1)
     primal[0], primal[1], primal[2] = 1, centring, 0
     dual[0], dual[1], dual[2] = 1, centring, 0
-    shrink(primal, to_boundary() * longest_step(moves_of(state, 0, pairs), primal))
-    shrink(dual, DUAL_TO_BOUNDARY * longest_step(moves_of(state, pairs, pairs), dual))
+    shrink(primal, to_boundary() * longest_step(rows_of(state.moves, 0, pairs), primal))
+    shrink(dual, DUAL_TO_BOUNDARY * longest_step(rows_of(state.moves, pairs, pairs), dual))
     state.advance(primal, dual)
     return curvature_search(state, centring * gap / pairs)
 
@@ -157,6 +157,6 @@ cdef int curvature_search(BarrierSystem state, double mu) except -1 nogil:
         state.program.hessian_times(state.steps[i], state.curved)
         for j in range(3):
             model.quadratic[i][j] = dot(&state.steps[j, 0], &state.curved[0], n) / mu
-    minimise(&model, moves_of(state, 0, pairs), a, 5, False)
+    minimise(&model, rows_of(state.moves, 0, pairs), a, 5, False)
     state.advance(a, none)
     return 0

@@ -7,6 +7,7 @@ from .barrier cimport BarrierSystem
 from ..linalg.kkt cimport KktSystem
 from .pairs cimport Pairs, damping
 from ..linalg.program cimport Program
+from ..loops cimport loops
 from .thresholds cimport ACCURATE, BARRIER_PIVOT
 
 import numpy as np
@@ -26,11 +27,7 @@ cdef enum:
 
 cdef inline double longest(const double* move, int count, double share) noexcept nogil:
     """The longest step up to 1 that uses no more than this share of any slack or multiplier."""
-    cdef int k
-    cdef double even = -share, odd = -share
-    for k in range(0, count - 1, 2):
-        even, odd = smaller(even, move[k]), smaller(odd, move[k + 1])
-    return -share / smaller(smaller(even, odd), move[count - 1]) if count else 1
+    return -share / loops.lowest(move, count, -share)
 
 
 @cython.final

@@ -6,6 +6,7 @@ from ..arrays cimport larger, smaller
 from ..loops cimport loops
 
 cdef double DIAGONAL = 1e-13, SINGULAR = 1e-12  # a scaled entry, and eigenvalue, that is rounding
+cdef double WELL_DEFINITE = 1e-6  # a scaled determinant that Cramer's rule can divide by
 cdef double KEPT = 0.1  # the least share of the affine direction that one Newton step leaves
 
 
@@ -49,7 +50,7 @@ cdef void derivatives(Model* model, Moves moves, const double* a, double* gradie
 
 cdef void positive_inverse(double[3][3] matrix, const double* unit,
                            double[3][3] inverse) noexcept nogil:
-    """Invert with every eigenvalue replaced by its size; Jacobi rotations find them."""
+    """Invert with every eigenvalue replaced by its size. Jacobi rotations find them, if need be."""
     cdef double[3][3] vectors
     cdef double ratio, t, c, s, u, v
     cdef int i, j, k, sweep
@@ -57,6 +58,16 @@ cdef void positive_inverse(double[3][3] matrix, const double* unit,
         for j in range(3):
             matrix[i][j] *= unit[i] * unit[j]
             vectors[i][j] = unit[i] * (i == j)
+    for i in range(3):  # the cofactors
+        for j in range(3):
+            inverse[i][j] = (matrix[(i + 1) % 3][(j + 1) % 3] * matrix[(i + 2) % 3][(j + 2) % 3]
+                             - matrix[(i + 1) % 3][(j + 2) % 3] * matrix[(i + 2) % 3][(j + 1) % 3])
+    t = matrix[0][0] * inverse[0][0] + matrix[0][1] * inverse[0][1] + matrix[0][2] * inverse[0][2]
+    if matrix[0][0] > 0 and inverse[2][2] > 0 and t > WELL_DEFINITE:
+        for i in range(3):
+            for j in range(3):
+                inverse[i][j] *= unit[i] * unit[j] / t
+        return
     for sweep in range(18):
         i, j = sweep % 3, (sweep + 1) % 3
         if fabs(matrix[i][j]) < DIAGONAL:

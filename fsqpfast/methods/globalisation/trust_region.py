@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._kernels import Kind, inner
 from ...problem import Array
-from ...problem.tolerances import ROUNDINGS, ROW_ROUNDINGS, TINY
+from ...problem.tolerances import ROUNDINGS, ROW_ROUNDINGS
 from ...run import Iterate
 from ...subproblems.quadratic import Solution
 from .weights import lagging
@@ -98,8 +98,9 @@ class TrustRegion:
         rounding = ROUNDINGS * (point.rounding() + self.mu * inner(self.weights, point.rows.noise))
         if self.radius <= 1:
             self.iterate.note_variation(f - point.f)
-        ratio = (point.f - f + self.mu * gain + rounding) / max(predicted + rounding, TINY)
-        return values, f, ratio if predicted > -rounding else -inf
+        if not predicted > -rounding:
+            return values, f, -inf
+        return values, f, (point.f - f + self.mu * gain + rounding) / (predicted + rounding)
 
     def resize(self, ratio: float, size: float) -> None:
         if ratio < POOR:
