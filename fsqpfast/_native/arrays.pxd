@@ -52,11 +52,14 @@ cdef class Csr:
     cdef const int[::1] start, column
     cdef double[::1] value
 
-    cdef double _long_sum(self, const double[::1] x, int first, int end) noexcept nogil
+    cdef double _long_sum(self, const double* x, Py_ssize_t first, Py_ssize_t end) noexcept nogil
+    cdef void _multiply_rows(self, const double* x, double* out, Py_ssize_t begin,
+                             Py_ssize_t stop) noexcept nogil
     cdef void multiply(self, const double[::1] x, double[::1] out, int at) noexcept nogil
     cdef void add_transposed(self, const double[::1] y, int at, double[::1] out) noexcept nogil
     cdef void add_terms(self, const double[::1] y, int at, double[::1] out,
                         double[::1] sizes) noexcept nogil
 
 
-cdef Csr checked_pattern(str name, int columns, const int[::1] start, const int[::1] column)
+cdef Csr checked_pattern(str name, int columns, const int[::1] start, const int[::1] column,
+                         bint with_values)

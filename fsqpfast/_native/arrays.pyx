@@ -4,16 +4,19 @@ cimport cython
 from libc.math cimport fabs
 
 from .loops cimport loops
+from .threads cimport share_loop
+from .views cimport vector
 
 import numpy as np
 
-cdef Py_ssize_t BLOCK = 2048
+cdef Py_ssize_t BLOCK = 2048  # doubles
+cdef Py_ssize_t SHORT_SUM = 64  # terms; longer sums go by halves, for their rounding
 cdef object zeros = np.zeros, intc = np.dtype(np.intc), intp = np.dtype(np.intp)
 
 
 # One spare element keeps &array[size] valid, also for an empty array.
 cdef double[::1] doubles(Py_ssize_t size):
-    return zeros(size + 1)
+    return vector(size + 1, True)
 
 
 cdef int[::1] integers(Py_ssize_t size, int fill=0):
@@ -46,7 +49,8 @@ cdef int expect(str name, Py_ssize_t found, Py_ssize_t wanted) except -1:
     return 0
 
 
-cdef Csr checked_pattern(str name, int columns, const int[::1] start, const int[::1] column):
+cdef Csr checked_pattern(str name, int columns, const int[::1] start, const int[::1] column,
+                         bint with_values):
     cdef int i, p
     if start.shape[0] == 0 or start[0] != 0 or start[start.shape[0] - 1] != column.shape[0]:
         raise ValueError(f"{name}: the row starts do not span the column indices")
@@ -56,7 +60,18 @@ cdef Csr checked_pattern(str name, int columns, const int[::1] start, const int[
         for p in range(start[i], start[i + 1]):
             if not (column[p - 1] if p > start[i] else -1) < column[p] < columns:
                 raise ValueError(f"{name}: row {i} needs sorted, distinct columns in range")
-    return Csr(columns, start, column, doubles(column.shape[0]))
+    return Csr(columns, start, column, doubles(column.shape[0]) if with_values else None)
+
+
+cdef struct Product:
+    void* matrix
+    const double* x
+    double* out
+
+
+cdef void multiply_rows(void* work, Py_ssize_t begin, Py_ssize_t end) noexcept nogil:
+    cdef Product* product = <Product*>work
+    (<Csr>product.matrix)._multiply_rows(product.x, product.out, begin, end)
 
 
 @cython.final
@@ -69,10 +84,10 @@ cdef class Csr:
         self.start, self.column, self.value = start, column, value
         self.entries = start[self.rows]
 
-    cdef double _long_sum(self, const double[::1] x, int first, int end) noexcept nogil:
-        cdef int p, middle = first + (end - first) // 2
+    cdef double _long_sum(self, const double* x, Py_ssize_t first, Py_ssize_t end) noexcept nogil:
+        cdef Py_ssize_t p, middle = (first + end) // 2
         cdef double total = 0
-        if end - first > 64:
+        if end - first > SHORT_SUM:
             return self._long_sum(x, first, middle) + self._long_sum(x, middle, end)
         for p in range(first, end):
             total += self.value[p] * x[self.column[p]]
@@ -80,21 +95,26 @@ cdef class Csr:
 
     cdef void multiply(self, const double[::1] x, double[::1] out, int at) noexcept nogil:
         """out[at:] = M x."""
-        cdef int i, p, first, end
-        cdef double total
+        cdef Product product = Product(<void*>self, &x[0], &out[0] + at)
         if self.entries == <Py_ssize_t>self.rows * self.columns > 0:
             loops.line_dots(&self.value[0], self.columns, self.rows, &x[0], self.columns, &out[at])
-            return
-        for i in range(self.rows):
+        else:
+            share_loop(multiply_rows, &product, self.rows, self.entries)
+
+    cdef void _multiply_rows(self, const double* x, double* out, Py_ssize_t begin,
+                             Py_ssize_t stop) noexcept nogil:
+        cdef Py_ssize_t i, p, first, end
+        cdef double total
+        for i in range(begin, stop):
             first, end, total = self.start[i], self.start[i + 1], 0
             if end - first == self.columns:
-                total = dot(&self.value[first], &x[0], self.columns)
-            elif end - first > 64:
+                total = dot(&self.value[0] + first, x, self.columns)
+            elif end - first > SHORT_SUM:
                 total = self._long_sum(x, first, end)
             else:
                 for p in range(first, end):
                     total += self.value[p] * x[self.column[p]]
-            out[at + i] = total
+            out[i] = total
 
     cdef void add_transposed(self, const double[::1] y, int at, double[::1] out) noexcept nogil:
         """out += M' y[at:]."""

@@ -38,6 +38,8 @@ cdef extern from * nogil:
     void watch_forks()
     void run_team(Task task, void* work, int count, int threads)
 
+cdef Py_ssize_t LEAST_SHARE = 30_000  # entries, which take longer than waking a thread
+
 watch_forks()  # GNU's runtime would wait for ever in a child, so its threads end before a fork
 
 
@@ -52,6 +54,24 @@ cdef void share_out(Task task, void* work, int count, int threads) noexcept nogi
         return
     for index in range(count):
         task(work, index, 0)
+
+
+cdef struct SharedLoop:
+    Loop loop
+    void* work
+    Py_ssize_t turns, pieces
+
+
+cdef void run_piece(void* shared, int index, int thread) noexcept nogil:
+    cdef SharedLoop* own = <SharedLoop*>shared
+    own.loop(own.work, own.turns * index // own.pieces, own.turns * (index + 1) // own.pieces)
+
+
+cdef void share_loop(Loop loop, void* work, Py_ssize_t turns, Py_ssize_t cost) noexcept nogil:
+    """`cost` counts the entries that the whole loop visits."""
+    cdef int threads = 1 if cost < 2 * LEAST_SHARE else min(available(), cost // LEAST_SHARE)
+    cdef SharedLoop shared = SharedLoop(loop, work, turns, threads)
+    share_out(run_piece, &shared, threads, threads)
 
 
 def set_limit(int count):

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from .._native.threads import set_limit
 from ..methods import method_name
 from ..problem.inputs import Array, real_array, require_finite
 from ..run.options import read_options
@@ -43,12 +44,17 @@ class Solutions(list[OptimizeResult]):
 @dataclass(frozen=True)
 class _LocalSolve:
     arguments: dict[str, Any]
+    shares_cores: bool
 
     def __call__(self, x0: Array) -> OptimizeResult | Exception:
+        threads = set_limit(1) if self.shares_cores else None
         try:
             return minimize(x0=x0, **self.arguments)
         except Exception as error:
             return error
+        finally:
+            if threads is not None:
+                set_limit(threads)
 
 
 def _with_bar(outcomes: Iterable[Any], total: int) -> list[Any]:
@@ -139,10 +145,9 @@ def multistart(
     read_options({"workers": workers})
     derivatives = {"jac": jac, "hess": hess, "hessp": hessp}
     rest = {"bounds": bounds, "constraints": constraints, "tol": tol, "options": options}
-    solve = _LocalSolve(
-        {"fun": fun, "args": args, "method": method_name(method)} | derivatives | rest
-    )
+    arguments = {"fun": fun, "args": args, "method": method_name(method)} | derivatives | rest
     with parallel_map(workers, even=False) as mapper:
+        solve = _LocalSolve(arguments, shares_cores=mapper is not None)
         pending = (mapper or map)(solve, list(points))
         outcomes = _with_bar(pending, len(points)) if progress else list(pending)
     if all(isinstance(outcome, Exception) for outcome in outcomes):

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import OptimizeResult
 
-from .._kernels import Pattern, QuadraticKernel, first_non_finite
+from .._kernels import Pattern, QuadraticKernel, first_non_finite, inner
 from ..problem.inputs import Array, limit_pair, require_finite, require_indexable, vector
 from ..problem.matrices import Assembler, as_csr, empty_pattern, entry_rows, read_matrix
 from ..run.options import read_options
@@ -134,7 +134,7 @@ def solve_qp(
         x=x,
         y=kernel.multipliers[n:].copy(),
         z=kernel.multipliers[:n].copy(),
-        fun=float(x @ (qp.q + 0.5 * qp.hessian[0].times(qp.hessian[1], x))),
+        fun=inner(x, qp.q) + inner(x, qp.hessian[0].times(qp.hessian[1], x)) / 2,
         success=status is Status.SOLVED,
         status=status,
         message=QP_MESSAGES[status],

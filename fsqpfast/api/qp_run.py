@@ -95,8 +95,10 @@ class QuadraticRun:
     def _crosses(self, values: Array, limits: Limits) -> bool:
         """Whether the values pass a limit that was left out of `limits`."""
         qp = self.qp
-        below, above = values < qp.lower, values > qp.upper
-        return bool((below & (limits[0] < qp.lower) | above & (limits[1] > qp.upper)).any())
+        lower, upper = limits[0] < qp.lower, limits[1] > qp.upper
+        if not (np.count_nonzero(lower) or np.count_nonzero(upper)):
+            return False
+        return bool((lower & (values < qp.lower) | upper & (values > qp.upper)).any())
 
     def _is_inconsistent(self) -> bool:
         """If it is, the answer becomes the point of least violation, each row's in its own size."""

@@ -19,4 +19,4 @@ cdef class EliminationTree:
 
     cdef void _link(self, Graph graph) noexcept nogil
     cdef void _postorder(self, int size)
-    cdef void _count(self, Graph graph)
+    cdef void _count(self, Graph graph, int[::1] last, int[::1] root) noexcept nogil

@@ -52,9 +52,12 @@ cdef class EliminationTree:
         self.parent, self.below = integers(graph.size, -1), integers(graph.size, -1)
         for k in range(graph.size):
             self.position[order[k]] = k
-        self._link(graph)
+        with nogil:
+            self._link(graph)
         self._postorder(graph.size)
-        self._count(graph)
+        cdef int[::1] last = integers(graph.size, -1), root = integers(graph.size)
+        with nogil:
+            self._count(graph, last, root)
 
     cdef void _link(self, Graph graph) noexcept nogil:
         """Find each column's parent; `below` serves for the compressed paths to the roots."""
@@ -88,14 +91,13 @@ cdef class EliminationTree:
             self.position[self.order[k]] = place[k]
         self.order, self.parent = order, parent
 
-    cdef void _count(self, Graph graph):
+    cdef void _count(self, Graph graph, int[::1] last, int[::1] root) noexcept nogil:
         """Row k of L is the subtree from its entries up to k.
 
         Each subtree adds one at its leaves, and takes one away where two leaves' paths meet and
         above its root; sums over descendants then give the counts (Gilbert, Ng and Peyton).
         """
         cdef int size = graph.size, k, j, p, i, meet, up
-        cdef int[::1] last = integers(size, -1), root = integers(size)
         for k in range(size):
             root[k], self.below[k] = k, 0
         for j in range(size):

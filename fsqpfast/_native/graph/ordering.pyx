@@ -3,9 +3,12 @@
 from libc.math cimport sqrt
 
 from ..arrays cimport integers
+from ..threads cimport available, share_out
 from .dissection cimport dissect
 from .adjacency cimport EliminationTree, Graph
 from .minimum_degree cimport ABSENT, minimum_degree
+
+from contextlib import suppress
 
 import numpy as np
 
@@ -14,6 +17,7 @@ cdef double WORTH_PARTITIONING = 4000  # flops a neighbour; METIS costs about 18
 # Level sets that leave less than this share of minimum degree's flops have found a regular mesh,
 # on which METIS does no better.
 cdef double REGULAR_MESH = 0.6
+cdef int WORTH_A_THREAD = 20_000  # nodes
 cdef double DELAY_COST = 2  # the growth in flops that stable pivots are worth
 
 
@@ -30,6 +34,29 @@ cdef int[::1] fill_reducing_order(Graph graph, int low_rank_start, bint nested):
         dissect(graph, role, order, end)
     minimum_degree(graph, role, order)
     return order
+
+
+cdef class Candidates:
+    """The trees of minimum degree and of nested dissection, each found when first asked for."""
+
+    cdef Graph graph
+    cdef int low_rank_start
+    cdef dict trees
+
+    def __init__(self, Graph graph, int low_rank_start):
+        self.graph, self.low_rank_start, self.trees = graph, low_rank_start, {}
+
+    cdef EliminationTree tree(self, bint nested):
+        if nested not in self.trees:
+            order = fill_reducing_order(self.graph, self.low_rank_start, nested)
+            self.trees[nested] = EliminationTree(self.graph, order)
+        return self.trees[nested]
+
+
+cdef void find_candidate(void* candidates, int index, int thread) noexcept nogil:
+    with gil:  # which the long loops release again
+        with suppress(MemoryError):  # the caller will meet it too
+            (<Candidates>candidates).tree(index)
 
 
 cdef int[::1] delay_rows(Graph graph, EliminationTree tree, int variables, int rows):
@@ -71,10 +98,14 @@ cdef EliminationTree analyse(Graph graph, int variables, int rows, partitioner):
     cdef int size = variables + rows
     cdef int[::1] order
     cdef EliminationTree other, best
-    best = EliminationTree(graph, fill_reducing_order(graph, size, False))
+    cdef Candidates candidates = Candidates(graph, size)
+    if graph.size > WORTH_A_THREAD and available() > 1:  # the second may prove needless
+        with nogil:
+            share_out(find_candidate, <void*>candidates, 2, 2)
+    best = candidates.tree(False)
     cdef double by_degree = best.flops
     if best.flops > WORTH_DISSECTING * graph.size:
-        other = EliminationTree(graph, fill_reducing_order(graph, size, True))
+        other = candidates.tree(True)
         if other.flops < best.flops:
             best = other
     if partitioner is not None and size == graph.size and best.flops > max(

@@ -11,3 +11,4 @@ cdef class Pattern:
     cdef public object groups
 
     cdef bint _is_laid_out_as(self, const int[::1] start, const int[::1] column) noexcept
+    cdef Csr filled(self, values)

@@ -5,6 +5,7 @@ from libc.math cimport fabs
 from libc.string cimport memcmp
 
 from ..arrays cimport Csr, checked_pattern, expect, find, larger
+from ..views cimport exactly, vector, whole
 from .adjacency cimport EliminationTree, kkt_graph
 
 import numpy as np
@@ -17,8 +18,7 @@ cdef class Pattern:
     """Compressed rows with sorted, distinct columns. `groups` caches a colouring."""
 
     def __init__(self, int columns, start, column):
-        self.layout = checked_pattern("pattern", columns, start, column)
-        self.layout.value = None
+        self.layout = checked_pattern("pattern", columns, start, column, False)
         self.start, self.column = start, column
         self.rows, self.columns, self.entries = self.layout.rows, columns, self.layout.entries
 
@@ -135,24 +135,24 @@ cdef class Pattern:
         no_rows = Csr(self.columns, zeros(1, np.intc), zeros(0, np.intc), zeros(0))
         return EliminationTree(kkt_graph(self.layout, no_rows), np.array(order, np.intc)).flops
 
-    def times(self, double[::1] values, const double[::1] x):
+    cdef Csr filled(self, values):
+        """With these values, which the caller keeps."""
+        cdef Csr matrix = Csr.__new__(Csr)
+        matrix.rows, matrix.columns, matrix.entries = self.rows, self.columns, self.entries
+        matrix.start, matrix.column = self.layout.start, self.layout.column
+        matrix.value = exactly("values", values, self.entries)
+        return matrix
+
+    def times(self, values, x):
         """M x."""
-        expect("values", values.shape[0], self.entries)
-        expect("x", x.shape[0], self.columns)
-        out = empty(self.rows)
-        self.layout.value = values
-        self.layout.multiply(x, out, 0)
-        self.layout.value = None
+        out = vector(self.rows)
+        self.filled(values).multiply(exactly("x", x, self.columns), whole(out), 0)
         return out
 
-    def transposed_times(self, double[::1] values, const double[::1] y):
+    def transposed_times(self, values, y):
         """M'y."""
-        expect("values", values.shape[0], self.entries)
-        expect("y", y.shape[0], self.rows)
-        out = zeros(self.columns)
-        self.layout.value = values
-        self.layout.add_transposed(y, 0, out)
-        self.layout.value = None
+        out = vector(self.columns, True)
+        self.filled(values).add_transposed(exactly("y", y, self.rows), 0, whole(out))
         return out
 
     def dominance_deficit(self, const double[::1] values, const double[::1] units):

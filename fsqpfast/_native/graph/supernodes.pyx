@@ -9,7 +9,7 @@ from .adjacency cimport EliminationTree, Graph
 import numpy as np
 
 cdef double PADDED_COLUMNS = 5.5, LEAST_PADDING = 0.08  # the zeros that cost less than a panel
-cdef double LARGEST_SUBTREE = 1.0 / 16  # of all flops, so that the threads' shares come out even
+cdef double LARGEST_SUBTREE = 1.0 / 8  # of all flops, so that the threads' shares come out even
 cdef double WORTH_SPLITTING = 5e6  # flops, below which waking a thread costs more than it saves
 
 

@@ -6,8 +6,28 @@ from libc.math cimport isfinite, isinf
 from ..arrays cimport Csr, dot, doubles, integers
 from ..graph.adjacency cimport EliminationTree, Graph
 from ..simd.types cimport accepted
+from ..threads cimport share_loop
 from .factor cimport Factor
 from .subnormals cimport flush_subnormals, restore_subnormals
+
+
+cdef struct Picking:
+    const double* source
+    const int* index
+    double* out
+
+
+cdef void pick(void* work, Py_ssize_t begin, Py_ssize_t end) noexcept nogil:
+    cdef Picking own = (<Picking*>work)[0]
+    cdef Py_ssize_t k
+    for k in range(begin, end):
+        own.out[k] = own.source[own.index[k]]
+
+
+cdef inline void permute(const double* source, const int* index, double* out,
+                         Py_ssize_t size) noexcept nogil:
+    cdef Picking picking = Picking(source, index, out)
+    share_loop(pick, &picking, size, size)
 
 
 cdef class SparseLdl(Factor):
@@ -63,16 +83,14 @@ cdef class SparseLdl(Factor):
         return 0
 
     cdef int solve(self, const double* rhs, double* out, int count) except -1 nogil:
-        cdef Py_ssize_t k, side, size = self.size, half = self.work.shape[0] // 2
+        cdef Py_ssize_t side, size = self.size, half = self.work.shape[0] // 2
         for side in range(count):
-            for k in range(size):
-                self.work[side * half + k] = rhs[side * size + self.order[k]]
+            permute(rhs + side * size, &self.order[0], &self.work[side * half], size)
         cdef unsigned mode = flush_subnormals()
         self.substitute(count)
         restore_subnormals(mode)
         for side in range(count):
-            for k in range(size):
-                out[side * size + k] = self.work[side * half + self.position[k]]
+            permute(&self.work[side * half], &self.position[0], out + side * size, size)
         return 0
 
 

@@ -7,7 +7,7 @@ from ..arrays cimport Csr, doubles, find, offsets
 from ..graph.adjacency cimport EliminationTree, Graph
 from ..graph.supernodes cimport Supernodes
 from ..loops cimport loops
-from ..simd.types cimport WIDEST, Elimination, Panel
+from ..simd.types cimport LINE, WIDEST, Elimination, Panel
 from ..threads cimport MOST_THREADS, available, share_out
 from .factor cimport Factor
 from .ldl cimport SparseLdl
@@ -18,7 +18,6 @@ import numpy as np
 cdef int CHUNK = 240  # rows of a panel that stay in the second-level cache while they are factored
 cdef int LEAST_SHARE = 48  # rows; a thread with fewer would mostly pack what others pack too
 cdef double WORTH_SHARING = 2e5  # multiplications in one panel
-cdef int LINE = 8  # doubles in a cache line, and in the widest vector
 
 cdef enum Job:
     FACTOR_SUBTREE, GATHER_ROWS, FACTOR_ROWS, FORWARD_SUBTREE, BACKWARD_SUBTREE

@@ -58,8 +58,8 @@ cdef class QuadraticKernel:
     def __init__(self, q_start, q_column, border_start, border_column, int rank=0,
                  bint factored=False, str backend="ldl", helper=None):
         cdef int n = len(q_start) - 1
-        cdef Csr Q = checked_pattern("Q", n, q_start, q_column)
-        cdef Csr border = checked_pattern("A", n, border_start, border_column)
+        cdef Csr Q = checked_pattern("Q", n, q_start, q_column, True)
+        cdef Csr border = checked_pattern("A", n, border_start, border_column, True)
         if factored:
             expect("the pattern of a factored Q", Q.entries, <Py_ssize_t>n * n)
         if not 0 <= rank <= border.rows:

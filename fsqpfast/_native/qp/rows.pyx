@@ -4,7 +4,7 @@ cimport cython
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, isfinite, sqrt
 
-from ..arrays cimport Csr, expect, larger, smaller
+from ..arrays cimport expect, larger, smaller
 from ..views cimport at_least, exactly, if_given, vector, whole
 from ..graph.pattern cimport Pattern
 from ..loops cimport loops
@@ -13,15 +13,6 @@ cdef double FIXED_UNIT = 1e-40  # keeps a fixed variable out of every norm
 cdef double MIN_UNIT = 1e-4  # of a variable's size, however close its bounds are
 cdef double SNAP = 4 * DBL_EPSILON  # of a step: the rounding by which it may miss its target
 cdef double UNMOVED = 1e-25, LEAST_NORM = 1e-100  # a norm that is none: over the terms, and at all
-
-
-cdef Csr with_values(Pattern pattern, entries):
-    """The caller keeps `entries`."""
-    cdef Csr matrix = Csr.__new__(Csr)
-    matrix.value = exactly("entries", entries, pattern.entries)
-    matrix.rows, matrix.columns, matrix.entries = pattern.rows, pattern.columns, pattern.entries
-    matrix.start, matrix.column = pattern.layout.start, pattern.layout.column
-    return matrix
 
 
 @cython.final
@@ -41,7 +32,7 @@ cdef class Limits:
         self.lower, self.upper = exactly("lower", lower, size), exactly("upper", upper, size)
         self.allowance = exactly("allowance", allowance, size)
         self.precision = exactly("precision", precision, size)
-        self.typical, self.linear = exactly("typical", typical, n), with_values(linear, entries)
+        self.typical, self.linear = exactly("typical", typical, n), linear.filled(entries)
         expect("kind", len(kind), size)
         self.kind, self.kept = kind, kept
         for i in range(self.kept.shape[0]):
@@ -154,7 +145,7 @@ cdef class Linearisation:
         expect("the Jacobian's columns", pattern.columns, n)
         cdef const double[::1] values = exactly("values", values_, limits.size)
         self.limits, self.pattern, self.entries, self.values = limits, pattern, entries, values_
-        self.J, self.at, self.units = with_values(pattern, entries), values, limits.units(values_)
+        self.J, self.at, self.units = pattern.filled(entries), values, limits.units(values_)
         self.norms, self.noise = vector(limits.size), vector(limits.size)
         self.unit, self.length, self.error = whole(self.units), whole(self.norms), whole(self.noise)
         for i in range(n):

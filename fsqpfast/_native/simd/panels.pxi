@@ -1,11 +1,12 @@
 # The dense work of the supernodal LDL'. Each entry's arithmetic has a fixed order, however a
 # panel's rows are shared out. BLAS could not promise that, nor skip masked columns.
 
-from .types cimport WIDEST, Elimination, Panel, accepted
+from .types cimport LINE, WIDEST, Elimination, Panel, accepted
 
 cdef enum:
     GROUPS = 2  # a tile of so many groups of rows and `COLUMNS` columns fits 16 registers
     COLUMNS = 6
+    AHEAD = 512  # doubles by which a backward solve fetches ahead of itself
 
 
 cdef inline double* entry(Panel* panel, unsigned row, Py_ssize_t column) noexcept nogil:
@@ -176,6 +177,8 @@ cdef void backward(Panel* panel, double* work, double* front) noexcept nogil:
     cdef Vector[WIDEST] sums
     cdef Vector known
     cdef int width = panel.width, corner = (width - 1) - (width - 1) % LANES, top, i, k
+    for k in range(min(width * panel.height, AHEAD) // LINE + 1):  # the panels before come next
+        prefetch(panel.values - AHEAD + k * LINE)
     for k in range(width):
         sums[k], front[k] = splat(0), 0
     for i in range(width, panel.height):

@@ -1,4 +1,5 @@
 cdef enum:
+    LINE = 8  # doubles in a cache line, and in the widest vector
     WIDEST = 128  # columns of a panel; so many of a tile's rows stay in the first-level cache
 
 
