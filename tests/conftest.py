@@ -10,6 +10,7 @@ import pytest
 
 # Tests run in parallel, and without a screen. The libraries read these when they load.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ["MPLBACKEND"] = "agg"
 
 ROOT = Path(__file__).parents[1]

@@ -71,7 +71,7 @@ class Problem:
                 int(Kind.LINEAR) if linear else int(Kind.CURVED) + (block.lower == block.upper)
             )
         self.equations: Mask = self.kind == int(Kind.EQUATION)
-        self.has_equations = np.count_nonzero(self.equations) > 0
+        self.has_equations = bool(np.count_nonzero(self.equations))
         #: How far each inequality may be exceeded: zero unless it has no interior.
         self.allowance = np.zeros(self.size)
         #: Each variable's size when it is near zero. The derivatives revise it.

@@ -143,14 +143,26 @@ def test_feasible_sqp_keeps_what_it_does_better():
         "a good start": arguments | {"x0": cold.x},
         "never": arguments | {"options": {"path": "never"}},
         "the paper": arguments | {"options": {"path": "first", "variant": "paper", "tol": 1e-5}},
-        "bounds alone": EXAMPLES["obstacle"](3600).arguments(),
-        "linear rows": EXAMPLES["dispatch"](3000).arguments(),
+        "bounds whose QPs need no interior point": EXAMPLES["obstacle"](1600).arguments(),
+        "linear rows": EXAMPLES["dispatch"](500).arguments(),
         "a small problem": HOCK_SCHITTKOWSKI[113]().arguments(),
     }
     assert path_steps(cold) > 0
     for name, given in runs.items():
         result = fsqpfast.minimize(**given)
         assert result.success and path_steps(result) == 0, name
+
+
+@pytest.mark.parametrize(("name", "size"), [("utility", 4000), ("dispatch", 3000)])
+def test_a_large_qp_that_needs_an_interior_point_is_left_to_the_path(name, size):
+    example = EXAMPLES[name](size)
+    recorder = Recorder(example.arguments())
+    result = fsqpfast.minimize(**recorder.arguments, options={"history": True})
+    alone = fsqpfast.minimize(**example.arguments(), options={"path": "never"})
+    assert result.success and path_steps(result) > 0 and result.stats["qp_iterations"] == 0
+    assert result.stats["factorizations"] < 0.6 * alone.stats["factorizations"]
+    assert result.fun == pytest.approx(alone.fun, rel=1e-7)
+    assert_promise(recorder, result)
 
 
 def test_feasible_sqp_hands_over_when_its_budget_is_spent(monkeypatch):

@@ -109,3 +109,9 @@ def test_wrong_shapes_and_patterns_are_refused():
     start, none = np.array([0, 1], np.intc), np.zeros(1, np.intc)
     with pytest.raises(ValueError, match="Q"):
         QuadraticKernel(start, np.array([5], np.intc), none, none[:0])
+
+
+@pytest.mark.parametrize("wrong", [np.zeros(30, np.float32), np.zeros(60)[::2], [0.0] * 30, None])
+def test_only_contiguous_doubles_are_borrowed(wrong):
+    with pytest.raises(ValueError, match="q must be a contiguous vector of float64"):
+        planted(0).kernel("simplicial").set_vectors(wrong, np.zeros(50), np.zeros(50))

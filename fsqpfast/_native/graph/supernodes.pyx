@@ -99,7 +99,8 @@ cdef class Supernodes:
                         end += 1
                     if filling:
                         at = start[target + 1]
-                        self.updates[at, 0], self.updates[at, 1], self.updates[at, 2] = s, begin, end
+                        self.updates[at, 0], self.updates[at, 1] = s, begin
+                        self.updates[at, 2] = end
                         self.cost[target] += (
                             <double>self.width(s) * (end - begin) * (self.height(s) - begin))
                     start[target + 2 - filling] += 1

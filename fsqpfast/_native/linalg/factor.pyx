@@ -47,8 +47,6 @@ cdef class ExternalFactor(Factor):
 
     cdef int solve(self, const double* rhs, double* out, int count) except -1 nogil:
         with gil:
-            for side in range(count):
-                np.asarray(<double[:self.size]>(out + <Py_ssize_t>side * self.size))[:] = (
-                    self.backend.solve(
-                        np.asarray(<double[:self.size]><double*>(rhs + <Py_ssize_t>side * self.size))))
+            given = np.asarray(<double[:count, :self.size]><double*>rhs)
+            np.asarray(<double[:count, :self.size]>out)[:] = [*map(self.backend.solve, given)]
         return 0

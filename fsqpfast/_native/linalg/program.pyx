@@ -83,7 +83,7 @@ cdef class Program:
         The objective's size is a power mean over the variables, which outliers hardly move.
         """
         cdef int n = self.n, counted = 0, i, p, first, end
-        cdef double top, size = 0, rest = 0
+        cdef double top, size = 0, unused = 0
         for i in range(n):
             top = fabs(gradient[i])
             if not self.factored:
@@ -94,7 +94,8 @@ cdef class Program:
         for i in range(self.m):
             top, first, end = 0, self.A.start[i], self.A.start[i + 1]
             if end - first == n:
-                top = loops.row_sizes(&self.A.value[first], &self.scratch[0], &gradient[0], n, &rest)
+                top = loops.row_sizes(&self.A.value[first], &self.scratch[0], &gradient[0], n,
+                                      &unused)
             else:
                 for p in range(first, end):
                     top = larger(top, fabs(self.A.value[p]) * self.scratch[self.A.column[p]])

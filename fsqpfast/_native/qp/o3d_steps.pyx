@@ -32,7 +32,7 @@ cdef int affine_and_centring(BarrierSystem state, double gap) except -1 nogil:
     state.pose(1, 0, 1)
     state.kkt.solve_roughly(2)
     state.kkt.refine(0, state.accuracy, REFINEMENTS)
-    state.most_refinements = REFINEMENTS if state.kkt.refinements else 0  # else it needs no checking
+    state.most_refinements = REFINEMENTS if state.kkt.refinements else 0  # or all is accurate
     state.kkt.refine(1, state.accuracy, state.most_refinements)
     state.read(0, 0)
     state.read(1, 1)

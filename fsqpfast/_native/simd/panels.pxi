@@ -87,7 +87,8 @@ cdef void update(Panel* source, int width, int begin, int end, int low, int high
             place[i - top] = state.place[source.row[i]]
         c = 0
         while c < count and own_row[c] < top + groups * LANES:
-            packed, soon = state.packed + c * inner, rows + (GROUPS + c // COLUMNS % GROUPS) * stride
+            packed = state.packed + c * inner
+            soon = rows + (GROUPS + c // COLUMNS % GROUPS) * stride  # of the next tile's rows
             if groups == GROUPS:  # a constant count lets the sums stay in registers
                 multiply(rows, stride, GROUPS, live, inner, packed, soon, tile)
             else:

@@ -8,10 +8,12 @@ from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from scipy.sparse.linalg import lsqr
 
 from ...derivatives.first_order import Differentiator
 from ...derivatives.interior import probe_reaches
 from ...problem import Array, Point, Problem
+from ...problem.matrices import as_csr
 from .model import Change
 
 if TYPE_CHECKING:
@@ -63,16 +65,34 @@ class Rays:
 
     def along_p(self, index: int) -> Change:
         """The step leads away from zero, where a model often ends."""
-        p, still = self.model.p, np.zeros(self.n)
+        p = self.model.p
         unit = p[index] or 1.0
         while True:
             dp = unit * (np.arange(p.size) == index)
-            slope = self._slope(still, dp, self.step)
+            slope = self._slope(move := self._between_parted_limits(dp), dp, self.step)
             if abs(unit) >= 1 or slope.first >= VISIBLE * slope.step:
-                return Change(*(part / unit for part in self._settled(still, dp, slope)))
+                change = self._settled(move, dp, slope)
+                if move.any():
+                    change = Change(
+                        *(a - b for a, b in zip(change, self.along_x(move), strict=True))
+                    )
+                return Change(*(part / unit for part in change))
             # The parameter is small by chance, and so short a step is lost in the noise.
             growth = max(slope.step / max(slope.first, 1e-6 * slope.step), 100)
             unit = float(np.clip(growth * unit, -1, 1))
+
+    def _between_parted_limits(self, dp: Array) -> Array:
+        """The move that keeps x midway between equal limits that dp parts. They held as an
+        equality, so x itself may be just outside."""
+        own, rows = self.model.problem, self.point.rows
+        if (equal := np.flatnonzero((own.lower == own.upper)[self.n :])).size:
+            shifted, at = self.model.problem_at(self.step * dp, self.point.x), self.n + equal
+            if (parted := shifted.lower[at] < shifted.upper[at]).any():
+                at = at[parted]
+                middle = (shifted.lower[at] + shifted.upper[at]) / 2
+                gaps = (middle - shifted.values_at(self.point.x)[at]) / self.step
+                return ~self.fixed * lsqr(as_csr(rows.pattern, rows.entries)[at - self.n], gaps)[0]
+        return np.zeros(self.n)
 
     def _settled(self, move: Array, dp: Array | None, slope: Slope) -> Change:
         noise = self.model.noise

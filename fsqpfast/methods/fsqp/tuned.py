@@ -24,7 +24,9 @@ def solve(parts: Ingredients, start: Array, budget: float = inf, frugal: bool = 
     while (ending := ending or parts.termination.verdict()) is None:
         settled = max(iterate.optimality, iterate.relative_violation) <= FAR
         if budget < inf and parts.subproblems.factorizations() > budget * (1 + settled):
-            return BUDGET_SPENT
+            if not parts.termination.is_at_kink():  # which the path cannot mend
+                return BUDGET_SPENT
+            budget = inf
         direction, found = directions.find(frugal and not settled), None
         if frugal and not (settled or direction.solved):
             return BUDGET_SPENT
