@@ -26,7 +26,7 @@ from .matrices import (
 from .tolerances import EPS
 
 SCHEMES = ("2-point", "3-point", "cs")
-MEMO_BYTES = 2**18  # of a function's remembered values, which so stay in the processor's cache
+MEMO_BYTES = 2**16  # of a function's remembered values, which so stay in the processor's cache
 
 
 def memo_capacity(size: int, least: int, memory: int = MEMO_BYTES) -> int:

@@ -33,13 +33,6 @@ class SubproblemPool:
         if not self.keep and role in self.roles:
             self.roles.pop(role).collect_counts()
 
-    def factorizations(self) -> int:
-        """Of this solve so far."""
-        count = self.shared.tally.get("factorizations", 0)
-        for qp in self.roles.values():
-            count += qp.factorizations
-        return count
-
     def collect_counts(self) -> Counter[str]:
         """Move the kernels' counts to the shared tally, and return it."""
         for qp in self.roles.values():

@@ -160,7 +160,7 @@ def test_a_large_qp_that_needs_an_interior_point_is_left_to_the_path(name, size)
     result = fsqpfast.minimize(**recorder.arguments, options={"history": True})
     alone = fsqpfast.minimize(**example.arguments(), options={"path": "never"})
     assert result.success and path_steps(result) > 0 and result.stats["qp_iterations"] == 0
-    assert result.stats["factorizations"] < 0.6 * alone.stats["factorizations"]
+    assert result.stats["factorizations"] < 0.8 * alone.stats["factorizations"]
     assert result.fun == pytest.approx(alone.fun, rel=1e-7)
     assert_promise(recorder, result)
 

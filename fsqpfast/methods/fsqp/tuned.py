@@ -13,17 +13,17 @@ BUDGET_SPENT = Ending(Status.STALLED, "The binding set has not settled.")
 
 
 def solve(parts: Ingredients, start: Array, budget: float = inf, frugal: bool = False) -> Ending:
-    """`budget` counts factorisations. It is doubled once the binding set has settled. Until then,
-    a `frugal` run also gives up where a convex QP would need interior-point iterations."""
-    iterate, sequence, ending = parts.iterate, parts.sequence, None
+    """`budget` counts the factorisations of its QP, and doubles once the binding set has settled.
+    Until then, a `frugal` run also gives up where a convex QP would need O3D."""
+    iterate, sequence, ending, settled = parts.iterate, parts.sequence, None, False
     goes_on = iterate.started and start is iterate.point.values
     if not goes_on and (ending := sequence.begin(parts.restoration.first_phase(start))):
         return ending
     directions = Directions(iterate, parts.model, parts.estimates)
     search, recovery = Search(iterate, directions, sequence.accept), parts.recovery(directions)
     while (ending := ending or parts.termination.verdict()) is None:
-        settled = max(iterate.optimality, iterate.relative_violation) <= FAR
-        if budget < inf and parts.subproblems.factorizations() > budget * (1 + settled):
+        settled |= max(iterate.optimality, iterate.relative_violation) <= FAR
+        if parts.model.qp.factorizations > budget * (1 + settled):
             if not parts.termination.is_at_kink():  # which the path cannot mend
                 return BUDGET_SPENT
             budget = inf
