@@ -13,6 +13,7 @@ from . import (
     claims,
     command,
     design,
+    kernels,
     measure,
     profiling,
     qp,
@@ -101,6 +102,7 @@ def _parser() -> argparse.ArgumentParser:
     for name, parts, summary in (
         ("claims", claims.PARTS, "what the papers claim for their methods"),
         ("design", design.PARTS, "many rows, re-solves and workers"),
+        ("kernels", kernels.PARTS, "what threads and scikit-sparse gain"),
         ("sensitivity", sensitivity_cost.PARTS, "the cost of a sensitivity beside its solve"),
     ):
         sub = commands.add_parser(name, help=summary, description=summary)

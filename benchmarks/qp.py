@@ -19,6 +19,7 @@ from fsqpfast.examples.example import Array
 
 from .isolation import Failure, killed_after, run_isolated
 from .measure import more_runs
+from .records import kernel_floor
 from .report import ratio_summary, table
 
 ACCURACY = 1e-6
@@ -45,6 +46,7 @@ class QPAnswer(NamedTuple):
     success: bool
     factorizations: int
     message: str
+    floor: float = np.nan
 
 
 @dataclass(frozen=True)
@@ -66,6 +68,7 @@ class QPRecord:
     error: float = np.inf
     factorizations: int = 0
     seconds: float = np.nan
+    floor: float = np.nan
 
     @property
     def solved(self) -> bool:
@@ -115,7 +118,8 @@ def _fsqpfast(qp: QP, task: QPTask) -> Callable[[], QPAnswer]:
     def solve() -> QPAnswer:
         r = solve_qp(*qp, options={"tol": task.tol} | task.options)
         message = str(getattr(r, "message", ""))
-        return QPAnswer(r.x, r.y, r.z, r.success, r.stats["factorizations"], message)
+        floor = kernel_floor(r.stats, r.nit)
+        return QPAnswer(r.x, r.y, r.z, r.success, r.stats["factorizations"], message, floor)
 
     return solve
 
@@ -154,7 +158,7 @@ def _measure(task: QPTask) -> QPRecord:
             start = perf_counter()
             answer = solve()
             times.append(perf_counter() - start)
-    figures = kkt_error(qp, *answer[:3]), int(answer.factorizations), min(times)
+    figures = kkt_error(qp, *answer[:3]), int(answer.factorizations), min(times), answer.floor
     return QPRecord(task.path.stem, task.solver, answer.message, bool(answer.success), *figures)
 
 
@@ -181,6 +185,7 @@ def totals(records: list[QPRecord]) -> str:
         own = [r for r in records if r.solver == solver]
         shared = [r for r in own if r.problem in common]
         ratios = {r.problem: r.seconds / peer_time.get(r.problem, np.nan) for r in shared}
+        floors = {r.problem: r.floor / peer_time.get(r.problem, np.nan) for r in shared}
         rows.append(
             [
                 solver,
@@ -188,7 +193,9 @@ def totals(records: list[QPRecord]) -> str:
                 sum(r.success and not r.solved for r in own),
                 fmean(r.factorizations for r in shared) if shared else np.nan,
                 *ratio_summary(ratios),
+                ratio_summary(floors)[0],
             ]
         )
     header = ["Solver", "Solved to 1e-6", "False successes"]
-    return table([*header, f"Mean factorisations on {len(common)}", "Time / PIQP's", "Worst"], rows)
+    header += [f"Mean factorisations on {len(common)}", "Time / PIQP's", "Worst", "Floor"]
+    return table(header, rows)

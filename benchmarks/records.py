@@ -43,8 +43,23 @@ class Record:
         return self.problem, self.size
 
     @property
+    def floor(self) -> float:
+        """The seconds that would be left if all else were free. NaN for a peer."""
+        if "kernel_seconds" not in self.stats:
+            return math.nan
+        return self.user_seconds + kernel_floor(self.stats, self.iterations)
+
+    @property
     def title(self) -> str:
         return self.problem if self.size is None else f"{self.problem} {self.size}"
+
+
+def kernel_floor(stats: dict[str, Any], iterations: int) -> float:
+    """Seconds for one mean factorisation and one mean solve in each iteration."""
+    seconds = stats["kernel_seconds"]
+    factor = seconds["factorization"] / max(stats["factorizations"], 1)
+    solve = seconds["triangular_solves"] / max(stats["triangular_solves"], 1)
+    return max(iterations, 1) * (factor + solve)
 
 
 def best_objectives(records: list[Record]) -> dict[Case, float]:

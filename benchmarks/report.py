@@ -136,8 +136,11 @@ def ratios(records: list[Record], costs: Sequence[str]) -> str:
             row = [f"{own} / {peer}", size or "default", len(both)]
             for cost in map(COSTS.__getitem__, costs):
                 row += ratio_summary({a.problem: cost(a) / cost(b) for a, b in both})
+            if "time" in costs:
+                row.append(ratio_summary({a.problem: a.floor / b.seconds for a, b in both})[0])
             rows.append(row)
     header = ["Ratio", "Size", "Solved by both"]
     header += [title for cost in costs for title in (cost.capitalize(), "Worst")]
+    header += ["Floor"] * ("time" in costs)
     note = "Ratios are geometric means over the problems that both solved. Below 1 is better."
     return f"{table(header, rows)}\n\n{note}" if rows else ""

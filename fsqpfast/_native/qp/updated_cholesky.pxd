@@ -14,4 +14,5 @@ cdef class UpdatedLeastSquares(LeastSquares):
     cdef void append(self, int index) noexcept nogil
     cdef void drop(self, int place) noexcept nogil
     cdef void express(self) noexcept nogil
+    cdef void _match_sides(self) noexcept nogil
     cdef bint _factor_afresh(self) noexcept nogil

@@ -5,6 +5,7 @@ basis. So `triangle` is the Cholesky factor of N H^-1 N', found without squaring
 """
 
 cimport cython
+from cpython.time cimport perf_counter
 from libc.math cimport fabs, hypot, sqrt
 from libc.string cimport memcpy, memset
 from scipy.linalg.cython_blas cimport dtrsm
@@ -131,13 +132,19 @@ cdef class UpdatedLeastSquares(LeastSquares):
 
     cdef int prepare(self) except -1 nogil:
         """A row that depends on those before it stays out, and gets no multiplier."""
+        cdef double started = perf_counter()
+        self._match_sides()
+        self.program.counters.factor_seconds += perf_counter() - started
+        return True
+
+    cdef void _match_sides(self) noexcept nogil:
         cdef int i, equalities
         if self.version != self.program.version:
             self.version, self.count, self.fresh = self.program.version, 0, True
             self.program.counters.factorizations += 1
             self.held[:] = False
             if self._factor_afresh():
-                return True
+                return
         for i in range(self.count - 1, -1, -1):
             if not binds(self.program.side[self.member[i]]):
                 self.drop(i)
@@ -154,10 +161,10 @@ cdef class UpdatedLeastSquares(LeastSquares):
                     self.anchor[i] = 0
                     if not equalities:
                         self.program.side[i] = FREE
-        return True
 
     cdef int correct(self, bint refine) except -1 nogil:
         cdef int n = self.program.n, k
+        cdef double started = perf_counter()
         cdef double* root = &self.program.root[0]
         self.change[:] = 0
         for k in range(n):  # the bounds' multipliers take what pushes against them
@@ -175,4 +182,5 @@ cdef class UpdatedLeastSquares(LeastSquares):
             if self.member[k] >= n:
                 self.change[self.member[k]] = -self.again[k]
         self.program.counters.solves += 1
+        self.program.counters.solve_seconds += perf_counter() - started
         return 0

@@ -45,7 +45,7 @@ class Recovery:
         self.estimates, self.monitor, self.steps = estimates, monitor, steps
         self.problem, self.iterate = derivatives.problem, monitor.iterate
         self.restorations = self.failures = self.creeping = 0
-        self.least_violation = self.last_error = np.inf
+        self.least_violation, self.errors = np.inf, (np.inf, np.inf)  # of the last two iterates
         self.patience, self.precision = PATIENCE, self.problem.coarsest_row
 
     def after_failure(self) -> Ending | None:
@@ -76,11 +76,11 @@ class Recovery:
             self.least_violation, self.creeping = violation, 0
         else:
             self.creeping += 1 if t > CUT else CUT_COUNTS
-        if moved < CREEP and error > FALL * self.last_error and iterate.feasible:
+        if moved < CREEP and error > FALL * max(self.errors) and iterate.feasible:
             if self.derivatives.coarse:  # forward differences may be what misleads the steps
                 self.sequence.refine_derivatives()
             self.estimates.certify()
-        self.last_error = error
+        self.errors = self.errors[1], error
         if moved < LOST_STEP and not iterate.converged:
             return self.after_failure()
         outcome = self.creeping >= self.patience and self._restore(self.patience < MOST_PATIENCE)
