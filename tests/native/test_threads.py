@@ -49,7 +49,7 @@ def systems():
     yield root @ root.T + np.eye(400), scattered(random, 150, 400, 0.2)
 
 
-@pytest.mark.parametrize(("Q", "A"), systems(), ids=["cube", "square", "dense"])
+@pytest.mark.parametrize(("Q", "A"), list(systems()), ids=["cube", "square", "dense"])
 def test_a_factorisation_is_the_same_on_any_number(Q, A):
     (m, n), random = A.shape, np.random.default_rng(1)
     kept, rhs = random.random(n + m) < 0.9, random.normal(size=n + m)
