@@ -16,12 +16,13 @@ from ._native.qp.quadratic import QuadraticKernel
 from ._native.linalg.quasi_newton import bfgs_update
 from ._native.graph.reading import first_non_finite, tidy_limits, transposed
 from ._native.qp.rows import Kind, Limits, Linearisation
+from ._native.qp.solution import Solution
 
 __all__ = [
     "Arc", "CachedCall", "Kind", "KktMeter", "Limits", "Linearisation", "Outcome", "Pairs",
-    "PathSystem", "Pattern", "PoleGuard", "QuadraticKernel", "Stopwatch", "bfgs_update",
-    "colour_columns", "colour_stars", "fingerprint", "first_non_finite", "inner", "plan_recovery",
-    "recover", "tidy_limits", "transposed",
+    "PathSystem", "Pattern", "PoleGuard", "QuadraticKernel", "Solution", "Stopwatch",
+    "bfgs_update", "colour_columns", "colour_stars", "fingerprint", "first_non_finite", "inner",
+    "plan_recovery", "recover", "tidy_limits", "transposed",
 ]
 
 

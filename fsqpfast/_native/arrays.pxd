@@ -1,4 +1,5 @@
 cimport cython
+from libc.string cimport memmove
 
 from .loops cimport loops
 
@@ -11,6 +12,13 @@ cdef int expect(str name, Py_ssize_t found, Py_ssize_t wanted) except -1
 
 cdef inline double dot(const double* a, const double* b, Py_ssize_t size) noexcept nogil:
     return loops.dot(a, b, size)
+
+
+cdef inline void copy_into(double[::1] out, const double[::1] source,
+                           Py_ssize_t count) noexcept nogil:
+    """Cython's own copy of a slice takes longer to begin than a short one takes in all."""
+    if count:
+        memmove(&out[0], &source[0], count * sizeof(double))
 
 
 cdef inline double larger(double a, double b) noexcept nogil:

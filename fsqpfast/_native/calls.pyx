@@ -5,7 +5,7 @@ from libc.math cimport INFINITY
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
 
-from .views cimport at_least, copy_of, flat_copy
+from .views cimport at_least, copy_of, flat_copy, head_of
 
 cdef double MARGIN = 1.5  # times the longest stretch of work so far, which the next may take
 
@@ -16,13 +16,16 @@ cdef inline uint64_t scramble(uint64_t bits) noexcept nogil:
     return bits ^ (bits >> 32)
 
 
-cpdef object fingerprint(point):
+def fingerprint(point):
     """A 64-bit hash of a point, in which -0.0 equals 0.0."""
-    cdef const double[::1] x = at_least("x", point, 0)
+    return hash_of(at_least("x", point, 0), len(point))
+
+
+cdef uint64_t hash_of(const double[::1] x, Py_ssize_t count) noexcept:
     cdef uint64_t total = 0, bits, salt = 0
     cdef double value
     cdef Py_ssize_t i
-    for i in range(x.shape[0]):
+    for i in range(count):
         value, salt = x[i] + 0.0, salt + 0x9E3779B97F4A7C15ULL
         memcpy(&bits, &value, 8)
         total += scramble(bits ^ salt)
@@ -41,6 +44,7 @@ cdef class CachedCall:
     cdef public dict memo
     cdef public Py_ssize_t capacity, calls
     cdef public double seconds
+    cdef public bint scalar  # whether a float may bypass `read`
     cdef Py_ssize_t rows, columns
     cdef object pattern
 
@@ -48,9 +52,25 @@ cdef class CachedCall:
         self.fun, self.args, self.read, self.capacity, self.memo = fun, args, read, capacity, {}
 
     def __call__(self, x):
-        key = fingerprint(x if self.width is None else x[:self.width])
+        return self.at(x, len(x))
+
+    cpdef object at(self, stacked, Py_ssize_t n):
+        """The value at the first n of these."""
+        n = n if self.width is None else self.width
+        key = hash_of(at_least("x", stacked, n), n)
         value = self.memo.get(key)
-        return self.keep(key, self._read(self._call(x, ()))) if value is None else value
+        if value is None:
+            value = self.keep(key, self._read(self._call(head_of(stacked, n), ())))
+        return value
+
+    def fill(self, stacked, Py_ssize_t n, size_t start):
+        """Write the vector at the first n of these among the others, from `start` on."""
+        value = self.at(stacked, n)
+        cdef const double[::1] rows = at_least("the value", value, 0)
+        cdef double[::1] out = at_least("values", stacked, start + rows.shape[0])
+        cdef size_t i
+        for i in range(<size_t>rows.shape[0]):
+            out[start + i] = rows[i]
 
     def expect_dense(self, Py_ssize_t rows, Py_ssize_t columns, pattern=None):
         """Let float64 arrays of this shape bypass `read`: a vector has no rows. They are copied
@@ -58,6 +78,8 @@ cdef class CachedCall:
         self.rows, self.columns, self.pattern = rows, columns, pattern
 
     cdef object _read(self, value):
+        if self.scalar and isinstance(value, float):
+            return <double>value
         flat = flat_copy(value, self.rows, self.columns) if self.columns else None
         if flat is None:
             return self.read(value)
@@ -65,14 +87,13 @@ cdef class CachedCall:
 
     def raw(self, x, *extra):
         """Call without the cache, and return just what the function did."""
-        return self._call(x, extra)
+        return self._call(copy_of(x if self.width is None else x[:self.width]), extra)
 
     cdef object _call(self, x, tuple extra):
         if self.before is not None:
             self.before(1)
         self.calls += 1
         cdef double started = perf_counter()
-        x = copy_of(x if self.width is None else x[:self.width])
         value = self.fun(x, *extra, *self.args) if extra or self.args else self.fun(x)
         self.seconds += perf_counter() - started
         return value

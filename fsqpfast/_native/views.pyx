@@ -20,11 +20,33 @@ cdef object vector(Py_ssize_t size, bint zeroed=False):
     cdef cnp.npy_intp length = size
     if zeroed:
         return cnp.PyArray_ZEROS(1, &length, cnp.NPY_DOUBLE, 0)
-    return cnp.PyArray_EMPTY(1, &length, cnp.NPY_DOUBLE, 0)
+    return cnp.PyArray_SimpleNew(1, &length, cnp.NPY_DOUBLE)
+
+
+cdef object copied(cnp.ndarray given, int dimensions, cnp.npy_intp* shape):
+    """The first numbers of a contiguous array, in this shape."""
+    cdef cnp.ndarray copy = <cnp.ndarray>cnp.PyArray_SimpleNew(
+        dimensions, shape, cnp.PyArray_TYPE(given))
+    memcpy(cnp.PyArray_DATA(copy), cnp.PyArray_DATA(given), cnp.PyArray_NBYTES(copy))
+    return copy
+
+
+cdef object head_of(array, Py_ssize_t count):
+    """A copy of the first entries of a vector that has been checked."""
+    return copied(<cnp.ndarray>array, 1, <cnp.npy_intp*>&count)
 
 
 cdef object copy_of(array):
-    return cnp.PyArray_NewCopy(<cnp.ndarray?>array, cnp.NPY_CORDER)
+    cdef cnp.ndarray given = <cnp.ndarray?>array
+    if not cnp.PyArray_ISCARRAY_RO(given) or not cnp.PyArray_ISNUMBER(given):
+        return cnp.PyArray_NewCopy(given, cnp.NPY_CORDER)
+    return copied(given, cnp.PyArray_NDIM(given), cnp.PyArray_DIMS(given))
+
+
+cdef signed char* bytes_of(str name, array, Py_ssize_t size) except NULL:
+    if not (is_vector(array, cnp.NPY_INT8) and cnp.PyArray_DIM(<cnp.ndarray>array, 0) == size):
+        raise ValueError(f"{name} must be a contiguous vector of int8 with {size} entries")
+    return <signed char*>cnp.PyArray_DATA(<cnp.ndarray>array)
 
 
 cdef object flat_copy(array, Py_ssize_t rows, Py_ssize_t columns):
@@ -37,9 +59,7 @@ cdef object flat_copy(array, Py_ssize_t rows, Py_ssize_t columns):
             or cnp.PyArray_NDIM(given) != last + 1 or cnp.PyArray_DIM(given, last) != columns
             or last and cnp.PyArray_DIM(given, 0) != rows):
         return None
-    cdef cnp.ndarray copy = <cnp.ndarray>vector(max(rows, 1) * columns)
-    memcpy(cnp.PyArray_DATA(copy), cnp.PyArray_DATA(given), cnp.PyArray_NBYTES(copy))
-    return copy
+    return head_of(given, max(rows, 1) * columns)
 
 
 cdef double[::1] whole(array) noexcept:
@@ -49,10 +69,14 @@ cdef double[::1] whole(array) noexcept:
     return view
 
 
-cdef Py_ssize_t length_of(str name, array) except -1:
-    if not (cnp.PyArray_Check(array) and cnp.PyArray_TYPE(<cnp.ndarray>array) == cnp.NPY_DOUBLE
+cdef inline bint is_vector(array, int kind) noexcept:
+    return (cnp.PyArray_Check(array) and cnp.PyArray_TYPE(<cnp.ndarray>array) == kind
             and cnp.PyArray_NDIM(<cnp.ndarray>array) == 1
-            and cnp.PyArray_ISCARRAY_RO(<cnp.ndarray>array)):
+            and cnp.PyArray_ISCARRAY_RO(<cnp.ndarray>array))
+
+
+cdef inline Py_ssize_t length_of(str name, array) except -1:
+    if not is_vector(array, cnp.NPY_DOUBLE):
         raise ValueError(f"{name} must be a contiguous vector of float64")
     return cnp.PyArray_DIM(<cnp.ndarray>array, 0)
 

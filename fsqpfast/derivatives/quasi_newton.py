@@ -12,6 +12,7 @@ from ..subproblems.quadratic import Curvature
 DAMPING = 0.2  # Powell's: the least share of the model's curvature that a pair may show
 SR1_COSINE = 1e-6  # between the step and the miss, below which the update would be huge
 FIRST_SHRINK, SHRINK = 1e-2, 0.5  # the most that an update scales down: the first guess is rough
+GROWTH = 2.0  # the most that one scales up, while some directions have yet to be measured
 
 
 class HessianModel:
@@ -49,8 +50,7 @@ class HessianModel:
 
 
 def secant_pair(old: Point, new: Point, y: Array) -> tuple[Array, Array]:
-    before = old.rows.lagrangian_gradient(old.gradient, y)
-    return new.x - old.x, new.rows.lagrangian_gradient(new.gradient, y) - before
+    return new.rows.secant(new.gradient, old.rows, old.gradient, y)
 
 
 def first_diagonal(point: Point) -> Array:
@@ -92,9 +92,13 @@ class Bfgs(_Dense):
         return Curvature(self.pattern, self.matrix.ravel(), factored=True, convex=True)
 
     def update(self, old: Point, new: Point, y: Array) -> None:
-        if self.matrix is not None:
-            shrink = 1.0 if not self.scaled else FIRST_SHRINK if self.updates == 0 else SHRINK
-            self.updates += bfgs_update(self.matrix, *secant_pair(old, new, y), shrink)
+        if self.matrix is None:
+            return
+        shrink = growth = 1.0
+        if self.scaled:
+            shrink = SHRINK if self.updates else FIRST_SHRINK
+            growth = GROWTH if self.updates < old.x.size else 1.0
+        self.updates += bfgs_update(self.matrix, *secant_pair(old, new, y), shrink, growth)
 
 
 class Sr1(_Dense):

@@ -4,11 +4,11 @@ from typing import Protocol
 
 import numpy as np
 
-from .._kernels import inner
+from .._kernels import Solution, inner
 from ..problem.tolerances import NULL_STEP
 from ..run import Ending, Iterate
 from ..subproblems.pool import SubproblemPool
-from ..subproblems.quadratic import Curvature, Solution
+from ..subproblems.quadratic import Curvature
 from .globalisation.trust_region import ACCEPT, GOOD, POOR, Step, Trial, TrustRegion
 from .ingredients import Ingredients
 from .shared.newton_qp import NewtonQp, QuadraticModel, StepBounds

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, NonlinearConstraint
 
-from .._kernels import Outcome
+from .._kernels import Outcome, Solution
 from ..derivatives.first_order import Differentiator
 from ..derivatives.quasi_newton import HessianModel
 from ..derivatives.row_hessians import RowHessians, RowSplitter, no_curvature
@@ -17,7 +17,7 @@ from ..problem.matrices import as_csr
 from ..problem.reading import read_problem
 from ..run import Clock, Ending, Iterate, Options, Reporter
 from ..subproblems.pool import SubproblemPool
-from ..subproblems.quadratic import Curvature, Solution
+from ..subproblems.quadratic import Curvature
 from . import sl1qp
 from .globalisation.trust_region import Step, Trial, TrustRegion
 from .ingredients import Ingredients

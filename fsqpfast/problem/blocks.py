@@ -109,6 +109,7 @@ class Objective(Smooth):
             self.function = UserFunction(fun, args, "fun", read, capacity)
         else:
             self.function = UserFunction(fun, args, "fun", read_scalar, 10_000 + 4 * n)
+            self.function.scalar = True
             if callable(jac):
                 self.jacobian = UserFunction(
                     jac, args, "jac", lambda g: vector(g, "the value of jac", n), capacity

@@ -130,13 +130,13 @@ class Problem:
     def values_at(self, x: Array, step: Array | None = None, t: float = 1.0) -> Array:
         """x + t step, clipped to the bounds, with all its rows. Both may be stacked already."""
         values = self.limits.values_at(x, step, t)
-        x = values[: self.n]
         for block in self.nonlinear:
-            values[block.span] = block.function(x)
+            block.function.fill(values, self.n, block.span.start)
         return values
 
     def objective_at(self, values: Array) -> float:
-        return self.objective.value(values[: self.n])
+        value = self.objective.function.at(values, self.n)
+        return value[0] if self.objective.joint else value
 
     def is_start(self, values: Array) -> bool:
         """Whether this is x0 as the user gave it."""

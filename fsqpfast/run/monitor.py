@@ -43,37 +43,37 @@ class Monitor:
         self.iterate, self.problem, self.reporter = iterate, iterate.problem, reporter
         self.clock, self.feasible = clock, feasible
         self.stagnation, self.steps = Stagnation(), dict.fromkeys(STEPS, 0)
-        self._incumbent = Incumbent(self.problem.values_at(self.problem.x0))
+        self._incumbent = self.problem.values_at(self.problem.x0), nan
         self._best, self._idle, self._floor = inf, 0, -inf
 
     @property
     def incumbent(self) -> Incumbent:
-        return self._incumbent
+        return Incumbent(*self._incumbent)
 
     @property
     def is_at_iterate(self) -> bool:
-        return self.iterate.started and self._incumbent.values is self.iterate.point.values
+        return self.iterate.started and self._incumbent[0] is self.iterate.point.values
 
     def start_from(self, values: Array, f: float = nan) -> None:
         """A method is about to begin at this point."""
-        self._incumbent = Incumbent(values, f)
+        self._incumbent = values, f
 
     def approach(self, values: Array) -> None:
         """A point on the way to the first iterate."""
         if not self.iterate.started:
-            self._incumbent = Incumbent(values)
+            self._incumbent = values, nan
 
     def on_trial(
         self, differentiate: Callable[[Array, float], Point | None], values: Array, f: float
     ) -> Point | None:
         """Differentiate at a trial point that passed its test. A limit meanwhile returns it."""
-        before, self._incumbent = self._incumbent, Incumbent(values, f)
+        before, self._incumbent = self._incumbent, (values, f)
         point, self._incumbent = differentiate(values, f), before
         return point
 
     def observe(self, point: Point, multipliers: Array) -> None:
         """Make this the current iterate, without counting it."""
-        self._incumbent, first = Incumbent(point.values, point.f), not self.iterate.started
+        self._incumbent, first = (point.values, point.f), not self.iterate.started
         self.iterate.move(point, multipliers)
         if first:
             self._floor = -DIVERGED * max(abs(point.f), self.iterate.scale)
@@ -117,7 +117,7 @@ class Monitor:
 
     def checkpoint(self) -> Checkpoint:
         point = self.iterate.point if self.iterate.started else None
-        return Checkpoint(point, self.iterate.multipliers, self._incumbent)
+        return Checkpoint(point, self.iterate.multipliers, self.incumbent)
 
     def rewind(self, checkpoint: Checkpoint) -> None:
         """An iterate is never given up for a point that is none."""

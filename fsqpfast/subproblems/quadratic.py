@@ -8,13 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._kernels import Linearisation, Outcome, Pattern, QuadraticKernel, inner
+from .._kernels import Linearisation, Outcome, Pattern, QuadraticKernel, Solution, inner
 from ..problem import Array
 from ..run import Status, Stop
 from .backends import make_kernel
 
 Sides = NDArray[np.int8]
-SOLVED = int(Outcome.SOLVED)
 
 ROUNDS = 16  # of active-set changes, which are given up earlier unless they die out
 COSTLY = 1500  # flops for each variable and row
@@ -68,20 +67,6 @@ class OtherRows(NamedTuple):
 
 
 QpRows = Linearisation | OtherRows
-
-
-@dataclass(slots=True)
-class Solution:
-    """`step` stacks J d under d. A side is 1 or -1 if it binds, 2 or -2 if elastic and violated."""
-
-    outcome: int
-    step: Array
-    multipliers: Array
-    sides: Sides
-
-    @property
-    def solved(self) -> bool:
-        return self.outcome == SOLVED
 
 
 @dataclass
@@ -168,17 +153,14 @@ class Subproblem:
         self.kernel.start_from(multipliers, sides)
         return self.kernel
 
-    def _solution(self, outcome: int) -> Solution:
-        return Solution(outcome, *self.kernel.solution())
-
     def least_squares(self, multipliers: Array | float, sides: Sides, joins: int = 0) -> Solution:
         """LS_E or LS_C: hold the binding sides as equalities."""
-        return self._solution(self._start(multipliers, sides).least_squares(joins))
+        return self.kernel.solution(self._start(multipliers, sides).least_squares(joins))
 
     def exchange(self, multipliers: Array | float, sides: Sides, rounds: int = ROUNDS) -> Solution:
         """Try to solve the QP by a few changes to this binding set."""
         self.shared.tally["qp_solves"] += 1
-        return self._solution(self._start(multipliers, sides).active_set(rounds))
+        return self.kernel.solution(self._start(multipliers, sides).active_set(rounds))
 
     def solve(self, multipliers: Array | float, sides: Sides, accuracy: float = 0.0) -> Solution:
         """Solve a convex QP, from a guess at its multipliers and binding set."""
@@ -194,7 +176,7 @@ class Subproblem:
             ACCURATE, 100, warm=True, reach=REACH, radius=radius, least_iterations=LEAST_ITERATIONS
         )
         fair = outcome == Outcome.LIMIT and kernel.error < FAIR
-        return self._solution(Outcome.SOLVED if fair else outcome)
+        return kernel.solution(Outcome.SOLVED if fair else outcome)
 
     def interior(self, multipliers: Array | float, sides: Sides, accuracy: float = 0.0) -> Solution:
         """O3D, until it shows the binding set or has a feasible point of this relative accuracy."""
@@ -203,11 +185,11 @@ class Subproblem:
         tolerance = max(accuracy, IDENTIFIED)
         outcome = kernel.interior_point(tolerance, 150, warm=True, convex=True, reach=REACH)
         while outcome not in (Outcome.INFEASIBLE, Outcome.UNBOUNDED):
-            inexact = self._solution(Outcome.SOLVED if kernel.error < IDENTIFIED else outcome)
+            inexact = kernel.solution(Outcome.SOLVED if kernel.error < IDENTIFIED else outcome)
             if accuracy <= CROSSOVER and kernel.active_set(CROSSOVER_ROUNDS) == Outcome.SOLVED:
-                return self._solution(Outcome.SOLVED)
+                return kernel.solution(Outcome.SOLVED)
             if outcome != Outcome.SOLVED or tolerance <= max(accuracy, TIGHTEST):
                 return inexact
             tolerance /= 1e3
             outcome = kernel.resume(tolerance)
-        return self._solution(outcome)
+        return kernel.solution(outcome)

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels import Outcome
+from .._kernels import Outcome, Solution
 from ..problem import Array, Indices
 from ..problem.matrices import full_pattern
-from .quadratic import ROUNDS, Curvature, OtherRows, QpRows, Shared, Sides, Solution, Subproblem
+from .quadratic import ROUNDS, Curvature, OtherRows, QpRows, Shared, Sides, Subproblem
 
 MOST_ROUNDS = 60  # of rows joining; a working set that still grows has failed
 # Screening pays if the rows are this many, and this many a variable, and a dense kernel is cheap.

@@ -20,10 +20,10 @@ cdef inline double rotate(double* upper, double* lower, Py_ssize_t count, double
     return length
 
 
-def bfgs_update(double[:, ::1] R, step, change, double shrink=1):
+def bfgs_update(double[:, ::1] R, step, change, double shrink=1, double growth=1):
     """Update the upper triangular R, with H = R'R. Returns False if the pair is unusable.
 
-    H is first scaled by s'y / s'Hs if that is below one, but by no less than `shrink`.
+    H is first scaled by s'y / s'Hs (Oren and Luenberger), kept between `shrink` and `growth`.
     A gradient that did not change at all shrinks it faster, as a linear program needs.
     """
     cdef Py_ssize_t n = R.shape[0], i, j
@@ -42,12 +42,13 @@ def bfgs_update(double[:, ::1] R, step, change, double shrink=1):
         return False
     cdef bint is_flat = dot(&y[0], &y[0], n) * dot(&s[0], &s[0], n) < 1e-10 * curvature**2
     with nogil:
-        if shrink < 1 and (0 < secant < curvature or is_flat):
-            ratio = FLAT_SHRINK if is_flat else max(secant / curvature, shrink)
-            for i in range(n):
-                for j in range(i, n):
-                    R[i, j] *= sqrt(ratio)
+        if is_flat and shrink < 1:
+            ratio = FLAT_SHRINK
+        elif secant > 0:
+            ratio = min(max(secant / curvature, shrink), growth)
         for i in range(n):
+            for j in range(i, n):
+                R[i, j] *= sqrt(ratio)
             w[i] /= sqrt(curvature)
             loops.add_scaled(v + i, w[i], &R[i, i], n - i)  # H s / sqrt(s'Hs)
         curvature *= ratio

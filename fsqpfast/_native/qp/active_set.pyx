@@ -2,7 +2,7 @@
 
 from libc.math cimport INFINITY, fabs
 
-from ..arrays cimport larger, largest
+from ..arrays cimport copy_into, larger, largest
 from .least_squares cimport LeastSquares, binds
 from ..linalg.program cimport FREE, LOWER, OVER, UNDER, UPPER, Outcome, Program
 from .thresholds cimport ON_LIMIT, TINY
@@ -28,7 +28,7 @@ cdef void tidy_sides(Program program) noexcept nogil:
 
 
 cdef void set_anchor(LeastSquares system) noexcept nogil:
-    system.anchor[:] = system.program.y
+    copy_into(system.anchor, system.program.y, system.program.size)
 
 
 cdef int exchange_all(Program program, double dual_tolerance) noexcept nogil:

@@ -3,8 +3,8 @@
 cimport cython
 from libc.math cimport INFINITY, fabs
 
-from ..arrays cimport expect, larger, smaller
-from ..views cimport exactly, vector, whole
+from ..arrays cimport larger, smaller
+from ..views cimport bytes_of, exactly, vector, whole
 from .least_squares cimport binds
 from ..linalg.program cimport FREE
 from .rows cimport CURVED, EQUATION, Limits, Linearisation
@@ -24,18 +24,17 @@ cdef class Arc:
     cdef Limits limits
     cdef tuple arrays  # which the views borrow
     cdef const double[::1] step
-    cdef const signed char[::1] sides
+    cdef const signed char* sides
     cdef double[::1] inward
     cdef double t
     cdef readonly double pressure
     cdef readonly bint bends
 
-    def __init__(self, Linearisation rows, step, const signed char[::1] sides, y_):
+    def __init__(self, Linearisation rows, step, sides, y_):
         cdef int i, size = rows.limits.size
         cdef const double[::1] y = exactly("y", y_, size)
-        expect("sides", sides.shape[0], size)
-        self.rows, self.limits, self.sides = rows, rows.limits, sides
-        self.arrays = step, vector(size, True)
+        self.rows, self.limits, self.sides = rows, rows.limits, bytes_of("sides", sides, size)
+        self.arrays = step, vector(size, True), sides
         self.step, self.inward = exactly("step", step, size), whole(self.arrays[1])
         for i in range(self.limits.n, size):
             if binds(sides[i]) and self.limits.kind[i] >= CURVED:

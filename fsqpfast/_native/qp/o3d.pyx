@@ -3,7 +3,7 @@
 cimport cython
 from libc.math cimport INFINITY, exp, fabs, isfinite, log, sqrt
 
-from ..arrays cimport dot, larger, largest, smaller
+from ..arrays cimport copy_into, dot, larger, largest, smaller
 from .barrier cimport BarrierSystem, is_equality
 from ..linalg.kkt cimport KktSystem
 from .o3d_steps cimport convex_step, newton_step, nonconvex_step
@@ -64,8 +64,8 @@ cdef class O3D:
             return Outcome.RUNNING
         if not warm:
             return self._start_cold()
-        self.start_v[:] = self.program.v
-        self.start_y[:] = self.program.y
+        copy_into(self.start_v, self.program.v, self.program.size)
+        copy_into(self.start_y, self.program.y, self.program.size)
         self._start_warm()
         return Outcome.RUNNING
 
@@ -170,8 +170,8 @@ cdef class O3D:
         So start anew, and from now on, with small slacks and large multipliers.
         """
         self.thin, self.best_iteration = True, self.iterations
-        self.program.v[:] = self.start_v
-        self.program.y[:] = self.start_y
+        copy_into(self.program.v, self.start_v, self.program.size)
+        copy_into(self.program.y, self.start_y, self.program.size)
         self._start_warm()
 
     cdef void _measure(self) noexcept nogil:
@@ -376,8 +376,8 @@ cdef class O3D:
         cdef double idle = self.iterations - self.halved_iteration
         if idle > PATIENCE and not (feasible or self.paused):
             self.paused, self.best_error = True, self.error
-            self.best_v[:self.program.size] = self.program.v[:self.program.size]
-            self.best_y[:self.program.size] = self.program.y[:self.program.size]
+            copy_into(self.best_v, self.program.v, self.program.size)
+            copy_into(self.best_y, self.program.y, self.program.size)
             return Outcome.INEXACT
         return Outcome.LIMIT if idle > 12 * PATIENCE else Outcome.RUNNING
 
@@ -438,13 +438,13 @@ cdef class O3D:
         self._measure()
         if self.error < self.best_error or self.error <= self.settings.tolerance:
             self.best_error, self.best_iteration = self.error, self.iterations
-            self.best_v[:size] = self.program.v[:size]
-            self.best_y[:size] = self.program.y[:size]
+            copy_into(self.best_v, self.program.v, size)
+            copy_into(self.best_y, self.program.y, size)
         cdef Outcome outcome = self._verdict()
         if outcome != Outcome.RUNNING:
             return outcome
         if self.settings.absolute:
-            self.last_x[:self.program.n] = self.program.v[:self.program.n]
+            copy_into(self.last_x, self.program.v, self.program.n)
         for k in range(self.state.pairs):
             self.state.ratio[k] = self.state.z[k] / self.state.s[k]
         if not self.state.factor():
@@ -471,8 +471,8 @@ cdef class O3D:
         cdef double weight
         cdef bint failed = outcome in (Outcome.LIMIT, Outcome.BREAKDOWN, Outcome.NONCONVEX)
         if failed and self.best_error < INFINITY:
-            self.program.v[:size] = self.best_v[:size]
-            self.program.y[:size] = self.best_y[:size]
+            copy_into(self.program.v, self.best_v, size)
+            copy_into(self.program.y, self.best_y, size)
             self.error = self.best_error
         for i in range(size):
             self.program.side[i] = UPPER if is_equality(self.program, i) else FREE

@@ -4,11 +4,11 @@ cimport cython
 from cpython.exc cimport PyErr_CheckSignals
 from cpython.time cimport perf_counter
 from libc.math cimport INFINITY
-from libc.string cimport memcpy, memset
+from libc.string cimport memcpy, memmove, memset
 
 from .active_set cimport dual_start, dual_step, exchange_all, set_anchor, tidy_sides
-from ..arrays cimport Csr, checked_pattern, expect, largest
-from ..views cimport copy_of, exactly, if_given, vector, whole
+from ..arrays cimport Csr, checked_pattern, copy_into, expect, largest
+from ..views cimport bytes_of, copy_of, exactly, if_given, vector, whole
 from .barrier cimport is_equality
 from ..linalg.factor cimport Factor
 from ..graph.adjacency cimport EliminationTree, Graph, kkt_graph
@@ -17,6 +17,7 @@ from .least_squares cimport KktLeastSquares, LeastSquares
 from .o3d cimport O3D, Settings
 from ..graph.ordering cimport analyse
 from ..linalg.program cimport Outcome, Program
+from .solution cimport Solution
 from .thresholds cimport ACCURATE, BARRIER_PIVOT, BINDING_PIVOT
 from .updated_cholesky cimport UpdatedLeastSquares
 
@@ -130,11 +131,8 @@ cdef class QuadraticKernel:
         cdef double started = perf_counter()
         cdef const double[::1] hessian = exactly("the Hessian", hessian_, program.Q.entries)
         cdef const double[::1] jacobian = exactly("the Jacobian", jacobian_, program.A.entries)
-        if program.factored:
-            program.root[:program.Q.entries] = hessian
-        else:
-            program.Q.value[:program.Q.entries] = hessian
-        program.A.value[:program.A.entries] = jacobian
+        copy_into(program.root if program.factored else program.Q.value, hessian, program.Q.entries)
+        copy_into(program.A.value, jacobian, program.A.entries)
         program.low_rank_sign[:] = 0
         program.border.value[program.A.entries:] = 0
         if used:
@@ -154,8 +152,8 @@ cdef class QuadraticKernel:
         program.cost, program.Q_current = 1, not program.factored
         program.version += 1
         if units is not None:
-            program.natural[:n] = exactly("units", units, n)
-            program.scratch[:n] = program.natural[:n]
+            copy_into(program.natural, exactly("units", units, n), n)
+            copy_into(program.scratch, program.natural, n)
             program.normalise(exactly("gradient", gradient, n))
         if program.factored:
             program.scale_by_root()
@@ -199,18 +197,19 @@ cdef class QuadraticKernel:
             for i in range(program.n, program.size):
                 program.price[i] = program.cost * program.unit[i] * price[i]
 
-    def start_from(self, multipliers, const signed char[::1] sides):
+    def start_from(self, multipliers, sides):
         """`multipliers` may be one number for all."""
-        expect("sides", sides.shape[0], self.program.size)
-        self.program.side[:] = sides
+        cdef int size = self.program.size
+        memmove(&self.program.side[0], bytes_of("sides", sides, size), size)
         if isinstance(multipliers, float):
             self.y[:] = <double>multipliers
         else:
-            self.y[:] = exactly("multipliers", multipliers, self.program.size)
+            copy_into(self.y, exactly("multipliers", multipliers, size), size)
 
-    def solution(self):
-        """Copies of `values`, `multipliers` and `sides`."""
-        return copy_of(self.values), copy_of(self.multipliers), copy_of(self.sides)
+    def solution(self, int outcome):
+        """With copies of `values`, `multipliers` and `sides`."""
+        return Solution(
+            outcome, copy_of(self.values), copy_of(self.multipliers), copy_of(self.sides))
 
     cdef void _read_start(self) noexcept:
         cdef int i

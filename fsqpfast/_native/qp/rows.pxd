@@ -17,6 +17,7 @@ cdef class Limits:
     cdef const int[::1] kept
 
     cdef double rounding(self, int row, const double[::1] values) noexcept
+    cpdef units(self, x_)
 
 
 @cython.final
@@ -28,3 +29,5 @@ cdef class Linearisation:
     cdef object values
     cdef readonly object pattern, entries, units, norms, noise
     cdef readonly bint finite
+
+    cpdef lagrangian_gradient(self, gradient_, y_)

@@ -120,7 +120,7 @@ cdef class Limits:
                                                        self.lower[i] - value))
         return total
 
-    def units(self, x_):
+    cpdef units(self, x_):
         """The length by which each variable's steps are measured."""
         cdef int i
         cdef double width
@@ -175,7 +175,7 @@ cdef class Linearisation:
         self.J.multiply(d, out, self.limits.n)
         return result
 
-    def lagrangian_gradient(self, gradient_, y_):
+    cpdef lagrangian_gradient(self, gradient_, y_):
         """gradient + y[:n] + J'y[n:]."""
         cdef int i
         cdef const double[::1] gradient = exactly("gradient", gradient_, self.limits.n)
@@ -185,6 +185,16 @@ cdef class Linearisation:
         for i in range(self.limits.n):
             out[i] = gradient[i] + y[i]
         self.J.add_transposed(y, self.limits.n, out)
+        return result
+
+    def secant(self, gradient_, Linearisation old not None, old_gradient_, y_):
+        """The step from an older point, and the change in the Lagrangian's gradient over it."""
+        cdef int n = self.limits.n, i
+        expect("the older point", old.limits.n, n)
+        result = old.lagrangian_gradient(old_gradient_, y_), self.lagrangian_gradient(gradient_, y_)
+        cdef double[::1] step = whole(result[0]), change = whole(result[1])
+        for i in range(n):
+            change[i], step[i] = change[i] - step[i], self.at[i] - old.at[i]
         return result
 
     def settle_bounds(self, gradient, y_):

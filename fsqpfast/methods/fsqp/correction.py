@@ -5,10 +5,10 @@ from math import inf
 
 import numpy as np
 
-from ..._kernels import Arc, Outcome
+from ..._kernels import Arc, Outcome, Solution
 from ...problem import Array, Point, Problem
 from ...problem.tolerances import SHORT_STEP
-from ...subproblems.quadratic import Sides, Solution, Subproblem
+from ...subproblems.quadratic import Sides, Subproblem
 from ...subproblems.working_set import WorkingSetSubproblem
 
 CORRECTIONS = 8  # for each step length

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..._kernels import Kind, inner
+from ..._kernels import Kind, Solution, inner
 from ...problem import Array, Point
 from ...run import Iterate
-from ...subproblems.quadratic import ROUNDS, Solution
+from ...subproblems.quadratic import ROUNDS
 from ..globalisation.recovery import CUT
 from ..shared.multipliers import LeastSquaresMultipliers
 from ..shared.newton_qp import NewtonQp, QuadraticModel, StepBounds

@@ -4,11 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._kernels import inner
+from ..._kernels import Solution, inner
 from ...problem import Array, Point
 from ...problem.tolerances import ROUNDINGS, TINY
 from ...run import Iterate
-from ...subproblems.quadratic import Solution
 from ..globalisation.weights import lagging
 
 BEARABLE = 0.3  # of a step's predicted descent

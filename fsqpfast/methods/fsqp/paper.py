@@ -5,12 +5,12 @@ from math import isfinite
 
 import numpy as np
 
-from ..._kernels import Kind
+from ..._kernels import Kind, Solution
 from ...problem import Array, Point, Problem
 from ...problem.blocks import NonlinearRows
 from ...problem.tolerances import NULL_STEP, TINY
 from ...run import Ending, Iterate
-from ...subproblems.quadratic import Solution, Subproblem
+from ...subproblems.quadratic import Subproblem
 from ..ingredients import Ingredients
 from ..shared.newton_qp import NEWTON_PARTS, StepBounds
 from ..shared.start import Differentiate

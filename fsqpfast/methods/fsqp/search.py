@@ -2,11 +2,10 @@
 
 from math import isfinite
 
-from ..._kernels import Arc
+from ..._kernels import Arc, Solution
 from ...problem import Point
 from ...problem.tolerances import NULL_STEP, TINY
 from ...run import Iterate
-from ...subproblems.quadratic import Solution
 from ..shared.start import Differentiate
 from .correction import Corrector
 from .direction import Directions

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from ..._kernels import Kind, Pattern
+from ..._kernels import Kind, Pattern, Solution
 from ...problem import Array
 from ...problem.matrices import as_csr, full_pattern, pattern_of
 from ...run import Iterate
-from ...subproblems.quadratic import Curvature, OtherRows, Solution, Subproblem
+from ...subproblems.quadratic import Curvature, OtherRows, Subproblem
 
 FLAT = 1e-6  # gamma's own curvature, over the objective's scale; it keeps the QP strictly convex
 FRITZ_JOHN = 1e-8  # the objective's multiplier, below which the others cannot be divided by it

@@ -5,11 +5,10 @@ from math import inf, isfinite
 
 import numpy as np
 
-from ..._kernels import Kind, inner
+from ..._kernels import Kind, Solution, inner
 from ...problem import Array
 from ...problem.tolerances import ROUNDINGS, ROW_ROUNDINGS
 from ...run import Iterate
-from ...subproblems.quadratic import Solution
 from .weights import lagging
 
 ACCEPT, POOR, GOOD = 1e-4, 0.25, 0.75  # shares of the predicted fall

@@ -1,15 +1,13 @@
 """A step from a QP whose Hessian may be indefinite."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from ..._kernels import Outcome, PoleGuard, inner
+from ..._kernels import Outcome, PoleGuard, Solution, inner
 from ...derivatives.quasi_newton import HessianModel
 from ...problem import Array, Point
 from ...problem.tolerances import FAR, LOST_STEP, SHORT_STEP
 from ...run import Clock, Iterate
-from ...subproblems.quadratic import ROUNDS, Curvature, Sides, Solution, Subproblem
+from ...subproblems.quadratic import ROUNDS, Curvature, Sides, Subproblem
 from .convexification import FULL_SHARE, Convexifier
 
 StepBounds = tuple[Array, Array]
@@ -115,7 +113,7 @@ class NewtonQp:
             return local
         share = self.convexifier.apply(qp, self.floor, self.deficit)
         if share == 0 and self.rounds and local is not None:
-            return replace(local, outcome=Outcome.LIMIT)
+            return Solution(Outcome.LIMIT, local.step, local.multipliers, local.sides)
         if share == 0:
             return (qp.solve if local is None else qp.interior)(y, self.sides, self.accuracy)
         self.convexified, omega = True, self.omega

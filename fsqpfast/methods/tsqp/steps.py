@@ -4,11 +4,11 @@ from math import isfinite, sqrt
 
 import numpy as np
 
-from ..._kernels import Kind, Outcome, inner
+from ..._kernels import Kind, Outcome, Solution, inner
 from ...problem import Array, Point
 from ...problem.tolerances import NULL_STEP, ROW_ROUNDINGS, SHORT_STEP
 from ...run import Iterate
-from ...subproblems.quadratic import Curvature, Solution
+from ...subproblems.quadratic import Curvature
 from ..globalisation.trust_region import LEAST_RADIUS, SHRINK
 from ..shared.newton_qp import NewtonQp, QuadraticModel
 from ..shared.start import Differentiate
