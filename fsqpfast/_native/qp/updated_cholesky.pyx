@@ -18,7 +18,7 @@ from ..linalg.program cimport FREE, Program
 
 cdef double DEPENDENT = 1e-11  # a row with less than this share outside the others' span
 cdef int BLOCKED = 128  # rows from which LAPACK is quicker than one update each
-cdef double CANCELLED = 0.25  # a projection that leaves less of the squared length is repeated
+cdef double CANCELLED = 0.01  # a projection that leaves less of the squared length is repeated
 
 
 @cython.final
