@@ -156,11 +156,28 @@ def test_dense_hessians(expand):
     n, x = 400, ca.MX.sym("x", 400)
     nlp = {"x": x, "f": ca.sum1(x) ** 2 + ca.sum1(x**3), "g": ca.sum1(x[:300]) ** 2}
     problem, at = pickle.loads(pickle.dumps(from_casadi(nlp, expand=expand))), np.arange(1.0 * n)
-    assert_allclose(problem["hess"](at).toarray(), 2 + np.diag(6 * at))
+    assert_allclose(sparse.csr_array(problem["hess"](at)).toarray(), 2 + np.diag(6 * at))
     rows = problem["constraints"][0].hess(at, np.array([3.0])).toarray()
     assert_allclose(rows, np.pad(np.full((300, 300), 6), (0, 100)))
     huge = ca.MX.sym("x", 20_000)
     assert from_casadi({"x": huge, "f": ca.sum1(huge) ** 2}, expand=expand)["hess"] is None
+
+
+def test_a_dense_hessian_of_small_terms_gives_a_small_graph():
+    n, x = 120, ca.SX.sym("x", 120)
+    i, j = np.triu_indices(n, 1)
+    hess = from_casadi({"x": x, "f": ca.sum1((x[i.tolist()] - x[j.tolist()]) ** 4)})["hess"]
+    at = np.random.default_rng(0).normal(size=n)
+    bends = 12 * (at[:, None] - at) ** 2
+    assert_allclose(hess(at), np.diag(bends.sum(axis=1)) - bends, atol=1e-9)
+    assert hess.func.function.n_instructions() < 20 * n**2
+
+
+def test_a_hessian_whose_graph_would_be_huge_goes_by_products(monkeypatch):
+    monkeypatch.setattr("fsqpfast.adapters.casadi._hessians.MOST_NODES", 1000)
+    n, x = 120, ca.SX.sym("x", 120)
+    hess, at = from_casadi({"x": x, "f": ca.sumsqr(x) ** 2})["hess"], np.arange(1.0 * n)
+    assert_allclose(hess(at).toarray(), 8 * np.outer(at, at) + 4 * (at @ at) * np.eye(n))
 
 
 def test_structures_empty_lists_and_a_pickled_problem():

@@ -25,6 +25,13 @@ def test_the_factor_follows_the_damped_formula(n):
         assert not np.tril(R, -1).any()
 
 
+@pytest.mark.parametrize(("curvature", "scale"), [(0.3, 0.5), (0.7, 0.7), (1.5, 1.5), (9.0, 2.0)])
+def test_other_directions_are_scaled_towards_the_measured_curvature(curvature, scale):
+    R, s = np.eye(3), np.array([0.0, 2.0, 0.0])
+    assert bfgs_update(R, s, curvature * s, 0.5, 2.0)
+    np.testing.assert_allclose(R.T @ R, np.diag([scale, curvature, scale]), atol=1e-14)
+
+
 @pytest.mark.parametrize(("s", "y"), [([0.0, 0.0], [1.0, 1.0]), ([1.0, 0.0], [np.nan, 1.0])])
 def test_an_unusable_pair_changes_nothing(s, y):
     R = np.eye(2)
