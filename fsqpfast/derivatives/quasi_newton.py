@@ -12,7 +12,7 @@ from ..subproblems.quadratic import Curvature
 DAMPING = 0.2  # Powell's: the least share of the model's curvature that a pair may show
 SR1_COSINE = 1e-6  # between the step and the miss, below which the update would be huge
 FIRST_SHRINK, SHRINK = 1e-2, 0.5  # the most that an update scales down: the first guess is rough
-GROWTH = 2.0  # the most that one scales up, while some directions have yet to be measured
+GROWTH = 2.0  # the most that one scales up, while most directions have yet to be measured
 
 
 class HessianModel:
@@ -97,7 +97,7 @@ class Bfgs(_Dense):
         shrink = growth = 1.0
         if self.scaled:
             shrink = SHRINK if self.updates else FIRST_SHRINK
-            growth = GROWTH if self.updates < old.x.size else 1.0
+            growth = GROWTH if 0 < self.updates < old.x.size / 2 else 1.0
         self.updates += bfgs_update(self.matrix, *secant_pair(old, new, y), shrink, growth)
 
 

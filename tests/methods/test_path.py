@@ -251,6 +251,15 @@ def test_the_first_phase_does_not_crawl_from_a_steep_start():
     assert np.linalg.norm(1 + result.v[0] * steep.jac(result.x)[0]) < 1e-6
 
 
+def test_the_first_phase_is_about_as_short_without_the_rows_hessians():
+    example, stop = EXAMPLES["classifier"](100), {"maxiter": 0}
+    exact, secant = (
+        fsqpfast.minimize(**example.arguments(given), options=stop).stats["restoration_iterations"]
+        for given in ("exact", "gradients")
+    )
+    assert 0 < secant <= exact + 2
+
+
 @pytest.mark.parametrize("path", ["first", "never"])
 def test_no_factorisation_begins_after_the_deadline(path, monkeypatch):
     """The time is up when the first Hessian arrives."""

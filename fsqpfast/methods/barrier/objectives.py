@@ -13,7 +13,7 @@ from ...derivatives.second_order import NewtonHessian
 from ...problem import Array, Point
 from ...subproblems.quadratic import Curvature
 
-FLAT_STEPS = 6  # taken without the rows' curvature, before it is worth its finite differences
+SECANT_STEPS = 6  # taken before the rows' curvature is worth its finite differences
 BENT = 1e-5  # the relative change in a Jacobian that the error of its differences cannot explain
 SURPRISE = 1e3  # times its size, by which the objective may exceed its model on a return inside
 EXACT = 1e-9  # the relative miss of the model, up to which the filter's entries still compare
@@ -39,7 +39,7 @@ class RowCurvature:
         self.derivatives, blocks = derivatives, derivatives.problem.nonlinear
         self.shared = model.name == "exact"
         differences = derivatives.options.hessian not in ("auto", "exact")
-        self.flat_steps = FLAT_STEPS * (differences or not all(b.hessian for b in blocks))
+        self.secant_steps = SECANT_STEPS * (differences or not all(b.hessian for b in blocks))
         self._entries: Array = np.zeros(0)
         self._last: Point | None = None
         self.model: HessianModel | None = model
@@ -48,20 +48,20 @@ class RowCurvature:
 
     def at(self, point: Point, y: Array, diagonal: Array) -> Curvature:
         plus = Curvature(self.derivatives.problem.diagonal, diagonal)
-        if self.flat_steps:  # rows whose Jacobian stays as it is have no curvature to find
-            self.flat_steps -= self._has_changed(point.rows.entries)
+        if self.secant_steps:  # rows whose Jacobian stays as it is have no curvature to find
+            self.secant_steps -= self._has_changed(point.rows.entries)
         elif isinstance(self.model, NewtonHessian):
             if isinstance(found := self.model.attempt("rows", point, y, plus), Curvature):
                 return found
             self.model = None
         elif self.model is not None:
             return self.model.of_rows(point, y, plus)
-        elif self.derivatives.problem.nonlinear:
-            return Curvature(self.derivatives.problem.diagonal, diagonal + self._secant(point, y))
+        if self.derivatives.problem.nonlinear:
+            plus.entries = diagonal + self._secant(point, y)
         return plus
 
     def _secant(self, point: Point, y: Array) -> Array | float:
-        """For want of a sparse Hessian: the curvature along the last step, in every direction."""
+        """For want of a Hessian: the curvature along the last step, in every direction."""
         last, self._last = self._last, point
         if last is None or not (step := point.x - last.x).any():
             return 0.0
