@@ -1,6 +1,7 @@
 """The compiled layer's Python face. Everything here checks the shapes that it is given."""
 
 from ._native.arrays cimport dot
+from ._native.loops cimport loops
 from ._native.views cimport at_least
 
 from ._native.calls import CachedCall, Stopwatch, fingerprint
@@ -22,7 +23,7 @@ __all__ = [
     "Arc", "CachedCall", "Kind", "KktMeter", "Limits", "Linearisation", "Outcome", "Pairs",
     "PathSystem", "Pattern", "PoleGuard", "QuadraticKernel", "Solution", "Stopwatch",
     "bfgs_update", "colour_columns", "colour_stars", "fingerprint", "first_non_finite", "inner",
-    "plan_recovery", "recover", "tidy_limits", "transposed",
+    "largest_product", "plan_recovery", "recover", "tidy_limits", "transposed",
 ]
 
 
@@ -30,3 +31,10 @@ def inner(first, second):
     """a'b over the length of a. Unlike NumPy's, it does not depend on BLAS' threads."""
     cdef const double[::1] a = at_least("a", first, 0), b = at_least("b", second, a.shape[0])
     return dot(&a[0], &b[0], a.shape[0]) if a.shape[0] else 0.0
+
+
+def largest_product(first, second):
+    """The largest |a b| over the length of a."""
+    cdef const double[::1] a = at_least("a", first, 1), b = at_least("b", second, a.shape[0])
+    cdef double unused = 0
+    return loops.row_sizes(&a[0], &b[0], &a[0], a.shape[0], &unused)

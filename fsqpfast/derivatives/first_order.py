@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels import Linearisation, Pattern
+from .._kernels import Linearisation, Pattern, largest_product
 from ..problem import Array, Mask, Point, Problem
 from ..problem.blocks import LinearRows, NonlinearRows, Rows, Smooth, memo_capacity
 from ..problem.epigraph import EpigraphRows
@@ -99,7 +99,7 @@ class Differentiator:
     def _revise_units(self, point: Point) -> bool:
         """A variable that starts small has a small unit if so short a move changes f wholly."""
         small, first = self._small, self._largest == 0
-        change = point.rows.largest_change(point.gradient, by_value=True)
+        change = largest_product(point.gradient, point.x)
         self._largest = max(self._largest, abs(point.f), change)
         if not self._steep and SMALL_START * point.rows.size_of(point.gradient) <= self._largest:
             return False

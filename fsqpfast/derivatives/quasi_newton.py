@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels import bfgs_update
+from .._kernels import bfgs_update, largest_product
 from ..problem import Array, Point
 from ..problem.matrices import diagonal_pattern, full_pattern
 from ..subproblems.quadratic import Curvature
@@ -55,7 +55,7 @@ def secant_pair(old: Point, new: Point, y: Array) -> tuple[Array, Array]:
 
 def first_diagonal(point: Point) -> Array:
     """The curvature at which the steepest variable moves by one unit."""
-    return (point.rows.largest_change(point.gradient) or 1.0) / point.rows.units**2
+    return (largest_product(point.gradient, point.rows.units) or 1.0) / point.rows.units**2
 
 
 class _Dense(HessianModel):

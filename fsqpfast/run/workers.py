@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from numbers import Integral
 from typing import Any
 
@@ -25,23 +25,25 @@ def _through_pickle(pool: Any, count: int, even: bool) -> Map:
 
 
 @contextmanager
-def parallel_map(workers: Any, even: bool = True) -> Iterator[Map | None]:
+def _own_pool(count: int, even: bool) -> Iterator[Map]:
+    from concurrent.futures import ProcessPoolExecutor  # slow to import, and seldom needed
+
+    pool = ProcessPoolExecutor(count)
+    try:
+        yield _through_pickle(pool, count, even)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def parallel_map(workers: Any, even: bool = True) -> AbstractContextManager[Map | None]:
     """None stands for no parallelism. Only a pool that was started here is shut down.
 
     `even` says that items cost the same, so that each process can take its share in one message.
     """
     if workers is None or (isinstance(workers, Integral) and workers == 1):
-        yield None
-    elif isinstance(workers, Integral):
-        from concurrent.futures import ProcessPoolExecutor  # slow to import, and seldom needed
-
-        count = (os.cpu_count() or 1) if workers == -1 else int(workers)
-        pool = ProcessPoolExecutor(count)
-        try:
-            yield _through_pickle(pool, count, even)
-        finally:
-            pool.shutdown(cancel_futures=True)
-    elif hasattr(workers, "get_executor"):  # a Dask client, whose own map returns futures
-        yield workers.get_executor(pure=False).map
-    else:
-        yield workers if callable(workers) else workers.map
+        return nullcontext()
+    if isinstance(workers, Integral):
+        return _own_pool((os.cpu_count() or 1) if workers == -1 else int(workers), even)
+    if hasattr(workers, "get_executor"):  # a Dask client, whose own map returns futures
+        return nullcontext(workers.get_executor(pure=False).map)
+    return nullcontext(workers if callable(workers) else workers.map)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from fsqpfast._kernels import bfgs_update
+from fsqpfast._kernels import bfgs_update, inner, largest_product
 
 
 def powell_bfgs(H, s, y):
@@ -37,3 +37,12 @@ def test_an_unusable_pair_changes_nothing(s, y):
     R = np.eye(2)
     assert not bfgs_update(R, np.array(s), np.array(y))
     np.testing.assert_array_equal(R, np.eye(2))
+
+
+@pytest.mark.parametrize("n", [1, 7, 8, 45, 2500])
+def test_sums_and_maxima_of_products(n):
+    a, b = np.random.default_rng(n).normal(size=(2, n + 3))
+    assert inner(a[:n], b) == pytest.approx(a[:n] @ b[:n], abs=1e-12)
+    assert largest_product(a[:n], b) == np.abs(a * b)[:n].max()
+    with pytest.raises(ValueError, match="b has"):
+        largest_product(a, b[:n])

@@ -260,14 +260,6 @@ cdef class Linearisation:
             top = larger(top, fabs(step[i]) / self.unit[i])
         return top
 
-    def largest_change(self, gradient_, bint by_value=False):
-        """The most that one variable changes a function with this gradient, if it moves by its
-        unit, or by its value."""
-        cdef const double[::1] gradient = exactly("gradient", gradient_, self.limits.n)
-        cdef double unused = 0
-        return loops.row_sizes(&gradient[0], &self.at[0] if by_value else &self.unit[0],
-                               &gradient[0], self.limits.n, &unused)
-
     def rounding(self, gradient_):
         """The change in a function with this gradient that rounding x can make."""
         cdef const double[::1] gradient = exactly("gradient", gradient_, self.limits.n)

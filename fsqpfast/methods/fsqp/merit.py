@@ -2,9 +2,7 @@
 
 from collections.abc import Callable
 
-import numpy as np
-
-from ..._kernels import Solution, inner
+from ..._kernels import Solution, inner, largest_product
 from ...problem import Array, Point
 from ...problem.tolerances import ROUNDINGS, TINY
 from ...run import Iterate
@@ -21,20 +19,22 @@ class Merit:
     def __init__(self, iterate: Iterate) -> None:
         self.iterate, self.limits = iterate, iterate.problem.limits
         self.active, self.equations = iterate.problem.has_equations, iterate.problem.equations
+        self._ones = self.equations.astype(float)
         self.restart()
 
     def restart(self) -> None:
         self.rho, point = 0.0, self.iterate.point
         if self.active:
-            self.norms = point.rows.norms
-            self.weights = self.equations / self.norms
+            self._weigh(point.rows.norms)
             self.ceiling = CEILING * max(self.violation(point.values), float(self.equations.sum()))
 
     def reweigh(self, point: Point) -> None:
         if self.active:
-            self.norms = lagging(self.norms, point.rows.norms)
-            self.weights = self.equations / self.norms
+            self._weigh(lagging(self.norms, point.rows.norms))
             self.ceiling = max(self.ceiling, 2 * self.violation(point.values))
+
+    def _weigh(self, norms: Array) -> None:
+        self.norms, self.weights, self._sizes = norms, self._ones / norms, self._ones * norms
 
     def violation(self, values: Array, step: Array | None = None) -> float:
         return self.limits.penalty(self.weights, values, step) if self.active else 0.0
@@ -49,7 +49,7 @@ class Merit:
 
     def largest(self, multipliers: Array) -> float:
         """The least rho at which the penalty is exact for these multipliers."""
-        return float(np.abs(multipliers * self.norms)[self.equations].max())
+        return largest_product(multipliers, self._sizes)
 
     def adapt(self, point: Point, direction: Solution, price: float) -> None:
         """Make the direction one of descent. `price` is that of an elastic QP, or 0."""
