@@ -56,7 +56,7 @@ def test_a_second_solve_repeats_no_detection_and_no_analysis():
 
 @pytest.mark.parametrize("hessian", ["exact", "bfgs", "sr1", "lbfgs"])
 def test_a_warm_start_goes_on_where_a_run_stopped(hessian):
-    arguments, options = EXAMPLES["svanberg"](20).arguments(), {"hessian": hessian}
+    arguments, options = EXAMPLES["svanberg"](20).arguments(), {"hessian": hessian, "tol": 1e-8}
     whole = fsqpfast.minimize(**arguments, options=options)
     part = fsqpfast.minimize(**arguments, options=options | {"maxiter": whole.nit - 3})
     stored = pickle.loads(pickle.dumps(part))
