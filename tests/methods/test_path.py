@@ -10,6 +10,7 @@ from support import Recorder, ball, distance_to, kkt_error
 from test_promise import PROBLEMS, assert_promise, infeasible_start
 
 import fsqpfast
+from benchmarks.problems import mask
 from fsqpfast import Status
 from fsqpfast.cli.main import main
 from fsqpfast.examples import EXAMPLES, HOCK_SCHITTKOWSKI
@@ -176,6 +177,16 @@ def test_feasible_sqp_hands_over_when_its_budget_is_spent(monkeypatch):
     assert 0 < path_iterates < result.nit - 1
     assert result.success and kkt_error(example, result) < 1e-6
     assert_promise(recorder, result)
+
+
+@pytest.mark.parametrize("derivatives", ["exact", "gradients"])
+def test_the_factorisations_of_a_working_set_spend_no_budget(derivatives):
+    from fsqpfast.methods.fsqp.hybrid import SQP_BUDGET
+
+    example = mask(2000)
+    result = fsqpfast.minimize(**example.arguments(derivatives))
+    assert result.success and kkt_error(example, result) < 1e-6
+    assert result.stats["factorizations"] > SQP_BUDGET and path_steps(result) == 0
 
 
 @pytest.mark.parametrize("name", ["speed", "oscillator", "dispatch"])

@@ -34,7 +34,8 @@ def solve(parts: Ingredients) -> Ending:
     start, sqp_first, failure = monitor.incumbent.values, parts.options.path == "auto", None
     if parts.options.path == "never" or problem.reported is not problem.objective:
         return tuned.solve(parts, start)
-    plain = parts.hessian.name == "exact" and not (iterate.started or parts.subproblems.screened)
+    screened = parts.subproblems.screened  # then a QP sees few rows, and a path step all of them
+    plain = parts.hessian.name == "exact" and not (iterate.started or screened)
     if sqp_first and plain and not iterate.warm and _suits_path(problem, start):
         norms = parts.derivatives.rows_at(start).norms
         near = problem.limits.excess(start, norms, Kind.EQUATION) <= NEAR
@@ -45,7 +46,7 @@ def solve(parts: Ingredients) -> Ending:
             monitor.observe(iterate.point, y)
         iterate.warm = sqp_first = y is not None
     if sqp_first:
-        budget = SQP_BUDGET if problem.nonlinear else inf
+        budget = SQP_BUDGET if problem.nonlinear and not screened else inf
         frugal = plain and not iterate.warm and problem.size >= DEAR_QP
         sqp = partial(tuned.solve, parts, monitor.incumbent.values, budget, frugal)
         ending = monitor.ending_of(sqp)
