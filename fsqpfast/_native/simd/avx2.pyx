@@ -1,3 +1,4 @@
+# cython: linetrace=False
 """The hot loops, for AVX2 and FMA."""
 
 include "table.pxi"

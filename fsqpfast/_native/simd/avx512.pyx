@@ -1,3 +1,4 @@
+# cython: linetrace=False
 """The hot loops, for AVX-512."""
 
 include "table.pxi"

@@ -1,3 +1,5 @@
+# Include this with line tracing off: it takes the GIL at each call, and cannot return a Vector.
+
 from cpython.pycapsule cimport PyCapsule_New
 
 from .types cimport Loops

@@ -1,6 +1,5 @@
 # Passes over whole vectors, and over O3D's three directions W.
 
-cimport cython
 from libc.math cimport fabs, log
 
 from .types cimport Moves
@@ -92,7 +91,6 @@ cdef inline double move(Moves W, Py_ssize_t k, const double* a) noexcept nogil:
     return a[0] * W.first[k] + a[1] * W.second[k] + a[2] * W.third[k]
 
 
-@cython.linetrace(False)  # a tracer would take the result for a double
 cdef inline Vector moves(Moves W, Py_ssize_t k, const double* a) noexcept nogil:
     return a[0] * at(W.first + k)[0] + a[1] * at(W.second + k)[0] + a[2] * at(W.third + k)[0]
 
