@@ -60,6 +60,7 @@ def lawrence_tits() -> str:
 def _truncated_sqp(cases: list[Case], solvers: list[str]) -> str:
     columns: Columns = {
         "Objective": lambda r: f"{r.quality.fun:.7g}",
+        "Stationary": lambda r: r.quality.stationary,  # alone, any solver has the best objective
         "Iterations": lambda r: r.iterations,
         "O3D iterations": lambda r: r.stats["qp_iterations"],
         "Seconds": lambda r: f"{r.seconds:.3g}",
@@ -75,8 +76,8 @@ def unmodified_hessian() -> str:
 
 
 def large_cutest() -> str:
-    """Boggs, Kearsley and Tolle's four CUTEst problems. S2MPJ's Hessians limit the sizes."""
-    names = ("SVANBERG:500", "MANNE:1000", "CORKSCRW:100", "ZIGZAG:1000")
+    """Boggs, Kearsley and Tolle's four CUTEst problems."""
+    names = ("sif/SVANBERG:500", "sif/MANNE:1000", "sif/CORKSCRW:100", "ZIGZAG:1000")
     return _truncated_sqp([(name, None) for name in names], ["tsqp"])
 
 
