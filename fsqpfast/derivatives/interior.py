@@ -8,6 +8,7 @@ from ..subproblems.pool import SubproblemPool
 from ..subproblems.quadratic import Curvature, OtherRows
 
 PRICE = 1e8  # a wedge narrower than about PRICE ** -0.5 counts as closed
+CLOSING = 1e-2 * PRICE  # a multiplier this near the price marks a row that helps to close it
 TOUCHING = 1e-10  # norms: the least reach, which takes in only the rows at their limits
 
 
@@ -51,12 +52,12 @@ class Interior:
             if ((moved >= down / 2) & (moved <= up / 2)).all():
                 return self.last, np.zeros(problem.size, bool)
         p = np.clip(0, down[: problem.n], up[: problem.n])
-        moved = rows.times(p)
+        moved, closed = rows.times(p), np.zeros(problem.size, bool)
         if not ((moved >= down) & (moved <= up)).all():
-            moved = self._solve(problem, rows, down, up, exact)
+            moved, closed = self._solve(problem, rows, down, up, exact)
             p = np.clip(moved[: problem.n], down[: problem.n], up[: problem.n])
         self.last = p
-        return p, (down - moved > rows.norms / 2) | (moved - up > rows.norms / 2)
+        return p, closed
 
     def widest(
         self, problem: Problem, values: Array, rows: Linearisation, reaches: tuple[float, ...]
@@ -70,7 +71,7 @@ class Interior:
 
     def _solve(
         self, problem: Problem, rows: Linearisation, down: Array, up: Array, exact: bool
-    ) -> Array:
+    ) -> tuple[Array, Mask]:
         n = problem.n
         metric = Curvature(problem.diagonal, rows.units**-2.0)
         self.qp.load(metric, OtherRows(rows.pattern, rows.entries, rows.units), np.zeros(n))
@@ -79,4 +80,9 @@ class Interior:
             price[(problem.kind == int(Kind.LINEAR)) & ((down == 0) | (up == 0))] = np.inf
         self.qp.pose(np.zeros(n), down, up, price)
         solution = self.qp.solve(0.0, np.zeros(problem.size, np.int8))
-        return np.nan_to_num(solution.step, posinf=0, neginf=0)
+        moved = np.nan_to_num(solution.step, posinf=0, neginf=0)
+        closed = np.maximum(down - moved, moved - up) > rows.norms / 2
+        if closed.any():  # rounding picks which of the opposed rows give way; all bear the price
+            pushed = (down > 0) | (up < 0)
+            closed |= pushed & (np.abs(solution.multipliers) * rows.norms > CLOSING)
+        return moved, closed

@@ -47,7 +47,7 @@ def test_a_smooth_problem_is_solved(name, seed):
     assert result.success and error(result, answer) <= tolerance, result.message
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", [*SEEDS, 5, 6, 11, 18])
 def test_rows_without_an_interior_cost_few_calls(seed):
     arguments, answer = everyday.balanced_transport(seed)
     calls = []
@@ -58,6 +58,20 @@ def test_rows_without_an_interior_cost_few_calls(seed):
     result = fsqpfast.minimize(**arguments | {"constraints": rows})
     assert result.success and error(result, answer) <= 1e-6
     assert result.nfev <= 455 and len(calls) <= 990
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_row_beside_those_without_an_interior_still_holds_exactly(seed):
+    arguments, firsts = everyday.balanced_transport(seed)[0], []
+    arguments["constraints"].append(everyday.row("ineq", lambda x: 12 - x[0]))
+
+    def fun(x):
+        firsts.append(x[0])
+        return arguments["fun"](x) - 50 * x[0]
+
+    result = fsqpfast.minimize(**arguments | {"fun": fun})
+    assert result.success and result.relaxed and result.x[0] == pytest.approx(12)
+    assert max(firsts) <= 12
 
 
 @pytest.mark.parametrize("seed", SEEDS)
