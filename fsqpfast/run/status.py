@@ -38,8 +38,8 @@ MESSAGES = {
     Status.TIME_LIMIT: "The time limit was reached. Raise max_time, or go on with warm_start.",
     Status.INFEASIBLE: "The problem is locally infeasible: no step lowers the violation. Check "
     "the constraints, or try another start.",
-    Status.UNBOUNDED: "The objective seems to be unbounded below. Look for a missing bound or "
-    "constraint, or a wrong sign.",
+    Status.UNBOUNDED: "The objective seems to be unbounded below, or a variable grows without "
+    "limit. Look for a missing bound or constraint, or a wrong sign.",
     Status.STALLED: "The run stalled before it met the tolerances. Check that the functions are "
     "smooth, give exact derivatives, or raise tol.",
     Status.EVALUATION_ERROR: "A function gave NaN or infinity, and no nearby point avoided it. "
