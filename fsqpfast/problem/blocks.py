@@ -102,7 +102,7 @@ class Objective(Smooth):
 
     def __init__(self, fun: Any, args: Any, jac: Any, hess: Any, hessp: Any, n: int) -> None:
         args = as_arguments(args)
-        self.joint = jac is True or jac is np.True_
+        self.n, self.joint = n, jac is True or jac is np.True_
         capacity = memo_capacity(n, 2 + self.joint)
         if self.joint:
             read = partial(read_value_and_gradient, n=n)
@@ -123,7 +123,9 @@ class Objective(Smooth):
             self.hessian = UserFunction(hessp, args, "hessp", lambda p: p, 1)
 
     def value(self, x: Array) -> float:
-        return self.function(x)[0] if self.joint else self.function(x)
+        """x may be stacked."""
+        value = self.function.at(x, self.n)
+        return value[0] if self.joint else value
 
     def gradient(self, x: Array) -> Array:
         return self.function(x)[1] if self.jacobian is None else self.jacobian(x)

@@ -92,7 +92,7 @@ class MinimaxProblem(Problem):
         values, rows = self.limits.values_at(x, step, t), self.epigraph
         z = values[: self.n]
         for block in self.nonlinear[:-1]:
-            values[block.span] = block.function(z)
+            block.function.fill(values, self.n, block.span.start)
         signed = rows.signed(rows.objectives(z, not self.limits.excess(values, None, Kind.CURVED)))
         if np.isfinite(signed).all():
             z[-1] = signed.max()

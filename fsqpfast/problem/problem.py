@@ -135,8 +135,7 @@ class Problem:
         return values
 
     def objective_at(self, values: Array) -> float:
-        value = self.objective.function.at(values, self.n)
-        return value[0] if self.objective.joint else value
+        return self.objective.value(values)
 
     def is_start(self, values: Array) -> bool:
         """Whether this is x0 as the user gave it."""

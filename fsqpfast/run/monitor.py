@@ -43,6 +43,7 @@ class Monitor:
         self.iterate, self.problem, self.reporter = iterate, iterate.problem, reporter
         self.clock, self.feasible = clock, feasible
         self.stagnation, self.steps = Stagnation(), dict.fromkeys(STEPS, 0)
+        # A plain pair, since it is set at every trial and seldom read.
         self._incumbent = self.problem.values_at(self.problem.x0), nan
         self._best, self._idle, self._floor = inf, 0, -inf
 
@@ -150,7 +151,7 @@ class Monitor:
             if (values := ending.least_violation) is not None:
                 self.approach(values)
                 if self.iterate.started and not (self.feasible and problem.limits.excess(values)):
-                    self.start_from(values, problem.objective.value(values[: problem.n]))
+                    self.start_from(values, problem.objective_at(values))
         except Stop as stop:
             return Ending(stop.status, stop.detail)
         return ending._replace(least_violation=None) if values is not None else ending
