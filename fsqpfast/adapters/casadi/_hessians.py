@@ -22,9 +22,9 @@ SAMPLED_COLOURS = 5
 class HessianByProducts:
     """One product with a vector for each colour of the pattern. It is called like a `Buffered`."""
 
-    def __init__(self, product: Buffered, structure: Any) -> None:
+    def __init__(self, product: Buffered, structure: Any, groups: Groups | None = None) -> None:
         self._product, self._pattern = product, pattern_of(structure)
-        self._groups = star_groups(self._pattern)
+        self._groups = groups or star_groups(self._pattern)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self._product, as_csr(self._pattern))
@@ -61,7 +61,7 @@ def _by_colours(
     seed = type(x).sym("seed", x.numel())
     product = casadi.densify(casadi.jtimes(gradient, x, seed))
     function = casadi.Function("fsqpfast", [*symbols, seed], [product])
-    return HessianByProducts(Buffered(function), structure)
+    return HessianByProducts(Buffered(function), structure, groups)
 
 
 def _products(casadi: Any, gradient: Any, x: Any, groups: Groups, colours: Array) -> Any:
