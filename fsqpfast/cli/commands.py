@@ -8,9 +8,9 @@ from pathlib import Path
 from scipy.optimize import OptimizeResult
 
 from ..adapters._ipopt.options import Settings, read_settings
-from .ampl.reader import Model, model_path, read_model
-from .ampl.solution_file import write_solution
-from .ampl.solving import solve_model
+from ..adapters.ampl.reader import Model, model_path, read_model
+from ..adapters.ampl.solution_file import write_solution
+from ..adapters.ampl.solving import solve_model
 from .main import BANNER
 from .output import EXIT_CODES, as_json, check_plot, listing, show_plot, summary
 from .settings import SETTINGS, read_keywords

@@ -11,8 +11,8 @@ from numpy.testing import assert_allclose
 
 from fsqpfast import check_derivatives, from_casadi, minimize
 from fsqpfast.adapters._ipopt.options import read_settings
-from fsqpfast.cli.ampl.problem import model_problem
-from fsqpfast.cli.ampl.reader import read_model
+from fsqpfast.adapters.ampl.problem import model_problem
+from fsqpfast.adapters.ampl.reader import read_model
 
 HS71 = Path(__file__).parent / "models" / "hs71.nl"
 TEXT = HS71.read_text()

@@ -15,7 +15,7 @@ from scipy.optimize import NonlinearConstraint
 
 import fsqpfast
 from fsqpfast import Status
-from fsqpfast.cli.ampl.solution_file import CODES
+from fsqpfast.adapters.ampl.solution_file import CODES
 from fsqpfast.cli.demo import PROBLEMS
 from fsqpfast.cli.output import EXIT_CODES
 from fsqpfast.cli.settings import KEYWORDS

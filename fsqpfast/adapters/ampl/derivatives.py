@@ -6,9 +6,9 @@ import numpy as np
 from scipy import sparse
 
 from ..._native.graph.tape import NodeGradients, Tape
-from ...adapters._models.fixed_pattern import most_hessian_entries
 from ...problem.inputs import MOST_ENTRIES, Array
 from ...problem.matrices import SMALL, as_csr, pattern_of
+from .._models.fixed_pattern import most_hessian_entries
 
 MOST_PRODUCTS = 1e9  # in one evaluation of a Hessian, which takes some seconds
 

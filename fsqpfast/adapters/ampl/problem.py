@@ -5,10 +5,10 @@ from functools import partial
 import numpy as np
 
 from ..._native.graph.tape import Tape, nonlinear_nodes
-from ...adapters._ipopt.options import Settings
-from ...adapters._models.nlp import Affine, Callables, Nlp, other_rows
-from ...adapters._models.starts import NEAR, inside, uneven
 from ...problem.inputs import Array, Indices, limit_pair
+from .._ipopt.options import Settings
+from .._models.nlp import Affine, Callables, Nlp, other_rows
+from .._models.starts import NEAR, inside, uneven
 from .derivatives import Hessian, Jacobian
 from .reader import Model
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from ..adapters._ipopt.solving import HostedSolver
+from .._ipopt.solving import HostedSolver
 
 
 class CommandSolver(HostedSolver):

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from ..._native.graph.nl_records import TRUNCATED, Expressions, Malformed, Records
-from ...adapters._ipopt.text import decoded
-from ...adapters._models.nlp import Limits
 from ...problem import Array, Indices
+from .._ipopt.text import decoded
+from .._models.nlp import Limits
 from .header import Header, open_records
 
 #: The suffixes in which Ipopt takes starting duals for the bounds.

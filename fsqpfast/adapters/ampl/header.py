@@ -4,7 +4,7 @@ import codecs
 from dataclasses import dataclass
 
 from ..._native.graph.nl_records import TRUNCATED, Malformed, Records
-from ...adapters._ipopt.text import WIDE_MARKS, decoded
+from .._ipopt.text import WIDE_MARKS, decoded
 
 HEADER_LINES = 10
 #: How many numbers each line after the first has at least.

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from ...adapters._ipopt.statuses import ACCEPTABLE
 from ...run import Status
+from .._ipopt.statuses import ACCEPTABLE
 from .reader import Model
 
 # AMPL's solve_result_num. A stall is not in the 100s, which Pyomo reports as optimal.

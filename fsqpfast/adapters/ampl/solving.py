@@ -3,11 +3,11 @@
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from ...adapters._ipopt.options import Settings
-from ...adapters._ipopt.solving import UndefinedStart
-from ...adapters._ipopt.statuses import unsolved
 from ...run import Status
-from ..interruption import CommandSolver
+from .._ipopt.options import Settings
+from .._ipopt.solving import UndefinedStart
+from .._ipopt.statuses import unsolved
+from .interruption import CommandSolver
 from .problem import model_problem
 from .reader import Model
 
