@@ -3,6 +3,8 @@
 import argparse
 import ast
 import importlib
+import json
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -10,13 +12,16 @@ from typing import Any
 from fsqpfast.examples import EXAMPLES
 
 from . import (
+    applications,
     claims,
     command,
     design,
     kernels,
     measure,
     profiling,
+    pyomo_loop,
     qp,
+    recorder,
     records,
     report,
     scaling,
@@ -31,8 +36,10 @@ from .solvers.base import Settings
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    parser = _parser()
-    args = parser.parse_args(argv)
+    parser, words = _parser(), list(sys.argv[1:] if argv is None else argv)
+    if words[:1] == ["record"] and len(words) > 2:  # the script's words are not ours to parse
+        return recorder.record(Path(words[1]), words[2:])
+    args = parser.parse_args(words)
     try:
         args.command(args)
     except argparse.ArgumentError as error:
@@ -65,12 +72,13 @@ def _parser() -> argparse.ArgumentParser:
     def add(name: str, summary: str, run: Any, solvers: list[str], limit: float) -> Any:
         sub = commands.add_parser(name, help=summary, description=summary)
         sub.set_defaults(command=run)
-        known = list(qp.QP_SOLVERS if name == "qp" else SOLVERS)
+        known = solvers if name in ("qp", "applications") else list(SOLVERS)
         option = sub.add_argument
         option("--solvers", nargs="*", default=solvers, choices=known, help="default: %(default)s")
         option("--time-limit", type=float, default=limit, metavar="S", help="default: %(default)s")
         option("--jobs", type=_count, default=1, metavar="K", help="solves at once; 1 for timings")
-        option("--repeat", type=_count, metavar="R", help="best of R runs; default: fill 0.5 s")
+        if name != "applications":
+            option("--repeat", type=_count, metavar="R", help="best of R runs; default: fill 0.5 s")
         option("--out", type=Path, default=Path("results"), metavar="DIR", help="default: results")
         option(
             "--option",
@@ -82,13 +90,23 @@ def _parser() -> argparse.ArgumentParser:
         )
         if name != "profile":
             option("--problems", nargs="+", metavar="NAME", help="S2MPJ's take sizes: SVANBERG:100")
-        if name != "qp":
+        if name not in ("qp", "applications"):
             option("--size", nargs="+", type=_count, metavar="N", help="of the scalable examples")
             option("--derivatives", choices=["exact", "gradients"], default="exact")
         return sub
 
-    for name, suite in suites.SUITES.items():
-        sub = add(name, suite.summary, _compare, suite.solvers, suite.time_limit)
+    summary = "recorded application models, from the model to the answer"
+    models = add("applications", summary, _applications, ["fsqp", "ipopt"], 30)
+    models.add_argument("folder", type=Path, metavar="FOLDER", help="as `record` writes it")
+    summary = "run a script, and record the models that it hands to Ipopt"
+    sub = commands.add_parser("record", help=summary, description=summary)
+    sub.add_argument("folder", metavar="FOLDER")
+    sub.add_argument("words", nargs="+", metavar="SCRIPT|-m MODULE [ARG]")
+    compared = [
+        add(name, suite.summary, _compare, suite.solvers, suite.time_limit)
+        for name, suite in suites.SUITES.items()
+    ]
+    for sub in (models, *compared):
         sub.add_argument(
             "--reference",
             type=Path,
@@ -103,6 +121,7 @@ def _parser() -> argparse.ArgumentParser:
         ("claims", claims.PARTS, "what the papers claim for their methods"),
         ("design", design.PARTS, "many rows, re-solves and workers"),
         ("kernels", kernels.PARTS, "what threads and scikit-sparse gain"),
+        ("pyomo", pyomo_loop.PARTS, "a loop of small Pyomo solves, beside Ipopt's executable"),
         ("sensitivity", sensitivity_cost.PARTS, "the cost of a sensitivity beside its solve"),
     ):
         sub = commands.add_parser(name, help=summary, description=summary)
@@ -183,6 +202,25 @@ def _compare(args: argparse.Namespace) -> None:
     stem = _publish(args, results, summary, report.details(results))
     title = suite.summary[0].upper() + suite.summary[1:]
     performance_profile(results, costs[0], title, stem.with_suffix(".png"))
+
+
+def _applications(args: argparse.Namespace) -> None:
+    try:
+        chosen = args.problems or [], args.solvers, args.time_limit, dict(args.option)
+        tasks = applications.tasks_of(args.folder, *chosen)
+        earlier = json.loads(args.reference.read_text()) if args.reference else []
+    except (OSError, ValueError) as error:
+        raise argparse.ArgumentError(None, str(error)) from error
+    results = []
+    for outcome in applications.run(tasks, args.jobs):
+        print(outcome.line(), flush=True)
+        results.append(outcome)
+    measured = {outcome.solver for outcome in results}
+    results += [applications.Outcome(**row) for row in earlier if row["solver"] not in measured]
+    order = {task.entry["name"]: k for k, task in enumerate(tasks)}
+    results = sorted((r for r in results if r.problem in order), key=lambda r: order[r.problem])
+    args.suite = f"applications-{args.folder.resolve().name}"
+    _publish(args, results, applications.totals(results), applications.details(results))
 
 
 def _parts(args: argparse.Namespace) -> None:

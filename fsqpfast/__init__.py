@@ -1,13 +1,17 @@
 """Smooth constrained optimisation by feasible SQP. Only the names below are public."""
 
+from importlib import import_module as _import_module
 from typing import TYPE_CHECKING
 
 from . import _compiled  # noqa: F401  (first, so that the kernels can be imported)
+from ._import_hooks import when_imported as _when_imported
 from ._lazy import on_first_use
 from ._native import threads as _threads  # noqa: F401  (threadpoolctl limits only what is loaded)
 
 if TYPE_CHECKING:
     from . import adapters as adapters
+    from .adapters._replacement import replace_ipopt
+    from .adapters.ampl.problem import from_nl
     from .adapters.casadi._problem import from_casadi
     from .api.checking import check_derivatives
     from .api.minimax import minimax
@@ -24,6 +28,8 @@ else:
         globals(),
         {
             "from_casadi": ".adapters.casadi._problem",
+            "from_nl": ".adapters.ampl.problem",
+            "replace_ipopt": ".adapters._replacement",
             "check_derivatives": ".api.checking",
             "minimax": ".api.minimax",
             "multistart": ".api.multistart",
@@ -48,14 +54,21 @@ __all__ = [
     "Status",
     "check_derivatives",
     "from_casadi",
+    "from_nl",
     "fsqp",
     "minimax",
     "minimize",
     "multistart",
     "plot",
+    "replace_ipopt",
     "sensitivity",
     "sl1qp",
     "solve_qp",
     "sqcqp",
     "tsqp",
 ]
+
+# Pyomo does not look for other packages' solvers, so they must tell it of themselves.
+_when_imported(
+    "pyomo.environ", lambda _: _import_module(".adapters.pyomo._solvers", __name__).register()
+)

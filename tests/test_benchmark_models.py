@@ -1,5 +1,10 @@
 """Models that others wrote: published optima, and the work that feasible SQP's faults cost."""
 
+import json
+import subprocess
+import sys
+import textwrap
+
 import numpy as np
 import pytest
 
@@ -76,3 +81,34 @@ def test_the_suites_run_beside_ipopt(suite, problem, tmp_path):
     assert ours.quality.stationary and theirs.quality.stationary and ours.outside_calls == 0
     assert ours.quality.fun == pytest.approx(theirs.quality.fun, rel=1e-6)
     assert theirs.calls["hessian"] > 0
+
+
+def test_a_script_is_recorded_and_measured(on_path, tmp_path):
+    pytest.importorskip("pyomo")
+    script = """
+        import casadi as ca
+        import pyomo.environ as pyo
+
+        opti = ca.Opti()
+        x, radius = opti.variable(2), opti.parameter()
+        opti.minimize(-3 * x[0] - 4 * x[1])
+        opti.subject_to(ca.sumsqr(x) <= radius**2)
+        opti.solver("ipopt", {}, {"max_iter": 77})
+        for value in (1, 2):
+            opti.set_value(radius, value)
+            opti.solve()
+
+        m = pyo.ConcreteModel()
+        m.x = pyo.Var(bounds=(0, 2))
+        m.cost = pyo.Objective(expr=(m.x - 5) ** 2)
+        pyo.SolverFactory("ipopt").solve(m, options={"tol": 1e-7})
+    """
+    (tmp_path / "both.py").write_text(textwrap.dedent(script))
+    for words in ("record models both.py", "applications models --solvers fsqp"):
+        subprocess.run(
+            [sys.executable, "-m", "benchmarks", *words.split()], cwd=tmp_path, check=True
+        )
+    index = json.loads((tmp_path / "models" / "index.json").read_text())
+    assert [entry["options"] for entry in index] == [{"ipopt.max_iter": 77}, ["tol=1e-07"]]
+    outcomes = json.loads((tmp_path / "results" / "applications-models.json").read_text())
+    assert [each["objective"] for each in outcomes if each["solved"]] == pytest.approx([-10, 9])

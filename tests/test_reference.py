@@ -16,6 +16,7 @@ HOMES = ["fsqpfast", *(f"fsqpfast.adapters.{name}" for name in fsqpfast.adapters
 RETURNED = {
     "CasadiProblem": "fsqpfast.adapters.casadi._problem",
     "DerivativeReport": "fsqpfast.api.checking",
+    "NlProblem": "fsqpfast.adapters.ampl.problem",
     "Nlpsol": "fsqpfast.adapters.casadi._nlpsol",
     "Sensitivity": "fsqpfast.api.sensitivity",
     "Solutions": "fsqpfast.api.multistart",
@@ -28,13 +29,16 @@ PUBLIC = {
 }
 NEEDS = {
     **dict.fromkeys(("from_casadi", "CasadiProblem", "nlpsol", "Nlpsol"), "casadi"),
+    **dict.fromkeys(("from_nl", "NlProblem"), "pyomo"),
     "plot": "matplotlib",
 }
+#: These cannot be imported without the package that has their base class.
+SUBCLASSES = {"FsqpDriver": "openmdao", "Opti": "casadi"}
 
 
 def with_methods(name):
-    if name == "FsqpDriver":
-        pytest.importorskip("openmdao")
+    if name in SUBCLASSES:
+        pytest.importorskip(SUBCLASSES[name])
     thing = getattr(import_module(PUBLIC[name]), name)
     members = vars(thing).items() if inspect.isclass(thing) else ()
     return [thing, *(m for key, m in members if inspect.isfunction(m) and key[0] != "_")]

@@ -31,11 +31,17 @@ from ..subproblems.quadratic import Shared
 _UNCHANGED: Any = object()
 
 
+def _warm_state(multipliers: Array, hessian: HessianModel) -> dict[str, Any]:
+    return {"multipliers": multipliers.copy(), "model": hessian.name, "memory": hessian.state()}
+
+
 class Solver:
     """A problem, in the arguments of `minimize`, that is to be solved more than once.
 
     Patterns, colourings, symbolic factorisations, multipliers and the Hessian model last from
-    one solve to the next. One `Solver` serves one thread at a time.
+    one solve to the next. One `Solver` serves one thread at a time. It can be copied, and pickled
+    if its functions can. The copy goes on from the same point, multipliers and Hessian model, and
+    makes the rest of its set-up again.
 
     Parameters
     ----------
@@ -85,9 +91,24 @@ class Solver:
         self._problem: Problem | None = None
         self._hessian: HessianModel | None = None
         self._multipliers: Array | None = None
+        #: What a copy takes over from the solver that it was made of, with that problem's size.
+        self._carried: tuple[int, dict[str, Any]] | None = None
         if (start := self._options.warm_start) is not None:
             self._x = vector(start["x"], "warm_start.x", None if self._x is None else self._x.size)
             require_finite(self._x, "warm_start.x")
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The kernels' workspace cannot be pickled, and two solvers must not share it."""
+        carried = self._carried
+        if self._problem and self._hessian and self._multipliers is not None:
+            carried = self._problem.n, deepcopy(_warm_state(self._multipliers, self._hessian))
+        dropped = dict.fromkeys(("_subproblems", "_problem", "_hessian", "_multipliers"))
+        return vars(self) | dropped | {"_carried": carried}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"_carried": None} | state)
+        shared = Shared(self._options.linear_solver)
+        self._subproblems = SubproblemPool(shared, self._keeps_workspace)
 
     def solve(
         self,
@@ -155,7 +176,11 @@ class Solver:
             self._hessian = choose_hessian(derivatives, options, self._method)
         else:
             self._hessian.rebind(derivatives)
-        if first and options.warm_start is not None:
+        if self._carried is not None:
+            (n, state), self._carried = self._carried, None
+            if (n, state["multipliers"].size) == (problem.n, problem.size):
+                self._take_up(state, problem, self._hessian)
+        elif first and options.warm_start is not None:
             self._take_up(options.warm_start.get("warm_state"), problem, self._hessian)
         reporter, y = self._reporter(), self._starting_multipliers()
         parts = Ingredients(derivatives, self._hessian, reporter, clock, y)
@@ -197,7 +222,7 @@ class Solver:
         self._subproblems.shared.tally.clear()
         stats |= parts.monitor.steps | {"linear_solver": parts.model.qp.backend}
         stats["seconds"], y = parts.clock.totals(), parts.iterate.multipliers
-        warm = {"multipliers": y.copy(), "model": hessian.name, "memory": hessian.state()}
+        warm = _warm_state(y, hessian)
         result = build_result(parts.monitor, ending, self._bounds is not None)
         result.update(self._progress(parts), hessian=hessian.name, stats=stats, warm_state=warm)
         return result

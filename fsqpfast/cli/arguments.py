@@ -6,12 +6,13 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from ..adapters._ipopt.names import BANNER
+from ..adapters.ampl.keywords import read_keywords
 from . import commands
-from .main import BANNER
 from .output import WINDOW
-from .settings import KEYWORDS, SETTINGS, read_keywords, read_setting
+from .settings import KEYWORDS, SETTINGS, read_setting
 
-COMMANDS = ("demo", "solve")
+COMMANDS = ("demo", "solve", "run")
 #: AMPL's flags: write the .sol file, for two reasons; do not echo options; name the .sol file.
 AMPL_FLAG = re.compile(r"-AMPL|-s|-e|-o.*")
 EPILOG = """\
@@ -87,6 +88,11 @@ def build_parser(with_demo: bool) -> argparse.ArgumentParser:
     solve.add_argument("model", metavar="MODEL.nl", help="the model, as text or binary")
     solve.add_argument("--sol", action="store_true", help="write MODEL.sol beside the model")
     _add_shared_flags(solve)
+
+    summary = "run a Python script, which gets fsqpfast wherever it asks for Ipopt"
+    usage = "fsqpfast run (SCRIPT | -m MODULE) [ARG ...]"
+    script = choices.add_parser("run", help=summary, description=summary, usage=usage)
+    script.add_argument("script", metavar="SCRIPT", help="the words after it are its own")
     return parser
 
 

@@ -4,12 +4,13 @@ from argparse import Namespace
 
 from scipy.optimize import Bounds
 
+from ..adapters._ipopt.names import BANNER
+from ..adapters.ampl.interruption import CommandSolver
+from ..adapters.ampl.solution_file import summary
 from ..examples import EXAMPLES, HOCK_SCHITTKOWSKI, Example
 from ..problem.inputs import variable_bounds
 from .commands import settings_of
-from .interruption import CommandSolver
-from .main import BANNER
-from .output import EXIT_CODES, as_json, show_plot, summary
+from .output import EXIT_CODES, as_json, show_plot
 
 FIXED_SIZE = {f"hs{number}": build for number, build in HOCK_SCHITTKOWSKI.items()}
 PROBLEMS = EXAMPLES | FIXED_SIZE

@@ -5,14 +5,14 @@ import os
 import sys
 from collections.abc import Sequence
 
-from .. import __version__
-
-BANNER = f"fsqpfast {__version__}"
+from ..adapters._ipopt.names import version_line
 
 
 def _run(words: list[str], own_process: bool) -> int:
     if words in (["-v"], ["--version"]):  # Pyomo asks before every solve
-        print(BANNER)
+        # Under Ipopt's name, as through a link, tools expect the line to start as Ipopt's does.
+        as_ipopt = own_process and os.path.basename(sys.argv[0]).lower().startswith("ipopt")
+        print(version_line(as_ipopt))
         return 0
     if own_process:
         from .quick_start import import_solver
@@ -24,10 +24,15 @@ def _run(words: list[str], own_process: bool) -> int:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    if words[:1] == ["run"] and words[1:2] not in ([], ["-h"], ["--help"]):
+        from .script import run_script
+
+        return run_script(words[1:])  # whose errors are its own
     if isinstance(sys.stdout, io.TextIOWrapper):  # a model's names may not fit the terminal
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        code = _run(list(sys.argv[1:] if arguments is None else arguments), arguments is None)
+        code = _run(words, arguments is None)
         sys.stdout.flush()
         return code
     except KeyboardInterrupt:

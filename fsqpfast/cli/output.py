@@ -49,13 +49,6 @@ def as_json(result: OptimizeResult, **more: Any) -> str:
     return json.dumps(_plain({"status": result.status.name.lower(), **fields, **more}))
 
 
-def summary(result: OptimizeResult) -> str:
-    return (
-        f"{result.message}\nObjective {result.fun:.10g} after {result.nit} iterations; "
-        f"violation {result.constr_violation:.2g}, optimality {result.optimality:.2g}."
-    )
-
-
 def listing(heading: tuple[str, str], names: list[str], values: Any, whole: bool) -> str:
     shown = names if whole else names[:MOST_LISTED]
     width = max(map(len, [heading[0], *shown]))

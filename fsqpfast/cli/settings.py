@@ -1,11 +1,9 @@
 """The options that can be given as text: as flags, or as AMPL's keywords."""
 
-import re
-from collections.abc import Iterable
 from typing import Any
 
 from ..adapters._ipopt.names import MAPPED
-from ..adapters._ipopt.text import WORD, typed
+from ..adapters._ipopt.text import typed
 from ..methods import METHODS, method_name
 from ..run.options import CHOICES, read_options
 
@@ -35,17 +33,3 @@ def read_setting(name: str, text: str) -> Any:
     if name == "method":
         return method_name(text)
     return getattr(read_options({name: typed(text)}), name)
-
-
-def read_keywords(variables: Iterable[str], words: Iterable[str]) -> dict[str, Any]:
-    """Read `name=value` and `name value`, as AMPL's solvers do. The last value holds.
-
-    They come from the values of environment variables, and then from the command line, on which
-    Pyomo gives a value with spaces as one word, without quotes.
-    """
-    quoted = (re.sub(r"""^(\w+)=([^="']*\s[^="']*)$""", r'\1="\2"', word) for word in words)
-    return {
-        name.lower(): typed(value.strip("\"'"))
-        for text in (*variables, " ".join(quoted))
-        for name, value in re.findall(rf"([^\s=]+)\s*=?\s*({WORD}|)", text)
-    }

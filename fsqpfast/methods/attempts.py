@@ -21,6 +21,9 @@ NUDGES = (1e-2, 1e-2, 1e-4)  # units, from a start at which the derivatives show
 
 def drive(parts: Ingredients, method: Method) -> Ending:
     ending = parts.monitor.ending_of(partial(_off_useless_faces, parts, method))
+    audit = parts.problem.objective.audit
+    if ending.status is Status.SOLVED and audit and (fault := audit(parts.iterate.point.x)):
+        return Ending(Status.STALLED, fault)
     if ending.status in (Status.STALLED, Status.INFEASIBLE) and parts.iterate.started:
         with suppress(Stop):  # a limit may leave no calls for it
             return Ending(ending.status, f"{ending.detail} {_diagnosis(parts, ending)}".strip())

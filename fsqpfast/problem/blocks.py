@@ -1,6 +1,6 @@
 """The objective and each constraint object, read from SciPy's forms."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Any
 
@@ -102,6 +102,9 @@ class Objective(Smooth):
 
     def __init__(self, fun: Any, args: Any, jac: Any, hess: Any, hessp: Any, n: int) -> None:
         args = as_arguments(args)
+        #: A function that an adapter derived from a model can hold a point against that model.
+        #: This says where the two disagree, or gives "".
+        self.audit: Callable[[Array], str] | None = getattr(fun, "_audit", None)
         self.n, self.joint = n, jac is True or jac is np.True_
         capacity = memo_capacity(n, 2 + self.joint)
         if self.joint:

@@ -67,7 +67,7 @@ def build_result(monitor: Monitor, ending: Ending, has_bounds: bool) -> Optimize
         optimality, violation = np.inf, float(problem.limits.violations(values).max())
     result = Result(
         x=values[:visible].copy(),
-        fun=f,
+        fun=np.float64(f),
         jac=gradient,
         success=ending.status is Status.SOLVED,
         status=ending.status,

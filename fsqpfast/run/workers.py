@@ -28,7 +28,9 @@ def _through_pickle(pool: Any, count: int, even: bool) -> Map:
 def _own_pool(count: int, even: bool) -> Iterator[Map]:
     from concurrent.futures import ProcessPoolExecutor  # slow to import, and seldom needed
 
-    pool = ProcessPoolExecutor(count)
+    # Left to itself, the pool takes every processor, or as many as the platform can wait for.
+    pool = ProcessPoolExecutor(None if count == -1 else count)
+    count = (os.cpu_count() or 1) if count == -1 else count
     try:
         yield _through_pickle(pool, count, even)
     finally:
@@ -43,7 +45,7 @@ def parallel_map(workers: Any, even: bool = True) -> AbstractContextManager[Map 
     if workers is None or (isinstance(workers, Integral) and workers == 1):
         return nullcontext()
     if isinstance(workers, Integral):
-        return _own_pool((os.cpu_count() or 1) if workers == -1 else int(workers), even)
+        return _own_pool(int(workers), even)
     if hasattr(workers, "get_executor"):  # a Dask client, whose own map returns futures
         return nullcontext(workers.get_executor(pure=False).map)
     return nullcontext(workers if callable(workers) else workers.map)

@@ -1,10 +1,11 @@
 """`Solver`, warm starts and the time limit."""
 
+import copy
 import pickle
 
 import numpy as np
 import pytest
-from scipy.optimize import LinearConstraint
+from scipy.optimize import LinearConstraint, rosen, rosen_der
 from support import METHODS, Recorder, ball, distance_to
 
 import fsqpfast
@@ -86,3 +87,15 @@ def test_the_time_limit_returns_a_feasible_iterate_in_time(derivatives, monkeypa
     assert recorder.inside(result.x) and result.fun == example.fun(result.x) < example.fun(
         example.x0
     )
+
+
+@pytest.mark.parametrize("travel", [copy.copy, lambda solver: pickle.loads(pickle.dumps(solver))])
+def test_a_used_solver_travels(travel):
+    solver = fsqpfast.Solver(rosen, np.zeros(4), jac=rosen_der, options={"hessian": "bfgs"})
+    assert isinstance(solver.solve().fun, np.float64)
+    twin, bounds = travel(solver), [(0, 0.9)] * 4
+    ours, theirs = solver.solve(bounds=bounds), twin.solve(bounds=bounds)
+    assert ours.success and theirs.success and theirs.x == pytest.approx(ours.x)
+    again = travel(twin).solve()
+    assert again.nit == 0 and again.multipliers == pytest.approx(theirs.multipliers)
+    assert again.warm_state["memory"] == pytest.approx(theirs.warm_state["memory"])

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 
 from fsqpfast import check_derivatives, from_casadi, minimize
 from fsqpfast.adapters._ipopt.options import read_settings
-from fsqpfast.adapters.ampl.problem import model_problem
+from fsqpfast.adapters.ampl.problem import NlProblem
 from fsqpfast.adapters.ampl.reader import read_model
 
 HS71 = Path(__file__).parent / "models" / "hs71.nl"
@@ -34,7 +34,7 @@ def saved(tmp_path):
 
 
 def arguments_of(path, **options):
-    return model_problem(read_model(path), read_settings(options))
+    return NlProblem(read_model(path), read_settings(options))
 
 
 def lines(words):

@@ -7,21 +7,39 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import OptimizeWarning
 
 from ...methods import method_name
 from ...problem import Array
-from ...run.options import CHOICES, NAMES, Options, read_options
+from ...run.options import CHOICES, FINEST_TARGET, NAMES, TARGET, Options, read_options
 from .names import ALIASES, IGNORED, MAPPED, REFUSED
 from .text import decoded, typed, words_of
 
 OURS = (NAMES - {"warm_start"}) | {"method", "ftol", "gtol"}
 DEFAULT_FILE = "ipopt.opt"
 PRINTS_ITERATIONS = 5  # the print_level, which is also the default
+PRINTS_SUMMARY = 3
 INFINITE = 1e19
+NO_BARRIER = ("mu_target", 0)
+
+
+class Errors(NamedTuple):
+    """The largest absolute errors in the Lagrangian's gradient and in complementarity."""
+
+    dual: float
+    complementarity: float
+
+    def within(self, limits: "Errors") -> bool:
+        return not (self.dual > limits.dual or self.complementarity > limits.complementarity)
+
+
+class LogFile(NamedTuple):
+    path: str
+    mode: str
+    iterations: bool
 
 
 @dataclass(frozen=True)
@@ -36,6 +54,16 @@ class Settings:
     sense: int
     #: Whether the user declared the equalities, and the inequalities, to be linear.
     linear: tuple[bool, bool]
+    #: Whether the gradient, and the Jacobian, are to be differenced though the model has them.
+    differences: tuple[bool, bool]
+    #: Whether the model's own scaling factors count. A negative one maximises.
+    user_scaling: bool
+    #: What a solution must meet beside `tol`, and what a point that is only accepted must.
+    wanted_errors: Errors
+    accepted_errors: Errors
+    log_file: LogFile | None
+    #: Whether a log in Ipopt's layout has its closing figures, even without the iterations.
+    prints_summary: bool
     derivative_test: str
     #: Whether the time limit came as max_cpu_time.
     cpu_time: bool
@@ -80,7 +108,7 @@ def _checked(name: str, value: Any) -> Any:
     signed = name in ("obj_scaling_factor", "nlp_lower_bound_inf", "nlp_upper_bound_inf")
     if form == "N" and number >= 0 and number % 1 == 0:
         return int(number)
-    if form != "N" and (number > 0 or (signed and number < 0)):
+    if form != "N" and (number > 0 or (signed and number < 0) or (name, number) == NO_BARRIER):
         return number
     wanted = "a number other than 0" if signed else "a positive number"
     wanted = "a whole number, at least 0" if form == "N" else wanted
@@ -91,7 +119,8 @@ def _file_options(path: Path) -> dict[str, Any]:
     words = words_of(decoded(path.read_bytes()))
     if len(words) % 2:
         raise ValueError(f"{path} must hold pairs of a name and a value, but ends in {words[-1]!r}")
-    return {name.lower(): typed(value) for name, value in zip(words[::2], words[1::2], strict=True)}
+    pairs = list(zip(words[::2], words[1::2], strict=True))
+    return {name.lower(): typed(value) for name, value in reversed(pairs)}  # the first one holds
 
 
 def _unknown(name: str) -> str:
@@ -123,17 +152,41 @@ def _sorted_out(
     return ours, theirs, notes
 
 
+def _errors(theirs: dict[str, Any], prefix: str) -> Errors:
+    return Errors(*(theirs.get(f"{prefix}{kind}_inf_tol", math.inf) for kind in ("dual", "compl")))
+
+
+def _log_file(theirs: dict[str, Any]) -> LogFile | None:
+    if not theirs.get("output_file"):
+        return None
+    mode = "a" if theirs.get("file_append") == "yes" else "w"
+    iterations = theirs.get("file_print_level", PRINTS_ITERATIONS) >= PRINTS_ITERATIONS
+    return LogFile(theirs["output_file"], mode, iterations)
+
+
 def _options(ours: dict[str, Any], theirs: dict[str, Any]) -> Options:
     """Where an option comes under both names, ours holds."""
     mapped = {
         "maxiter": theirs.get("max_iter"),
         "max_time": min((theirs[name] for name in theirs if name.endswith("_time")), default=None),
         "tol": theirs.get("tol"),
-        "disp": theirs.get("print_level", PRINTS_ITERATIONS) >= PRINTS_ITERATIONS,
+        "disp": theirs.get("print_level", PRINTS_ITERATIONS) >= PRINTS_ITERATIONS
+        and theirs.get("suppress_all_output") != "yes",
     }
+    if theirs.get("mu_target", 0) > (mapped["tol"] or TARGET):
+        raise ValueError(
+            "option mu_target asks for the solution of a barrier problem, which fsqpfast does not "
+            "give; leave it out, or set it to no more than tol"
+        )
+    if (tightest := min(_errors(theirs, ""))) < (mapped["tol"] or TARGET):
+        mapped["tol"] = max(tightest, FINEST_TARGET)
     if "constr_viol_tol" in theirs:  # in Ipopt, it is a test beside tol and not in place of it
         loosest = max(theirs.get("tol", 0), Options.feas_tol)
         mapped["feas_tol"] = min(theirs["constr_viol_tol"], loosest)
+    if theirs.get("acceptable_constr_viol_tol", math.inf) < mapped.get(
+        "feas_tol", Options.feas_tol
+    ):
+        mapped["feas_tol"] = theirs["acceptable_constr_viol_tol"]
     options = read_options(mapped | ours)
     if theirs.get("acceptable_iter") == 0:
         return read_options(mapped | ours | {"tol": options.target})
@@ -144,7 +197,9 @@ def _options(ours: dict[str, Any], theirs: dict[str, Any]) -> Options:
 def check_option(name: Any, value: Any) -> str:
     """Raise if the value is wrong, when it is set and not at the solve. Returns the name."""
     name = str(_text(name)).lower()
-    if name != "option_file_name":
+    if name == "mu_target":  # it is judged by tol, which may be set later
+        _checked(name, _text(value))
+    elif name != "option_file_name":
         read_settings({name: value}, files=False)
     return name
 
@@ -178,6 +233,18 @@ def read_settings(given: Mapping[Any, Any], strict: bool = False, files: bool = 
         warm={"yes": True, "no": False}.get(theirs.get("warm_start_init_point", "")),
         sense=-1 if factor < 0 else 1,
         linear=(theirs.get("jac_c_constant") == "yes", theirs.get("jac_d_constant") == "yes"),
+        differences=(
+            theirs.get("gradient_approximation", "exact") != "exact",
+            theirs.get("jacobian_approximation", "exact") != "exact",
+        ),
+        user_scaling=named.get("nlp_scaling_method") == "user-scaling",
+        wanted_errors=_errors(theirs, ""),
+        accepted_errors=_errors(
+            theirs, "" if theirs.get("acceptable_iter") == 0 else "acceptable_"
+        ),
+        log_file=_log_file(theirs),
+        prints_summary=options.disp
+        or PRINTS_SUMMARY <= theirs.get("print_level", 0) < PRINTS_ITERATIONS,
         derivative_test=theirs.get("derivative_test", "none"),
         cpu_time=theirs.get("max_cpu_time", -1) == options.max_time,
         infinite=(lowest, theirs.get("nlp_upper_bound_inf", INFINITE)),

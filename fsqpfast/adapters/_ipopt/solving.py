@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack
+from copy import copy
 from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import OptimizeResult
+from scipy.optimize import NonlinearConstraint, OptimizeResult
 
 from ...api.checking import check_derivatives
 from ...api.solver import Solver
@@ -16,7 +18,8 @@ from ...problem import Array, Mask, Problem
 from ...run import Clock, Ending, Reporter, Status, Stop
 from .._models.nlp import Nlp
 from .._models.starts import NEAR, inside, uneven
-from .options import Settings
+from .log import Log
+from .options import Errors, Settings
 from .statuses import return_status, unsolved
 
 #: Is told of each step, and returns True to stop. It may ask `HostedSolver.details` for more.
@@ -24,6 +27,10 @@ Listener = Callable[[OptimizeResult], bool]
 
 # Advice that only a caller of `minimize` can follow.
 PYTHON_ADVICE = re.compile(r", or go on with warm_start| Go on with warm_start\.|, or give jac")
+SHORT_OF_LIMITS = (
+    "The point meets tol, but its absolute errors, {:.2g} in the Lagrangian's gradient and {:.2g} "
+    "in complementarity, are above what the options accept. Lower tol, or raise those limits."
+)
 CALLS_AFTER_INTERRUPT = 8  # of the model's functions, within which an iteration may still end
 
 
@@ -41,7 +48,27 @@ def _negated(function: Any) -> Any:
     def negative(value: Any) -> Any:
         return -value if sparse.issparse(value) or hasattr(value, "matvec") else -np.asarray(value)
 
-    return (lambda *arguments: negative(function(*arguments))) if callable(function) else function
+    if not callable(function):
+        return function
+    negated: Any = lambda *arguments: negative(function(*arguments))  # noqa: E731
+    negated._audit = getattr(function, "_audit", None)
+    return negated
+
+
+def _without_jacobian(constraint: Any) -> Any:
+    if isinstance(constraint, NonlinearConstraint):
+        constraint = copy(constraint)
+        constraint.jac = "2-point"
+    return constraint
+
+
+def _absolute_errors(parts: Ingredients, result: OptimizeResult) -> Errors:
+    problem, y = parts.problem, parts.iterate.multipliers
+    pressed = np.flatnonzero(y * (problem.lower < problem.upper))
+    limits = np.where(y[pressed] > 0, problem.upper[pressed], problem.lower[pressed])
+    gaps = np.nan_to_num(limits - parts.monitor.incumbent.values[pressed], posinf=1, neginf=1)
+    complementarity = np.abs(y[pressed] * gaps).max(initial=0)
+    return Errors(float(np.abs(result.lagrangian_grad).max()), float(complementarity))
 
 
 class _StepReporter(Reporter):
@@ -54,13 +81,13 @@ class _StepReporter(Reporter):
         super().inner_step(label, violation, step)
         state: Any = OptimizeResult()
         state.update(fun=np.nan, constr_violation=violation, optimality=np.nan, step=step)
-        state.update(restoring=True)
+        state.update(restoring=True, phase=label[-1])
         self.step(state)
 
     def iteration(self, state: OptimizeResult, path_step: int = 0) -> None:
         state["fun"] = self.sense * state.fun
         super().iteration(state, path_step)
-        state["restoring"] = False
+        state.update(restoring=False, phase="")
         self.step(state)
 
     def finish(self, result: OptimizeResult) -> None:
@@ -86,12 +113,23 @@ class HostedSolver(Solver):
         self.sense = sense * settings.sense
         #: The steps of all phases that the listener has been told of.
         self.steps = 0
+        #: The largest change in a variable that the last step made.
+        self.moved = 0.0
+        #: Logs in Ipopt's layout, beside the one of the option output_file.
+        self.logs: list[Log] = []
+        self._open_logs: list[Log] = []
+        self._before_step: Array | None = None
         self._listener: Listener | None = None
         self._calls_left: float | None = None
         self._given: Array | None = None
         self._parts: Ingredients | None = None
         self._nlp: Nlp | None = None
         self._names: list[str] | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Each solve brings its own functions, so a copy needs none."""
+        unset = dict.fromkeys(("_bounds", "_nlp", "_given"))
+        return super().__getstate__() | unset | {"_functions": (), "_constraints": ()}
 
     def solve_nlp(
         self,
@@ -117,21 +155,54 @@ class HostedSolver(Solver):
     ) -> OptimizeResult:
         """For the arguments of `minimize`, with the bounds as `Bounds`."""
         self._given = multipliers if multipliers is not None and multipliers.any() else None
-        self._listener, self.steps = listener, 0
+        self._listener, self.steps, self._before_step = listener, 0, None
         functions = [arguments.get(name) for name in ("fun", "jac", "hess", "hessp")]
+        if self.settings.differences[0]:
+            functions[1] = None
         self._functions = tuple(map(_negated, functions) if self.sense < 0 else functions)  # type: ignore[assignment]
         self._bounds, self._constraints = arguments["bounds"], arguments["constraints"]
+        if self.settings.differences[1]:
+            self._constraints = list(map(_without_jacobian, self._constraints))
         if self.settings.derivative_test != "none":
             self._test_derivatives(arguments)
         try:
-            return self._from_best_start(arguments["x0"], unset)
+            with ExitStack() as files:
+                self._open_logs = [*self.logs, *self._file_log(files)]
+                result = self._from_best_start(arguments["x0"], unset)
+                errors = result.pop("absolute_errors")
+                for log in self._open_logs:
+                    log.finish(result, errors)
+                return result
         finally:
-            self._parts = self._listener = None
+            self._parts, self._listener, self._open_logs = None, None, []
 
-    def point(self) -> Array:
-        """For a listener: the current x."""
-        assert self._parts is not None
-        return self._parts.monitor.incumbent.values[: self._parts.problem.n].copy()
+    def calls(self) -> dict[str, tuple[int, float]]:
+        """The last solve's calls of the model and their seconds, by Ipopt's name for each."""
+        if (problem := self._problem) is None:
+            return dict.fromkeys(("f", "grad_f", "g", "jac_g", "hess_l"), (0, 0.0))
+        functions: dict[str, list[Any]] = {
+            "f": [problem.objective.function],
+            "grad_f": [problem.objective.jacobian],
+            "g": [block.function for block in problem.nonlinear],
+            "jac_g": [block.jacobian for block in problem.nonlinear],
+            "hess_l": [part.hessian for part in problem.smooth_parts],
+        }
+        return {
+            name: (
+                max((f.calls for f in each if f), default=0),
+                sum((f.seconds for f in each if f), 0.0),
+            )
+            for name, each in functions.items()
+        }
+
+    def _file_log(self, files: ExitStack) -> list[Log]:
+        if (wanted := self.settings.log_file) is None:
+            return []
+        try:
+            file: Any = files.enter_context(open(wanted.path, wanted.mode, encoding="utf-8"))  # noqa: SIM115
+        except OSError as error:
+            raise ValueError(f"option output_file: {wanted.path}: {error.strerror}") from None
+        return [Log(file, wanted.iterations)]
 
     def details(self) -> OptimizeResult:
         """For a listener: the current point, as a result."""
@@ -214,6 +285,12 @@ class HostedSolver(Solver):
             limits(calls)
 
     def _step(self, state: OptimizeResult) -> None:
+        assert self._parts is not None
+        x = self._parts.monitor.incumbent.values[: self._parts.problem.n]
+        before, self._before_step = self._before_step, x
+        self.moved = 0.0 if before is None else float(np.abs(x - before).max())
+        for log in self._open_logs:
+            log.step(state, self.moved)
         stop = self._listener is not None and self._listener(state)
         self.steps += 1
         if stop or self._calls_left is not None:
@@ -234,8 +311,14 @@ class HostedSolver(Solver):
 
     def _result(self, parts: Ingredients, ending: Ending) -> OptimizeResult:
         result = self._in_tool_sense(super()._result(parts, ending))
+        settings, errors = self.settings, _absolute_errors(parts, result)
+        on_target = result.optimality <= self._options.target
+        on_target &= errors.within(settings.wanted_errors)
+        if result.success and not on_target and not errors.within(settings.accepted_errors):
+            message = SHORT_OF_LIMITS.format(*errors)
+            result.update(success=False, status=Status.STALLED, message=message)
         stopped = ending.status is Status.USER_STOP
         message = self.stopped if stopped else self._reworded(result.message)
-        ipopt = return_status(result, self._options.target, self.settings.cpu_time)
-        result.update(message=message, return_status=ipopt)
+        ipopt = return_status(result, on_target, settings.cpu_time)
+        result.update(message=message, return_status=ipopt, absolute_errors=errors)
         return result

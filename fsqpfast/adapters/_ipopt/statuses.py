@@ -29,11 +29,25 @@ STATUSES = {
     Status.EVALUATION_ERROR: ReturnStatus(-13, "Invalid_Number_Detected"),
 }
 OUT_OF_CPU_TIME = ReturnStatus(-4, "Maximum_CpuTime_Exceeded")
+INVALID_PROBLEM = ReturnStatus(-11, "Invalid_Problem_Definition")
+#: Code -> the phrase that tools look for in a log or a .sol file.
+PHRASES = {
+    0: "Optimal Solution Found",
+    1: "Solved To Acceptable Level",
+    2: "Converged to a locally infeasible point. Problem may be infeasible",
+    3: "Search Direction becomes Too Small",
+    4: "Iterates diverging; problem might be unbounded",
+    5: "Stopping optimization at current point as requested by user",
+    -1: "Maximum Number of Iterations Exceeded",
+    -4: "Maximum CPU Time Exceeded",
+    -5: "Maximum Wallclock Time Exceeded",
+    -13: "Invalid number in NLP function or derivative detected",
+}
 
 
-def return_status(result: OptimizeResult, target: float, cpu_time: bool) -> ReturnStatus:
+def return_status(result: OptimizeResult, on_target: bool, cpu_time: bool) -> ReturnStatus:
     """`cpu_time` says that the time limit was given as max_cpu_time."""
-    if result.success and result.optimality > target:
+    if result.success and not on_target:
         return ACCEPTABLE
     if result.status is Status.TIME_LIMIT and cpu_time:
         return OUT_OF_CPU_TIME

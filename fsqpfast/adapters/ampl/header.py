@@ -27,7 +27,7 @@ class Header:
 
 
 def open_records(data: bytes) -> tuple[Header, Records]:
-    if data.startswith(b"b"):  # the header is text in both forms
+    if data[:1] in (b"b", b"B", b"z", b"Z", b"h", b"H"):  # the header is text in both forms
         start = len(data) - len(data.split(b"\n", HEADER_LINES)[-1])
         header = _read_header(Records(data[:start]))
         records = Records(data, start, ">" if header.big_endian else "<")
@@ -46,7 +46,7 @@ def _read_header(text: Records) -> Header:
         raise Malformed("the file is empty")
     first = text.line()
     options = first[1:].split() or ["0"]
-    if first[0] not in "gb" or not options[0].isdecimal() or len(options) <= int(options[0]):
+    if first[0] not in "gGbBzZhH" or not options[0].isdecimal() or len(options) <= int(options[0]):
         raise Malformed(
             f"this is not an .nl file: it starts with {first[:20]!r}, not as 'g3 1 1 0'"
         )

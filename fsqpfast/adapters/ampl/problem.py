@@ -1,16 +1,19 @@
 """An .nl file's model as the arguments of `minimize`."""
 
+import os
 from functools import partial
+from typing import Any
 
 import numpy as np
+from scipy.optimize import OptimizeResult
 
 from ..._native.graph.tape import Tape, nonlinear_nodes
-from ...problem.inputs import Array, Indices, limit_pair
-from .._ipopt.options import Settings
+from ...problem.inputs import Array, Indices, limit_pair, vector
+from .._ipopt.options import Settings, read_settings
 from .._models.nlp import Affine, Callables, Nlp, other_rows
 from .._models.starts import NEAR, inside, uneven
 from .derivatives import Hessian, Jacobian
-from .reader import Model
+from .reader import Model, model_path, read_model
 
 
 def _hessian(tape: Tape, settings: Settings) -> Hessian | None:
@@ -34,17 +37,122 @@ def _start(model: Model, nlp: Nlp) -> Array:
     return np.where(np.isnan(model.start), ours, model.start)
 
 
-def model_problem(model: Model, settings: Settings) -> Nlp:
-    n, one = model.header.variables, np.ones(1)
-    linear = np.flatnonzero(~nonlinear_nodes(*model.tape[:2])[model.rows])
-    objective = Tape(n, *model.tape, np.array([model.objective], np.intc))
-    curved = Tape(n, *model.tape, model.rows[other_rows(linear, model.rows.size)])
-    hess = _hessian(objective, settings)
-    gradient = partial(objective.gradient, weights=one)
-    bounds = settings.limits(*limit_pair(*model.bounds, n, ("lower", "upper bounds"), "variable"))
-    cost = Callables(objective.values, gradient, hess and partial(hess, weights=one))
-    rows = Callables(curved.values, Jacobian(curved), _hessian(curved, settings))
-    affine = _affine(Tape(n, *model.tape, model.rows[linear]), linear)
-    nlp = Nlp(cost, model.start, bounds, settings.limits(*model.limits), rows, affine)
-    nlp["x0"] = _start(model, nlp)
-    return nlp
+def _weighted(function: Any, weight: float) -> Any:
+    return function and partial(function, weights=np.array([weight], float))
+
+
+def _signed_value(tape: Tape, sign: int, x: Array) -> float:
+    return sign * float(tape.values(x)[0])
+
+
+class NlProblem(Nlp):
+    """What `from_nl` returns: a dict of the arguments of `minimize`, and the way back.
+
+    Attributes
+    ----------
+    variable_names, constraint_names : list of str
+        From the .col and .row files beside the model, or else v0, v1, ... and c0, c1, ...
+    rows : list of ndarray
+        For each constraint object, its rows' places among the file's constraints.
+
+    Examples
+    --------
+    >>> import fsqpfast
+    >>> import pyomo.environ as pyo
+    >>> model = pyo.ConcreteModel()
+    >>> model.width = pyo.Var(bounds=(0, 2))
+    >>> model.cost = pyo.Objective(expr=(model.width - 3) ** 2)
+    >>> _ = model.write("plate.nl", io_options={"symbolic_solver_labels": True})
+    >>> fsqpfast.from_nl("plate.nl").variable_names
+    ['width']
+    """
+
+    def __init__(self, model: Model, settings: Settings, sign: int = 1) -> None:
+        """The function to minimise is the model's objective times `sign`."""
+        n, self._sign = model.header.variables, sign
+        self.variable_names, self.constraint_names = model.variable_names, model.row_names
+        linear = np.flatnonzero(~nonlinear_nodes(*model.tape[:2])[model.rows])
+        objective = Tape(n, *model.tape, np.array([model.objective], np.intc))
+        curved = Tape(n, *model.tape, model.rows[other_rows(linear, model.rows.size)])
+        derivatives = objective.gradient, _hessian(objective, settings)
+        names = "lower", "upper bounds"
+        bounds = settings.limits(*limit_pair(*model.bounds, n, names, "variable"))
+        value = partial(_signed_value, objective, sign)
+        cost = Callables(value, *(_weighted(each, sign) for each in derivatives))
+        rows = Callables(curved.values, Jacobian(curved), _hessian(curved, settings))
+        affine = _affine(Tape(n, *model.tape, model.rows[linear]), linear)
+        super().__init__(cost, model.start, bounds, settings.limits(*model.limits), rows, affine)
+        self["x0"] = _start(model, self)
+
+    def solution(self, result: OptimizeResult) -> dict[str, Any]:
+        """A result in the file's terms.
+
+        Parameters
+        ----------
+        result : OptimizeResult
+            From ``minimize(**problem)``.
+
+        Returns
+        -------
+        dict
+            ``x``; ``objective``, with the file's sign; the values of the ``constraints``; and
+            ``duals`` and ``bound_duals``, the objective's rates of change with their limits.
+
+        Examples
+        --------
+        >>> import fsqpfast
+        >>> import pyomo.environ as pyo
+        >>> model = pyo.ConcreteModel()
+        >>> model.width = pyo.Var(bounds=(0, 2))
+        >>> model.gain = pyo.Objective(expr=model.width**2, sense=pyo.maximize)
+        >>> _ = model.write("plate.nl")
+        >>> problem = fsqpfast.from_nl("plate.nl")
+        >>> solution = problem.solution(fsqpfast.minimize(**problem))
+        >>> print(solution["objective"].round(3), solution["bound_duals"].round(3))
+        4.0 [4.]
+        """
+        vector(result.x, "result.x", self["x0"].size)
+        found = self._solution(result)
+        return {
+            "x": found["x"],
+            "objective": self._sign * found["f"],
+            "constraints": found["g"],
+            "duals": 0.0 - self._sign * found["lam_g"],
+            "bound_duals": 0.0 - self._sign * found["lam_x"],
+        }
+
+
+def from_nl(path: str | os.PathLike[str], *, hessian: bool = True) -> NlProblem:
+    """Turn a file in AMPL's .nl format into the arguments of `minimize`, with exact derivatives.
+
+    An objective that the file maximises is negated. docs/modelling-tools.md says what a file may
+    hold.
+
+    Parameters
+    ----------
+    path : str or path
+        The file, as text or binary. Its extension may be left out.
+    hessian : bool, optional
+        False builds no second derivatives.
+
+    Returns
+    -------
+    NlProblem
+        A dict, for ``minimize(**problem)``.
+
+    Examples
+    --------
+    >>> import fsqpfast
+    >>> import pyomo.environ as pyo
+    >>> model = pyo.ConcreteModel()
+    >>> model.width = pyo.Var(bounds=(0, 2))
+    >>> model.cost = pyo.Objective(expr=(model.width - 3) ** 2)
+    >>> _ = model.write("plate.nl")
+    >>> print(fsqpfast.minimize(**fsqpfast.from_nl("plate.nl")).x.round(3))
+    [2.]
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f"path must be the name of an .nl file, not {type(path).__name__}")
+    model = read_model(model_path(os.fspath(path)))
+    options = {"hessian_approximation": "exact" if hessian else "limited-memory"}
+    return NlProblem(model, read_settings(options, files=False), model.sense)

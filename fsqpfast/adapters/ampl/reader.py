@@ -23,6 +23,8 @@ class Model:
     rows: Indices
     #: -1 if the objective is maximised.
     sense: int
+    #: The sign of the objective's scaling factor.
+    factor_sign: int
     bounds: Limits
     limits: Limits
     #: NaN where the file has no initial value.
@@ -58,6 +60,7 @@ def read_model(path: Path) -> Model:
         objective,
         rows,
         segments.sense,
+        segments.factor_sign,
         segments.limits["b"],
         segments.limits["r"],
         segments.start,
@@ -83,7 +86,7 @@ class _Segments:
         self.limits = dict.fromkeys("br", (np.zeros(0), np.zeros(0)))
         self.start = np.full(header.variables, np.nan)
         self.duals = np.zeros(header.variables), np.zeros(header.rows)
-        self.sense = 1
+        self.sense = self.factor_sign = 1
         #: Nodes by segment and index: nonlinear parts under C and O, linear ones under J and G.
         self.parts: dict[str, dict[int, int]] = {letter: {} for letter in "COJG"}
         self.terms = dict.fromkeys("JG", 0)
@@ -169,6 +172,8 @@ class _Segments:
         header = self.header
         size = (header.variables, header.rows, header.objectives, 1)[kind & 3]
         indices, values = self.records.pairs(count, size, bool(kind & 4))
+        if name == "scaling_factor" and kind & 3 == 2 and (values[indices == 0] < 0).any():
+            self.factor_sign = -1
         if name in BOUND_DUALS and kind & 3 == 0:
             self.duals[0][indices] += np.nan_to_num(values, posinf=0, neginf=0)
 

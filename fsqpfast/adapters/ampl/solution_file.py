@@ -8,7 +8,9 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from ...run import Status
-from .._ipopt.statuses import ACCEPTABLE
+from .._ipopt.names import BANNER
+from .._ipopt.statuses import ACCEPTABLE, PHRASES
+from .._models.nlp import Limits
 from .reader import Model
 
 # AMPL's solve_result_num. A stall is not in the 100s, which Pyomo reports as optimal.
@@ -26,22 +28,40 @@ CODES = {
 REAL_ON_VARIABLES = 4  # the kind of a suffix
 
 
-def _suffixes(result: OptimizeResult, sense: int) -> Iterator[str]:
-    """The bounds' duals, under each name that a caller looks for."""
-    duals = result.bound_duals
+def summary(result: OptimizeResult) -> str:
+    return (
+        f"{result.message}\nObjective {result.fun:.10g} after {result.nit} iterations; "
+        f"violation {result.constr_violation:.2g}, optimality {result.optimality:.2g}."
+    )
+
+
+def _message(result: OptimizeResult) -> str:
+    """Two lines. Pyomo's APPSI counts them, and looks for Ipopt's phrase on the second."""
+    ours = " ".join(summary(result).split())
+    return f"{BANNER}: {ours}\n{PHRASES[result.return_status.code]}"
+
+
+def _suffixes(result: OptimizeResult, bounds: Limits | None) -> Iterator[str]:
+    """The bounds' duals, under each name that a caller looks for. APPSI relies on the order.
+
+    With `bounds`, Ipopt's suffixes leave out the variables that lack that bound, as Ipopt does.
+    """
+    duals, sense = result.bound_duals, result.sense
     values = {
+        "ipopt_zU_out": np.where(sense * duals < 0, duals, 0.0),
+        "ipopt_zL_out": np.where(sense * duals > 0, duals, 0.0),
         "bound_dual": duals,
         "rc": duals,
-        "ipopt_zL_out": np.where(sense * duals > 0, duals, 0.0),
-        "ipopt_zU_out": np.where(sense * duals < 0, duals, 0.0),
     }
+    limits = dict(zip(("ipopt_zL_out", "ipopt_zU_out"), bounds or (), strict=False))
     for name, column in values.items():
-        yield f"suffix {REAL_ON_VARIABLES} {duals.size} {len(name) + 1} 0 0\n{name}"
-        yield from (f"{i} {dual}" for i, dual in enumerate(column.tolist()))
+        listed = np.flatnonzero(np.isfinite(limits.get(name, np.zeros(duals.size))))
+        yield f"suffix {REAL_ON_VARIABLES} {listed.size} {len(name) + 1} 0 0\n{name}"
+        yield from map("{} {}".format, listed.tolist(), column[listed].tolist())
 
 
 def write_solution(
-    path: Path, model: Model, result: OptimizeResult, message: str, bare: bool = False
+    path: Path, model: Model, result: OptimizeResult, bare: bool = False, as_ipopt: bool = False
 ) -> None:
     """A `bare` file ends with the values: it has neither the status nor suffixes."""
     header = model.header
@@ -50,9 +70,21 @@ def write_solution(
     # If the second option is 3, a tolerance follows the options. It counts as two more.
     tolerance = header.options[count + 1 : count + 2] if options[1:2] == ["3"] else []
     sizes = [header.rows, header.rows, header.variables, header.variables]
-    lines = [message, "", "Options", count + 2 * len(tolerance), *options, *sizes, *tolerance]
+    lines = [
+        _message(result),
+        "",
+        "Options",
+        count + 2 * len(tolerance),
+        *options,
+        *sizes,
+        *tolerance,
+    ]
     code = ACCEPTABLE.code if result.return_status == ACCEPTABLE else CODES[result.status]
     lines += [*result.duals.tolist(), *result.x.tolist()]
-    tail = () if bare else chain([f"objno 0 {code}"], _suffixes(result, model.sense))
+    tail = (
+        ()
+        if bare
+        else chain([f"objno 0 {code}"], _suffixes(result, model.bounds if as_ipopt else None))
+    )
     with path.open("w", encoding="utf-8") as file:
         file.writelines(f"{line}\n" for line in chain(lines, tail))

@@ -1,33 +1,52 @@
 """Solve a model, and give the answer in the model's own names and AMPL's signs."""
 
+from contextlib import nullcontext
+
 import numpy as np
 from scipy.optimize import OptimizeResult
 
 from ...run import Status
+from .._ipopt.log import Log
+from .._ipopt.names import BANNER
 from .._ipopt.options import Settings
 from .._ipopt.solving import UndefinedStart
 from .._ipopt.statuses import unsolved
 from .interruption import CommandSolver
-from .problem import model_problem
+from .problem import NlProblem
 from .reader import Model
 
 
-def solve_model(model: Model, settings: Settings) -> OptimizeResult:
-    """Adds `duals` and `bound_duals`: the objective's rates of change with the limits."""
+def sense_of(model: Model, settings: Settings) -> int:
+    """-1 if the model asks for a maximum: by its objective, or by a factor that it gives that."""
+    return model.sense * (model.factor_sign if settings.user_scaling else 1)
+
+
+def heading(model: Model, settings: Settings) -> str:
+    header = model.header
+    aim = "maximise" if sense_of(model, settings) * settings.sense < 0 else "minimise"
+    which = f" the first of {header.objectives} objectives" if header.objectives > 1 else ""
+    aim = aim + which if header.objectives else "find a feasible point"
+    return f"{BANNER}: {aim}; variables {header.variables:,}, constraints {header.rows:,}"
+
+
+def solve_model(
+    model: Model, settings: Settings, logs: list[Log], interruptible: bool
+) -> OptimizeResult:
+    """Adds `sense`, and `duals` and `bound_duals`: the objective's rates of change with limits."""
     if (crossed := _crossed_limits(model)) is not None:
         return crossed
-    nlp, solver = model_problem(model, settings), CommandSolver(settings, model.sense)
-    solver.closing = False
+    nlp, solver = NlProblem(model, settings), CommandSolver(settings, sense_of(model, settings))
+    solver.closing, solver.logs = False, logs
     multipliers = (-model.duals[0], -model.duals[1]) if settings.warm else None
     unset = np.isnan(model.start)
     try:
-        with solver.interruptible():
+        with solver.interruptible() if interruptible else nullcontext():
             result = solver.solve_nlp(nlp, multipliers, None, unset, model.row_names)
     except UndefinedStart as error:
         advice = "Give the variables initial values where the model is defined."
         raise ValueError(f"{error}. {advice}") from None
-    solution = nlp._solution(result)
-    result.update(duals=0.0 - solution["lam_g"], bound_duals=0.0 - solution["lam_x"])
+    solution = nlp.solution(result)
+    result.update(duals=solution["duals"], bound_duals=solution["bound_duals"], sense=solver.sense)
     return result
 
 
@@ -42,6 +61,6 @@ def _crossed_limits(model: Model) -> OptimizeResult | None:
             )
             x, violation = np.nan_to_num(model.start), (lower[i] - upper[i]) / 2
             result = unsolved(x, Status.INFEASIBLE, message, violation)
-            result.update(duals=np.zeros(model.header.rows), bound_duals=np.zeros(x.size))
+            result.update(duals=np.zeros(model.header.rows), bound_duals=np.zeros(x.size), sense=1)
             return result
     return None

@@ -39,6 +39,8 @@ class Functions:
     def __init__(self, model: Any, hessian: bool, expand: bool) -> None:
         """`model` maps (p, x) to (f, g)."""
         casadi = require("casadi", "from_casadi")
+        #: All of g, by the graph that the user built.
+        self.stated_rows = Buffered(model.slice("rows", [0, 1], [1]))
         if expand and not model.is_a("SXFunction"):
             with suppress(RuntimeError):  # integrators, root finders and callbacks stay as MX
                 model = model.expand()

@@ -74,8 +74,6 @@ def _from_expressions(casadi: Any, problem: Mapping[str, Any]) -> tuple[Any, lis
     for key, symbol in (("x", x), ("p", p)):
         if not (symbol.is_valid_input() and symbol.is_dense()):
             raise ValueError(f"problem['{key}'] must hold only symbols, not expressions of them")
-    if x.numel() == 0:
-        raise ValueError("the problem has no variables")
     if f.numel() > 1:
         raise ValueError(f"problem['f'] must be a scalar, but has {f.numel()} entries")
     outputs = [casadi.densify(f) if f.numel() else kind(0), casadi.densify(g)]

@@ -1,6 +1,7 @@
-"""Find the rows of a CasADi graph that may jump.
+"""Find the rows of a CasADi graph that may not be linear, though their derivatives are constant.
 
-A floor, a sign or a comparison has the derivative zero, so CasADi takes a row with one for linear.
+A floor, a sign, a comparison or atan2(h, 0) has the derivative zero, and yet jumps. No list of such
+operations is complete, so any operation is suspect that is not known to be harmless.
 """
 
 from typing import Any
@@ -9,22 +10,24 @@ import numpy as np
 
 from ...problem import Mask
 
-JUMPS = (
-    "LT", "LE", "EQ", "NE", "NOT", "AND", "OR", "FLOOR", "CEIL", "FMOD", "REMAINDER", "SIGN",
-    "COPYSIGN", "IF_ELSE_ZERO", "FIND", "LOW", "GETNONZEROS_PARAM", "SETNONZEROS_PARAM",
-    "ADDNONZEROS_PARAM",
-)  # fmt: skip
+HARMLESS = """
+    INPUT OUTPUT CONST PARAMETER ASSIGN ADD SUB NEG TWICE MUL DIV MTIMES DOT BILIN RANK1 EINSTEIN
+    TRANSPOSE RESHAPE SPARSITY_CAST PROJECT HORZCAT VERTCAT DIAGCAT HORZSPLIT VERTSPLIT DIAGSPLIT
+    HORZREPMAT HORZREPSUM GETNONZEROS SETNONZEROS ADDNONZEROS SUBREF SUBASSIGN
+"""
 #: Functions that do nothing but call the functions that they hold.
 WRAPPERS = ("Map", "MapSum")
 
 
 def _codes(casadi: Any) -> set[int]:
-    return {getattr(casadi, f"OP_{name}") for name in JUMPS if hasattr(casadi, f"OP_{name}")}
+    return {
+        getattr(casadi, f"OP_{name}") for name in HARMLESS.split() if hasattr(casadi, f"OP_{name}")
+    }
 
 
 def _suspects(casadi: Any, function: Any) -> list[int]:
     """The instructions that jump, or call something that may."""
-    jumps, verdicts = _codes(casadi), dict[int, bool]()
+    harmless, verdicts = _codes(casadi), dict[int, bool]()
 
     def call_may_jump(k: int) -> bool:
         if function.is_a("SXFunction"):
@@ -37,7 +40,9 @@ def _suspects(casadi: Any, function: Any) -> list[int]:
     codes = map(function.instruction_id, range(function.n_instructions()))
     call = casadi.OP_CALL
     return [
-        k for k, code in enumerate(codes) if code in jumps or (code == call and call_may_jump(k))
+        k
+        for k, code in enumerate(codes)
+        if (call_may_jump(k) if code == call else code not in harmless)
     ]
 
 

@@ -1,7 +1,8 @@
 """`nlpsol`, and the solver that it returns."""
 
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from copy import copy
 from functools import cached_property, partial
 from typing import Any
 
@@ -9,20 +10,21 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from ...api.extras import require
-from ...problem import Array
+from ...problem import Array, Mask
 from ...run import Status
 from .._ipopt.options import Settings
-from .._ipopt.solving import HostedSolver, UndefinedStart
+from .._ipopt.solving import HostedSolver, Listener, UndefinedStart
 from ._buffers import Buffered
 from ._functions import Functions
 from ._inputs import read_statement
 from ._options import Wishes, read_nlpsol_options
-from ._problem import CasadiProblem, filled, given_numbers
+from ._problem import CasadiProblem, filled, given_numbers, without_variables
+from ._signature import INPUTS, OUTPUTS, by_columns, input_sizes, is_symbolic
 
-INPUTS = ("x0", "p", "lbx", "ubx", "lbg", "ubg", "lam_x0", "lam_g0")
-OUTPUTS = ("x", "f", "g", "lam_x", "lam_g", "lam_p")
 #: The columns of `stats()["iterations"]`, with their names in a state.
 COLUMNS = {"obj": "fun", "inf_pr": "constr_violation", "inf_du": "optimality", "alpha_pr": "step"}
+#: Those that have no counterpart here, and are zero.
+BLANK_COLUMNS = ("mu", "regularization_size")
 UNIFIED = {
     Status.SOLVED: "SOLVER_RET_SUCCESS",
     Status.ITERATION_LIMIT: "SOLVER_RET_LIMITED",
@@ -30,6 +32,19 @@ UNIFIED = {
     Status.TIME_LIMIT: "SOLVER_RET_LIMITED",
     Status.EVALUATION_ERROR: "SOLVER_RET_NAN",
 }
+
+
+#: Is told the count of steps so far, and the current point as a solution.
+Watcher = Callable[[int, dict[str, Any]], None]
+
+
+def _call_stats(calls: dict[str, tuple[int, float]]) -> dict[str, Any]:
+    named = {f"nlp_{name}": figures for name, figures in calls.items()}
+    return {
+        f"{kind}_{name}": figure
+        for name, (count, seconds) in (named | {"nlp_grad": (0, 0.0)}).items()
+        for kind, figure in (("n_call", count), ("t_wall", seconds), ("t_proc", seconds))
+    }
 
 
 def nlpsol(name: str, solver: str, nlp: Any, options: Mapping[str, Any] | None = None) -> "Nlpsol":
@@ -66,12 +81,15 @@ def nlpsol(name: str, solver: str, nlp: Any, options: Mapping[str, Any] | None =
 
 
 class Nlpsol:
-    """What `nlpsol` returns. Call it with numbers, by name or by position, or through `call`.
+    """What `nlpsol` returns. Call it by name or by position, or through `call`.
 
     By name, the outputs come as a dict of ``DM``; by position, as a tuple. Derivatives, patterns
     and symbolic factorisations serve every call. Points and multipliers come only from the call's
-    own arguments. It is not a ``casadi.Function``, so it cannot be mapped, saved, compiled or
-    called with symbols.
+    own arguments. An input with several columns gives one solve for each.
+
+    It can be called on MX symbols, differentiated there, copied and pickled. It has the methods of
+    a ``casadi.Function``, such as ``n_in``, ``size1_in``, ``map`` and ``get_function``, but is not
+    an instance of one, and cannot be saved or compiled by CasADi.
 
     Examples
     --------
@@ -87,8 +105,22 @@ class Nlpsol:
     def __init__(self, name: str, nlp: Any, settings: Settings, wishes: Wishes) -> None:
         self._name, self._wishes, self._solver = name, wishes, HostedSolver(settings)
         self._statement = read_statement(nlp, needs_p=False)
-        self._functions = Functions(self._statement.model, settings.hessians, wishes.expand)
+        model = self._statement.model
+        #: None without variables, as when a framework has frozen them all.
+        self._functions = (
+            Functions(model, settings.hessians, wishes.expand) if model.numel_in(1) else None
+        )
         self._stats: dict[str, Any] | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        kept = {name: value for name, value in vars(self).items() if name != "_as_function"}
+        return kept | {"_solver": copy(self._solver)}
+
+    def __getattr__(self, name: str) -> Any:
+        """The rest of a ``casadi.Function``."""
+        if name.startswith("_") or not hasattr(require("casadi", "nlpsol").Function, name):
+            raise AttributeError(f"the solver has no attribute {name!r}")
+        return getattr(self._as_function, name)
 
     def __call__(self, *values: Any, **named: Any) -> Any:
         """By name, the results come as a dict of `DM`; by position, as a tuple."""
@@ -125,11 +157,13 @@ class Nlpsol:
             return [results[name] for name in OUTPUTS]
         if unknown := [key for key in inputs if key not in INPUTS]:
             raise TypeError(f"the solver takes {', '.join(INPUTS)}, not {unknown[0]}")
-        results = self._matrices(self._solve(given_numbers(dict(inputs))))
-        stats = self.stats()
-        if self._wishes.error_on_fail and not stats["success"]:
-            raise RuntimeError(f"{self._name} failed: {stats['return_status']}. {stats['message']}")
-        return results
+        if any(map(is_symbolic, inputs.values())):
+            return self._as_function.call_in_graph(inputs)
+        calls = by_columns(inputs, input_sizes(self._statement.model))
+        solutions = [self._solve(given_numbers(call)) for call in calls]
+        if len(solutions) > 1:
+            solutions = [{name: np.column_stack([s[name] for s in solutions]) for name in OUTPUTS}]
+        return self._matrices(solutions[0])
 
     def stats(self) -> dict[str, Any]:
         """How the last call went.
@@ -138,8 +172,9 @@ class Nlpsol:
         -------
         dict
             ``success``, ``return_status``, ``unified_return_status``, ``message``, ``iter_count``,
-            ``iterations`` (``obj``, ``inf_pr``, ``inf_du``, ``alpha_pr``), ``n_call_nlp_f``,
-            ``n_call_nlp_grad_f``, ``n_call_nlp_hess_l``, ``t_wall_total`` and ``t_proc_total``.
+            ``iterations``, ``t_wall_total`` and ``t_proc_total``; and ``n_call_``, ``t_wall_`` and
+            ``t_proc_`` for each of the model's functions, as in ``n_call_nlp_f``. A function's two
+            times are both wall time. In ``iterations``, ``mu`` and ``regularization_size`` are 0.
 
         Examples
         --------
@@ -212,38 +247,59 @@ class Nlpsol:
         """
         return list(OUTPUTS)
 
-    def _solve(self, given: dict[str, Any]) -> dict[str, Any]:
+    @cached_property
+    def _as_function(self) -> Any:
+        from ._in_graph import SolverFunction
+
+        return SolverFunction(self._name, self._statement.model, self.call)
+
+    def _solve(
+        self, given: dict[str, Any], watcher: Watcher | None = None, unset: Mask | None = None
+    ) -> dict[str, Any]:
+        """`unset` marks starting values that may be changed where the model is undefined."""
         began = time.perf_counter(), time.process_time()
-        solver, model = self._solver, self._statement.model
-        n, m = model.numel_in(1), model.numel_out(1)
-        lam_x = filled(given.pop("lam_x0", 0.0), "lam_x0", n)
-        lam_g = filled(given.pop("lam_g0", 0.0), "lam_g0", m)
         numbers = {"p": 0.0} | self._statement.numbers | given
-        problem = CasadiProblem(self._statement, self._functions, numbers, solver.settings.limits)
-        table: dict[str, list[float]] = {column: [] for column in COLUMNS}
-        listener = partial(self._note_step, problem, table)
-        try:
-            result = solver.solve_nlp(problem, (lam_x, lam_g), listener, problem._unset)
-            solution = problem._solution(result)
-        except UndefinedStart as error:
-            result, solution = error.outcome(problem["x0"], m)
-        solution["lam_p"] = np.zeros(problem._p.size)
-        if problem._p.size and self._wishes.calc_lam_p and np.isfinite(result.fun):
-            solution["lam_p"] = -self._slope_in_p(problem._p, solution["x"], solution["lam_g"])
-        self._stats = {
+        table: dict[str, list[float]] = {column: [] for column in (*COLUMNS, "d_norm")}
+        if self._functions is None:
+            result, solution = without_variables(self._statement, numbers, self._solver.settings)
+        else:
+            problem = CasadiProblem(
+                self._statement, self._functions, numbers, self._solver.settings.limits
+            )
+            listener = partial(self._note_step, problem, table, watcher)
+            result, solution = self._run(problem, given, listener, unset)
+        table |= {column: [0.0] * len(table["obj"]) for column in BLANK_COLUMNS}
+        self._stats = stats = {
             "success": result.success,
             "return_status": result.return_status.name,
             "unified_return_status": UNIFIED.get(result.status, "SOLVER_RET_UNKNOWN"),
             "message": result.message,
             "iter_count": result.nit + result.stats.get("restoration_iterations", 0),
-            "iterations": table,
-            "n_call_nlp_f": result.nfev,
+            "iterations": table | {"alpha_du": list(table["alpha_pr"])},
+            **_call_stats(self._solver.calls()),
             "n_call_nlp_grad_f": result.njev,
-            "n_call_nlp_hess_l": result.nhev,
             "t_wall_total": time.perf_counter() - began[0],
             "t_proc_total": time.process_time() - began[1],
         }
+        if self._wishes.error_on_fail and not stats["success"]:
+            raise RuntimeError(f"{self._name} failed: {stats['return_status']}. {stats['message']}")
         return solution
+
+    def _run(
+        self, problem: CasadiProblem, given: dict[str, Any], listener: Listener, unset: Mask | None
+    ) -> tuple[OptimizeResult, dict[str, Any]]:
+        sizes, p = input_sizes(self._statement.model), problem._p
+        lam_x, lam_g = (filled(given.get(k, 0.0), k, sizes[k]) for k in ("lam_x0", "lam_g0"))
+        unset = problem._unset if unset is None else unset
+        try:
+            result = self._solver.solve_nlp(problem, (lam_x, lam_g), listener, unset)
+            solution = problem._solution(result)
+        except UndefinedStart as error:
+            result, solution = error.outcome(problem["x0"], lam_g.size)
+        solution["lam_p"] = np.zeros(p.size)
+        if p.size and self._wishes.calc_lam_p and np.isfinite(result.fun):
+            solution["lam_p"] = -self._slope_in_p(p, solution["x"], solution["lam_g"])
+        return result, solution
 
     @cached_property
     def _slope_in_p(self) -> Buffered:
@@ -261,10 +317,17 @@ class Nlpsol:
         return matrices if solution["lam_p"].size else matrices | {"lam_p": matrix()}
 
     def _note_step(
-        self, problem: CasadiProblem, table: dict[str, list[float]], state: OptimizeResult
+        self,
+        problem: CasadiProblem,
+        table: dict[str, list[float]],
+        watcher: Watcher | None,
+        state: OptimizeResult,
     ) -> bool:
         for column, name in COLUMNS.items():
             table[column].append(float(state[name]))
+        table["d_norm"].append(self._solver.moved)
+        if watcher is not None:
+            watcher(self._solver.steps, problem._solution(self._solver.details()))
         callback, wishes = self._wishes.iteration_callback, self._wishes
         if callback is None or self._solver.steps % wishes.iteration_callback_step:
             return False

@@ -10,8 +10,12 @@ from scipy.optimize import OptimizeResult
 from ...api.extras import require
 from ...api.sensitivity import Sensitivity
 from ...problem.inputs import Array, limit_pair, real_array, require_finite, vector
+from ...run import Status
+from .._ipopt.options import Settings
+from .._ipopt.statuses import unsolved
 from .._models.nlp import Affine, Callables, Limits, Nlp
 from .._models.starts import inside
+from ._audit import Audit
 from ._functions import Functions
 from ._inputs import Statement, plain, read_statement
 from ._sensitivity import casadi_sensitivity
@@ -69,6 +73,8 @@ def from_casadi(
     """
     given = given_numbers(dict(zip(NUMBERS, (x0, lbx, ubx, lbg, ubg, p), strict=True)))
     statement = read_statement(problem, needs_p="p" not in given)
+    if statement.model.numel_in(1) == 0:
+        raise ValueError("the problem has no variables")
     numbers = statement.numbers | given
     _parameters(statement, numbers)  # a fault in them is told before the derivatives are built
     return CasadiProblem(statement, Functions(statement.model, hessian, expand), numbers)
@@ -96,10 +102,10 @@ def given_numbers(numbers: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in columns.items() if _has_entries(value)}
 
 
-def filled(value: Any, name: str, size: int) -> Array:
+def filled(value: Any, name: str, size: int, may_be_infinite: bool = False) -> Array:
     array = vector(_column(value, name), name)
     array = vector(array.repeat(size) if array.size == 1 else array, name, size)
-    require_finite(array, name)
+    require_finite(np.where(np.isinf(array), 0.0, array) if may_be_infinite else array, name)
     return array
 
 
@@ -107,13 +113,30 @@ def _parameters(statement: Statement, numbers: dict[str, Any]) -> Array:
     size = statement.model.numel_in(0)
     if size and "p" not in numbers:
         raise ValueError(f"p is needed: the problem has {size} parameters")
-    return filled(numbers.get("p", 0.0), "p", size)
+    return filled(numbers.get("p", 0.0), "p", size, may_be_infinite=True)
 
 
 def _limits(numbers: dict[str, Any], of: str, size: int, item: str) -> tuple[Array, Array]:
     names = (f"lb{of}", f"ub{of}")
     lower, upper = (_column(numbers.get(name), name) for name in names)
     return limit_pair(lower, upper, size, names, item)
+
+
+def without_variables(
+    statement: Statement, numbers: dict[str, Any], settings: Settings
+) -> tuple[OptimizeResult, dict[str, Any]]:
+    """The result and the solution where there is nothing to choose: the rows hold, or not."""
+    p, x = _parameters(statement, numbers), np.zeros(0)
+    f, g = (value.full().ravel() for value in statement.model(p, x))
+    lower, upper = _limits(numbers, "g", g.size, "row")
+    violation = np.maximum(lower - g, g - upper).max(initial=0)
+    status = Status.SOLVED if violation <= settings.options.feas_tol else Status.INFEASIBLE
+    status = status if np.isfinite(np.r_[f, g]).all() else Status.EVALUATION_ERROR
+    message = f"The problem has no variables. Its constraints are violated by {violation:.3g}."
+    result = unsolved(x, status, message, violation)
+    result.update(success=status is Status.SOLVED)
+    duals = {"lam_x": x, "lam_g": np.zeros(g.size), "lam_p": np.zeros(p.size)}
+    return result, {"x": x, "f": f[0], "g": g} | duals
 
 
 def _with_p(p: Array, *functions: Any) -> Callables:
@@ -156,14 +179,17 @@ class CasadiProblem(Nlp):
         n, m = statement.model.numel_in(1), statement.model.numel_out(1)
         x0 = filled(numbers.get("x0", 0.0), "x0", n)
         bounds = widen(*_limits(numbers, "x", n, "variable"))
+        limits = widen(*_limits(numbers, "g", m, "row"))
+        linear = functions.linear_part(p, x0.clip(*bounds))
         super().__init__(
             _with_p(p, functions.fun, functions.jac, functions.hess),
             x0,
             bounds,
-            widen(*_limits(numbers, "g", m, "row")),
+            limits,
             _with_p(p, functions.rows, functions.rows_jac, functions.rows_hess),
-            Affine(functions.linear, *functions.linear_part(p, x0.clip(*bounds))),
+            Affine(functions.linear, *linear),
         )
+        self["fun"]._audit = Audit(functions, p, linear, limits)
         #: The variables without an initial value, for which an `Opti` holds a zero.
         self._unset = (x0 == 0) & (numbers.get("x0") is statement.numbers.get("x0"))
         if self._unset.any():

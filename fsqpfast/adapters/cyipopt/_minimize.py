@@ -88,7 +88,7 @@ def _constraint(given: Any, name: str, exact: bool) -> Any:
     return NonlinearConstraint(_nan_on_error(fun), *limits, _nan_on_error(jac) or "2-point", hess)
 
 
-def _rows(constraints: list[Any], result: OptimizeResult) -> tuple[Array, Array]:
+def _rows(constraints: list[Any], result: OptimizeResult, sense: int) -> tuple[Array, Array]:
     """g and its multipliers, for the rows c = 0 and c >= 0 into which cyipopt turns constraints.
 
     The inequalities of a constraint that also has equalities come last.
@@ -97,13 +97,20 @@ def _rows(constraints: list[Any], result: OptimizeResult) -> tuple[Array, Array]
     for constraint, values, v in zip(constraints, result.constr, result.v, strict=False):
         lower, upper = np.broadcast_arrays(constraint.lb, constraint.ub, values)[:2]
         equal = lower == upper
-        below = np.array([values - lower, np.where(equal, v, np.minimum(v, 0))])
-        above = np.array([upper - values, -np.maximum(v, 0)])
+        below = np.array([values - lower, np.where(equal | (sense * v < 0), v, 0)])
+        above = np.array([upper - values, np.where(sense * v > 0, -v, 0)])
         sides = [below[:, ~equal & (lower > -np.inf)], above[:, ~equal & (upper < np.inf)]]
         leading += [below[:, equal]] if equal.any() else sides
         trailing += sides if equal.any() else []
     g, multipliers = np.hstack(leading + trailing)
     return g, multipliers
+
+
+def _pairs(bounds: Any) -> Any:
+    """cyipopt also takes one pair of numbers, which holds for every variable."""
+    flat = isinstance(bounds, tuple | list | np.ndarray) and len(bounds) == 2
+    numbers = flat and all(limit is None or np.isscalar(limit) for limit in bounds)
+    return [bounds] if numbers else bounds
 
 
 def minimize_ipopt(
@@ -163,7 +170,8 @@ def minimize_ipopt(
         return scipy_minimize(
             fun, x, (), method, jac, hess, hessp, bounds, listed, tol, callback, options
         )
-    given = {"print_level": 0, "tol": tol, "method": method, **(options or {})}
+    named = {k.decode() if isinstance(k, bytes) else k: v for k, v in (options or {}).items()}
+    given = {"print_level": 0, "tol": tol, "method": method, **named}
     if type(given.get("disp")) is int:  # cyipopt's other name for print_level
         given["print_level"] = given.pop("disp")
     settings = read_settings(given)
@@ -177,13 +185,13 @@ def minimize_ipopt(
         "jac": _nan_on_error(jac, x.shape),
         "hess": hess,
         "hessp": _bound(hessp, args, kwargs),
-        "bounds": Bounds(*settings.limits(*variable_bounds(bounds, x.size))),
+        "bounds": Bounds(*settings.limits(*variable_bounds(_pairs(bounds), x.size))),
         "constraints": rows,
     }
     solver = HostedSolver(settings, callback=callback)
     try:
         result = solver.solve_arguments(arguments)
-        g, lam_g = _rows(rows, result)
+        g, lam_g = _rows(rows, result, solver.sense)
         solution = {"x": result.x, "g": g, "lam_x": result.v[-1], "lam_g": lam_g}
     except UndefinedStart as error:
         result, solution = error.outcome(x, 0)

@@ -11,6 +11,7 @@ from scipy.optimize import OptimizeResult, OptimizeWarning
 from ...problem.inputs import Array, limit_pair, real_array, require_finite, vector
 from .._ipopt.options import Settings, check_option, read_settings
 from .._ipopt.solving import HostedSolver, UndefinedStart
+from .._ipopt.statuses import INVALID_PROBLEM
 from .._models.nlp import Affine, Callables, Limits, Nlp, other_rows
 from ._callbacks import Callbacks
 from ._info import info_of, iterate_of
@@ -26,7 +27,16 @@ def _limits(lower: Any, upper: Any, size: int, names: tuple[str, str], item: str
     for value, name in zip((lower, upper), names, strict=True):
         if value is not None and np.size(value) != size:
             raise ValueError(f"{name} has {np.size(value)} entries; expected {size}")
-    return limit_pair(lower, upper, size, names, item)
+    low = limit_pair(lower, None, size, names, item)[0]
+    return low, limit_pair(None, upper, size, names, item)[1]
+
+
+def _crossing(bounds: Limits, limits: Limits) -> str:
+    """To Ipopt, limits that cross are a status of the solve and not an error in the call."""
+    for (lower, upper), names in ((bounds, "lb and ub"), (limits, "cl and cu")):
+        for i in np.flatnonzero(lower > upper)[:1]:
+            return f"{names} cross at entry {i}: the lower is {lower[i]} and the upper {upper[i]}"
+    return ""
 
 
 def _finite(value: Any, name: str, size: int) -> Array:
@@ -94,7 +104,6 @@ class Problem:
         self.__solver: HostedSolver | None = None
         #: The problem that is being solved.
         self.__nlp: Nlp | None = None
-        self.__previous = np.zeros(n)
 
     def add_option(self, keyword: str | bytes, val: Any) -> None:
         """Set an option for later solves.
@@ -190,11 +199,13 @@ class Problem:
         n, m = self.__callbacks.n, self.__callbacks.m
         x0, lam_g = _finite(x, "x", n), _multipliers(lagrange, "lagrange", m)
         lam_x = _multipliers(zu, "zu", n) - _multipliers(zl, "zl", n)
+        if crossing := _crossing(self.__bounds, self.__limits):
+            result, solution = UndefinedStart(crossing).outcome(x0, m)
+            return x0, info_of(result, solution, 1) | {"status": INVALID_PROBLEM.code}
         if self.__solver is None:
             settings = read_settings(self.__options)
             settings.warn()
-            scaled = self.__options.get("nlp_scaling_method") in ("user-scaling", b"user-scaling")
-            self.__solver = HostedSolver(settings, self.__sense if scaled else 1)
+            self.__solver = HostedSolver(settings, self.__sense if settings.user_scaling else 1)
         solver = self.__solver
         self.__nlp = nlp = self.__stated(x0, solver.settings)
         listener = self.__tell if self.__callbacks.has("intermediate") else None
@@ -305,18 +316,17 @@ class Problem:
     def __tell(self, state: OptimizeResult) -> bool:
         """What has no counterpart here is 0. Only a false answer other than None stops the run."""
         solver = self.__running("intermediate")[0]
-        before, self.__previous = self.__previous, solver.point()
-        moved = float(np.abs(self.__previous - before).max()) if solver.steps else 0.0
         answer = self.__source.intermediate(
             int(state.restoring), solver.steps, state.fun, state.constr_violation,
-            state.optimality, 0.0, moved, 0.0, state.step, state.step, 0,
+            state.optimality, 0.0, solver.moved, 0.0, state.step, state.step, 0,
         )  # fmt: skip
         return answer is not None and not answer
 
     def __stated(self, x0: Array, settings: Settings) -> Nlp:
         callbacks, m = self.__callbacks, self.__callbacks.m
         bounds, limits = settings.limits(*self.__bounds), settings.limits(*self.__limits)
-        linear = np.flatnonzero(np.where(limits[0] == limits[1], *settings.linear))
+        constant = np.where(limits[0] == limits[1], *settings.linear)
+        linear = np.flatnonzero(constant & (not settings.differences[1]))
         affine, curved = None, other_rows(linear, m) if linear.size else slice(None)
         if linear.size:
             x = x0.clip(*bounds)

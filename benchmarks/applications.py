@@ -1,0 +1,307 @@
+"""Application models beside Ipopt, timed from the model to the answer.
+
+A folder holds recorded models and an index.json: `recorder` writes one, and describes the formats.
+"""
+
+import json
+import math
+import os
+import re
+import shutil
+import subprocess
+import tempfile
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from time import process_time
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .isolation import Failure, PeakMemory, killed_after, run_isolated
+from .report import ratio_summary, table
+
+#: A run below this many seconds is made three times, and the quickest counts.
+SHORT = 0.3
+FEASIBLE = 1e-6  # of each row's terms
+QUIET = {"ipopt.print_level": 0, "ipopt.sb": "yes", "print_time": False}
+#: Options that ask for what the machine may lack, or only change what is printed.
+LEFT_OUT = re.compile("linear_solver|print|hsl|jit|cpu_time|halt_on|output_file")
+#: Ipopt gets the better of the author's options and, for CasADi, its own defaults with `expand`.
+OURS, AUTHOR, EXPANDED = "fsqp", "ipopt", "ipopt-expanded"
+
+
+@dataclass(frozen=True)
+class Task:
+    folder: Path
+    entry: dict[str, Any]
+    solver: str
+    time_limit: float
+    options: dict[str, Any] = field(default_factory=dict)
+
+    def path(self, suffix: str) -> Path:
+        return self.folder / f"{self.entry['name']}{suffix}"
+
+    @property
+    def is_nl(self) -> bool:
+        return self.path(".nl").exists()
+
+
+@dataclass
+class Outcome:
+    problem: str
+    solver: str
+    solved: bool = False
+    false_success: bool = False
+    objective: float = math.nan
+    #: CPU seconds from the model to the answer, and the part of them before the first call.
+    seconds: float = math.inf
+    building: float = math.nan
+    megabytes: float = math.nan
+    iterations: int = 0
+    message: str = ""
+
+    def line(self) -> str:
+        verdict = (
+            "" if self.solved else f"  <- {'FALSE SUCCESS' * self.false_success} {self.message}"
+        )
+        return (
+            f"{self.problem:48}{self.solver:15}{self.seconds:8.4f} s, building {self.building:.4f}"
+            f"{self.iterations:6} it  f {self.objective:<14.7g}{verdict}"
+        )
+
+
+class Run(NamedTuple):
+    seconds: float
+    building: float
+    #: For each call: x, and whether the solver claims success.
+    answers: list[tuple[Any, bool]]
+    iterations: int
+    message: str
+    megabytes: float | None = None
+
+
+#: Gives the objective and the relative violation at each answer.
+Judge = Callable[[Run], list[tuple[float, float]]]
+
+
+def _assess(model: Any, x: Any, p: Any, limits: Mapping[str, Any]) -> tuple[float, float]:
+    """By CasADi's own evaluation. A row's violation counts against the size of its terms."""
+    f, g = (value.full().ravel() for value in model(x, p))
+    jacobian = model.factory("J", model.name_in(), [f"jac:{model.name_out(1)}:{model.name_in(0)}"])
+    terms = abs(jacobian(x, p).sparse()) @ abs(x)
+    values, sizes = np.r_[g, x], np.maximum(np.nan_to_num(np.r_[terms, abs(x)], posinf=1), 1)
+    lower, upper = np.r_[limits["lbg"], limits["lbx"]], np.r_[limits["ubg"], limits["ubx"]]
+    return float(f.sum()), float(
+        (np.maximum(lower - values, values - upper) / sizes).max(initial=0)
+    )
+
+
+def _casadi_model(task: Task) -> tuple[Callable[[], Run], Judge]:
+    import casadi
+
+    from fsqpfast.adapters.casadi import nlpsol
+
+    model, numbers = (
+        casadi.Function.load(str(task.path(".casadi"))),
+        dict(np.load(task.path(".npz"))),
+    )
+    calls = [{name: rows[i] for name, rows in numbers.items()} for i in range(len(numbers["x0"]))]
+    x, p = model.sx_in() if model.is_a("SXFunction") else model.mx_in()
+    f, g = model.call([x, p], True, False)
+    options = {k: v for k, v in task.entry["options"].items() if not LEFT_OUT.search(k)}
+    options = ({"expand": True} if task.solver == EXPANDED else options) | QUIET
+    if task.solver == OURS:
+        options |= {f"ipopt.{name}": value for name, value in task.options.items()}
+    make = nlpsol if task.solver == OURS else casadi.nlpsol
+
+    def run() -> Run:
+        start, answers, iterations = process_time(), [], 0
+        solver = make("solver", "ipopt", {"x": x, "p": p, "f": f, "g": casadi.densify(g)}, options)
+        building = process_time() - start
+        for call in calls:
+            found, stats = solver(**call)["x"].full().ravel(), solver.stats()
+            answers.append((found, stats["success"]))
+            iterations += stats["iter_count"]
+        return Run(process_time() - start, building, answers, iterations, stats["return_status"])
+
+    def judge(run: Run) -> list[tuple[float, float]]:
+        pairs = zip(run.answers, calls, strict=True)
+        return [_assess(model, found, call["p"], call) for (found, _), call in pairs]
+
+    return run, judge
+
+
+def ipopt_executable() -> str | None:
+    return os.environ.get("IPOPT") or shutil.which("ipopt")
+
+
+def _nl_model(task: Task) -> tuple[Callable[[], Run], Judge]:
+    """We read, solve and write in a process that has made its imports, as under Pyomo. Ipopt's
+    executable is a process of its own."""
+    import casadi
+
+    from fsqpfast.cli.main import main as command
+
+    shutil.copy(task.path(".nl"), "model.nl")
+    words = ["model.nl", "-AMPL", *(o for o in task.entry["options"] if not LEFT_OUT.search(o))]
+
+    def run() -> Run:
+        start, megabytes = process_time(), None
+        with open("log", "w") as log:
+            os.dup2(log.fileno(), 1)
+        if task.solver == OURS:
+            command([*words, *(f"{name}={value}" for name, value in task.options.items())])
+            seconds = process_time() - start
+        else:
+            limited = ["timeout", str(task.time_limit), str(ipopt_executable()), *words]
+            usage = os.wait4(subprocess.Popen(limited).pid, 0)[2]
+            seconds, megabytes = usage.ru_utime + usage.ru_stime, math.nan
+        lines = Path("model.sol").read_text().splitlines()
+        end = next(i for i, line in enumerate(lines) if line.startswith("objno"))
+        answer = (
+            np.array(lines[end - task.entry["n"] : end], float),
+            int(lines[end].split()[2]) < 100,
+        )
+        counts = re.findall(r"Number of Iterations\.*: (\d+)", Path("log").read_text())
+        return Run(seconds, math.nan, [answer], sum(map(int, counts)), lines[1], megabytes)
+
+    def judge(run: Run) -> list[tuple[float, float]]:
+        suffixes = r"(?m)^[Sd]\d.*\n(?:\d.*\n)*"  # which CasADi cannot read
+        Path("plain.nl").write_text(re.sub(suffixes, "", Path("model.nl").read_text()))
+        read = casadi.NlpBuilder()
+        read.import_nl("plain.nl")
+        outputs = [read.f if read.f.numel() else 0, casadi.vertcat(*read.g)]
+        model = casadi.Function("F", [casadi.vertcat(*read.x), casadi.MX.sym("p", 0)], outputs)
+        limits = {"lbx": read.x_lb, "ubx": read.x_ub, "lbg": read.g_lb, "ubg": read.g_ub}
+        return [_assess(model.expand(), run.answers[0][0], [], limits)]
+
+    return run, judge
+
+
+def measure(task: Task) -> Outcome:
+    warnings.simplefilter("ignore")
+    for stream in (1, 2):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
+    with tempfile.TemporaryDirectory() as scratch:
+        os.chdir(scratch)
+        run, judge = (_nl_model if task.is_nl else _casadi_model)(task)
+        with killed_after(task.time_limit):
+            memory, best = PeakMemory(), run()
+            megabytes = memory.growth() if best.megabytes is None else best.megabytes
+            for _ in range(2 * (best.seconds < SHORT)):
+                best = min(best, run(), key=lambda each: each.seconds)
+        verdicts = judge(best)
+    feasible = [violation <= FEASIBLE for _, violation in verdicts]
+    claims = [bool(claim) for _, claim in best.answers]
+    return Outcome(
+        task.entry["name"],
+        task.solver,
+        solved=all(claims) and all(feasible),
+        false_success=any(claim and not ok for claim, ok in zip(claims, feasible, strict=True)),
+        objective=verdicts[-1][0],
+        seconds=best.seconds,
+        building=best.building,
+        megabytes=megabytes,
+        iterations=best.iterations,
+        message=best.message,
+    )
+
+
+def tasks_of(
+    folder: Path,
+    names: Sequence[str],
+    solvers: Sequence[str],
+    limit: float,
+    options: dict[str, Any],
+) -> list[Task]:
+    entries = json.loads((folder / "index.json").read_text())
+    if unknown := set(names) - {entry["name"] for entry in entries}:
+        raise ValueError(f"{folder} has no model {', '.join(sorted(unknown))}")
+    tasks = [
+        Task(folder.resolve(), entry, solver, limit, options)
+        for entry in entries
+        if not names or entry["name"] in names
+        for solver in [*solvers, *[EXPANDED] * (AUTHOR in solvers)]
+    ]
+    tasks = [task for task in tasks if not (task.is_nl and task.solver == EXPANDED)]
+    if any(task.is_nl and task.solver == AUTHOR for task in tasks) and not ipopt_executable():
+        raise ValueError(".nl files need Ipopt's executable: put it on PATH, or name it in IPOPT")
+    return tasks
+
+
+def _make_imports() -> None:
+    """Before any clock starts."""
+    import casadi
+
+    import fsqpfast.cli.arguments  # noqa: F401
+    from fsqpfast.adapters.casadi import nlpsol
+
+    x = casadi.SX.sym("x", 2)
+    for make in (casadi.nlpsol, nlpsol):
+        make("s", "ipopt", {"x": x, "f": casadi.sumsqr(x - 2), "g": casadi.sumsqr(x)}, QUIET)(ubg=1)
+
+
+def run(tasks: list[Task], jobs: int) -> Iterator[Outcome]:
+    _make_imports()
+    for task, result in run_isolated(measure, tasks, jobs):
+        failed = isinstance(result, Failure)
+        yield Outcome(task.entry["name"], task.solver, message=result.message) if failed else result
+
+
+def _pairs(outcomes: list[Outcome]) -> list[tuple[Outcome, Outcome]]:
+    """Ours, and Ipopt's better run."""
+    peers: dict[str, Outcome] = {}
+    for outcome in sorted(outcomes, key=lambda each: (not each.solved, each.seconds)):
+        if outcome.solver != OURS:
+            peers.setdefault(outcome.problem, outcome)
+    return [(o, peers[o.problem]) for o in outcomes if o.solver == OURS and o.problem in peers]
+
+
+def _is_lower(a: Outcome, b: Outcome) -> bool:
+    return a.objective < b.objective - 1e-3 * max(abs(b.objective), 1e-2)
+
+
+def totals(outcomes: list[Outcome]) -> str:
+    pairs = _pairs(outcomes)
+    both = [(a, b) for a, b in pairs if a.solved and b.solved]
+    rows = [
+        [name, f"{sum(o.solved for o in own)} of {len(own)}", sum(o.false_success for o in own)]
+        for name, own in (
+            (OURS, [o for o in outcomes if o.solver == OURS]),
+            (AUTHOR, [b for _, b in pairs]),
+        )
+    ]
+    costs: dict[str, Callable[[Outcome], float]] = {
+        "From the model to the answer": lambda o: o.seconds,
+        "The calls alone": lambda o: o.seconds - o.building,
+        "Iterations": lambda o: max(o.iterations, 1),
+        "Memory": lambda o: max(o.megabytes, 1),
+    }
+    ratios = [
+        [name, *ratio_summary({a.problem: cost(a) / cost(b) for a, b in both})]
+        for name, cost in costs.items()
+    ]
+    lists = {
+        "Only Ipopt solves": [a for a, b in pairs if b.solved and not a.solved],
+        "Only we solve": [a for a, b in pairs if a.solved and not b.solved],
+        "Our objective is higher on": [a for a, b in both if _is_lower(b, a)],
+        "Our objective is lower on": [a for a, b in both if _is_lower(a, b)],
+    }
+    notes = [f"- {name}: {', '.join(o.problem for o in own)}" for name, own in lists.items() if own]
+    header = [f"fsqp / ipopt, on the {len(both)} that both solve", "Geometric mean", "Worst"]
+    parts = table(["Solver", "Solved", "False successes"], rows), table(header, ratios)
+    return "\n\n".join([*parts, "\n".join(notes)]).strip()
+
+
+def details(outcomes: list[Outcome]) -> str:
+    header = ["Model", "Solver", "Verdict", "Objective", "Time (s)", "Building (s)", "Iterations"]
+    rows = (
+        [
+            *(o.problem, o.solver, "solved" if o.solved else o.message, f"{o.objective:.8g}"),
+            *(o.seconds, o.building, o.iterations, o.megabytes),
+        ]
+        for o in outcomes
+    )
+    return table([*header, "Peak MB"], rows)

@@ -1,0 +1,123 @@
+"""A solver as a `casadi.Function`, which MX graphs can call and differentiate."""
+
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import Any
+
+import casadi
+
+from ._inputs import plain
+from ._signature import DEFAULTS, INPUTS, OUTPUTS, input_sizes, output_sizes
+
+#: A graph does not keep the Python object behind a callback alive, and nothing says when the last
+#: graph that uses one is gone.
+_IN_GRAPHS: dict[int, "SolverFunction"] = {}
+#: The methods that only describe a function, and so put it in no graph.
+_DESCRIBING = ("n_", "size", "numel", "nnz", "name", "index", "sparsity", "has_", "is_")
+#: The model's derivatives that `get_function` gives, with their inputs and outputs.
+_DERIVED = {
+    "nlp_f": (["x", "p"], ["f"]),
+    "nlp_g": (["x", "p"], ["g"]),
+    "nlp_grad_f": (["x", "p"], ["f", "grad:f:x"]),
+    "nlp_jac_g": (["x", "p"], ["g", "jac:g:x"]),
+    "nlp_hess_l": (["x", "p", "lam:f", "lam:g"], ["triu:hess:gamma:x:x"]),
+    "nlp_grad": (["x", "p", "lam:f", "lam:g"], ["f", "g", "grad:gamma:x", "grad:gamma:p"]),
+}
+
+
+class _Callback(casadi.Callback):
+    def __init__(self, name: str, owner: "SolverFunction") -> None:
+        casadi.Callback.__init__(self)
+        self._owner, self._sizes = owner, (input_sizes(owner.model), output_sizes(owner.model))
+        self.construct(name, {})
+
+    def get_n_in(self) -> int:
+        return len(INPUTS)
+
+    def get_n_out(self) -> int:
+        return len(OUTPUTS)
+
+    def get_name_in(self, i: int) -> str:
+        return INPUTS[i]
+
+    def get_name_out(self, i: int) -> str:
+        return OUTPUTS[i]
+
+    def get_sparsity_in(self, i: int) -> Any:
+        return casadi.Sparsity.dense(self._sizes[0][INPUTS[i]], 1)
+
+    def get_sparsity_out(self, i: int) -> Any:
+        return casadi.Sparsity.dense(self._sizes[1][OUTPUTS[i]], 1)
+
+    def eval(self, inputs: Any) -> list[Any]:
+        return [casadi.vec(output) for output in self._owner.solve(inputs)]
+
+    def uses_output(self) -> bool:
+        return True
+
+    def has_forward(self, count: int) -> bool:
+        return True
+
+    def has_reverse(self, count: int) -> bool:
+        return True
+
+    def get_forward(self, count: int, *naming: Any) -> Any:
+        return _renamed(self._owner.differentiable.forward(count), *naming)
+
+    def get_reverse(self, count: int, *naming: Any) -> Any:
+        return _renamed(self._owner.differentiable.reverse(count), *naming)
+
+
+def _renamed(function: Any, name: str, inputs: list[str], outputs: list[str], options: Any) -> Any:
+    symbols = function.mx_in()
+    return casadi.Function(name, symbols, function.call(symbols), inputs, outputs, options)
+
+
+class SolverFunction:
+    """`model` maps (p, x) to (f, g). `solve` maps a list of `INPUTS` to one of `OUTPUTS`."""
+
+    def __init__(self, name: str, model: Any, solve: Callable[[Any], Any]) -> None:
+        self.model, self.solve = model, solve
+        self._callback = _Callback(name, self)
+
+    def __getattr__(self, name: str) -> Any:
+        if name in ("save", "serialize", "generate", "generate_dependencies", "expand"):
+            raise AttributeError(f"fsqpfast's solver is Python code, so CasADi cannot {name} it")
+        if not name.startswith(_DESCRIBING):
+            _IN_GRAPHS[id(self)] = self
+        return getattr(self._callback, name)
+
+    def call_in_graph(self, inputs: Mapping[str, Any]) -> dict[str, Any]:
+        given = {name: plain(value) for name, value in inputs.items() if value is not None}
+        for name, value in given.items():
+            if isinstance(value, casadi.SX):
+                raise TypeError(f"{name} must be numbers or MX symbols, not a symbolic SX")
+        given = {name: v if isinstance(v, casadi.MX) else casadi.DM(v) for name, v in given.items()}
+        stated = {name: casadi.MX(value) for name, value in given.items() if value.numel()}
+        return self.call({name: casadi.MX(value) for name, value in DEFAULTS.items()} | stated)
+
+    def default_in(self, i: int) -> float:
+        return DEFAULTS.get(INPUTS[i], 0.0)
+
+    def oracle(self) -> Any:
+        p, x = self.model.sx_in() if self.model.is_a("SXFunction") else self.model.mx_in()
+        outputs = self.model.call([p, x], True, False)
+        return casadi.Function("nlp", [x, p], outputs, ["x", "p"], ["f", "g"])
+
+    def has_function(self, name: str) -> bool:
+        return name in _DERIVED
+
+    def get_function(self, name: str | None = None) -> Any:
+        if name is None:
+            return list(_DERIVED)
+        if name not in _DERIVED:
+            raise RuntimeError(f"the solver has the functions {', '.join(_DERIVED)}, not {name}")
+        return self.oracle().factory(name, *_DERIVED[name], {"gamma": ["f", "g"]})
+
+    @cached_property
+    def differentiable(self) -> Any:
+        """CasADi differentiates a solver from a solution's optimality conditions, whoever found the
+        solution. This one lends those derivatives, and never runs."""
+        quiet = dict.fromkeys(("print_header", "print_iter"), False)
+        options: Any = {"qpsol": "qrqp", "qpsol_options": quiet, "print_header": False}
+        return casadi.nlpsol("sensitivity", "sqpmethod", self.oracle(), options)

@@ -1,0 +1,1 @@
+"""fsqpfast as a solver of Pyomo's, in the user's process."""
