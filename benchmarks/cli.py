@@ -151,7 +151,7 @@ def _tasks(
         message += known
         raise argparse.ArgumentError(None, message)
     settings = Settings(suite.maxiter, args.time_limit, dict(args.option))
-    repeat = args.repeat if suite.timed else 1
+    repeat = (args.repeat or suite.repeat) if suite.timed else 1
     return [
         Task(problem, size, solver, args.derivatives, settings, repeat, suite.timed)
         for problem, size in _cases(problems, sizes)
@@ -179,7 +179,7 @@ def _publish(args: argparse.Namespace, results: list[Any], summary: str, details
 def _compare(args: argparse.Namespace) -> None:
     suite = suites.SUITES[args.suite]
     problems, sizes = args.problems or suite.problems, args.size or suite.sizes
-    if args.suite == "cutest-large":
+    if args.suite in ("cutest-large", "cutest-all"):
         problems = [TRACED + problem.removeprefix(TRACED) for problem in problems]
     order = {case: k for k, case in enumerate(_cases(problems, sizes))}
     try:
@@ -193,6 +193,8 @@ def _compare(args: argparse.Namespace) -> None:
     results.sort(key=lambda record: order[record.case])
 
     costs = list(report.COSTS) if suite.timed else ["gradient calls", "iterations"]
+    if suite.timed and not any(record.building for record in results):
+        costs.remove("solve alone")
     tables = (
         report.totals(results),
         report.ratios(results, costs),

@@ -6,7 +6,7 @@ on its own scale too, so that one huge term of the objective cannot hide the oth
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse as sp
@@ -14,6 +14,7 @@ from scipy.optimize import LinearConstraint, nnls
 
 from fsqpfast.examples.example import Array, Example
 
+from .saddles import is_saddle
 from .stacked import Stacked, row_jacobian, row_values
 
 FEASIBILITY, STATIONARITY, OBJECTIVE = 1e-6, 1e-4, 1e-5
@@ -43,6 +44,8 @@ class Quality:
     stationarity: float = np.inf
     #: The size of the objective's terms in the variables that are not stationary.
     unsettled: float = np.inf
+    #: Whether the point is stationary, and yet a way down leads from it.
+    saddle: bool = False
 
     @property
     def feasible(self) -> bool:
@@ -87,7 +90,15 @@ def assess(example: Example, x: Array, relaxation: float = 0.0) -> Quality:
         rows = sp.csr_array(sp.vstack([problem.jacobian(z), sp.identity(x.size)]))
         return np.array(example.jac(z), float), sp.csr_array(sp.vstack([rows[above], -rows[below]]))
 
-    return Quality(fun, violation, *stationarity(derivatives, x, slack, free))
+    quality = Quality(fun, violation, *stationarity(derivatives, x, slack, free))
+    if not (quality.stationary and example.hess and x.size * (x.size + slack.size) <= DENSE_FIT):
+        return quality
+    gradient, normals = derivatives(x)
+    fitted = _fit(gradient, normals, slack, free, np.full(x.size, max(1, np.abs(gradient).max())))
+    y = np.zeros(values.size)
+    y[above] += fitted[: above.sum()]
+    y[below] -= fitted[above.sum() :]
+    return replace(quality, saddle=is_saddle(problem, x, y))
 
 
 def stationarity(

@@ -3,7 +3,7 @@
 import tempfile
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from time import perf_counter
 
 import numpy as np
@@ -14,10 +14,11 @@ from . import suites
 from .isolation import Failure, PeakMemory, killed_after, run_isolated
 from .judge import assess
 from .meter import Meter
+from .modelled import TRACED, Modelled
 from .records import Record
 from .report import progress_line
 from .solvers import SOLVERS, preload
-from .solvers.base import Settings
+from .solvers.base import Settings, Solve
 
 #: Unless a number of runs is given, short solves repeat for this many seconds, or 20 times.
 REPEAT_SECONDS, MOST_REPEATS = 0.5, 20
@@ -63,23 +64,24 @@ def more_runs(times: list[float], repeat: int | None) -> bool:
 
 
 def measure(task: Task) -> Record:
-    """Counts, memory and the answer come from the first run, and the time from the best one."""
+    """Counts, memory and the answer come from the first run, and the times from the best ones."""
     warnings.simplefilter("ignore")
     # A solver looks at its clock between iterations, so it gets some grace before the kill.
     hard_limit = 1.2 * task.settings.time_limit + 3
     with killed_after(HOUSEKEEPING):
-        if task.warm_up:  # lazy imports and first-use costs are not part of a solve
-            tiny = _meter(suites.build("svanberg", 10), task).example
-            SOLVERS[task.solver].prepare(tiny, Settings(5, 5))()
         example = suites.build(task.problem, task.size)
-        meter = _meter(example, task)
-        solve = SOLVERS[task.solver].prepare(meter.example, task.settings)
+        if task.warm_up:  # lazy imports and first-use costs are not part of a solve
+            modelled = isinstance(example, Modelled)
+            tiny = suites.build(f"{TRACED}HS71" if modelled else "svanberg", 10)
+            _set_up(tiny, replace(task, settings=Settings(5, 5)))[1]()
+        memory = PeakMemory()
+        meter, solve, building = _set_up(example, task)
     derivatives = "exact" if meter.example.hess else "gradients"
     record = Record(task.problem, task.size, task.solver, derivatives, example.x0.size)
 
     with tempfile.TemporaryFile() as spool:
         times: list[float] = []
-        memory = PeakMemory()
+        memory = memory if building else PeakMemory()
         while not times or more_runs(times, task.repeat):
             meter.reset(None if times else spool)
             with killed_after(hard_limit):
@@ -96,12 +98,22 @@ def measure(task: Task) -> Record:
         with killed_after(HOUSEKEEPING):
             record.outside_calls, record.outside_excess = meter.audit(spool)
             record.quality = assess(example, np.asarray(first.x, float), first.relaxation)
-    record.published = example.best
+            buildings = [building]
+            while building and more_runs(buildings, task.repeat):
+                buildings.append(_set_up(example, task)[2])
+    record.published, record.building = example.best, min(buildings)
     record.success, record.iterations = bool(first.success), int(first.iterations)
     record.message = str(first.message)
     return record
 
 
-def _meter(example: Example, task: Task) -> Meter:
-    wanted = task.derivatives == "exact" and SOLVERS[task.solver].takes_hessians
-    return Meter(example, hessians=wanted and example.hess is not None)
+def _set_up(example: Example, task: Task) -> tuple[Meter, Solve, float]:
+    """Also returns the seconds for building a model's derivatives, or 0 if it came with them."""
+    solver, start = SOLVERS[task.solver], perf_counter()
+    hessians = task.derivatives == "exact" and solver.takes_hessians
+    modelled = isinstance(example, Modelled)
+    if isinstance(example, Modelled) and solver.package != "casadi":
+        example = example.with_our_derivatives(hessians)
+    meter = Meter(example, hessians=hessians and example.hess is not None)
+    solve = solver.prepare(meter.example, task.settings)
+    return meter, solve, (perf_counter() - start) * modelled

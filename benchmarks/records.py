@@ -29,11 +29,13 @@ class Record:
     iterations: int = 0
     seconds: float = math.nan
     user_seconds: float = math.nan
+    #: Seconds before the solve, for building a model's derivatives.
+    building: float = 0.0
     calls: dict[str, int] = field(default_factory=dict)
     #: Objective, gradient and Hessian calls outside the inequalities, and the farthest of them.
     outside_calls: int = 0
     outside_excess: float = 0.0
-    #: Peak resident memory: what the solve added, and the whole process.
+    #: Peak resident memory: what building and the solve added, and the whole process.
     solve_mb: float = math.nan
     process_mb: float = math.nan
     stats: dict[str, Any] = field(default_factory=dict)

@@ -11,7 +11,8 @@ from .solvers import SOLVERS
 
 #: Costs to compare. The floors keep a count of zero, or page-sized noise, out of the ratios.
 COSTS: dict[str, Callable[[Record], float]] = {
-    "time": lambda record: record.seconds,
+    "time": lambda record: record.building + record.seconds,
+    "solve alone": lambda record: record.seconds,
     "iterations": lambda record: max(record.iterations, 1),
     "gradient calls": lambda record: max(record.calls["gradient"], 1),
     "memory": lambda record: max(record.solve_mb, 1.0),
@@ -44,10 +45,13 @@ def progress_line(record: Record) -> str:
     line = f"{record.title:<18}{record.solver:<13}"
     if record.calls:
         line += (
-            f"{record.seconds:9.4f} s {record.iterations:5d} it {record.calls['gradient']:5d} grad"
+            f"{record.building:7.4f} +{record.seconds:8.4f} s"
+            f" {record.iterations:5d} it {record.calls['gradient']:5d} grad"
             f"  f {quality.fun:<16.9g} violation {quality.violation:<7.0e}"
             f" stationarity {quality.stationarity:<7.0e} outside {record.outside_calls}"
         )
+    if quality.saddle:
+        line += "  <- a saddle"
     if not (record.success and quality.stationary):
         line += f"  <- {'claims success' if record.success else 'failed'}: {record.message}"
     return line
@@ -71,12 +75,13 @@ def details(records: list[Record]) -> str:
         else:
             verdict = "false success" if r.success else "failed"
         if not r.calls:
-            return [r.title, r.solver, r.message, *[""] * 6]
-        figures = [f"{r.quality.fun:.8g}", r.seconds, r.user_seconds, r.iterations]
+            return [r.title, r.solver, r.message, *[""] * 7]
+        figures = [f"{r.quality.fun:.8g}", r.building, r.seconds, r.user_seconds, r.iterations]
         calls = " / ".join(str(r.calls[kind]) for kind in KINDS)
         return [r.title, r.solver, verdict, *figures, calls, r.solve_mb]
 
-    header = ["Problem", "Solver", "Verdict", "Objective", "Time (s)", "In functions (s)"]
+    header = ["Problem", "Solver", "Verdict", "Objective", "Building (s)", "Solve (s)"]
+    header += ["In functions (s)"]
     return table([*header, "Iterations", "Calls: f / g / c / J / H", "Peak MB"], map(row, records))
 
 
@@ -90,7 +95,9 @@ def totals(records: list[Record]) -> str:
                 solver,
                 f"{len(solved)} of {len(own)}",
                 sum(record.quality.stationary for record in own),
+                sum(record.success for record in solved.values()),
                 sum(record.success for record in unsolved),
+                sum(record.success and record.quality.saddle for record in own),
                 sum(record.outside_calls > 0 for record in own),
                 sum(record.iterations for record in own),
             ]
@@ -98,9 +105,12 @@ def totals(records: list[Record]) -> str:
         if unsolved:
             names = (r.title + (" (false success)" if r.success else "") for r in unsolved)
             notes.append(f"- Not solved by {solver}: {', '.join(names)}")
+        if saddles := [r.title for r in own if r.success and r.quality.saddle]:
+            notes.append(f"- Saddles of {solver}: {', '.join(saddles)}")
     if len(rows) == 1:
         notes.append("- With one solver, any feasible point is the best one: read 'stationary'.")
-    header = ["Solver", "Solved", "Of them stationary", "False successes"]
+    header = ["Solver", "Solved", "Of them stationary", "Of them claimed", "False successes"]
+    header += ["Successes at saddles"]
     header += ["Problems with objective calls outside the inequalities", "Iterations in all"]
     return "\n\n".join(filter(None, [table(header, rows), "\n".join(notes)]))
 

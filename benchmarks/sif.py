@@ -1,10 +1,13 @@
-"""Large CUTEst problems as CasADi functions, which are fast enough to time.
+"""CUTEst problems as CasADi functions, which are fast enough to time.
 
 They are traced from the S2MPJ translation (Gratton and Toint) that optiprofiler ships, and
 checked against its own values. Size arguments follow the name, as in "DTOC1L:1000:2:4".
 """
 
+import hashlib
+import os
 import re
+import tempfile
 from collections import defaultdict
 from collections.abc import Callable
 from pathlib import Path
@@ -19,6 +22,8 @@ from fsqpfast.examples.example import Array
 from .cutest import read_limits, source_folder
 
 NAMES = (Path(__file__).parent / "cutest-large.txt").read_text().split()
+ALL = (Path(__file__).parent / "cutest-all.txt").read_text().split()
+CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "fsqpfast-benchmarks"
 LIMITS = {"x0": "x0", "lbx": "xlower", "ubx": "xupper", "lbg": "clower", "ubg": "cupper"}
 CHECKED_GROUPS = 200  # of each kind, since S2MPJ is slow
 
@@ -159,7 +164,26 @@ def _check(model: Any, problem: Any, numbers: dict[str, Array]) -> None:
 
 
 def load(label: str) -> tuple[dict[str, Any], dict[str, Array]]:
-    """The `nlpsol` dict and its numbers."""
+    """The `nlpsol` dict and its numbers. Tracing is slow, so they are kept in a cache folder."""
+    import casadi as ca
+
+    sources = Path(__file__).read_text() + _source(label.split(":")[0]) + ca.__version__
+    stamp = hashlib.sha256(sources.encode()).hexdigest()[:12]
+    path = CACHE / f"{label.replace(':', '_')}-{stamp}.npz"
+    if not path.exists():
+        nlp, numbers = _traced(label)
+        code = ca.Function("model", [nlp["x"]], [nlp["f"], nlp["g"]]).serialize().encode()
+        CACHE.mkdir(parents=True, exist_ok=True)
+        with tempfile.NamedTemporaryFile(dir=CACHE, delete=False) as file:
+            np.savez_compressed(file, code=np.frombuffer(code, np.uint8), **numbers)  # type: ignore[arg-type]
+        Path(file.name).replace(path)
+    numbers = dict(np.load(path))
+    model = ca.Function.deserialize(numbers.pop("code").tobytes().decode())
+    f, g = model(x := model.sx_in(0))
+    return {"x": x, "f": f, "g": g}, numbers
+
+
+def _traced(label: str) -> tuple[dict[str, Any], dict[str, Array]]:
     import casadi as ca
 
     name, *words = label.split(":")

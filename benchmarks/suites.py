@@ -21,6 +21,8 @@ class Suite:
     maxiter: int = 3000
     #: Whether times mean anything. If not, there is no warm-up and the plot shows gradient calls.
     timed: bool = True
+    #: The runs of each solve. None repeats the short ones.
+    repeat: int | None = None
 
 
 SUITES = {
@@ -37,6 +39,14 @@ SUITES = {
         time_limit=15,
         maxiter=1000,
         timed=False,
+    ),
+    "cutest-all": Suite(
+        "all CUTEst problems that trace into CasADi, at their default sizes",
+        [modelled.TRACED + name for name in sif.ALL],
+        ["fsqp", "ipopt"],
+        time_limit=6,
+        maxiter=1000,
+        repeat=1,
     ),
     "cutest-large": Suite(
         "large CUTEst problems",

@@ -13,6 +13,12 @@ from .inputs import Array, Indices, real_array, require_indexable
 
 SMALL = 2500  # entries up to which a dense matrix keeps its zeros
 DENSE_SHARE = 0.3  # of non-zeros, from which indices cost more than the zeros do
+_BLANK = vars(sparse.csr_array((1, 1)))
+
+
+def most_hessian_entries(n: int) -> int:
+    """Beyond them, one factorisation takes seconds, and an approximation serves better."""
+    return max(2000**2, 100 * n)
 
 
 def _full_pattern(rows: int, columns: int) -> Pattern:
@@ -92,6 +98,32 @@ def as_csr(pattern: Pattern, values: Array | None = None) -> Any:
     data = np.ones(pattern.entries) if values is None else values
     shape = (pattern.rows, pattern.columns)
     return sparse.csr_array((data, pattern.column, pattern.start), shape=shape)
+
+
+class FixedPattern:
+    """Makes matrices from their entries alone, where SciPy's checks would outlast an evaluation."""
+
+    def __init__(self, pattern: Pattern) -> None:
+        self.pattern, self.shape = pattern, (pattern.rows, pattern.columns)
+        self._is_full, self._places = is_full(pattern), None
+        if not self._is_full and pattern.rows * pattern.columns <= SMALL:
+            self._places = entry_rows(pattern) * np.intp(pattern.columns) + pattern.column
+
+    def matrix(self, entries: Array) -> Any:
+        """Dense if it is small or full."""
+        if self._is_full:
+            return entries.reshape(self.shape)
+        if self._places is None:
+            return self.sparse(entries)
+        dense = np.zeros(self.shape)
+        dense.put(self._places, entries)
+        return dense
+
+    def sparse(self, entries: Array) -> Any:
+        matrix, pattern = object.__new__(sparse.csr_array), self.pattern
+        vars(matrix).update(_BLANK, _shape=self.shape, data=entries)
+        matrix.indices, matrix.indptr = pattern.column.copy(), pattern.start.copy()
+        return matrix
 
 
 class Rows(NamedTuple):

@@ -91,15 +91,21 @@ def test_sparse_derivatives_are_exact():
     assert_allclose(problem["hess"](at).toarray(), np.diag(12 * at**2))
 
 
+@pytest.fixture
+def by_casadi(monkeypatch):
+    """Leave all derivatives to CasADi, as for a graph that holds a table."""
+    monkeypatch.setattr("fsqpfast.adapters.casadi._functions.is_open", lambda graph: False)
+
+
 @pytest.mark.parametrize("kind", ["SX", "MX"])
-def test_dense_row_with_a_dense_column_gives_a_small_graph(kind):
+def test_dense_row_with_a_dense_column_gives_a_small_graph(kind, by_casadi):
     n, x = 300, getattr(ca, kind).sym("x", 300)
     g = ca.vertcat(x[1:100] * x[0], ca.sumsqr(x), x[100:] * x[0])
     jac = from_casadi({"x": x, "g": g}, ubg=1, expand=False)["constraints"][0].jac
     at = np.random.default_rng(0).normal(size=n)
     products = at[0] * np.eye(n)[1:] + np.outer(at[1:], np.eye(n)[0])
     assert_allclose(jac(at).toarray(), np.insert(products, 99, 2 * at, axis=0))
-    assert jac.func.function.expand().n_instructions() < 20 * n
+    assert jac.func._recipe[0].expand().n_instructions() < 20 * n
 
 
 @pytest.mark.parametrize(("kind", "expand"), [("SX", True), ("MX", True), ("MX", False)])
@@ -163,17 +169,17 @@ def test_dense_hessians(expand):
     assert from_casadi({"x": huge, "f": ca.sum1(huge) ** 2}, expand=expand)["hess"] is None
 
 
-def test_a_dense_hessian_of_small_terms_gives_a_small_graph():
+def test_a_dense_hessian_of_small_terms_gives_a_small_graph(by_casadi):
     n, x = 120, ca.SX.sym("x", 120)
     i, j = np.triu_indices(n, 1)
     hess = from_casadi({"x": x, "f": ca.sum1((x[i.tolist()] - x[j.tolist()]) ** 4)})["hess"]
     at = np.random.default_rng(0).normal(size=n)
     bends = 12 * (at[:, None] - at) ** 2
     assert_allclose(hess(at), np.diag(bends.sum(axis=1)) - bends, atol=1e-9)
-    assert hess.func.function.n_instructions() < 20 * n**2
+    assert hess.func._recipe[0].n_instructions() < 20 * n**2
 
 
-def test_a_hessian_whose_graph_would_be_huge_goes_by_products(monkeypatch):
+def test_a_hessian_whose_graph_would_be_huge_goes_by_products(monkeypatch, by_casadi):
     monkeypatch.setattr("fsqpfast.adapters.casadi._hessians.MOST_NODES", 1000)
     n, x = 120, ca.SX.sym("x", 120)
     hess, at = from_casadi({"x": x, "f": ca.sumsqr(x) ** 2})["hess"], np.arange(1.0 * n)

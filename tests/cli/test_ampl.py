@@ -8,8 +8,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from pytest import approx
 
-from fsqpfast import check_derivatives, from_casadi, minimize
+from fsqpfast import check_derivatives, from_casadi, from_nl, minimize
 from fsqpfast.adapters._ipopt.options import read_settings
 from fsqpfast.adapters.ampl.problem import NlProblem
 from fsqpfast.adapters.ampl.reader import read_model
@@ -122,6 +123,10 @@ VALUES = {f"o{code} v0": getattr(math, name)(A) for code, name in FUNCTIONS.item
     "o35 o21 o22 v0 v1 o29 v1 v0 n1 o43 n-1": 1,
     "o35 o20 o24 v0 v1 o28 v0 v1 n1 n2": 2,
     "o35 o34 o30 v0 v1 n1 o23 v0 v0": 1,
+    "o35 o70 3 v0 v1 n1 v0 v1": A,
+    "o35 o71 3 n0 n0 o22 v1 v0 v0 v1": B,
+    "o79 v0": 1 / (1 + math.exp(-A)),
+    "o80 o16 v1 n1.5": -(B**1.5),
     "o0 v0 " * 3000 + "v1": 3000 * A + B,
 }
 
@@ -144,7 +149,7 @@ def test_derivatives_of_operators(saved, expression):
     assert report and len(report.checked) == 4, report
 
 
-def binary(order):
+def binary(order, form="b"):
     """Maximise 2 x0 + x1 with x0^2 + x1^2 <= 5 and x1 >= -3: the answer is (2, 1)."""
     records = [
         ("ci", b"C", 0), ("ci", b"o", 0),
@@ -154,7 +159,9 @@ def binary(order):
         ("ccd", b"r", b"1", 5), ("cccd", b"b", b"3", b"2", -3), ("cii", b"k", 1, 1),
         ("ciiidid", b"J", 0, 2, 0, 0, 1, 0), ("ciiidid", b"G", 0, 2, 0, 2, 1, 1),
     ]  # fmt: skip
-    start = header("b", 1 if order == "<" else 2, rows=1).encode()
+    if form == "z":  # in which operators have 16 bits
+        records = [("ch", *each[1:]) if each[1] == b"o" else each for each in records]
+    start = header(form, 1 if order == "<" else 2, rows=1).encode()
     return start + b"".join(struct.pack(order + kinds, *values) for kinds, *values in records)
 
 
@@ -165,6 +172,28 @@ def test_binary_file_and_maximisation(command, saved, order):
     table = command("solve", saved(binary(order)))[1]
     assert " 5.00000000e+00" in table and "-5.0" not in table
     assert "truncated" in command("solve", saved(binary(order)[:-3]))[2]
+
+
+def test_other_binary_forms(command, saved):
+    assert json.loads(command("solve", saved(binary("<", "z")), "--json")[1])["fun"] == approx(5)
+    assert "64-bit integers" in command("solve", saved(binary("<", "h")))[2]
+
+
+@pytest.mark.parametrize(
+    "expression", ["o35 o22 o43 v0 n0 n1 n2", "o35 o43 v0 n1 n2", "o12 2 o43 v0 n1", "o6 o43 v0 v1"]
+)
+def test_a_choice_by_an_undefined_value_is_undefined(saved, expression):
+    fun = arguments_of(saved(header() + lines(f"O0_0 {expression} b 3 3")))["fun"]
+    assert math.isnan(fun(np.array([-1.0, 1]))) and math.isfinite(fun(np.array([0.5, 1])))
+
+
+def test_from_nl_gives_the_files_own_signs(saved):
+    problem = from_nl(saved(binary("<")))
+    solution = problem.solution(minimize(**problem))
+    assert_allclose([solution["objective"], *solution["duals"]], [5, 0.5], atol=1e-6)
+    assert from_nl(HS71, hessian=False)["hess"] is None
+    with pytest.raises(TypeError, match="path must be"):
+        from_nl(3)
 
 
 def test_casadi_reads_the_binary_file_alike(saved):
@@ -253,7 +282,7 @@ def square_of_a_sum(n):
 
 def test_a_dense_hessian_is_exact_until_it_is_too_large(saved):
     hess = arguments_of(saved(square_of_a_sum(300)))["hess"]
-    assert_allclose(hess(np.zeros(300)).toarray(), np.full((300, 300), 2))
+    assert_allclose(hess(np.zeros(300)), np.full((300, 300), 2))
     path = saved(square_of_a_sum(50_000))
     assert arguments_of(path)["hess"] is None
     with pytest.raises(MemoryError, match="too large"):

@@ -93,7 +93,7 @@ solve = lambda: fsqpfast.minimize(**EXAMPLES["reaction"](2000).arguments()).fun
 first = solve()
 if os.fork() == 0:
     signal.alarm(100)
-    os._exit(solve() != first)
+    os._exit(int(solve() != first))
 print(os.wait()[1], solve() == first)"""
     assert python(code, threads=2) == ["0", "True"]
 

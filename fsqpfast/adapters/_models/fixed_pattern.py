@@ -9,11 +9,6 @@ from ...problem import Array, Indices
 from ...problem.matrices import SMALL
 
 
-def most_hessian_entries(n: int) -> int:
-    """Beyond them, one factorisation takes seconds, and an approximation serves better."""
-    return max(2000**2, 100 * n)
-
-
 class Coordinates:
     """Places in any order. Entries with one place add up, and zeros are kept."""
 

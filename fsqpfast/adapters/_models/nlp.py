@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +21,11 @@ class Callables(NamedTuple):
     fun: Callable[..., Any]
     jac: Any
     hess: Any = None
+
+
+def with_parameters(p: Array, *functions: Any) -> Callables:
+    """From functions that take p before x."""
+    return Callables(*(function and partial(function, p) for function in functions))
 
 
 class Affine(NamedTuple):

@@ -3,7 +3,7 @@
 import codecs
 from dataclasses import dataclass
 
-from ..._native.graph.nl_records import TRUNCATED, Malformed, Records
+from ..._native.expressions.nl_records import TRUNCATED, Malformed, Records
 from .._ipopt.text import WIDE_MARKS, decoded
 
 HEADER_LINES = 10
@@ -27,10 +27,10 @@ class Header:
 
 
 def open_records(data: bytes) -> tuple[Header, Records]:
-    if data[:1] in (b"b", b"B", b"z", b"Z", b"h", b"H"):  # the header is text in both forms
+    if data[:1] in (b"b", b"B", b"z", b"Z"):  # the header is text in both forms
         start = len(data) - len(data.split(b"\n", HEADER_LINES)[-1])
         header = _read_header(Records(data[:start]))
-        records = Records(data, start, ">" if header.big_endian else "<")
+        records = Records(data, start, ">" if header.big_endian else "<", data[:1] in b"zZ")
     else:
         marked = data.startswith((codecs.BOM_UTF8, *WIDE_MARKS))
         records = Records(decoded(data).encode() if marked else data)
@@ -50,6 +50,8 @@ def _read_header(text: Records) -> Header:
         raise Malformed(
             f"this is not an .nl file: it starts with {first[:20]!r}, not as 'g3 1 1 0'"
         )
+    if first[0] in "hH":
+        raise Malformed("binary files with 64-bit integers are not supported; write it as text")
     lines = []
     for width in HEADER_WIDTHS:
         words = text.line().split()

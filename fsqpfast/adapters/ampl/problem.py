@@ -1,48 +1,34 @@
 """An .nl file's model as the arguments of `minimize`."""
 
 import os
-from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from ..._native.graph.tape import Tape, nonlinear_nodes
-from ...problem.inputs import Array, Indices, limit_pair, vector
+from ...expressions import GraphModel
+from ...problem.inputs import Array, limit_pair, vector
 from .._ipopt.options import Settings, read_settings
-from .._models.nlp import Affine, Callables, Nlp, other_rows
+from .._models.nlp import Affine, Nlp, with_parameters
 from .._models.starts import NEAR, inside, uneven
-from .derivatives import Hessian, Jacobian
 from .reader import Model, model_path, read_model
 
+NO_PARAMETERS = np.zeros(0)
 
-def _hessian(tape: Tape, settings: Settings) -> Hessian | None:
+
+def _graph_model(model: Model, settings: Settings, sign: int) -> GraphModel:
     required = settings.options.hessian == "exact"
     try:
-        return Hessian(tape, required) if settings.hessians else None
-    except MemoryError:
-        if required:
-            raise
-        return None
-
-
-def _affine(tape: Tape, rows: Indices) -> Affine:
-    origin = np.zeros(tape.n)
-    return Affine(rows, Jacobian(tape).sparse_at(origin), tape.values(origin))
+        return GraphModel(model.graph, settings.hessians, required, sign)
+    except MemoryError as error:
+        advice = "; choose hessian=lbfgs" if required else ""
+        raise MemoryError(f"the model is too large: {error}{advice}") from None
 
 
 def _start(model: Model, nlp: Nlp) -> Array:
     """Without an initial value, a variable starts beside 0, at which many a model is singular."""
     ours = inside(NEAR * uneven(model.start.size), nlp["bounds"])
     return np.where(np.isnan(model.start), ours, model.start)
-
-
-def _weighted(function: Any, weight: float) -> Any:
-    return function and partial(function, weights=np.array([weight], float))
-
-
-def _signed_value(tape: Tape, sign: int, x: Array) -> float:
-    return sign * float(tape.values(x)[0])
 
 
 class NlProblem(Nlp):
@@ -71,16 +57,11 @@ class NlProblem(Nlp):
         """The function to minimise is the model's objective times `sign`."""
         n, self._sign = model.header.variables, sign
         self.variable_names, self.constraint_names = model.variable_names, model.row_names
-        linear = np.flatnonzero(~nonlinear_nodes(*model.tape[:2])[model.rows])
-        objective = Tape(n, *model.tape, np.array([model.objective], np.intc))
-        curved = Tape(n, *model.tape, model.rows[other_rows(linear, model.rows.size)])
-        derivatives = objective.gradient, _hessian(objective, settings)
-        names = "lower", "upper bounds"
+        own, names = _graph_model(model, settings, sign), ("lower", "upper bounds")
         bounds = settings.limits(*limit_pair(*model.bounds, n, names, "variable"))
-        value = partial(_signed_value, objective, sign)
-        cost = Callables(value, *(_weighted(each, sign) for each in derivatives))
-        rows = Callables(curved.values, Jacobian(curved), _hessian(curved, settings))
-        affine = _affine(Tape(n, *model.tape, model.rows[linear]), linear)
+        cost = with_parameters(NO_PARAMETERS, own.fun, own.jac, own.hess)
+        rows = with_parameters(NO_PARAMETERS, own.rows, own.rows_jac, own.rows_hess)
+        affine = Affine(own.linear, *own.linear_part(NO_PARAMETERS))
         super().__init__(cost, model.start, bounds, settings.limits(*model.limits), rows, affine)
         self["x0"] = _start(model, self)
 

@@ -1,12 +1,13 @@
-"""Read an .nl file, as text or binary, into a tape of its expressions."""
+"""Read an .nl file, as text or binary, into a graph of its expressions."""
 
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from ..._native.graph.nl_records import TRUNCATED, Expressions, Malformed, Records
-from ...problem import Array, Indices
+from ..._native.expressions.nl_records import TRUNCATED, Expressions, Malformed, Records
+from ...expressions import Graph
+from ...problem import Array
 from .._ipopt.text import decoded
 from .._models.nlp import Limits
 from .header import Header, open_records
@@ -17,10 +18,7 @@ BOUND_DUALS = ("ipopt_zL_in", "ipopt_zU_in")
 
 @dataclass(frozen=True)
 class Model:
-    #: Operations, operands and numbers; the node of the objective, and those of the rows.
-    tape: tuple[Array, Array, Array]
-    objective: int
-    rows: Indices
+    graph: Graph
     #: -1 if the objective is maximised.
     sense: int
     #: The sign of the objective's scaling factor.
@@ -53,12 +51,12 @@ def read_model(path: Path) -> Model:
     except Malformed as error:
         raise ValueError(f"{path}, {records.place}: {error}") from None
     objective = segments.whole("OG", 0) if header.objectives else segments.expressions.zero
-    rows = np.array([segments.whole("CJ", i) for i in range(header.rows)], np.intc)
-    op, operands, numbers = segments.expressions.arrays()
+    rows = (segments.whole("CJ", i) for i in range(header.rows))
+    outputs, n = np.array([objective, *rows], np.intc), header.variables
+    # The copies drop the arrays' spare capacity.
+    op, operands, numbers = (array.copy() for array in segments.expressions.arrays())
     return Model(
-        (op.copy(), operands.copy(), numbers.copy()),  # without their spare capacity
-        objective,
-        rows,
+        Graph(n, n, op, operands, numbers, outputs),
         segments.sense,
         segments.factor_sign,
         segments.limits["b"],

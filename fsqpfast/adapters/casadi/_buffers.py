@@ -8,10 +8,10 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
+from ..._kernels import Pattern
 from ...problem import Array
-from ...problem.matrices import SMALL
+from ...problem.matrices import FixedPattern
 
 
 @contextmanager
@@ -39,21 +39,21 @@ def _interrupts_kept() -> Iterator[None]:
 
 
 class Buffered:
-    """A CasADi function of one output. Calling it gives the output's stored entries, or NaN."""
+    """One output of a CasADi function. Calling it gives the output's stored entries, or NaN."""
 
-    def __init__(self, function: Any) -> None:
-        self.function = function
+    def __init__(self, function: Any, output: int = 0) -> None:
+        self._recipe = function, output
         self._inputs = [np.zeros(function.nnz_in(i)) for i in range(function.n_in())]
-        self._output = np.zeros(function.nnz_out(0))
+        self._output = np.zeros(function.nnz_out(output))
         self._buffer, self._evaluate = function.buffer()
         for i, array in enumerate(self._inputs):
             self._buffer.set_arg(i, array.data)
-        self._buffer.set_res(0, self._output.data)
+        self._buffer.set_res(output, self._output.data)
         self._lock, self._untried = threading.Lock(), True
         self._calls_out = not function.is_a("SXFunction") or bool(function.find_functions(0))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.function,)
+        return type(self), self._recipe
 
     def __call__(self, p: Array, *arguments: Array) -> Any:
         with self._lock:
@@ -89,24 +89,15 @@ class BufferedScalar(Buffered):
 class BufferedMatrix(Buffered):
     """Gives the transpose of the function's output, since CasADi stores matrices by columns."""
 
-    def __init__(self, function: Any) -> None:
-        super().__init__(function)
-        pattern = function.sparsity_out(0)
-        self._shape, self._dense = pattern.shape[::-1], pattern.is_dense()
-        layout = np.array(pattern.row(), np.intc), np.array(pattern.colind(), np.intc)
-        self._blank = sparse.csr_array((self._output, *layout), shape=self._shape)
+    def __init__(self, function: Any, output: int = 0) -> None:
+        super().__init__(function, output)
+        pattern = function.sparsity_out(output)
+        layout = np.array(pattern.colind(), np.intc), np.array(pattern.row(), np.intc)
+        self._form = FixedPattern(Pattern(pattern.size1(), *layout))
 
     def __call__(self, p: Array, *arguments: Array) -> Any:
-        entries = super().__call__(p, *arguments)
-        if self._dense:
-            return entries.reshape(self._shape)
-        matrix = object.__new__(sparse.csr_array)  # its checks would outlast a small evaluation
-        vars(matrix).update(vars(blank := self._blank))
-        matrix.data = entries
-        matrix.indices, matrix.indptr = blank.indices.copy(), blank.indptr.copy()
-        return matrix
+        return self._form.matrix(super().__call__(p, *arguments))
 
 
 def buffered_matrix(casadi: Any, symbols: list[Any], output: Any) -> BufferedMatrix:
-    output = casadi.densify(output) if output.numel() <= SMALL else output
     return BufferedMatrix(casadi.Function("fsqpfast", symbols, [output]))

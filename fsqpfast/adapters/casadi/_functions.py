@@ -1,36 +1,33 @@
-"""A CasADi model's functions and exact derivatives."""
+"""A CasADi model's functions and exact derivatives: ours where they are cheaper, else CasADi's."""
 
-from collections.abc import Callable
 from contextlib import suppress
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from ...api.extras import require
+from ...expressions import GraphModel
+from ...expressions.functions import Function
 from ...problem import Array
-from ...problem.matrices import SMALL
-from .._models.nlp import other_rows
-from ._buffers import Buffered, BufferedMatrix, BufferedScalar, buffered_matrix
-from ._hessians import hessian_of
-from ._jumps import rows_that_may_jump
+from ._buffers import Buffered
+from ._graph import is_open, read_graph
+from ._symbolic import SymbolicModel, hessians_of, slope_in_p
+from ._unrolling import unrolled
+
+#: CasADi's Hessian takes a few sweeps of the graph for each entry of its longest row, and building
+#: it takes as long as evaluating it some hundred times. So over a solve it is the cheaper one only
+#: where our work at one point exceeds that row's length times the nodes by this factor.
+BREAK_EVEN = 30
 
 
-def _gradients(casadi: Any, rows: Any, x: Any) -> Any:
-    """The transposed Jacobian, with the longest rows differentiated apart from the others.
-
-    CasADi takes one mode for a whole matrix, so a dense row with a dense column costs n sweeps.
-    Apart, k long rows cost k reverse sweeps, and the others about their longest's length.
-    """
-    if rows.numel() * x.numel() <= SMALL:
-        return casadi.jacobian(rows, x).T
-    lengths = np.diff(casadi.jacobian_sparsity(rows, x).T.colind())
-    order = np.argsort(-lengths, kind="stable")
-    k = int(np.argmin(np.arange(order.size) + lengths[order]))
-    if k == 0:
-        return casadi.jacobian(rows, x).T
-    parts = [casadi.jacobian(rows[part.tolist(), :], x).T for part in (order[:k], order[k:])]
-    return casadi.horzcat(*parts)[:, np.argsort(order).tolist()]
+def _is_dear(function: Function) -> bool:
+    """As when nested sums make every element depend on most variables."""
+    if function.hessian_form is None:
+        return True
+    longest = np.diff(function.hessian_form.pattern.start).max(initial=1)
+    return bool(function.work > BREAK_EVEN * float(longest) * function.nodes)
 
 
 class Functions:
@@ -39,45 +36,54 @@ class Functions:
     def __init__(self, model: Any, hessian: bool, expand: bool) -> None:
         """`model` maps (p, x) to (f, g)."""
         casadi = require("casadi", "from_casadi")
-        #: All of g, by the graph that the user built.
-        self.stated_rows = Buffered(model.slice("rows", [0, 1], [1]))
-        if expand and not model.is_a("SXFunction"):
-            with suppress(RuntimeError):  # integrators, root finders and callbacks stay as MX
-                model = model.expand()
-        self.scalar_graph = model.is_a("SXFunction")
-        symbols = model.sx_in() if self.scalar_graph else model.mx_in()
-        f, g = model.call(symbols, True, False)
-        x = symbols[1]
-
-        def function(output: Any) -> Any:
-            return casadi.Function("fsqpfast", symbols, [output])
-
-        def affine(rows: Any) -> tuple[Buffered, BufferedMatrix]:
-            jacobian = buffered_matrix(casadi, symbols, _gradients(casadi, rows, x))
-            return Buffered(function(rows)), jacobian
-
-        curved = casadi.which_depends(g, x, 2, True) if g.numel() else []
-        linear = np.flatnonzero(~np.array(curved, bool))
-        linear = linear[~rows_that_may_jump(casadi, symbols, g[linear.tolist(), :])]
-        self.linear_values, self.linear_jacobian = affine(g[linear.tolist(), :])
-        self.linear, self.nonlinear = linear, other_rows(linear, g.numel())
-
-        rows = g[self.nonlinear.tolist(), :]
-        self.fun = BufferedScalar(function(f))
-        self.jac = Buffered(function(casadi.densify(casadi.gradient(f, x))))
-        self.rows, self.rows_jac = affine(rows)
-        self.hess: Callable[..., Any] | None = None
-        self.rows_hess: Callable[..., Any] | None = None
+        self._stated, self.expanded = model, expand
+        self._model = model = unrolled(casadi, model) if expand else model
+        graph = read_graph(casadi, model) if model.is_a("SXFunction") else None
+        #: None if the derivatives are all CasADi's.
+        self.own: GraphModel | None = None
+        if graph is not None and is_open(graph):
+            with suppress(MemoryError):
+                self.own = GraphModel(graph, hessian)
+        self._source = source = self.own or SymbolicModel(casadi, model, graph)
+        self.linear, self.nonlinear = source.linear, source.nonlinear
+        self.fun, self.jac = source.fun, source.jac
+        self.rows, self.rows_jac = source.rows, source.rows_jac
+        self.hess, self.rows_hess = (
+            (self.own.hess, self.own.rows_hess) if self.own else (None, None)
+        )
         if hessian:
-            y = type(x).sym("y", rows.numel())
-            with suppress(RuntimeError):  # a callback may have first derivatives only
-                self.hess = hessian_of(casadi, f, symbols)
-            with suppress(RuntimeError):
-                self.rows_hess = hessian_of(casadi, casadi.dot(y, rows), [*symbols, y])
+            own = self.own
+            wanted = (_is_dear(own.objective), _is_dear(own.curved)) if own else (True, True)
+            theirs = (
+                hessians_of(casadi, model, self.nonlinear, wanted) if any(wanted) else (None,) * 2
+            )
+            self.hess, self.rows_hess = theirs[0] or self.hess, theirs[1] or self.rows_hess
 
     def linear_part(self, p: Array, x: Array) -> tuple[Any, Array]:
-        """A and b of the linear rows, Ax + b. An MX graph may be defined only near x."""
-        origin = np.zeros(x.size) if self.scalar_graph else x
-        matrix = sparse.csr_array(self.linear_jacobian(p, origin))
-        matrix.eliminate_zeros()
-        return matrix, self.linear_values(p, origin) - matrix @ origin
+        """A and b of the linear rows, Ax + b. x is a point where the model is defined."""
+        source = self._source
+        found = (
+            source.linear_part(p) if isinstance(source, GraphModel) else source.linear_part(p, x)
+        )
+        matrix: sparse.csr_array = found[0]
+        if not matrix.data.all():
+            matrix.eliminate_zeros()
+        return matrix, found[1]
+
+    def slope_in_p(self, p: Array, x: Array, y: Array) -> Array:
+        """The gradient of f + y'g in the parameters."""
+        if self.own is not None and "_symbolic_slope" not in vars(self):
+            with suppress(MemoryError):
+                return self.own.slope_in_p(p, x, y)
+        return self._symbolic_slope(p, x, y)
+
+    @cached_property
+    def _symbolic_slope(self) -> Buffered:
+        return slope_in_p(require("casadi", "nlpsol"), self._model)
+
+    @cached_property
+    def stated_rows(self) -> Buffered:
+        """All of g, by CasADi's evaluation of the graph that the user built."""
+        if (model := self._stated).is_a("SXFunction"):  # which would have to be sorted again
+            return Buffered(model, 1)
+        return Buffered(model.slice("rows", [0, 1], [1]))

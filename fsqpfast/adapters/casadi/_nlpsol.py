@@ -14,7 +14,6 @@ from ...problem import Array, Mask
 from ...run import Status
 from .._ipopt.options import Settings
 from .._ipopt.solving import HostedSolver, Listener, UndefinedStart
-from ._buffers import Buffered
 from ._functions import Functions
 from ._inputs import read_statement
 from ._options import Wishes, read_nlpsol_options
@@ -274,7 +273,7 @@ class Nlpsol:
             "return_status": result.return_status.name,
             "unified_return_status": UNIFIED.get(result.status, "SOLVER_RET_UNKNOWN"),
             "message": result.message,
-            "iter_count": result.nit + result.stats.get("restoration_iterations", 0),
+            "iter_count": max(len(table["obj"]) - 1, 0),
             "iterations": table | {"alpha_du": list(table["alpha_pr"])},
             **_call_stats(self._solver.calls()),
             "n_call_nlp_grad_f": result.njev,
@@ -298,18 +297,8 @@ class Nlpsol:
             result, solution = error.outcome(problem["x0"], lam_g.size)
         solution["lam_p"] = np.zeros(p.size)
         if p.size and self._wishes.calc_lam_p and np.isfinite(result.fun):
-            solution["lam_p"] = -self._slope_in_p(p, solution["x"], solution["lam_g"])
+            solution["lam_p"] = -problem._functions.slope_in_p(p, solution["x"], solution["lam_g"])
         return result, solution
-
-    @cached_property
-    def _slope_in_p(self) -> Buffered:
-        """The Lagrangian's gradient in p, as a function of p, x and the rows' multipliers."""
-        casadi, model = require("casadi", "nlpsol"), self._statement.model
-        p, x = model.sx_in() if model.is_a("SXFunction") else model.mx_in()
-        f, g = model.call([p, x], True, False)
-        y = type(x).sym("y", g.numel())
-        slope = casadi.densify(casadi.gradient(f + casadi.dot(y, g), p))
-        return Buffered(casadi.Function("lam_p", [p, x, y], [slope]))
 
     def _matrices(self, solution: Mapping[str, Array]) -> dict[str, Any]:
         matrix = require("casadi", "nlpsol").DM

@@ -1,7 +1,6 @@
 """`from_casadi`: a CasADi problem as the arguments of `minimize`."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ from ...problem.inputs import Array, limit_pair, real_array, require_finite, vec
 from ...run import Status
 from .._ipopt.options import Settings
 from .._ipopt.statuses import unsolved
-from .._models.nlp import Affine, Callables, Limits, Nlp
+from .._models.nlp import Affine, Limits, Nlp, with_parameters
 from .._models.starts import inside
 from ._audit import Audit
 from ._functions import Functions
@@ -139,10 +138,6 @@ def without_variables(
     return result, {"x": x, "f": f[0], "g": g} | duals
 
 
-def _with_p(p: Array, *functions: Any) -> Callables:
-    return Callables(*(function and partial(function, p) for function in functions))
-
-
 class CasadiProblem(Nlp):
     """What `from_casadi` returns: a dict of the arguments of `minimize`, and the way back.
 
@@ -182,11 +177,11 @@ class CasadiProblem(Nlp):
         limits = widen(*_limits(numbers, "g", m, "row"))
         linear = functions.linear_part(p, x0.clip(*bounds))
         super().__init__(
-            _with_p(p, functions.fun, functions.jac, functions.hess),
+            with_parameters(p, functions.fun, functions.jac, functions.hess),
             x0,
             bounds,
             limits,
-            _with_p(p, functions.rows, functions.rows_jac, functions.rows_hess),
+            with_parameters(p, functions.rows, functions.rows_jac, functions.rows_hess),
             Affine(functions.linear, *linear),
         )
         self["fun"]._audit = Audit(functions, p, linear, limits)

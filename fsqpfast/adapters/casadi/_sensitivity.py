@@ -1,5 +1,6 @@
 """A CasADi model's exact derivatives by its own parameters."""
 
+from contextlib import suppress
 from functools import cached_property, partial
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -13,51 +14,34 @@ from ...api.sensitivity import Sensitivity
 from ...api.sensitivity.differenced_model import DifferencedModel
 from ...api.sensitivity.model import Change, Expansion, MixedDerivative, Model
 from ...api.sensitivity.solved_result import solved_point, stacked_multipliers
+from ...expressions.mixed import MixedDerivatives
 from ...problem import Problem
 from ...problem.inputs import Array, limit_pair, real_array
 from ...problem.reading import read_problem
 from ...run import Options
-from ._functions import Buffered, Functions
+from ._functions import Functions
+from ._symbolic import SymbolicMixedDerivatives
 
 
 class Products:
-    """Products with the mixed derivatives of L = f + y'g. They do not depend on numbers."""
+    """What a model's sensitivities need, apart from numbers."""
 
     def __init__(self, statement: Any, functions: Functions, p: Array) -> None:
-        self.casadi = casadi = require("casadi", "from_casadi")
-        model = statement.model
+        casadi, model = require("casadi", "from_casadi"), statement.model
         #: The model's functions with Hessians, if `functions` was built without them.
         self.completed = None
         if functions.hess is None or functions.rows_hess is None:
-            self.completed = Functions(model, True, functions.scalar_graph)
-        self.p, self.x = model.sx_in() if model.is_a("SXFunction") else model.mx_in()
-        self.f, self.g = model.call([self.p, self.x], True, False)
-        self.y = self._symbol(self.g)
-        self.slope = casadi.gradient(self.f + casadi.dot(self.y, self.g), self.p)  # dL/dp
-
-        # For weights a, b and c: the gradient in p of a' dL/dx + b'g + c f.
-        a, b, c = self._symbol(self.x), self._symbol(self.g), self._symbol(self.f)
-        direct = casadi.gradient(casadi.dot(b, self.g) + c * self.f, self.p)
-        self.reverse = self._function(casadi.jtimes(self.slope, self.x, a) + direct, a, b, c)
-
-        # For dp: the changes in dL/dx, g and f.
-        dp = self._symbol(self.p)
-        bend = casadi.gradient(casadi.dot(self.slope, dp), self.x)
-        values = casadi.jtimes(casadi.vertcat(self.g, self.f), self.p, dp)
-        self.forward = self._function(casadi.vertcat(bend, values), dp)
-
+            self.completed = Functions(model, True, functions.expanded)
+        own = None
+        if functions.own is not None:
+            with suppress(MemoryError):  # as when many parameters multiply each other
+                own = MixedDerivatives(functions.own.graph)
+        self.mixed = own or SymbolicMixedDerivatives(casadi, model)
         self.limit_jacobians = None
         if statement.limits is not None:
             q = casadi.MX.sym("p", p.size)
             jacobians = [casadi.jacobian(limit, q) for limit in statement.limits(q)]
             self.limit_jacobians = casadi.Function("limits", [q], jacobians)
-
-    def _symbol(self, like: Any) -> Any:
-        return type(self.x).sym("weight", like.numel())
-
-    def _function(self, output: Any, *extra: Any) -> Buffered:
-        inputs = [self.p, self.x, self.y, *extra]
-        return Buffered(self.casadi.Function("fsqpfast", inputs, [self.casadi.densify(output)]))
 
 
 #: Built once for a model, and shared by the problems that `replace` makes of it.
@@ -142,9 +126,11 @@ class CasadiModel(Model):
 
 class _ExactProducts(MixedDerivative):
     def __init__(self, model: CasadiModel, at: Expansion) -> None:
-        self.products, self.order, self.n = model.products, model.order, model.problem.n
+        self.order, self.n = model.order, model.problem.n
         self.limit_jacobians = model.limit_jacobians
-        self.arguments = model.p, at.point.x, self._as_g(at.y)
+        self._forward, self._reverse = model.products.mixed.at(
+            model.p, at.point.x, self._as_g(at.y)
+        )
 
     def _as_g(self, stacked: Array) -> Array:
         rows = np.empty(self.order.size)
@@ -152,7 +138,7 @@ class _ExactProducts(MixedDerivative):
         return rows
 
     def forward(self, dp: Array) -> Change:
-        bend, g, f = np.split(self.products.forward(*self.arguments, dp), [self.n, -1])
+        bend, g, f = np.split(self._forward(dp), [self.n, -1])
         still = np.zeros(self.n)
         lower, upper = (
             np.r_[still, (g - limit @ dp)[self.order]] for limit in self.limit_jacobians
@@ -161,9 +147,7 @@ class _ExactProducts(MixedDerivative):
 
     def reverse(self, weights: Change) -> Array:
         lower, upper = self._as_g(weights.lower_gap), self._as_g(weights.upper_gap)
-        total = self.products.reverse(
-            *self.arguments, weights.lagrangian_gradient, lower + upper, weights.objective
-        )
+        total = self._reverse(weights.lagrangian_gradient, lower + upper, weights.objective)
         return total - self.limit_jacobians[0].T @ lower - self.limit_jacobians[1].T @ upper
 
 

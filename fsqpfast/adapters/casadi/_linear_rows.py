@@ -1,4 +1,4 @@
-"""Find the rows of a CasADi graph that may not be linear, though their derivatives are constant.
+"""Find the linear rows of an MX graph that stays with CasADi. Constant derivatives do not suffice.
 
 A floor, a sign, a comparison or atan2(h, 0) has the derivative zero, and yet jumps. No list of such
 operations is complete, so any operation is suspect that is not known to be harmless.
@@ -9,14 +9,13 @@ from typing import Any
 import numpy as np
 
 from ...problem import Mask
+from ._unrolling import LOOPS
 
 HARMLESS = """
     INPUT OUTPUT CONST PARAMETER ASSIGN ADD SUB NEG TWICE MUL DIV MTIMES DOT BILIN RANK1 EINSTEIN
     TRANSPOSE RESHAPE SPARSITY_CAST PROJECT HORZCAT VERTCAT DIAGCAT HORZSPLIT VERTSPLIT DIAGSPLIT
     HORZREPMAT HORZREPSUM GETNONZEROS SETNONZEROS ADDNONZEROS SUBREF SUBASSIGN
 """
-#: Functions that do nothing but call the functions that they hold.
-WRAPPERS = ("Map", "MapSum")
 
 
 def _codes(casadi: Any) -> set[int]:
@@ -50,33 +49,12 @@ def _may_jump(casadi: Any, function: Any) -> bool:
     """One that we cannot see into may: an integrator, a switch, a table or a callback."""
     if function.is_a("SXFunction") or function.is_a("MXFunction"):
         return bool(_suspects(casadi, function))
-    if not any(map(function.is_a, WRAPPERS)):
+    if not any(map(function.is_a, LOOPS)):
         return True
     return any(_may_jump(casadi, function.get_function(name)) for name in function.get_function())
 
 
-def _in_scalar_graph(casadi: Any, function: Any, suspects: set[int]) -> Mask:
-    steady, varies, jumps = range(3)
-    state, found = [steady] * function.sz_w(), np.zeros(function.numel_out(0), bool)
-    for k in range(function.n_instructions()):
-        code = function.instruction_id(k)
-        sources, targets = function.instruction_input(k), function.instruction_output(k)
-        if code == casadi.OP_OUTPUT:
-            found[targets[1]] = state[sources[0]] == jumps
-            continue
-        if code == casadi.OP_INPUT:
-            level = varies if sources[0] == 1 else steady
-        else:
-            levels = [state[source] for source in sources if source >= 0]
-            deciding = levels[:1] if code == casadi.OP_IF_ELSE_ZERO else levels
-            level = jumps if k in suspects and any(deciding) else max(levels, default=steady)
-        for target in targets:
-            if target >= 0:
-                state[target] = level
-    return found
-
-
-def _in_matrix_graph(casadi: Any, function: Any, suspects: list[int], rows: Any, x: Any) -> Mask:
+def _that_jump(casadi: Any, function: Any, suspects: list[int], rows: Any, x: Any) -> Mask:
     """Puts a symbol in the place of each suspect that x decides, and sees which rows hold one."""
     values: list[Any] = []
     for node in map(function.instruction_MX, suspects):
@@ -91,11 +69,11 @@ def _in_matrix_graph(casadi: Any, function: Any, suspects: list[int], rows: Any,
     return np.array(casadi.which_depends(marked, casadi.veccat(*symbols), 1, True), bool)
 
 
-def rows_that_may_jump(casadi: Any, symbols: list[Any], rows: Any) -> Mask:
-    """As x varies. `symbols` are p and x, and `rows` is a dense column."""
+def linear_rows(casadi: Any, symbols: list[Any], g: Any) -> Mask:
+    """In x. `symbols` are p and x, and g is a dense column."""
+    x = symbols[1]
+    linear = ~np.array(casadi.which_depends(g, x, 2, True) if g.numel() else [], bool)
+    rows = g[np.flatnonzero(linear).tolist(), :]
     function = casadi.Function("rows", symbols, [rows])
-    if not (suspects := _suspects(casadi, function)):
-        return np.zeros(rows.numel(), bool)
-    if function.is_a("SXFunction"):
-        return _in_scalar_graph(casadi, function, set(suspects))
-    return _in_matrix_graph(casadi, function, suspects, rows, symbols[1])
+    linear[linear] = ~_that_jump(casadi, function, _suspects(casadi, function), rows, x)
+    return linear

@@ -1,11 +1,11 @@
-"""The records of an .nl file, in its text and its binary form, and its expressions as a tape."""
+"""The records of an .nl file, in its text and its binary form, and its expressions as a graph."""
 
 cimport cython
 from libc.limits cimport INT_MAX
 from libc.math cimport INFINITY
 from libc.string cimport memcpy
 
-from . cimport tape
+from . cimport operations as o
 
 import sys
 
@@ -21,10 +21,40 @@ UNSUPPORTED = {
     59: "count", 60: "numberof", 64: "piecewise-linear term", 74: "alldiff",
 }
 
-# AMPL's operators that become several nodes.
+# AMPL's operators that are not just one of our operations.
 cdef enum:
+    POWER = 5
+    LESS = 6  # max(a - b, 0)
+    MINIMUM = 11
+    MAXIMUM = 12
+    OR = 20
+    AND = 21
+    LT = 22
+    LE = 23
+    EQ = 24
+    GE = 28
+    GT = 29
+    NE = 30
+    NOT = 34
     IF_THEN_ELSE = 35
     SUM = 54
+    ALL = 70
+    ANY = 71
+    CODES = 81
+
+#: Operator -> our operation, if it is one; and its count of operands, or 0 if the file gives that.
+cdef dict OPERATORS = {
+    0: (o.ADD, 2), 1: (o.SUB, 2), 2: (o.MUL, 2), 3: (o.DIV, 2), 15: (o.ABS, 1), 16: (o.NEG, 1),
+    37: (o.TANH, 1), 38: (o.TAN, 1), 39: (o.SQRT, 1), 40: (o.SINH, 1), 41: (o.SIN, 1),
+    42: (o.LOG10, 1), 43: (o.LOG, 1), 44: (o.EXP, 1), 45: (o.COSH, 1), 46: (o.COS, 1),
+    47: (o.ATANH, 1), 48: (o.ATAN2, 2), 49: (o.ATAN, 1), 50: (o.ASINH, 1), 51: (o.ASIN, 1),
+    52: (o.ACOSH, 1), 53: (o.ACOS, 1), 79: (o.LOGISTIC, 1), 80: (o.SIGNPOW, 2), SUM: (o.ADD, 0),
+    POWER: (o.POW, 2), MINIMUM: (o.MIN, 0), MAXIMUM: (o.MAX, 0), LT: (o.LT, 2), LE: (o.LE, 2),
+    EQ: (o.EQ, 2), GE: (o.LE, 2), GT: (o.LT, 2), NE: (o.NE, 2), NOT: (o.NOT, 1), LESS: (-1, 2),
+    OR: (-1, 2), AND: (-1, 2), ALL: (-1, 0), ANY: (-1, 0), IF_THEN_ELSE: (-1, 3),
+}
+cdef int[CODES] OPERATION = [OPERATORS.get(code, (-1, -1))[0] for code in range(CODES)]
+cdef int[CODES] OPERANDS = [OPERATORS.get(code, (-1, -1))[1] for code in range(CODES)]
 
 
 class Malformed(ValueError):
@@ -42,20 +72,21 @@ cdef inline bint ends_line(char letter) noexcept:
 @cython.final
 cdef class Records:
     """As text, a record is a line; comments and blank lines are dropped. In binary, it has a byte
-    for a letter, 32-bit integers and doubles. `order` is "<" or ">" for binary, else None."""
+    for a letter, 32-bit integers and doubles. `order` is "<" or ">" for binary, else None.
+    With `short_codes`, operators' codes have 16 bits."""
 
     cdef bytes data
     cdef const char* text
     #: The next byte, where the current record's content ends, and where its line does.
     cdef Py_ssize_t at, record_end, line_end, end
     cdef Py_ssize_t number, lines_passed
-    cdef bint binary, swapped
+    cdef bint binary, swapped, short_codes
     cdef double found[4]
 
-    def __init__(self, bytes data, Py_ssize_t start=0, order=None):
+    def __init__(self, bytes data, Py_ssize_t start=0, order=None, bint short_codes=False):
         self.data, self.text, self.end = data, data, len(data)
         self.at = self.line_end = min(max(start, 0), self.end)
-        self.binary = order is not None
+        self.binary, self.short_codes = order is not None, short_codes
         self.swapped = self.binary and (order == "<") != (sys.byteorder == "little")
 
     @property
@@ -242,20 +273,6 @@ cdef class Records:
         return lowers, uppers
 
 
-cdef inline int operand_count(int code) noexcept:
-    """0 if the file gives the count, and -1 for an operator that is not supported."""
-    if code in (tape.MIN, tape.MAX, SUM):
-        return 0
-    if code in (
-        tape.ADD, tape.SUB, tape.MUL, tape.DIV, tape.POW, tape.LESS, tape.OR, tape.AND, tape.LT,
-        tape.LE, tape.EQ, tape.GE, tape.GT, tape.NE, tape.ATAN2,
-    ):
-        return 2
-    if code in (tape.ABS, tape.NEG, tape.NOT) or tape.TANH <= code <= tape.ACOS:
-        return 1
-    return 3 if code == IF_THEN_ELSE else -1
-
-
 # The columns of an operator that waits for its operands.
 cdef enum:
     CODE, MISSING, FIRST, SECOND
@@ -263,7 +280,7 @@ cdef enum:
 
 @cython.final
 cdef class Expressions:
-    """Reads expressions onto a tape. Each method returns a node; node `zero` is the number 0."""
+    """Reads expressions into a graph. Each method returns a node; node `zero` is the number 0."""
 
     cdef readonly int zero
     cdef Records records
@@ -276,26 +293,31 @@ cdef class Expressions:
 
     def __init__(self, Records records, int n, int defined):
         self.records, self.size = records, n
-        self.op = np.full(n + 1, tape.VARIABLE, np.uint8)
+        self.op = np.full(n + 1, o.INPUT, np.uint8)
         self.operands, self.number = np.full((n + 1, 2), -1, np.intc), np.zeros(n + 1)
         self.variables = np.append(np.arange(n), np.full(defined, -1)).astype(np.intc)
         self.waiting = np.zeros((16, 4), np.intc)
-        self.zero = self._node(tape.NUMBER, -1, -1, 0)
+        self.zero = self._number(0)
 
     def arrays(self):
-        """The tape: operations, operands and numbers."""
+        """The graph: operations, operands and numbers."""
         arrays = np.asarray(self.op), np.asarray(self.operands), np.asarray(self.number)
         return tuple([array[:self.size] for array in arrays])
 
-    cdef int _node(self, int op, int a, int b, double number) except -1:
+    cdef int _node(self, int op, int a, int b=-1) except -1:
         cdef int k = self.size
         if k == self.op.shape[0]:
             if k > INT_MAX // 4:
                 raise Malformed("the model has too many operations for 32-bit indices")
             self.op, self.number = np.resize(self.op, 2 * k), np.resize(self.number, 2 * k)
             self.operands = np.resize(self.operands, (2 * k, 2))
-        self.op[k], self.operands[k, 0], self.operands[k, 1], self.number[k] = op, a, b, number
+        self.op[k], self.operands[k, 0], self.operands[k, 1] = op, a, b
         self.size += 1
+        return k
+
+    cdef int _number(self, double number) except -1:
+        cdef int k = self._node(o.NUMBER, -1)
+        self.number[k] = number
         return k
 
     cdef int _variable(self, int index) except -1:
@@ -308,16 +330,21 @@ cdef class Expressions:
             raise Malformed(f"the header admits no segment V{index}, or it comes twice")
         self.variables[index] = node
 
-    def add(self, int a, int b):
-        return a if b == self.zero else b if a == self.zero else self._node(tape.ADD, a, b, 0)
+    cpdef int add(self, int a, int b) except -1:
+        return a if b == self.zero else b if a == self.zero else self._node(o.ADD, a, b)
 
     def linear(self, Py_ssize_t count, int size):
         """The sum of `count` terms, in variables below `size`."""
-        cdef int total = self.zero, variable
+        cdef int total = self.zero, term
+        cdef double factor
         for _ in range(self.records._count(count)):
-            variable = self._variable(self.records._pair(size, b"id"))
-            if self.records.found[1] != 0:
-                total = self._node(tape.PLUS_TERM, total, variable, self.records.found[1])
+            term = self._variable(self.records._pair(size, b"id"))
+            factor = self.records.found[1]
+            if factor == -1:
+                total = self._node(o.SUB, total, term)
+            elif factor != 0:
+                term = term if factor == 1 else self._node(o.MUL, self._number(factor), term)
+                total = self.add(total, term)
         return total
 
     def expression(self):
@@ -347,11 +374,12 @@ cdef class Expressions:
         records._fields(b"d" if letter == b"n" else b"i" if letter == b"l" else b"h")
         if records.found[0] == 0:
             return self.zero
-        return self._node(tape.NUMBER, -1, -1, records.found[0])
+        return self._number(records.found[0])
 
     cdef int _open(self, int depth) except -1:
-        self.records._fields(b"i")
-        cdef int code = <int>self.records.found[0], count = operand_count(code)
+        self.records._fields(b"h" if self.records.short_codes else b"i")
+        cdef int code = <int>self.records.found[0]
+        cdef int count = OPERANDS[code] if 0 <= code < CODES else -1
         if count < 0:
             name = f" ({UNSUPPORTED[code]})" if code in UNSUPPORTED else ""
             raise Malformed(f"the operator o{code}{name} is not supported; models must be smooth")
@@ -371,13 +399,44 @@ cdef class Expressions:
         """Give an operator its next operand. Returns its node once it has all, and else -1."""
         cdef int code = operator[CODE], first = operator[FIRST]
         operator[MISSING] -= 1
-        if first < 0:
-            operator[FIRST] = self._node(code, node, -1, 0) if operand_count(code) == 1 else node
+        if first < 0 and code in (ALL, ANY):
+            operator[FIRST] = self._compared(o.NE, node, self.zero)
+        elif first < 0 and OPERANDS[code] == 1:
+            operator[FIRST] = self._unary(code, node)
+        elif first < 0:
+            operator[FIRST] = node
         elif code != IF_THEN_ELSE:
-            operator[FIRST] = self._node(tape.ADD if code == SUM else code, first, node, 0)
+            operator[FIRST] = self._binary(code, first, node)
         elif operator[MISSING]:
-            operator[SECOND] = self._node(tape.WHEN, first, node, 0)
+            operator[SECOND] = node
         else:
-            node = self._node(tape.UNLESS, first, node, 0)
-            operator[FIRST] = self._node(tape.ADD, operator[SECOND], node, 0)
+            operator[FIRST] = self._choice(first, operator[SECOND], node)
         return -1 if operator[MISSING] else operator[FIRST]
+
+    cdef int _unary(self, int code, int a) except -1:
+        return self._compared(o.EQ, a, self.zero) if code == NOT else self._node(OPERATION[code], a)
+
+    cdef int _binary(self, int code, int a, int b) except -1:
+        """As in AMPL, b may be undefined where a settles an AND or an OR."""
+        if code == POWER and self.op[b] == o.NUMBER and self.number[b] == 2:
+            return self._node(o.SQUARE, a)
+        elif code in (MINIMUM, MAXIMUM, LT, LE, EQ, NE):
+            return self._compared(OPERATION[code], a, b)
+        elif code in (GE, GT):
+            return self._compared(OPERATION[code], b, a)
+        elif code == LESS:
+            return self._choice(self._compared(o.LT, b, a), self._node(o.SUB, a, b), self.zero)
+        elif code in (AND, ALL):
+            return self._choice(a, self._compared(o.NE, b, self.zero), self.zero)
+        elif code in (OR, ANY):
+            return self._choice(a, self._number(1), self._compared(o.NE, b, self.zero))
+        return self._node(OPERATION[code], a, b)
+
+    cdef int _compared(self, int op, int a, int b) except -1:
+        """To AMPL, a comparison with what is undefined is undefined too, and not false."""
+        return self._node(o.GUARD, a, self._node(o.GUARD, b, self._node(op, a, b)))
+
+    cdef int _choice(self, int condition, int then, int otherwise) except -1:
+        then = self._node(o.WHEN, condition, then)
+        otherwise = self._node(o.WHEN, self._node(o.NOT, condition), otherwise)
+        return self._node(o.GUARD, condition, self._node(o.ADD, then, otherwise))

@@ -1,0 +1,1 @@
+"""Exact derivatives of a model that comes as a graph of scalar operations."""

@@ -1,0 +1,149 @@
+"""Cut a tape's nonlinear part into elements, and sort those with the same code into kinds."""
+
+cimport cython
+from cpython.bytes cimport PyBytes_FromStringAndSize
+
+from ..arrays cimport integers
+from .kinds cimport Compiler, Kind
+from .linear_forms cimport LinearForms
+from .lists cimport List, Places, by_rows, push, push_three
+from .operations cimport INPUT, NUMBER
+from .tape cimport AFFINE, CONSTANT, INNER, ROOT, Tape
+
+# A node with more users than this, and no more operations below it, is copied into each user's
+# element. Otherwise 1 / T, for a free end time T, would glue a whole model into one.
+cdef enum:
+    WIDELY_SHARED = 12
+
+
+cdef inline int leader_of(int[::1] leader, int k) noexcept:
+    while leader[k] != k:
+        leader[k] = leader[leader[k]]
+        k = leader[k]
+    return k
+
+
+@cython.final
+cdef class Elements:
+    """For each element, `kind_of` has its place in `kinds`. `sources` has the nodes of its leaves
+    and then those of its roots, one element after another."""
+
+    def __init__(self, Tape tape, LinearForms forms, Compiler compiler):
+        self.tape, self.forms, self.kinds = tape, forms, []
+        self.kind_of, self.sources, self.code, self.stack = List(), List(), List(), List()
+        if tape.roots:
+            self.line, self.line_stamp = integers(tape.size), integers(tape.size)
+            self.variable_stamp = integers(tape.n)
+            self._classify(compiler)
+
+    cdef Places _group_roots(self):
+        """A row for each element, with its roots as columns. Roots that share a node are one."""
+        cdef Tape tape = self.tape
+        cdef int[::1] leader = integers(tape.size), size = integers(tape.size)
+        cdef int k, side, operand, count = 0
+        for k in range(tape.n, tape.size):
+            if tape.role[k] < INNER:
+                continue
+            leader[k], size[k] = k, 1
+            for side in range(2):
+                operand = tape.operands[k, side]
+                if operand >= 0 and tape.role[operand] >= INNER:
+                    size[k] = min(size[k] + size[operand], WIDELY_SHARED + 1)
+                    if not size[operand] <= WIDELY_SHARED < tape.users[operand]:
+                        leader[leader_of(leader, operand)] = k
+        cdef int[::1] element = size
+        cdef List roots = List()
+        element[:] = -1
+        roots.reserve(3 * tape.roots)
+        for k in range(tape.n, tape.size):
+            if tape.role[k] == ROOT:
+                operand = leader_of(leader, k)
+                if element[operand] < 0:
+                    element[operand], count = count, count + 1
+                push_three(roots, element[operand], k, 0)
+        return by_rows(roots, count)
+
+    cdef int _classify(self, Compiler compiler) except -1:
+        cdef Places roots = self._group_roots()
+        cdef dict known = {}
+        cdef int element, length, p, number
+        cdef Py_ssize_t first
+        for element in range(roots.rows):
+            first = self.sources.size
+            self._trace(roots, element, False)
+            if self._has_fewer_variables(first):
+                self.sources.size = first
+                self._trace(roots, element, True)
+                compiler.lines.spend(self.code.size // 24)  # elements may repeat a shared sum
+            length = self.code.size // 3
+            for p in range(roots.start[element], roots.start[element + 1]):
+                push(self.code, self.line[roots.column[p]])
+                push(self.sources, roots.column[p])
+            self.code.at[1] = length  # the first line is a leaf, which has no use for an operand
+            code = PyBytes_FromStringAndSize(<char*>&self.code.at[0], self.code.size * sizeof(int))
+            number = known.setdefault(code, len(self.kinds))
+            if number == len(self.kinds):
+                self.kinds.append(compiler.compile(self.code, length))
+            (<Kind>self.kinds[number]).copies += 1
+            push(self.kind_of, number)
+        return 0
+
+    cdef int _trace(self, Places roots, int element, bint to_variables) except -1:
+        """Write the element's code, depth first from its roots, so that copies come out the same.
+
+        Its inputs are the largest affine nodes, or else the variables themselves.
+        """
+        cdef Tape tape = self.tape
+        cdef List stack = self.stack
+        cdef int p, k, side, operand
+        cdef int lines[2]
+        self.code.size, self.stamp = 0, self.stamp + 1
+        for p in range(roots.start[element + 1] - 1, roots.start[element] - 1, -1):
+            push(stack, roots.column[p])
+        while stack.size:
+            k = stack.at[stack.size - 1]
+            if self.line_stamp[k] == self.stamp:
+                stack.size -= 1
+                continue
+            if k < tape.n or (tape.role[k] == AFFINE and not to_variables):
+                self.line[k], self.line_stamp[k] = self._add_leaf(INPUT, k), self.stamp
+                continue
+            for side in range(1, -1, -1):
+                operand = tape.operands[k, side]
+                if operand >= 0 and tape.role[operand] != CONSTANT:
+                    if self.line_stamp[operand] != self.stamp:
+                        push(stack, operand)
+            if stack.at[stack.size - 1] != k:
+                continue
+            for side in range(2):
+                operand = tape.operands[k, side]
+                if operand >= 0 and tape.role[operand] == CONSTANT:
+                    # Each use has its own line, so that equal numbers do not change the code.
+                    lines[side] = self._add_leaf(NUMBER, operand)
+                else:
+                    lines[side] = self.line[operand] if operand >= 0 else -1
+            self.line[k], self.line_stamp[k] = self.code.size // 3, self.stamp
+            push_three(self.code, tape.op[k], lines[0], lines[1])
+        return 0
+
+    cdef int _add_leaf(self, int op, int node) except -1:
+        push(self.sources, node)
+        push_three(self.code, op, -1, -1)
+        return self.code.size // 3 - 1
+
+    cdef bint _has_fewer_variables(self, Py_ssize_t first) noexcept:
+        """Than inputs, as in a fit, where each datum makes another sum of a few parameters."""
+        cdef int inputs = 0, variables = 0, row, q, j
+        cdef Py_ssize_t i
+        for i in range(first, self.sources.size):
+            inputs += self.tape.role[self.sources.at[i]] == AFFINE
+        for i in range(first, self.sources.size):
+            if self.tape.role[self.sources.at[i]] == AFFINE:
+                row = self.forms.row[self.sources.at[i]]
+                for q in range(self.forms.start[row], self.forms.start[row + 1]):
+                    j = self.forms.column.at[q]
+                    variables += self.variable_stamp[j] != self.stamp
+                    self.variable_stamp[j] = self.stamp
+                    if variables >= inputs:
+                        return False
+        return variables < inputs

@@ -1,0 +1,138 @@
+"""The matrices A, W and U: a tape's linear nodes as sums of its variables and roots."""
+
+cimport cython
+
+from ..arrays cimport doubles, integers
+from .lists cimport List, by_rows, push, push_three
+from .operations cimport DIV, MUL, NEG, SUB, TWICE, WHEN, is_leaf
+from .tape cimport AFFINE, CONSTANT, INNER, ROOT, TOP, Tape
+
+
+cdef inline bint is_linear(Tape tape, int k) noexcept nogil:
+    return AFFINE <= tape.role[k] <= TOP and not is_leaf(tape.op[k])
+
+
+cdef inline int varying_operand(Tape tape, int k, int side) noexcept nogil:
+    """Or -1."""
+    cdef int operand = tape.operands[k, side]
+    return operand if operand >= 0 and tape.role[operand] != CONSTANT else -1
+
+
+cdef inline double scaled(Tape tape, int k, int side, double weight) noexcept nogil:
+    """Times a linear node's slope in this operand. What a zero weight leaves out may be NaN."""
+    cdef int op = tape.op[k]
+    if weight == 0:
+        return 0
+    elif op == MUL:
+        return weight * tape.value[tape.operands[k, 1 - side]]
+    elif op == DIV:
+        return weight / tape.value[tape.operands[k, 1]]
+    elif op == WHEN:
+        return weight if tape.value[tape.operands[k, 0]] != 0 else 0
+    elif op == TWICE:
+        return 2 * weight
+    return -weight if op == NEG or (op == SUB and side) else weight
+
+
+@cython.final
+cdef class LinearForms:
+    """One matrix in compressed rows, whose columns are the `leaves`: the variables, then the roots.
+
+    `row` has each node's row, or -1. The leaves' own rows come first, and are the identity. Then
+    come the outputs, the elements' inputs and the shared nodes. Every other node has one user, so
+    a backward sweep gives its weight in the row above it, and a sum of k terms costs k, not k^2.
+    """
+
+    def __init__(self, Tape tape, Py_ssize_t most):
+        """Raises `MemoryError` if there would be more than `most` entries."""
+        self.tape, self.leaves = tape, tape.n + tape.roots
+        self._number_rows()
+        self._link()
+        self._merge_patterns(most)
+        self.value = doubles(self.column.size)
+
+    cdef int _number_rows(self) except -1:
+        cdef Tape tape = self.tape
+        cdef int[::1] row = integers(tape.size)
+        cdef int k, side, operand, leaves = 0, rows = self.leaves
+        for k in range(tape.outputs.shape[0]):
+            row[tape.outputs[k]] = True
+        for k in range(tape.n, tape.size):
+            for side in range(2 * (tape.role[k] >= INNER)):
+                operand = tape.operands[k, side]
+                if operand >= 0 and tape.role[operand] == AFFINE:
+                    row[operand] = True
+        for k in range(tape.size):
+            if k < tape.n or tape.role[k] == ROOT:
+                row[k], leaves = leaves, leaves + 1
+            elif row[k] or (is_linear(tape, k) and tape.users[k] > 1):
+                row[k], rows = rows, rows + 1
+            else:
+                row[k] = -1
+        self.row, self.rows = row, rows
+        return 0
+
+    cdef int _link(self) except -1:
+        """For each row, the rows right below it. A link's place is 2 * node + side."""
+        cdef Tape tape = self.tape
+        cdef int[::1] owner = integers(tape.size)
+        cdef List links = List()
+        cdef int k, side, operand, above
+        for k in range(tape.size - 1, tape.n - 1, -1):
+            if is_linear(tape, k):
+                above = self.row[k] if self.row[k] >= 0 else owner[k]
+                for side in range(2):
+                    operand = varying_operand(tape, k, side)
+                    if operand >= 0 and self.row[operand] >= 0:
+                        push_three(links, above, self.row[operand], 2 * k + side)
+                    elif operand >= 0:
+                        owner[operand] = above
+        self.links = by_rows(links, self.rows)
+        return 0
+
+    cdef int _merge_patterns(self, Py_ssize_t most) except -1:
+        cdef int[::1] start = integers(self.rows), seen = integers(self.leaves, -1)
+        cdef List column = List()
+        cdef int i, j, p, q, below
+        column.reserve(self.leaves + self.links.start[self.rows])
+        for i in range(self.rows):
+            if i < self.leaves:
+                push(column, i)
+            for p in range(self.links.start[i], self.links.start[i + 1]):
+                below = self.links.column[p]
+                for q in range(start[below], start[below + 1]):
+                    j = column.at[q]
+                    if seen[j] != i:
+                        seen[j] = i
+                        push(column, j)
+            start[i + 1] = column.size
+            if column.size > most:
+                raise MemoryError(f"the model's linear parts have more than {most:,} entries")
+        self.start, self.column = start, column
+        return 0
+
+    cdef int update(self) except -1:
+        """Compute the entries from the tape's constants."""
+        cdef Tape tape = self.tape
+        cdef double[::1] weight = doubles(tape.size), total = doubles(self.leaves)
+        cdef const int[::1] start = self.start, column = self.column.at
+        cdef int i, k, side, operand, p, q, below
+        cdef double factor
+        with nogil:
+            for k in range(tape.size - 1, tape.n - 1, -1):
+                if is_linear(tape, k):
+                    weight[k] = 1 if self.row[k] >= 0 else weight[k]
+                    for side in range(2):
+                        operand = varying_operand(tape, k, side)
+                        if operand >= 0:
+                            weight[operand] += scaled(tape, k, side, weight[k])
+            self.value[:self.leaves] = 1
+            for i in range(self.leaves, self.rows):
+                for p in range(self.links.start[i], self.links.start[i + 1]):
+                    k, below = self.links.place[p] // 2, self.links.column[p]
+                    factor = scaled(tape, k, self.links.place[p] % 2, weight[k])
+                    for q in range(start[below], start[below + 1] if factor != 0 else 0):
+                        total[column[q]] += factor * self.value[q]
+                for q in range(start[i], start[i + 1]):
+                    self.value[q], total[column[q]] = total[column[q]], 0
+        return 0

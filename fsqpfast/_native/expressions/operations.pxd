@@ -1,0 +1,58 @@
+# What a node computes from its operands a and b.
+
+cpdef enum Op:
+    # Leaves. A literal is a number that the rules of differentiation bring in.
+    INPUT, NUMBER, LITERAL
+    ADD, SUB, MUL, DIV, NEG, TWICE, SQUARE, ABS, COPYSIGN
+    MIN, MAX  # as in C, they pass over an operand that is NaN
+    WHEN  # b if a is not zero, and else zero, even if b is NaN
+    GUARD  # b, unless a is NaN
+    # These are flat wherever they have a slope. The first seven give 0 or 1.
+    LT, LE, EQ, NE, NOT, AND, OR, SIGN, FLOOR, CEIL
+    # These take long enough that a result is better stored than computed again.
+    INVERSE, SQRT, POW, EXP, EXPM1, LOG, LOG1P, LOG10, SIN, COS, TAN, ASIN, ACOS, ATAN, ATAN2
+    SINH, COSH, TANH, ASINH, ACOSH, ATANH, HYPOT, ERF, ERFINV, FMOD, REMAINDER, LOGISTIC
+    SIGNPOW  # |a|^b with the sign of a
+    OPAQUE  # a function that we cannot see into, and so cannot evaluate
+
+
+cdef inline bint is_leaf(int op) noexcept nogil:
+    return op <= LITERAL
+
+
+cdef inline bint is_flat(int op) noexcept nogil:
+    return LT <= op <= CEIL
+
+
+cdef inline bint is_truth(int op) noexcept nogil:
+    return LT <= op <= OR
+
+
+cdef inline bint is_costly(int op) noexcept nogil:
+    return op >= INVERSE
+
+
+cdef inline bint is_conditional(int op) noexcept nogil:
+    """Whether a only decides if b is used."""
+    return op == WHEN or op == GUARD
+
+
+cdef inline double value_of(int op, double a, double b) noexcept nogil:
+    if op == ADD:
+        return a + b
+    elif op == SUB:
+        return a - b
+    elif op == MUL:
+        return a * b
+    elif op == DIV:
+        return a / b
+    elif op == NEG:
+        return -a
+    elif op == TWICE:
+        return 2 * a
+    elif op == SQUARE:
+        return a * a
+    return rarer_value(op, a, b)
+
+
+cdef double rarer_value(int op, double a, double b) noexcept nogil

@@ -1,0 +1,111 @@
+"""The values of the operations that are more than one instruction of the processor."""
+
+from libc cimport math
+
+cdef double ROOT_OF_PI = math.sqrt(math.pi)
+
+
+cdef double inverse_erf(double y) noexcept nogil:
+    """By Halley's method, from Winitzki's approximation."""
+    cdef double size = math.fabs(y)
+    if not size < 1:
+        return math.copysign(math.INFINITY, y) if size == 1 else math.NAN
+    cdef double tail = math.log1p(-size) + math.log1p(size), middle = 4.33 + tail / 2, step
+    cdef double x = math.sqrt(math.sqrt(middle * middle - tail / 0.147) - middle)
+    for _ in range(4):
+        step = math.erf(x) - size if size < 0.5 else (1 - size) - math.erfc(x)
+        step *= ROOT_OF_PI / 2 * math.exp(x * x)
+        x -= step / (1 + x * step)
+    return math.copysign(x, y)
+
+
+cdef double rarer_value(int op, double a, double b) noexcept nogil:
+    if op == ABS:
+        return math.fabs(a)
+    elif op == COPYSIGN:
+        return math.copysign(a, b)
+    elif op == MIN:
+        return math.fmin(a, b)
+    elif op == MAX:
+        return math.fmax(a, b)
+    elif op == WHEN:
+        return b if a != 0 else 0
+    elif op == GUARD:
+        return b if a == a else a
+    elif op == LT:
+        return a < b
+    elif op == LE:
+        return a <= b
+    elif op == EQ:
+        return a == b
+    elif op == NE:
+        return a != b
+    elif op == NOT:
+        return a == 0
+    elif op == AND:
+        return a != 0 and b != 0
+    elif op == OR:
+        return a != 0 or b != 0
+    elif op == SIGN:
+        return -1.0 if a < 0 else 1.0 if a > 0 else a
+    elif op == FLOOR:
+        return math.floor(a)
+    elif op == CEIL:
+        return math.ceil(a)
+    elif op == INVERSE:
+        return 1 / a
+    elif op == SQRT:
+        return math.sqrt(a)
+    elif op == POW:
+        return a * a if b == 2 else a if b == 1 else math.pow(a, b)
+    elif op == EXP:
+        return math.exp(a)
+    elif op == EXPM1:
+        return math.expm1(a)
+    elif op == LOG:
+        return math.log(a)
+    elif op == LOG1P:
+        return math.log1p(a)
+    elif op == LOG10:
+        return math.log10(a)
+    elif op == SIN:
+        return math.sin(a)
+    elif op == COS:
+        return math.cos(a)
+    elif op == TAN:
+        return math.tan(a)
+    elif op == ASIN:
+        return math.asin(a)
+    elif op == ACOS:
+        return math.acos(a)
+    elif op == ATAN:
+        return math.atan(a)
+    elif op == ATAN2:
+        return math.atan2(a, b)
+    elif op == SINH:
+        return math.sinh(a)
+    elif op == COSH:
+        return math.cosh(a)
+    elif op == TANH:
+        return math.tanh(a)
+    elif op == ASINH:
+        return math.asinh(a)
+    elif op == ACOSH:
+        return math.acosh(a)
+    elif op == ATANH:
+        return math.atanh(a)
+    elif op == HYPOT:
+        return math.hypot(a, b)
+    elif op == ERF:
+        return math.erf(a)
+    elif op == ERFINV:
+        return inverse_erf(a)
+    elif op == FMOD:
+        return math.fmod(a, b)
+    elif op == REMAINDER:
+        return math.remainder(a, b)
+    elif op == LOGISTIC:
+        return 1 / (1 + math.exp(-a))
+    elif op == SIGNPOW:
+        return math.copysign(math.pow(math.fabs(a), b), a)
+    return math.NAN

@@ -1,0 +1,18 @@
+cimport cython
+
+from .linear_forms cimport LinearForms
+from .lists cimport Places
+
+
+@cython.final
+cdef class Product:
+    cdef Places left, middle
+    cdef LinearForms forms
+    cdef readonly object start, column
+    cdef readonly double work
+    cdef const int[::1] starts, columns
+    cdef double[::1] total
+
+    cdef double _count_work(self) except -1
+    cdef int _find_pattern(self, Py_ssize_t most) except -1
+    cdef void fill(self, const double[::1] store, bint drop_nan, double[::1] out) noexcept nogil

@@ -1,0 +1,111 @@
+"""CasADi's own derivatives of a model, for a graph that we cannot open or that is cheaper so."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ...expressions import Graph
+from ...problem import Array, Indices
+from ...problem.matrices import SMALL
+from ._buffers import Buffered, BufferedMatrix, BufferedScalar, buffered_matrix
+from ._hessians import hessian_of
+from ._linear_rows import linear_rows
+
+
+def _gradients(casadi: Any, rows: Any, x: Any) -> Any:
+    """The transposed Jacobian, with the longest rows differentiated apart from the others.
+
+    CasADi takes one mode for a whole matrix, so a dense row with a dense column costs n sweeps.
+    Apart, k long rows cost k reverse sweeps, and the others about their longest's length.
+    """
+    if rows.numel() * x.numel() <= SMALL:
+        return casadi.jacobian(rows, x).T
+    lengths = np.diff(casadi.jacobian_sparsity(rows, x).T.colind())
+    order = np.argsort(-lengths, kind="stable")
+    k = int(np.argmin(np.arange(order.size) + lengths[order]))
+    if k == 0:
+        return casadi.jacobian(rows, x).T
+    parts = [casadi.jacobian(rows[part.tolist(), :], x).T for part in (order[:k], order[k:])]
+    return casadi.horzcat(*parts)[:, np.argsort(order).tolist()]
+
+
+def _expressions(model: Any) -> tuple[list[Any], Any, Any]:
+    """The symbols p and x, and f and g in them."""
+    symbols = model.sx_in() if model.is_a("SXFunction") else model.mx_in()
+    return symbols, *model.call(symbols, True, False)
+
+
+class SymbolicModel:
+    """Values and first derivatives, each of p and x. `graph` is that of an SX `model`."""
+
+    def __init__(self, casadi: Any, model: Any, graph: Graph | None) -> None:
+        symbols, f, g = _expressions(model)
+        x, self._is_scalar = symbols[1], graph is not None
+
+        def function(output: Any) -> Any:
+            return casadi.Function("fsqpfast", symbols, [output])
+
+        def with_jacobian(rows: Indices) -> tuple[Buffered, BufferedMatrix]:
+            values = g[rows.tolist(), :]
+            jacobian = buffered_matrix(casadi, symbols, _gradients(casadi, values, x))
+            return Buffered(function(values)), jacobian
+
+        is_linear = linear_rows(casadi, symbols, g) if graph is None else graph.linear_rows()
+        self.linear, self.nonlinear = np.flatnonzero(is_linear), np.flatnonzero(~is_linear)
+        self._linear_values, self._linear_jacobian = with_jacobian(self.linear)
+        self.rows, self.rows_jac = with_jacobian(self.nonlinear)
+        self.fun = BufferedScalar(function(f))
+        self.jac = Buffered(function(casadi.densify(casadi.gradient(f, x))))
+
+    def linear_part(self, p: Array, x: Array) -> tuple[Any, Array]:
+        """A and b of the linear rows, Ax + b. An MX graph may be defined only near x."""
+        origin = np.zeros(x.size) if self._is_scalar else x
+        matrix = sparse.csr_array(self._linear_jacobian(p, origin))
+        return matrix, self._linear_values(p, origin) - matrix @ origin
+
+
+def hessians_of(
+    casadi: Any, model: Any, rows: Indices, wanted: tuple[bool, bool]
+) -> list[Callable[..., Any] | None]:
+    """Those of f, and of y'g over these rows. None for one that is not wanted, or is too large."""
+    symbols, f, g = _expressions(model)
+    y, found = type(symbols[1]).sym("y", rows.size), list[Any]((None, None))
+    terms = (f, symbols), (casadi.dot(y, g[rows.tolist(), :]), [*symbols, y])
+    for k in np.flatnonzero(wanted):
+        with suppress(RuntimeError):  # a callback may have first derivatives only
+            found[k] = hessian_of(casadi, *terms[k])
+    return found
+
+
+def slope_in_p(casadi: Any, model: Any) -> Buffered:
+    """The gradient of f + y'g in p, as a function of p, x and y."""
+    (p, x), f, g = _expressions(model)
+    y = type(x).sym("y", g.numel())
+    slope = casadi.densify(casadi.gradient(f + casadi.dot(y, g), p))
+    return Buffered(casadi.Function("lam_p", [p, x, y], [slope]))
+
+
+class SymbolicMixedDerivatives:
+    """Serves as `MixedDerivatives` does."""
+
+    def __init__(self, casadi: Any, model: Any) -> None:
+        (p, x), f, g = _expressions(model)
+        y, a, b, c, dp = (type(x).sym("weight", like.numel()) for like in (g, x, g, f, p))
+
+        def function(output: Any, *weights: Any) -> Buffered:
+            inputs = [p, x, y, *weights]
+            return Buffered(casadi.Function("fsqpfast", inputs, [casadi.densify(output)]))
+
+        slope = casadi.gradient(f + casadi.dot(y, g), p)
+        direct = casadi.gradient(casadi.dot(b, g) + c * f, p)
+        self._reverse = function(casadi.jtimes(slope, x, a) + direct, a, b, c)
+        bend = casadi.gradient(casadi.dot(slope, dp), x)
+        values = casadi.jtimes(casadi.vertcat(g, f), p, dp)
+        self._forward = function(casadi.vertcat(bend, values), dp)
+
+    def at(self, p: Array, x: Array, y: Array) -> tuple[Callable[..., Array], Callable[..., Array]]:
+        return partial(self._forward, p, x, y), partial(self._reverse, p, x, y)

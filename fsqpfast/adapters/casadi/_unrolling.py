@@ -1,0 +1,50 @@
+"""Turn a graph of matrices into one of scalars, unless that would unroll a long loop."""
+
+from contextlib import suppress
+from math import inf
+from typing import Any
+
+#: Functions that do nothing but call the one that they hold, several times.
+LOOPS = ("Map", "MapSum")
+#: A loop stays rolled if it would make more nodes than so many for each variable and row, plus the
+#: second number. Its derivatives would then take longer to write out than a solve takes.
+NODES_AN_UNKNOWN, FEW_NODES = 5000, 10**5
+MOST_NODES = 2 * 10**7  # in any case: each takes about 200 bytes while it is read
+
+
+def _unrolled_nodes(casadi: Any, function: Any, known: dict[int, float]) -> float:
+    """Infinite for an integrator or a root finder, which gains nothing from a scalar caller."""
+    if (key := hash(function)) in known:
+        return known[key]
+    nodes: float = function.nnz_out()
+    if function.is_a("SXFunction"):
+        nodes = function.n_instructions()
+    elif function.is_a("MXFunction"):
+        # Its work space stands for the sizes of its matrices, since asking for each is slow.
+        nodes = function.n_instructions() + function.sz_w()
+        for k in range(function.n_instructions() if function.find_functions(0) else 0):
+            if function.instruction_id(k) == casadi.OP_CALL:
+                called = function.instruction_MX(k).which_function()
+                nodes += _unrolled_nodes(casadi, called, known)
+    elif any(map(function.is_a, LOOPS)):
+        body = function.get_function(function.get_function()[0])
+        columns = [function.size2_in(i) / max(body.size2_in(i), 1) for i in range(body.n_in())]
+        nodes = max(columns, default=1) * _unrolled_nodes(casadi, body, known)
+    elif function.is_a("Integrator") or function.is_a("Rootfinder"):
+        nodes = inf
+    known[key] = nodes
+    return nodes
+
+
+def unrolled(casadi: Any, model: Any) -> Any:
+    """The model as an SX function, or else as it is."""
+    if model.is_a("SXFunction"):
+        return model
+    if model.find_functions(0):
+        unknowns = model.nnz_in(1) + model.nnz_out(1)
+        most = min(NODES_AN_UNKNOWN * unknowns + FEW_NODES, MOST_NODES)
+        if _unrolled_nodes(casadi, model, {}) > most:
+            return model
+    with suppress(RuntimeError):  # some operations on matrices have no scalar form
+        return model.expand()
+    return model

@@ -1,0 +1,87 @@
+"""Some outputs of a graph as functions, whose derivatives come as NumPy's and SciPy's matrices."""
+
+import threading
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._kernels import Pattern
+from .._native.expressions.outputs import Outputs
+from ..problem import Array, Indices
+from ..problem.inputs import MOST_ENTRIES
+from ..problem.matrices import FixedPattern, most_hessian_entries
+from .graph import Graph
+
+#: Derivative code may have so many lines, and so many more for each node. A line takes 60 bytes.
+MOST_LINES, LINES_A_NODE = 10**7, 20
+#: Multiplications in one evaluation of a Hessian, which then takes some seconds.
+MOST_PRODUCTS = 1e9
+
+
+class Most(NamedTuple):
+    """The sizes beyond which derivatives are refused with a `MemoryError`."""
+
+    lines: int
+    entries: int
+    products: float
+    hessian_entries: int
+
+
+class Function:
+    """Of the inputs in `span`. Each method takes the other inputs first, as p.
+
+    `order` is that of the highest derivative. If it is `required`, a Hessian is built even where
+    an approximation would serve better.
+    """
+
+    def __init__(
+        self, graph: Graph, nodes: Indices, span: range, order: int, required: bool = False
+    ) -> None:
+        self._recipe, n = (graph, nodes, span, order, required), len(span)
+        lines = MOST_LINES + LINES_A_NODE * graph.op.size
+        most = Most(lines, MOST_ENTRIES, MOST_PRODUCTS, min(most_hessian_entries(n), MOST_ENTRIES))
+        if required:
+            most = Most(10 * lines, MOST_ENTRIES, np.inf, MOST_ENTRIES)
+        self._outputs = outputs = Outputs(graph, nodes, span.start, n, order == 2, most)
+        #: The kernel remembers its last point, and lets other threads run.
+        self._lock = threading.Lock()
+        self.jacobian_form = _form(outputs.jacobian, n)
+        self.hessian_form = _form(outputs.hessian, n) if order == 2 else None
+        #: The operations for the values and derivatives at one point, and for the values alone.
+        self.work, self.nodes = outputs.work, outputs.nodes
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), self._recipe
+
+    def values(self, p: Array, x: Array) -> Array:
+        with self._lock:
+            return self._outputs.values(p, _doubles(x))
+
+    def slopes(self, p: Array, x: Array) -> Array:
+        """The Jacobian's entries."""
+        with self._lock:
+            return self._outputs.slopes(p, _doubles(x))
+
+    def curvatures(self, p: Array, x: Array, weights: Array) -> Array:
+        """The entries of the Hessian of the outputs' weighted sum."""
+        with self._lock:
+            return self._outputs.curvatures(p, _doubles(x), _doubles(weights))
+
+    def jacobian(self, p: Array, x: Array) -> Any:
+        return self.jacobian_form.matrix(self.slopes(p, x))
+
+    def hessian(self, p: Array, x: Array, weights: Array) -> Any:
+        assert self.hessian_form is not None
+        return self.hessian_form.matrix(self.curvatures(p, x, weights))
+
+    def gradient(self, p: Array, x: Array, weights: Array) -> Array:
+        """Of the outputs' weighted sum."""
+        return self.jacobian_form.pattern.transposed_times(self.slopes(p, x), _doubles(weights))
+
+
+def _doubles(vector: Any) -> Array:
+    return np.ascontiguousarray(vector, float)
+
+
+def _form(product: Any, columns: int) -> FixedPattern:
+    return FixedPattern(Pattern(columns, product.start, product.column))

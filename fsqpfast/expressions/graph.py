@@ -1,0 +1,24 @@
+"""The form in which every modelling tool's expressions reach us."""
+
+from typing import NamedTuple
+
+from .._native.expressions.tape import affine_nodes
+from ..problem import Array, Indices, Mask
+
+
+class Graph(NamedTuple):
+    """Nodes in the order of their evaluation. The first are the variables, then the parameters."""
+
+    variables: int
+    #: The variables and the parameters together.
+    inputs: int
+    #: For each node: an `Op`, two earlier nodes as operands (or -1), and a constant's value.
+    op: Array
+    operands: Indices
+    numbers: Array
+    #: The node of the objective, and then those of the rows.
+    outputs: Indices
+
+    def linear_rows(self) -> Mask:
+        """A row counts as linear only if all its operations are, so a jump is never missed."""
+        return affine_nodes(self, self.variables)[self.outputs[1:]]
