@@ -5,18 +5,18 @@ from ._native.loops cimport loops
 from ._native.views cimport at_least
 
 from ._native.calls import CachedCall, Stopwatch, fingerprint
-from ._native.qp.arc import Arc
+from ._native.nlp.arc import Arc
 from ._native.graph.colouring import colour_columns, colour_stars, plan_recovery, recover
-from ._native.qp.optimality import KktMeter
-from ._native.qp.pairs import Pairs
-from ._native.qp.path_system import PathSystem
+from ._native.nlp.optimality import KktMeter
+from ._native.nlp.pairs import Pairs
+from ._native.nlp.path_system import PathSystem
 from ._native.graph.pattern import Pattern
-from ._native.qp.poles import PoleGuard
+from ._native.nlp.poles import PoleGuard
 from ._native.linalg.program import Outcome
 from ._native.qp.quadratic import QuadraticKernel
 from ._native.linalg.quasi_newton import bfgs_update
 from ._native.graph.reading import first_non_finite, tidy_limits, transposed
-from ._native.qp.rows import Kind, Limits, Linearisation
+from ._native.nlp.rows import Kind, Limits, Linearisation
 from ._native.qp.solution import Solution
 
 __all__ = [

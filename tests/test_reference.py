@@ -18,7 +18,7 @@ RETURNED = {
     "DerivativeReport": "fsqpfast.api.checking",
     "NlProblem": "fsqpfast.adapters.ampl.problem",
     "Nlpsol": "fsqpfast.adapters.casadi._nlpsol",
-    "Sensitivity": "fsqpfast.api.sensitivity",
+    "Sensitivity": "fsqpfast.sensitivities.derivative",
     "Solutions": "fsqpfast.api.multistart",
 }
 PUBLIC = {

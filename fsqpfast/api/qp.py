@@ -15,7 +15,7 @@ from ..run.options import read_options
 from ..run.printing import Result
 from ..run.stats import kernel_stats
 from ..run.status import MESSAGES, Status
-from .qp_run import Program, QuadraticRun
+from ..subproblems.whole_qp import Program, QuadraticRun
 
 KNOWN = frozenset({"tol", "maxiter", "max_time", "linear_solver", "warm_start", "disp"})
 QP_MESSAGES = MESSAGES | {

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._kernels import Linearisation, Outcome, Pattern, QuadraticKernel, Solution, inner
+from .._kernels import Linearisation, Outcome, PathSystem, Pattern, QuadraticKernel, Solution, inner
 from ..problem import Array
 from ..run import Status, Stop
 from .backends import make_kernel
@@ -87,6 +87,7 @@ class Subproblem:
         self.shared = shared
         self.layout: tuple[Pattern, Pattern, bool, int] | None = None
         self.noise: Array | None = None
+        self._path: PathSystem | None = None
 
     @property
     def backend(self) -> str | None:
@@ -125,7 +126,7 @@ class Subproblem:
         if layout != self.layout:
             if self.layout:
                 self.collect_counts()
-                self.layout = None
+                self.layout = self._path = None
                 del self.kernel
             self.kernel = make_kernel(*layout[:2], self.shared.linear_solver, layout[3], layout[2])
             self.kernel.deadline, self.layout = self.shared.deadline, layout
@@ -139,6 +140,10 @@ class Subproblem:
 
     def shift(self, diagonal: Array) -> None:
         self.kernel.set_shift(diagonal)
+
+    def path_system(self) -> PathSystem:
+        self._path = self._path or PathSystem(self.kernel.barrier_system())
+        return self._path
 
     def is_costly(self) -> bool:
         """Whether a factorisation outweighs the rest of an iteration."""

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 NATIVE = Path(__file__).parents[2] / "fsqpfast" / "_native"
-LAYERS = ["qp", "linalg", "graph", "expressions"]
+LAYERS = ["nlp", "qp", "linalg", "graph", "expressions"]
 
 
 @pytest.mark.parametrize("layer", LAYERS)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from programs import BACKENDS, matrix_kernel
 
-from fsqpfast._kernels import Pairs
+from fsqpfast._kernels import Pairs, PathSystem
 from fsqpfast.problem.matrices import as_csr, pattern_of
 
 INF, DAMPING = np.inf, 1e-4
@@ -33,7 +33,7 @@ def test_the_step_solves_the_linearised_conditions(backend, elastic):
     root, A, dual = random.normal(size=(N, N)), random.normal(size=(4, N)), random.normal(size=N)
     Q, mu, shift = root @ root.T, 0.1, 0.3
     kernel = matrix_kernel(Q, A, backend)
-    system = kernel.path_system()
+    system = PathSystem(kernel.barrier_system())
     system.pose(pairs, values, np.zeros(values.size), s, z, dual)
     assert system.factor(shift, 0.0) == 0
     system.aim(mu, False)
@@ -69,7 +69,7 @@ def test_measures(elastic):
 
 def test_shapes_are_checked():
     _, pairs, values, s, z, _ = a_point(False)
-    system = matrix_kernel(np.eye(N), np.ones((4, N)), "dense").path_system()
+    system = PathSystem(matrix_kernel(np.eye(N), np.ones((4, N)), "dense").barrier_system())
     with pytest.raises(ValueError, match="posed"):
         system.aim(0.1, False)
     with pytest.raises(ValueError, match="s has"):

@@ -26,7 +26,6 @@ import numpy as np
 from ..linalg.dense import DenseFactor
 from ..linalg.factor import ExternalFactor
 from ..linalg.ldl import SimplicialLdl
-from .path_system import PathSystem
 from ..linalg.supernodal import SupernodalLdl
 
 cdef int LARGE = 1000  # variables and rows, from which a refinement is worth saving
@@ -49,7 +48,7 @@ cdef class QuadraticKernel:
     cdef KktSystem kkt
     cdef LeastSquares system
     cdef O3D o3d
-    cdef object helper, path
+    cdef object helper
     cdef double[::1] v, y
     cdef readonly object values, multipliers, sides
     cdef readonly str backend
@@ -234,11 +233,9 @@ cdef class QuadraticKernel:
             return Outcome.LIMIT
         return outcome
 
-    def path_system(self):
-        """The Newton systems of the path phase, on this program's matrices and analysis."""
-        if self.path is None:
-            self.path = PathSystem(self._o3d().state)
-        return self.path
+    def barrier_system(self):
+        """O3D's Newton systems, which a `PathSystem` poses on the same matrices and analysis."""
+        return self._o3d().state
 
     def is_convex(self):
         """Whether H is positive definite where the hard equalities hold."""

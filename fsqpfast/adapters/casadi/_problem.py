@@ -7,9 +7,9 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from ...api.extras import require
-from ...api.sensitivity import Sensitivity
 from ...problem.inputs import Array, limit_pair, real_array, require_finite, vector
 from ...run import Status
+from ...sensitivities.derivative import Sensitivity
 from .._ipopt.options import Settings
 from .._ipopt.statuses import unsolved
 from .._models.nlp import Affine, Limits, Nlp, with_parameters

@@ -10,15 +10,15 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, OptimizeResult
 
 from ...api.extras import require
-from ...api.sensitivity import Sensitivity
-from ...api.sensitivity.differenced_model import DifferencedModel
-from ...api.sensitivity.model import Change, Expansion, MixedDerivative, Model
-from ...api.sensitivity.solved_result import solved_point, stacked_multipliers
 from ...expressions.mixed import MixedDerivatives
 from ...problem import Problem
 from ...problem.inputs import Array, limit_pair, real_array
 from ...problem.reading import read_problem
 from ...run import Options
+from ...sensitivities.derivative import Sensitivity
+from ...sensitivities.differenced_model import DifferencedModel
+from ...sensitivities.model import Change, Expansion, MixedDerivative, Model
+from ...sensitivities.solved_result import solved_point, stacked_multipliers
 from ._functions import Functions
 from ._symbolic import SymbolicMixedDerivatives
 

@@ -96,7 +96,7 @@ class BarrierMethod:
     def _factor(self) -> PathSystem | None:
         self.linearise()
         self.qp.check_time()
-        state, scale, system = self.state, self.parameter.scale, self.qp.kernel.path_system()
+        state, scale, system = self.state, self.parameter.scale, self.qp.path_system()
         values, noise = state.point.values, state.point.rows.noise
         system.pose(self.pairs, values, noise, state.s, state.z, state.lagrangian_gradient)
         base = self.damping + self.proximal * (self.parameter.mu / scale) ** 0.5

@@ -16,8 +16,8 @@ from ...subproblems.quadratic import Curvature
 from ..ingredients import Ingredients
 from ..shared.multipliers import balancing
 from ..shared.newton_qp import QuadraticModel
-from . import tuned
-from .path.phase import follow
+from . import sqp
+from .path import follow
 
 #: Variables and rows, from which a whole QP costs more than several linearisations. It comes much
 #: later from a feasible start without equations, where feasible SQP takes few steps.
@@ -33,7 +33,7 @@ def solve(parts: Ingredients) -> Ending:
     problem, iterate, monitor = parts.problem, parts.iterate, parts.monitor
     start, sqp_first, failure = monitor.incumbent.values, parts.options.path == "auto", None
     if parts.options.path == "never" or problem.reported is not problem.objective:
-        return tuned.solve(parts, start)
+        return sqp.solve(parts, start)
     screened = parts.subproblems.screened  # then a QP sees few rows, and a path step all of them
     plain = parts.hessian.name == "exact" and not (iterate.started or screened)
     if sqp_first and plain and not iterate.warm and _suits_path(problem, start):
@@ -48,18 +48,18 @@ def solve(parts: Ingredients) -> Ending:
     if sqp_first:
         budget = SQP_BUDGET if problem.nonlinear and not screened else inf
         frugal = plain and not iterate.warm and problem.size >= DEAR_QP
-        sqp = partial(tuned.solve, parts, monitor.incumbent.values, budget, frugal)
-        ending = monitor.ending_of(sqp)
+        attempt = partial(sqp.solve, parts, monitor.incumbent.values, budget, frugal)
+        ending = monitor.ending_of(attempt)
         if ending.status not in FAILURES or ending.detail == NON_SMOOTH or not iterate.started:
             return ending
-        start, failure = iterate.point.values, None if ending is tuned.BUDGET_SPENT else ending
+        start, failure = iterate.point.values, None if ending is sqp.BUDGET_SPENT else ending
     before = monitor.checkpoint()
     if ending := follow(parts, start, STEPS_AFTER_FAILURE if failure else PATH_STEPS):
         return ending
     if _betters(iterate, before.incumbent):
-        return tuned.solve(parts, iterate.point.values)
+        return sqp.solve(parts, iterate.point.values)
     monitor.rewind(before)
-    return failure or tuned.solve(parts, before.incumbent.values)
+    return failure or sqp.solve(parts, before.incumbent.values)
 
 
 def _suits_path(problem: Problem, start: Array) -> bool:

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeWarning
 
-from ...problem.inputs import Array, require_finite, vector
-from ...run import Stop
+from ..problem.inputs import Array, require_finite, vector
+from ..run import Stop
 from .binding_set import Solution, polish
 from .model import Change, Model
 from .regularity import irregularity

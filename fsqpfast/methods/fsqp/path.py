@@ -1,12 +1,12 @@
 """The path phase: one interior-point step on each linearisation, within the promise."""
 
-from ....problem import Array, Point
-from ....run import Ending, Status
-from ....subproblems.quadratic import Subproblem
-from ...barrier.follower import Follower, Workspace
-from ...barrier.objectives import GuardedObjective
-from ...barrier.state import PUSH, objective_scale, pushed_inside
-from ...ingredients import Ingredients
+from ...problem import Array, Point
+from ...run import Ending, Status
+from ...subproblems.quadratic import Subproblem
+from ..barrier.follower import Follower, Workspace
+from ..barrier.objectives import GuardedObjective
+from ..barrier.state import PUSH, objective_scale, pushed_inside
+from ..ingredients import Ingredients
 from .crossover import Crossover
 
 SPENT, SPENT_STEPS = 1e-11, 3  # after so many steps below this error, more can gain nothing

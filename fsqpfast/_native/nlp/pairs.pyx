@@ -5,9 +5,9 @@ from libc.math cimport INFINITY, fabs, log
 
 from ..arrays cimport doubles, expect, integers, larger, smaller
 from ..views cimport exactly, vector, whole
-from .barrier cimport add_sides
+from ..qp.barrier cimport add_sides
 from .rows cimport Linearisation
-from .thresholds cimport TINY
+from ..qp.thresholds cimport TINY
 
 import numpy as np
 

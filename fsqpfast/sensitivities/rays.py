@@ -5,19 +5,16 @@ taken out: D(v) = D(v + bend d) - bend D(d).
 """
 
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse.linalg import lsqr
 
-from ...derivatives.first_order import Differentiator
-from ...derivatives.interior import probe_reaches
-from ...problem import Array, Point, Problem
-from ...problem.matrices import as_csr
-from .model import Change
-
-if TYPE_CHECKING:
-    from .differenced_model import DifferencedModel
+from ..derivatives.first_order import Differentiator
+from ..derivatives.interior import probe_reaches
+from ..problem import Array, Point, Problem
+from ..problem.matrices import as_csr
+from .model import Change, Model
 
 BENDS = (0.0, 2.0, 16.0, 128.0, 1024.0, 8192.0)
 SHRINKS = 10.0 ** -np.arange(7)
@@ -37,7 +34,7 @@ class Slope(NamedTuple):
 class Rays:
     """Slopes at one point, by the one-sided formula (4 F(h) - F(2h) - 3 F(0)) / 2h."""
 
-    def __init__(self, model: "DifferencedModel", point: Point, y: Array, forces: Array) -> None:
+    def __init__(self, model: Model, point: Point, y: Array, forces: Array) -> None:
         self.model, self.point, self.y, self.n = model, point, y, point.x.size
         problem, rows = model.problem, point.rows
         self.step = model.noise ** (1 / 3)  # balances noise / h against h^2

@@ -12,7 +12,7 @@ from ..problem import Array
 from ..problem.matrices import diagonal_pattern
 from ..problem.tolerances import EPS
 from ..run import Options, Status
-from ..subproblems.backends import make_kernel
+from .backends import make_kernel
 
 ALWAYS_DENSE = 20  # variables and rows; O3D has less need of pivoting than LS_E has
 # In natural units: where a solution is first sought, and beyond which a limit is first left out.

@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._kernels import Linearisation
-from ...derivatives.first_order import Differentiator, is_finite
-from ...derivatives.second_order import NewtonHessian
-from ...problem import Array, Mask, Point, Problem
-from ...problem.matrices import as_csr, entry_rows
-from ...problem.tolerances import EPS
-from ...run import Options
-from ...subproblems.pool import SubproblemPool
-from ...subproblems.quadratic import Shared
+from .._kernels import Linearisation
+from ..derivatives.first_order import Differentiator, is_finite
+from ..derivatives.second_order import NewtonHessian
+from ..problem import Array, Mask, Point, Problem
+from ..problem.matrices import as_csr, entry_rows
+from ..problem.tolerances import EPS
+from ..run import Options
+from ..subproblems.pool import SubproblemPool
+from ..subproblems.quadratic import Shared
 
 #: A component whose terms all vanish is measured against this share of the typical one's.
 FAINT = 1e-3
@@ -170,6 +170,14 @@ class Model(ABC):
     def hessian(self, point: Point, y: Array) -> Any:
         curvature = self.newton_hessian.at(point, y)
         return as_csr(curvature.pattern, curvature.entries)
+
+    def shifted(self, dp: Array, x: Array) -> Differentiator:
+        """For the problem at p + dp, with the same steps."""
+        problem = self.problem_at(dp, x)
+        derivatives, rules = self.differentiator(problem), self.derivatives.rules
+        pairs = zip(self.problem.smooth_parts, problem.smooth_parts, strict=True)
+        derivatives.rules.update({new: rules[old] for old, new in pairs if old in rules})
+        return derivatives
 
     def row_name(self, index: int) -> str:
         return self.problem.row_name(index)

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ...problem import Problem
-from ...problem.inputs import Array, require_finite, vector
+from ..problem import Problem
+from ..problem.inputs import Array, require_finite, vector
 from .model import Expansion, Model
 
 #: Relative errors that no solved result of this problem has, unless it reports them itself.

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ...derivatives.coloured import star_groups
-from ...derivatives.first_order import WORTH_DETECTING, Differentiator, is_finite
-from ...derivatives.interior import TOUCHING
-from ...problem import Point, Problem
-from ...problem.inputs import Array, start_point
-from ...problem.matrices import as_csr, full_pattern
-from ...problem.reading import read_problem
-from ...problem.tolerances import EPS, SINGLE, TINY
-from ...run.options import read_options
+from ..derivatives.coloured import star_groups
+from ..derivatives.first_order import WORTH_DETECTING, Differentiator, is_finite
+from ..derivatives.interior import TOUCHING
+from ..problem import Point, Problem
+from ..problem.inputs import Array, start_point
+from ..problem.matrices import as_csr, full_pattern
+from ..problem.reading import read_problem
+from ..problem.tolerances import EPS, SINGLE, TINY
+from ..run.options import read_options
 from .model import Change, Expansion, MixedDerivative, Model, gradient_terms
 from .rays import Rays
 from .solved_result import require_size
@@ -101,14 +101,6 @@ class DifferencedModel(Model):
         problem.allowance[:], problem.typical[:] = self.problem.allowance, self.problem.typical
         problem.x0 = self.problem.x0
         return problem
-
-    def shifted(self, dp: Array, x: Array) -> Differentiator:
-        """For the problem at p + dp, with the same steps."""
-        problem = self.problem_at(dp, x)
-        derivatives, rules = self.differentiator(problem), self.derivatives.rules
-        pairs = zip(self.problem.smooth_parts, problem.smooth_parts, strict=True)
-        derivatives.rules.update({new: rules[old] for old, new in pairs if old in rules})
-        return derivatives
 
     def hessian(self, point: Point, y: Array) -> Any:
         problem, n = self.problem, self.problem.n

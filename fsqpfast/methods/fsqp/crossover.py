@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from ...._kernels import Arc
-from ....problem import Array, Point
-from ....run import Iterate
-from ....subproblems.quadratic import Sides
-from ...barrier.follower import Follower
-from ...barrier.objectives import GuardedObjective
-from ..correction import Corrector
+from ..._kernels import Arc
+from ...problem import Array, Point
+from ...run import Iterate
+from ...subproblems.quadratic import Sides
+from ..barrier.follower import Follower
+from ..barrier.objectives import GuardedObjective
+from .correction import Corrector
 
 FIRST_ERROR = 1e-5  # at which it is first tried; the second and last try is at a solution
 NEWTON_STEPS, ROUNDS = 2, 3  # of one try; of changes to the binding set in one step

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import sparse
 
-from ...problem import Array, Mask
-from ...problem.matrices import canonical, entry_rows
-from ...subproblems.backends import make_kernel
+from ..problem import Array, Mask
+from ..problem.matrices import canonical, entry_rows
+from ..subproblems.backends import make_kernel
 from .model import Expansion
 
 #: Added to the scaled diagonal, so that dependent rows and flat directions can be factored.

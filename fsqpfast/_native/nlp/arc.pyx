@@ -5,7 +5,7 @@ from libc.math cimport INFINITY, fabs
 
 from ..arrays cimport larger, smaller
 from ..views cimport bytes_of, exactly, vector, whole
-from .least_squares cimport binds
+from ..qp.least_squares cimport binds
 from ..linalg.program cimport FREE
 from .rows cimport CURVED, EQUATION, Limits, Linearisation
 

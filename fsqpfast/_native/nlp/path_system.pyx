@@ -3,12 +3,12 @@
 cimport cython
 
 from ..arrays cimport dot, expect, larger, smaller
-from .barrier cimport BarrierSystem
+from ..qp.barrier cimport BarrierSystem
 from ..linalg.kkt cimport KktSystem
 from .pairs cimport Pairs, damping
 from ..linalg.program cimport Program
 from ..loops cimport loops
-from .thresholds cimport ACCURATE, BARRIER_PIVOT
+from ..qp.thresholds cimport ACCURATE, BARRIER_PIVOT
 
 import numpy as np
 
@@ -40,7 +40,7 @@ cdef class PathSystem:
     cdef Pairs pairs
     cdef bint rough  # whether the last Newton step's plain solve missed by more than `ROUGH`
 
-    def __init__(self, BarrierSystem state):
+    def __init__(self, BarrierSystem state not None):
         self.program, self.kkt, self.state = state.program, state.kkt, state
 
     cdef int _require_posed(self) except -1:
