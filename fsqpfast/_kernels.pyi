@@ -78,11 +78,11 @@ class Pattern:
 class Limits:
     def __init__(
         self,
-        lower: _Array,
-        upper: _Array,
+        limits: tuple[_Array, _Array],
+        stated: tuple[_Array, _Array],
         kind: _Sides,
         allowance: _Array,
-        typical: _Array,
+        scales: tuple[_Array, _Array],
         precision: _Array,
         kept: _Indices,
         linear: Pattern,
@@ -160,18 +160,13 @@ class PoleGuard:
 class Pairs:
     n: int
     size: int
-    sides: int
-    elastic: int
     count: int
     lower: _Array
     upper: _Array
-    price: _Array
     weights: _Array
     where: _Indices
     sign: _Array
-    def __init__(
-        self, n: int, lower: _Array, upper: _Array, weights: _Array, price: _Array
-    ) -> None: ...
+    def __init__(self, n: int, lower: _Array, upper: _Array, weights: _Array) -> None: ...
     def gaps(self, values: _Array) -> _Array: ...
     def infeasibility(self, values: _Array, s: _Array, noise: _Array) -> tuple[float, float]: ...
     def reset(self, values: _Array, s: _Array) -> _Array: ...
@@ -188,7 +183,13 @@ class Pairs:
 class PathSystem:
     def __init__(self, barrier_system: Any) -> None: ...
     def pose(
-        self, pairs: Pairs, values: _Array, noise: _Array, s: _Array, z: _Array, dual: _Array
+        self,
+        pairs: Pairs,
+        values: _Array,
+        noise: _Array,
+        s: _Array,
+        z: _Array,
+        dual: _Array,
     ) -> None: ...
     def factor(self, shift: float, regularisation: float) -> int: ...
     def probe(self) -> tuple[float, float, float]: ...
@@ -255,6 +256,7 @@ class QuadraticKernel:
         slack: _Array | None = ...,
         price: _Array | None = ...,
     ) -> None: ...
+    def set_softness(self, softness: _Array) -> None: ...
     def start_from(self, multipliers: _Array | float, sides: _Sides) -> None: ...
     def solution(self, outcome: int) -> Solution: ...
     def is_convex(self) -> bool: ...

@@ -17,6 +17,7 @@ from ..problem.blocks import as_arguments
 from ..problem.epigraph import EpigraphRows, MinimaxProblem
 from ..problem.reading import read_problem
 from ..run import Clock, Ending, Reporter, Status
+from .engine import Run
 from .solver import SingleUse
 
 
@@ -25,8 +26,8 @@ class _Minimax(SingleUse):
 
     def _first_phase(self, problem: Problem, clock: Clock) -> Ingredients:
         options = replace(self._options, hessian="auto")
-        self._subproblems.restart(problem.n, problem.size - problem.n, clock.deadline)
-        derivatives = Differentiator(problem, options, self._subproblems, feasible=True)
+        self._engine.subproblems.restart(problem.n, problem.size - problem.n, clock.deadline)
+        derivatives = Differentiator(problem, options, self._engine.subproblems, feasible=True)
         reporter = Reporter(None, options.disp, False)
         return Ingredients(derivatives, LimitedBfgs(problem.n), reporter, clock)
 
@@ -42,7 +43,7 @@ class _Minimax(SingleUse):
             return found if isinstance(found, Ending) else Ending(Status.SOLVED)
 
         if (ending := first.monitor.ending_of(search)).status is not Status.SOLVED:
-            return self._result(first, ending)
+            return Run(first, self._method, self._bounds is not None).result(ending)
         x = first.monitor.incumbent.values[:n]
         rows = EpigraphRows(x, fun, jac, hess, as_arguments(self._args), absolute)
         problem = MinimaxProblem(rows, x, (plain.lower[:n], plain.upper[:n]), list(plain.blocks))

@@ -1,38 +1,22 @@
 """`Solver`: set a problem up once, and solve it many times."""
 
-import weakref
 from collections.abc import Callable, Mapping
-from copy import deepcopy
-from functools import partial
+from copy import copy
 from time import perf_counter
 from typing import Any
 
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from ..derivatives.first_order import Differentiator
-from ..derivatives.hessians import choose_hessian
-from ..derivatives.quasi_newton import HessianModel
-from ..methods import METHODS, method_name
-from ..methods.attempts import drive
-from ..methods.ingredients import Ingredients
+from ..methods import method_name
 from ..problem import Problem
 from ..problem.inputs import Array, require_finite, start_point, vector
 from ..problem.reading import read_problem
-from ..run import Clock, Ending, Reporter, Status
+from ..run import Clock, Reporter
 from ..run.options import read_options
-from ..run.result import build_result
-from ..run.stats import kernel_stats
-from ..run.workers import parallel_map
-from ..subproblems.backends import require_dense_fits
-from ..subproblems.pool import SubproblemPool
-from ..subproblems.quadratic import Shared
+from .engine import Engine
 
 _UNCHANGED: Any = object()
-
-
-def _warm_state(multipliers: Array, hessian: HessianModel) -> dict[str, Any]:
-    return {"multipliers": multipliers.copy(), "model": hessian.name, "memory": hessian.state()}
 
 
 class Solver:
@@ -85,30 +69,18 @@ class Solver:
         self._args, self._bounds = args, bounds
         self._constraints = list(constraints) if hasattr(constraints, "__next__") else constraints
         self._x = None if x0 is None else start_point(x0)
-        self._subproblems = SubproblemPool(
-            Shared(self._options.linear_solver), self._keeps_workspace
-        )
-        self._problem: Problem | None = None
-        self._hessian: HessianModel | None = None
-        self._multipliers: Array | None = None
-        #: What a copy takes over from the solver that it was made of, with that problem's size.
-        self._carried: tuple[int, dict[str, Any]] | None = None
+        self._engine = Engine(self._method, self._options, self._keeps_workspace)
+        #: The last solve's multipliers, and the shape of its problem, which a warm start lacks.
+        self._warm: tuple[Array, tuple[int, ...] | None] | None = None
         if (start := self._options.warm_start) is not None:
             self._x = vector(start["x"], "warm_start.x", None if self._x is None else self._x.size)
             require_finite(self._x, "warm_start.x")
+            if (state := start.get("warm_state")) is not None:
+                self._warm = np.nan_to_num(state["multipliers"], posinf=0, neginf=0), None
+                self._engine.memory = state["model"], state["memory"]
 
     def __getstate__(self) -> dict[str, Any]:
-        """The kernels' workspace cannot be pickled, and two solvers must not share it."""
-        carried = self._carried
-        if self._problem and self._hessian and self._multipliers is not None:
-            carried = self._problem.n, deepcopy(_warm_state(self._multipliers, self._hessian))
-        dropped = dict.fromkeys(("_subproblems", "_problem", "_hessian", "_multipliers"))
-        return vars(self) | dropped | {"_carried": carried}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({"_carried": None} | state)
-        shared = Shared(self._options.linear_solver)
-        self._subproblems = SubproblemPool(shared, self._keeps_workspace)
+        return vars(self) | {"_engine": copy(self._engine)}
 
     def solve(
         self,
@@ -155,76 +127,16 @@ class Solver:
         return self._solve(problem, clock)
 
     def _solve(self, problem: Problem, clock: Clock) -> OptimizeResult:
-        parts = self._prepare(problem, clock)
-        with parallel_map(self._options.workers) as parts.derivatives.mapper:
-            ending = drive(parts, METHODS[self._method])
-        result = self._result(parts, ending)
-        self._x, self._multipliers = result.x.copy(), parts.iterate.multipliers
-        parts.monitor.reporter.finish(result)
-        return result
-
-    def _prepare(self, problem: Problem, clock: Clock) -> Ingredients:
-        options, first = self._options, self._problem is None
-        if options.linear_solver == "dense":
-            require_dense_fits(problem.n, "linear_solver='dense'", "linear_solver='ldl'")
-        if self._problem is None or not problem.inherit(self._problem):
-            self._hessian = self._multipliers = None
-        self._problem, clock.functions = problem, problem.user_functions()
-        self._subproblems.restart(problem.n, problem.size - problem.n, clock.deadline)
-        derivatives = Differentiator(problem, options, self._subproblems, self._method == "fsqp")
-        if self._hessian is None:
-            self._hessian = choose_hessian(derivatives, options, self._method)
-        else:
-            self._hessian.rebind(derivatives)
-        if self._carried is not None:
-            (n, state), self._carried = self._carried, None
-            if (n, state["multipliers"].size) == (problem.n, problem.size):
-                self._take_up(state, problem, self._hessian)
-        elif first and options.warm_start is not None:
-            self._take_up(options.warm_start.get("warm_state"), problem, self._hessian)
-        reporter, y = self._reporter(), self._starting_multipliers()
-        parts = Ingredients(derivatives, self._hessian, reporter, clock, y)
-        if options.max_time is not None or options.maxfev is not None:
-            clock.limit_calls(problem.reported.function, options.maxfev)
-        # A strong reference would keep the run's memory until the next collection of cycles.
-        reporter.details = partial(self._details, weakref.proxy(parts))
-        return parts
-
-    def _reporter(self) -> Reporter:
-        return Reporter(self._callback, self._options.disp, self._options.history)
-
-    def _starting_multipliers(self) -> Array | None:
-        return self._multipliers
-
-    def _details(self, parts: Ingredients) -> dict[str, Any]:
-        """The fields of trust-constr's state, at the current point."""
-        now = build_result(parts.monitor, Ending(Status.USER_STOP), self._bounds is not None)
-        shared = ("x", "fun", "grad", "jac", "lagrangian_grad", "constr", "v", "nhev")
-        return {name: deepcopy(now[name]) for name in shared} | self._progress(parts)
-
-    def _progress(self, parts: Ingredients) -> dict[str, Any]:
-        jacobian, seconds = parts.problem.reported.jacobian, perf_counter() - parts.clock.started
-        gradients = jacobian.calls if jacobian else parts.sequence.gradients
-        return {"njev": gradients, "method": self._method, "execution_time": seconds}
-
-    def _take_up(self, state: Any, problem: Problem, hessian: HessianModel) -> None:
-        if state is None:
-            return
-        if np.size(state["multipliers"]) != problem.size:
+        options, shape = self._options, (problem.n, *(block.size for block in problem.blocks))
+        multipliers, before = self._warm or (None, shape)
+        if before is None and np.size(multipliers) != problem.size:
             raise ValueError("option warm_start comes from a problem with other constraints")
-        self._multipliers = np.nan_to_num(state["multipliers"], posinf=0, neginf=0)
-        if state["model"] == hessian.name:
-            hessian.restore(state["memory"])
-
-    def _result(self, parts: Ingredients, ending: Ending) -> OptimizeResult:
-        hessian = parts.hessian
-        stats = kernel_stats(self._subproblems.collect_counts())
-        self._subproblems.shared.tally.clear()
-        stats |= parts.monitor.steps | {"linear_solver": parts.model.qp.backend}
-        stats["seconds"], y = parts.clock.totals(), parts.iterate.multipliers
-        warm = _warm_state(y, hessian)
-        result = build_result(parts.monitor, ending, self._bounds is not None)
-        result.update(self._progress(parts), hessian=hessian.name, stats=stats, warm_state=warm)
+        multipliers = multipliers if before in (None, shape) else None
+        reporter = Reporter(self._callback, options.disp, options.history)
+        run = self._engine.prepare(problem, clock, reporter, multipliers, self._bounds is not None)
+        result = run.solve()
+        self._x, self._warm = result.x.copy(), (result.warm_state["multipliers"].copy(), shape)
+        reporter.finish(result)
         return result
 
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from ..problem import Array, Indices
 from ..problem.blocks import NonlinearRows, Objective
-from ..problem.matrices import as_csr
+from ..problem.inputs import require_finite
+from ..problem.matrices import as_csr, entry_rows
 from ..problem.tolerances import EPS, SINGLE
 from .coloured import bounded_offsets
 from .first_order import Differentiator
@@ -154,3 +155,11 @@ def quick_check(derivatives: Differentiator, values: Array) -> str:
         if found := checker.mismatches(claim, blocks=4, most=1):
             return f"A derivative looks wrong: {found[0]}. Run fsqpfast.check_derivatives."
     return ""
+
+
+def name_bad_derivative(derivatives: Differentiator, values: Array, f: float) -> None:
+    problem, point = derivatives.problem, derivatives.point_at(values, f)
+    if (bad := ~np.isfinite(point.rows.entries)).any():
+        row = problem.row_name(problem.n + entry_rows(point.rows.pattern)[bad][0])
+        raise ValueError(f"the Jacobian at x0 is not finite in {row}")
+    require_finite(point.gradient, "the gradient (jac) at x0")

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels import Linearisation, Pattern, largest_product
-from ..problem import Array, Mask, Point, Problem
+from .._kernels import Linearisation, Pattern, first_non_finite, largest_product
+from ..problem import Array, Indices, Mask, Point, Problem
 from ..problem.blocks import LinearRows, NonlinearRows, Rows, Smooth, memo_capacity
 from ..problem.epigraph import EpigraphRows
 from ..problem.functions import Mapper
@@ -20,10 +20,10 @@ from .coloured import bounded_offsets, coloured_jacobian, complex_step_jacobian,
 from .guarded import GuardedDifferences
 from .interior import Interior
 from .sparsity import changed, detect
-from .steps import SHARP, StepRule, is_single, measure_noise
+from .steps import StepRule, is_single, measure_noise
 
 WORTH_DETECTING = 80  # variables; with fewer, detection takes as many calls as it could save
-SMALL_START = 1e-2  # a start below this may show a variable's unit
+CONSTANT = 100  # times its variation, from which a function's value is mostly a constant
 NARROWINGS = 4  # attempts at a derivative, each with shorter probes
 FORGIVEN = 4e-5  # the most, relative to the gradient, that difference errors may excuse
 DETECTION_STEP, CHECK_STEP = 1e-3, 1e-7  # units: to show hidden entries, and to hide curvature
@@ -49,16 +49,13 @@ class Differentiator:
         self.coarse = bool(self.rules)
         #: None for rows that have proved not to be affine.
         self.affine: dict[Smooth, AffineRows | None] = {}
-        self._noise_measured, self._top = 0, 0.0
-        self._longest_unit = np.ones(n)
+        self._noise_measured, self._top, self._variation = 0, 0.0, 0.0
         given = [part for part in problem.smooth_parts if part not in self.rules]
         self._unmeasured = [part for part in given if not isinstance(part, EpigraphRows)]
         if problem.reported in self.rules:
             for block in problem.nonlinear:  # a probe's constraints are needed twice
                 block.function.capacity = memo_capacity(block.size, 4, 2**25)
-        self._start_size = np.abs(problem.x0)
-        self._small = ((self._start_size < SMALL_START) & (self._start_size > 0)).nonzero()[0]
-        self._steepest, self._largest, self._steep = np.zeros(self._small.size), 0.0, False
+        self._last_rows: tuple[Array, Linearisation] | None = None
 
     @cached_property
     def interior(self) -> Interior:
@@ -76,57 +73,36 @@ class Differentiator:
         return self.problem.admits if self.feasible else self.within_bounds
 
     def rows_at(self, values: Array) -> Linearisation:
-        problem, x = self.problem, values[: self.problem.n]
-        return problem.linearise(values, [self.block_jacobian(b, x) for b in problem.blocks])
+        if self._last_rows is None or self._last_rows[0] is not values:
+            problem, x = self.problem, values[: self.problem.n]
+            jacobians = [self.block_jacobian(block, x) for block in problem.blocks]
+            rows = problem.linearise(values, jacobians)
+            if not rows.finite:
+                entries = self._without_fixed(rows.entries, rows.pattern.column)
+                rows = Linearisation(problem.limits, rows.pattern, entries, values)
+            self._last_rows = values, rows
+        return self._last_rows[1]
+
+    def forget(self) -> None:
+        """The scales, the limits or the steps have changed, so no linearisation holds."""
+        self._last_rows = None
+
+    def _without_fixed(self, slopes: Array, variables: Indices | slice) -> Array:
+        """A fixed variable's slope does not matter, and may be infinite, as sqrt's is at 0."""
+        return np.where(np.equal(*self.bounds)[variables] & ~np.isfinite(slopes), 0, slopes)
 
     def point_at(self, values: Array, f: float) -> Point:
         """Its derivatives may be non-finite: see `is_finite`."""
-        x = values[: self.problem.n]
-        point = self._point(x, values, f)
-        if self._small.size and is_finite(point) and self._revise_units(point):
-            point = self._point(x, values, f)
-        return point
-
-    def _point(self, x: Array, values: Array, f: float) -> Point:
-        rows, objective = self.rows_at(values), self.problem.objective
+        x, rows, objective = values[: self.problem.n], self.rows_at(values), self.problem.objective
         if objective.scheme is None:
-            return Point(x, values, f, objective.gradient(x), rows, None, objective.precision)
+            gradient = objective.gradient(x)
+            if first_non_finite(gradient) >= 0:
+                gradient = self._without_fixed(gradient, slice(None))
+            return Point(x, values, f, gradient, rows, None, objective.precision)
         if not rows.finite:
             return Point(x, values, f, np.full(x.size, np.nan), rows)
         gradient, noise = self.objective_differences(values, f, rows)
         return Point(x, values, f, gradient, rows, noise, objective.precision)
-
-    def _revise_units(self, point: Point) -> bool:
-        """A variable that starts small has a small unit if so short a move changes f wholly."""
-        small, first = self._small, self._largest == 0
-        change = largest_product(point.gradient, point.x)
-        self._largest = max(self._largest, abs(point.f), change)
-        if not self._steep and SMALL_START * point.rows.size_of(point.gradient) <= self._largest:
-            return False
-        self._steep, self._steepest = (
-            True,
-            np.maximum(self._steepest, np.abs(point.gradient[small])),
-        )
-        if self._largest == 0:
-            return False
-        natural = self._largest / np.maximum(self._steepest, self._largest)
-        units = np.where(natural < SMALL_START, np.maximum(natural, self._start_size[small]), 1.0)
-        self.problem.typical[small] = units.clip(max=self._longest_unit[small])
-        return bool(first and self.problem.typical.min() < 1)
-
-    def shorten_units(self, point: Point) -> bool:
-        """Learn units from the curvature that second-order differences found at this point."""
-        if (rule := self.rules.get(self.problem.objective)) is None:
-            return False
-        units = point.rows.units
-        smooth = np.maximum(rule.shares * units, np.abs(point.x))
-        if not (sharp := smooth < SHARP * units).any():
-            return False
-        self._longest_unit[sharp] = self.problem.typical[sharp] = smooth[sharp]
-        rule.sharp |= sharp
-        for other in self.rules.values():
-            other.shares[sharp] = np.minimum(other.shares * units / smooth, 1)[sharp]
-        return True
 
     def objective_differences(
         self, values: Array, f: float, rows: Linearisation
@@ -154,10 +130,20 @@ class Differentiator:
         value = float(np.abs(part.function(x)).max())
         self._top = max(self._top, value)
         for _ in range(NARROWINGS):
+            rule.offset = max(value / (CONSTANT * self._variation), 1) if self._variation else 1
             slopes, gain, curvature = self._probe_guarded(part, values, rows)
             size = min(self._top, max(value, 1)) + float(np.abs(slopes.T * x).max()) + TINY
             # Probes that the constraints kept short show mostly noise as curvature.
             curvature = np.maximum(curvature - 4 * rule.precision * size * gain**2, 0)
+            seen = np.nan_to_num(
+                np.maximum(np.abs(slopes).max(1), curvature * rows.units), posinf=0
+            )
+            first, self._variation = (
+                not self._variation,
+                max(self._variation, largest_product(seen, rows.units), 1),
+            )
+            if first and value > CONSTANT**2 * self._variation and rule.adaptive:
+                continue
             if rule.order == 1 or not rule.narrow(x, rows.units, curvature / size, self.bounds):
                 break
         return slopes, gain, curvature
@@ -299,6 +285,7 @@ class Differentiator:
         if not self.rules or self._noise_measured >= MEASUREMENTS:
             return False
         self._noise_measured += 1
+        self.forget()
         news, self.coarse = self.coarse, False
         for part, rule in self.rules.items():
             precision = EPS if self.affine.get(part) else self._precision(part, point)
@@ -340,6 +327,7 @@ class Differentiator:
         noise = 2 * measure_noise(along, centre.size) / np.maximum(scale, TINY)
         if part.precision == EPS and is_single(along, noise):
             self.problem.coarsen(part, SINGLE)
+            self.forget()
         return float(np.clip(noise.max(initial=0), part.precision, MOST_NOISE))
 
 

@@ -115,7 +115,7 @@ class GuardedDifferences:
         bounds = self.problem.lower[: self.problem.n], self.problem.upper[: self.problem.n]
         probes = [p for p in probes if ((bounds[0] <= p) & (p <= bounds[1])).all()]
         for block in self.problem.nonlinear:
-            if not block.guarded and not self.problem.equations[block.span].all():
+            if self.problem.inequalities[block.span].any():
                 block.function.many(probes, mapper)
 
     def _inward_slope(self, function: UserFunction, centre: Array) -> Array:

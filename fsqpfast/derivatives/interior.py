@@ -9,6 +9,7 @@ from ..subproblems.quadratic import Curvature, OtherRows
 
 PRICE = 1e8  # a wedge narrower than about PRICE ** -0.5 counts as closed
 CLOSING = 1e-2 * PRICE  # a multiplier this near the price marks a row that helps to close it
+ACTIVE = 1e-8  # norms, within which rows count in the test for an iterate's interior
 TOUCHING = 1e-10  # norms: the least reach, which takes in only the rows at their limits
 
 
@@ -31,20 +32,17 @@ class Interior:
         rows: Linearisation,
         reach: float,
         exact: bool = False,
-        strictly: bool = False,
     ) -> tuple[Array, Mask]:
         """Returns p, and the rows that no direction enters.
 
         Rows within `reach` norms of a limit count as active. With `exact`, the question is that
-        of an iterate and not of a probe: equalities hold, and linear rows need only not worsen,
-        unless `strictly`.
+        of an iterate and not of a probe: equalities hold, and linear rows need only not worsen.
         """
-        exact |= strictly
         near = reach * rows.norms
         low, high = values - problem.lower <= near, problem.upper - values <= near
         strict = (low != high) & (problem.allowance == 0)
         if exact:
-            strict &= strictly | (problem.kind == int(Kind.CURVED))
+            strict &= problem.kind == int(Kind.CURVED)
         counted, push = ~problem.equations if exact else problem.inequalities, rows.norms * strict
         down, up = np.where(low & counted, push, -np.inf), np.where(high & counted, -push, np.inf)
         if self.last is not None and not exact:
@@ -58,6 +56,12 @@ class Interior:
             p = np.clip(moved[: problem.n], down[: problem.n], up[: problem.n])
         self.last = p
         return p, closed
+
+    def relax(self, problem: Problem, values: Array, rows: Linearisation, allowance: float) -> bool:
+        """Let the rows be exceeded a little that leave no interior here, or are violated. Returns
+        whether there are new ones."""
+        closed = self.direction(problem, values, rows, ACTIVE, exact=True)[1]
+        return problem.relax(closed | (problem.limits.violations(values) > 0), allowance)
 
     def widest(
         self, problem: Problem, values: Array, rows: Linearisation, reaches: tuple[float, ...]

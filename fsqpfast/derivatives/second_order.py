@@ -24,7 +24,7 @@ from ..subproblems.quadratic import Curvature
 from .coloured import Groups, bounded_offsets, misses_entries, star_colours, star_groups
 from .first_order import WORTH_DETECTING, Differentiator
 from .quasi_newton import HessianModel
-from .sparsity import LONG_ROW, Budget, NoPattern, changed, confirm, detect
+from .sparsity import LONG_ROW, Budget, NoPattern, changed, confirm_symmetric, detect
 
 #: The change in a gradient that a step causes.
 Response = Callable[[Array], Array]
@@ -272,7 +272,7 @@ class NewtonHessian(HessianModel):
             return changed(size, size + response(steps * columns))
 
         budget = Budget(self.budget)
-        found = confirm(changes, candidates, 1, n, budget) if candidates else NoPattern.DENSE
+        found = confirm_symmetric(changes, candidates, budget) if candidates else NoPattern.DENSE
         return detect(changes, n, n, True, budget) if found is NoPattern.DENSE else found
 
 

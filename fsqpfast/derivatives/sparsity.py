@@ -65,6 +65,19 @@ def confirm(
     return _from_pairs(rows[kept], candidates.column[kept], (candidates.rows, candidates.columns))
 
 
+def confirm_symmetric(changes: Changes, candidates: Pattern, budget: Budget) -> Pattern | NoPattern:
+    """A dense row, such as a free end time has, is kept whole. It would force a colour a column."""
+    dense = np.diff(candidates.start) > LONG_ROW
+    if dense.sum() > MOST_DENSE_ROWS:
+        return confirm(changes, candidates, 1, dense.size, budget)
+    rows, shape = entry_rows(candidates), (dense.size, dense.size)
+    short, long = (
+        _from_pairs(rows[at], candidates.column[at], shape) for at in (~dense[rows], dense[rows])
+    )
+    found = confirm(changes, short, 1, dense.size, budget)
+    return found.union(long) if isinstance(found, Pattern) else found
+
+
 def _split(pattern: Pattern, blocks: int, dense: Mask) -> Pattern:
     rows = np.repeat(entry_rows(pattern), BRANCHES)
     columns = (pattern.column[:, None] * BRANCHES + np.arange(BRANCHES)).ravel()

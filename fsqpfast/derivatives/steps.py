@@ -33,10 +33,10 @@ class StepRule:
         self.order = 2 if part.scheme == "3-point" else 1
         #: The error of the function's values, relative to their scale.
         self.precision = EPS
+        #: Its value over its variation. A large constant adds rounding, and no curvature.
+        self.offset = 1.0
         #: The part of each variable's unit over which the function is smooth.
         self.shares = np.ones(n)
-        #: The variables whose units were shortened to that part.
-        self.sharp = np.zeros(n, bool)
         relative = part.relative_step
         relative = options.finite_diff_rel_step if relative is None else relative
         self.relative = self.absolute = None
@@ -56,7 +56,7 @@ class StepRule:
             return np.maximum(self.absolute, 4 * EPS * np.abs(x))
         if self.relative is not None:
             return self.relative * units
-        error = np.maximum(self.precision, EPS * np.abs(x) / units)
+        error = np.maximum(max(self.precision, EPS * self.offset), EPS * np.abs(x) / units)
         return units * self.shares * np.minimum(error ** (1 / (1 + self.order)), LONGEST)
 
     def narrow(self, x: Array, units: Array, bends: Array, bounds: tuple[Array, Array]) -> bool:
@@ -69,8 +69,7 @@ class StepRule:
             return False
         used, wanted = self.shares, 1 / np.sqrt(np.maximum(np.nan_to_num(bends * units**2), 1))
         gap = np.minimum(x - bounds[0], bounds[1] - x) / units  # the pole may be on a bound
-        sharp = self.sharp | (wanted < SHARP)
-        wanted = np.where(sharp, np.clip(10 * gap, 1e-3 * wanted, wanted), wanted)
+        wanted = np.where(wanted < SHARP, np.clip(10 * gap, 1e-3 * wanted, wanted), wanted)
         least = np.maximum(LEAST_OF_X * np.minimum(np.abs(x) / units, 1), LEAST_SHARE)
         self.shares = np.maximum(wanted, least)
         return bool((self.shares < used / TOO_LONG).any())

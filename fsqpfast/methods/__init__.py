@@ -3,7 +3,7 @@
 from typing import Any
 
 from . import fsqp, sl1qp, sqcqp, tsqp
-from .attempts import Method
+from .plan import Method
 
 METHODS: dict[str, Method] = {
     "fsqp": fsqp.solve,

@@ -9,7 +9,9 @@ from ..problem import Array
 from ..run import Clock, Iterate, Monitor, Reporter
 from .globalisation.recovery import Recovery
 from .globalisation.termination import Termination
+from .remedies import Remedies
 from .restoration.search import Restoration
+from .saddles import Saddles
 from .shared.multipliers import LeastSquaresMultipliers
 from .shared.newton_qp import QuadraticModel
 from .shared.sequence import IterateSequence
@@ -31,12 +33,15 @@ class Ingredients:
         self.subproblems = derivatives.subproblems
         self.iterate = Iterate(problem, options, multipliers, partial(response, derivatives))
         self.monitor = Monitor(self.iterate, reporter, clock, derivatives.feasible)
+        self.remedies = remedies = Remedies(reporter)
         self.model = QuadraticModel(hessian, self.subproblems.of("step"), clock)
         self.estimates = LeastSquaresMultipliers(self.iterate, self.subproblems)
         self.sequence = IterateSequence(derivatives, hessian, self.monitor, clock)
-        self.restoration = Restoration(derivatives, hessian, self.monitor, clock)
-        self.termination = Termination(derivatives, self.sequence, self.monitor, clock)
+        self.restoration = Restoration(derivatives, hessian, self.monitor, remedies)
+        self.termination = Termination(derivatives, self.sequence, self.monitor, self.model)
+        self.presolve = self.sequence.presolve
+        self.saddles = Saddles(self.iterate, derivatives, self.model)
         #: Takes the part of the method that can shorten its steps.
         self.recovery = partial(
-            Recovery, derivatives, self.sequence, self.restoration, self.estimates, self.monitor
+            Recovery, self.termination, self.restoration, self.estimates, remedies
         )

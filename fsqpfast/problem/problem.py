@@ -9,11 +9,10 @@ import numpy as np
 from .._kernels import Kind, Limits, Linearisation, Pattern
 from .blocks import LinearRows, NonlinearRows, Objective, Rows, Smooth
 from .functions import UserFunction
-from .inputs import Array, Mask
+from .inputs import Array, Indices, Mask
 from .matrices import diagonal_pattern, empty_pattern, stack_patterns
+from .scales import Scales
 from .tolerances import EPS
-
-NO_ROWS = np.zeros(0, np.intc)
 
 
 @dataclass(slots=True)
@@ -74,14 +73,24 @@ class Problem:
         self.has_equations = bool(np.count_nonzero(self.equations))
         #: How far each inequality may be exceeded: zero unless it has no interior.
         self.allowance = np.zeros(self.size)
-        #: Each variable's size when it is near zero. The derivatives revise it.
-        self.typical = np.ones(n)
-        self.linear = self._linear_part()
+        #: The limits as the user gave them. Presolve may merge `lower` and `upper`.
+        self.stated = self.lower.copy(), self.upper.copy()
+        self.scales, self.linear = Scales(n), self._linear_part()
         self.precision, self.coarsest_row = np.full(self.size, EPS), EPS
-        kept = [b.span.start + b.kept.nonzero()[0] for b in blocks if isinstance(b, LinearRows)]
-        kept_rows = np.concatenate(kept, dtype=np.intc) if kept else NO_ROWS
-        arrays = self.lower, self.upper, self.kind, self.allowance, self.typical, self.precision
-        self.limits = Limits(*arrays, kept_rows, *self.linear)
+        #: The linear inequalities that must hold exactly.
+        self.kept = np.zeros(self.size, bool)
+        for block in blocks:
+            self.kept[block.span] = isinstance(block, LinearRows) and block.kept
+        self.limits = Limits(
+            (self.lower, self.upper),
+            self.stated,
+            self.kind,
+            self.allowance,
+            (self.scales.origin, self.scales.typical),
+            self.precision,
+            self.kept.nonzero()[0].astype(np.intc),
+            *self.linear,
+        )
         self._parts: list[Pattern] | None = None
         self._stacked = self.linear[0]
 
@@ -118,7 +127,7 @@ class Problem:
     @cached_property
     def inequalities(self) -> Mask:
         """The stacked rows that a probe of the objective must respect."""
-        inequalities = (self.lower < self.upper) | (self.kind == int(Kind.BOUND))
+        inequalities = np.less(*self.stated) | (self.kind == int(Kind.BOUND))
         for block in self.nonlinear:
             inequalities[block.span] &= not block.guarded
         return inequalities
@@ -147,10 +156,10 @@ class Problem:
         if self.limits.excess(values, None, Kind.LINEAR, False) or (values[: self.n] != x).any():
             return False
         for block in self.nonlinear:
-            if not block.guarded and not self.equations[block.span].all():
+            if np.count_nonzero(counted := self.inequalities[block.span]):
                 rows, spare = block.function(x), self.allowance[block.span]
                 inside = (block.lower - rows <= spare) & (rows - block.upper <= spare)
-                if not (inside | self.equations[block.span]).all():
+                if np.count_nonzero(counted & ~inside):
                     return False
         return True
 
@@ -169,9 +178,14 @@ class Problem:
         entries = np.concatenate([entries for _, entries in jacobians])
         return Linearisation(self.limits, stacked, entries, values)
 
+    def set_limits(self, rows: Indices | slice, lower: Array | float, upper: Array | float) -> None:
+        """Those at which steps aim."""
+        self.lower[rows], self.upper[rows] = lower, upper
+        self.equations[:] = (self.kind == int(Kind.EQUATION)) & (self.lower == self.upper)
+
     def relax(self, rows: Mask, allowance: float) -> bool:
         """Let these inequalities be exceeded a little. Returns whether that is news."""
-        news = rows & (self.allowance == 0) & (self.kind != int(Kind.BOUND)) & ~self.equations
+        news = rows & (self.allowance == 0) & np.isin(self.kind, (Kind.LINEAR, Kind.CURVED))
         self.allowance[news] = allowance
         return bool(news.any())
 
@@ -193,6 +207,14 @@ class Problem:
             if block.span.start <= index < block.span.stop:
                 return f"{block.name} row {index - block.span.start}"
         return f"the bounds of variable {index}"
+
+    def limit_name(self, index: int, side: float) -> str:
+        """Of a row, or of the bound on this side of a variable."""
+        if index >= self.n:
+            return self.row_name(index)
+        fixed = self.stated[0][index] == self.stated[1][index]
+        which = "fixed value" if fixed else "upper bound" if side > 0 else "lower bound"
+        return f"the {which} of variable {index}"
 
     def user_functions(self) -> list[UserFunction]:
         return [f for part in self.smooth_parts for f in part.user_functions()]

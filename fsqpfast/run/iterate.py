@@ -33,6 +33,10 @@ class Iterate:
         self.optimality = self.overall = inf
         self.target, self.tolerable = options.target, options.acceptable
 
+    def forget_scale(self) -> None:
+        """What was measured in other units no longer holds."""
+        self.meter = KktMeter(self.problem.n, self.problem.size)
+
     def move(self, point: Point, multipliers: Array) -> None:
         self.point, self.multipliers, self.started = point, multipliers, True
         self.meter.observe(point.rows, point.f, point.gradient)

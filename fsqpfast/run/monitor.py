@@ -2,23 +2,29 @@
 
 from collections.abc import Callable
 from math import inf, nan
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from scipy.optimize import OptimizeResult
 
 from .._kernels import Kind
 from ..problem import Array, Point
+from ..problem.tolerances import ROUNDINGS
 from .clock import Clock
 from .iterate import Iterate
+from .progress import Progress
 from .reporting import Reporter
-from .stagnation import Stagnation
 from .status import Ending, Status, Stop
 
 DIVERGED = 1e20  # times its scale at the start, which the objective or a variable may reach
 ON_ROWS = 1e-6  # the relative violation up to which a divergence shows an unbounded problem
-PATIENCE = 4  # acceptable iterates in a row that do not halve the error
+WINDOW = 8  # steps or failed searches: more than a smooth run spends on its last digits
+GAIN = 0.1  # the share of the least KKT error that is progress, whatever the objective does
+IDLE = 1e-7  # the change in the objective, over its scale, that is no progress
+LAST_DIGITS = 4  # acceptable iterates in a row that do not halve the error, and so end a run
 #: Steps that `nit` does not count, and all those of the path phase.
 STEPS = ("restoration_iterations", "path_iterations", "inner_path_iterations")
+
+Outcome = TypeVar("Outcome")
 
 
 class Incumbent(NamedTuple):
@@ -42,10 +48,28 @@ class Monitor:
         """With `feasible`, an iterate is never given up for a point outside the inequalities."""
         self.iterate, self.problem, self.reporter = iterate, iterate.problem, reporter
         self.clock, self.feasible = clock, feasible
-        self.stagnation, self.steps = Stagnation(), dict.fromkeys(STEPS, 0)
+        self.steps = dict.fromkeys(STEPS, 0)
+        self.forget_progress()
         # A plain pair, since it is set at every trial and seldom read.
         self._incumbent = self.problem.values_at(self.problem.x0), nan
-        self._best, self._idle, self._floor = inf, 0, -inf
+        self._floor = -inf
+
+    def forget_progress(self) -> None:
+        self.progress, self._last_digits = Progress(WINDOW, GAIN), Progress(LAST_DIGITS, 0.5)
+        #: The lowest iterate that met the rows, with its multipliers.
+        self.best: tuple[Point, Array] | None = None
+
+    def note_progress(self) -> None:
+        """After a step, or a search that failed."""
+        iterate, point = self.iterate, self.iterate.point
+        if iterate.feasible and (self.best is None or point.f <= self.best[0].f):
+            self.best = point, iterate.multipliers
+        # Once a run has shown that it is smooth, it may creep towards an objective of zero.
+        size = iterate.scale if self.progress.window <= WINDOW else min(iterate.scale, abs(point.f))
+        resolution = IDLE * size + ROUNDINGS * point.rounding()
+        self.progress.note(iterate.optimality, point.f, resolution)
+        if iterate.acceptable:
+            self._last_digits.note(iterate.optimality)
 
     @property
     def incumbent(self) -> Incumbent:
@@ -84,11 +108,7 @@ class Monitor:
         iterate, problem = self.iterate, self.problem
         iterate.nit += iterate.started
         self.observe(point, multipliers)
-        if iterate.acceptable and iterate.optimality > self._best / 2:
-            self._idle += 1
-        else:
-            self._best, self._idle = iterate.optimality if iterate.acceptable else inf, 0
-        self.stagnation.note(iterate)
+        self.note_progress()
         if self.reporter.listening:
             state = OptimizeResult(x=point.x[: problem.visible].copy(), fun=point.f)
             state.update(nit=iterate.nit, niter=iterate.nit, nfev=problem.reported.function.calls)
@@ -101,14 +121,14 @@ class Monitor:
         self._inner_step(values, f"{self.steps['restoration_iterations']:4d}r", length)
         self.clock.check()
 
-    def path_step(self, point: Point, multipliers: Array, length: float, true: bool) -> None:
-        """It gives an iterate if the objective is the `true` one there and the promise holds."""
+    def path_step(self, values: Array, length: float, true: tuple[Point, Array] | None) -> None:
+        """With the `true` objective's point and multipliers, it is an iterate if the promise holds."""
         count = self.steps["path_iterations"] = self.steps["path_iterations"] + 1
-        if length and true and self.iterate.may_precede(point):
-            self.adopt(point, multipliers, length, count)
+        if length and true and self.iterate.may_precede(true[0]):
+            self.adopt(*true, length, count)
         else:
             self.steps["inner_path_iterations"] += 1
-            self._inner_step(point.values, f"{count:4d}p", length)
+            self._inner_step(values, f"{count:4d}p", length)
 
     def _inner_step(self, values: Array, label: str, length: float) -> None:
         self.approach(values)
@@ -129,7 +149,7 @@ class Monitor:
             self._incumbent = checkpoint.incumbent
 
     def return_to_best(self) -> None:
-        best, iterate = self.stagnation.best, self.iterate
+        best, iterate = self.best, self.iterate
         if best is not None and not (iterate.feasible and iterate.point.f <= best[0].f):
             self.observe(*best)
 
@@ -137,17 +157,18 @@ class Monitor:
         """What the iterate's figures say, if they end the run."""
         iterate = self.iterate
         at_limit = iterate.nit >= iterate.options.maxiter
-        if iterate.converged or (iterate.acceptable and (at_limit or self._idle >= PATIENCE)):
+        if iterate.converged or (iterate.acceptable and (at_limit or self._last_digits.ended)):
             return Status.SOLVED
         if iterate.point.f < self._floor or iterate.meter.reach > DIVERGED:
             return Status.UNBOUNDED if iterate.relative_violation < ON_ROWS else Status.STALLED
         return Status.ITERATION_LIMIT if at_limit else None
 
-    def ending_of(self, phase: Callable[[], Ending]) -> Ending:
+    def ending_of(self, phase: Callable[[], Outcome]) -> Outcome | Ending:
         """Run a phase to its end, or to an interruption."""
         problem = self.problem
         try:
-            ending = phase()
+            if not isinstance(ending := phase(), Ending):
+                return ending
             if (values := ending.least_violation) is not None:
                 self.approach(values)
                 if self.iterate.started and not (self.feasible and problem.limits.excess(values)):

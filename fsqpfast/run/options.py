@@ -70,6 +70,10 @@ class Options:
     eps: Any = None
     #: The same, relative to each variable's size.
     finite_diff_rel_step: Any = None
+    #: The size of a typical change in each variable. NaN or None leaves it to be found.
+    x_scale: Any = None
+    #: Whether rows that say nothing new are merged into others, or into bounds.
+    presolve: bool = True
     #: The error accepted at a stall. It follows `tol`, and is not an option of its own.
     acceptable: float = ACCEPTABLE
 
@@ -125,6 +129,19 @@ def _steps(name: str, value: Any) -> Any:
     return np.abs(steps, dtype=float)
 
 
+def _scales(name: str, value: Any) -> Any:
+    if isinstance(value, str) and value == "jac":  # SciPy's word for what is our default
+        return None
+    scales = np.asarray(value)
+    if (
+        scales.dtype.kind not in "fiu"
+        or scales.ndim > 1
+        or ((scales <= 0) | np.isinf(scales)).any()
+    ):
+        raise ValueError(f"option {name} must be positive and finite numbers, not {value!r}")
+    return np.array(scales, float, ndmin=1)
+
+
 def _workers(name: str, value: Any) -> Any:
     counted = isinstance(value, numbers.Integral) and (int(value) > 0 or value == -1)
     if not (counted or callable(value) or hasattr(value, "map")):
@@ -145,9 +162,10 @@ _CHECKS: dict[str, Any] = {
     **dict.fromkeys(("maxiter", "maxfev"), _count),
     **dict.fromkeys(("max_time", "tol", "feas_tol", "ftol", "gtol"), _positive),
     **dict.fromkeys(CHOICES, _choice),
-    **dict.fromkeys(("disp", "history"), _flag),
+    **dict.fromkeys(("disp", "history", "presolve"), _flag),
     **dict.fromkeys(("eps", "finite_diff_rel_step"), _steps),
     "workers": _workers,
+    "x_scale": _scales,
     "warm_start": _result,
 }
 

@@ -63,6 +63,10 @@ class Reporter:
         if self.disp:
             self._print(f"{label} {'-':>16} {violation:10.2e} {'-':>10} {step:9.2e}")
 
+    def remedy(self, line: str) -> None:
+        if self.disp:
+            self._print(f"      {line}")
+
     def iteration(self, state: OptimizeResult, path_step: int = 0) -> None:
         if self.disp:
             label = f"{path_step:4d}p" if path_step else f"{state.nit:5d}"

@@ -5,6 +5,7 @@ from scipy.optimize import OptimizeResult
 
 from ..problem import Array, Problem
 from ..problem.blocks import Rows
+from ..problem.presolve import Presolve
 from ..problem.tolerances import EPS
 from .monitor import Monitor
 from .printing import Result
@@ -39,7 +40,7 @@ def most_violated(problem: Problem, values: Array, count: int = 3) -> str:
 def _message(problem: Problem, values: Array, status: Status, detail: str) -> str:
     parts = [MESSAGES[status], detail]
     if status is Status.INFEASIBLE:
-        parts.append(most_violated(problem, values) + ".")
+        parts.insert(1, most_violated(problem, values) + ".")
     if np.count_nonzero(problem.allowance):
         row = problem.row_name(int(np.flatnonzero(problem.allowance)[0]))
         parts.append(
@@ -54,7 +55,9 @@ def _message(problem: Problem, values: Array, status: Status, detail: str) -> st
     return " ".join(filter(None, parts))
 
 
-def build_result(monitor: Monitor, ending: Ending, has_bounds: bool) -> OptimizeResult:
+def build_result(
+    monitor: Monitor, presolve: Presolve, ending: Ending, has_bounds: bool
+) -> OptimizeResult:
     problem, iterate, (values, f) = monitor.problem, monitor.iterate, monitor.incumbent
     n, visible, objective = problem.n, problem.visible, problem.reported
     blocks = [block for block in problem.blocks if block is not objective]
@@ -62,6 +65,7 @@ def build_result(monitor: Monitor, ending: Ending, has_bounds: bool) -> Optimize
         point, y = iterate.point, iterate.multipliers.copy()
         gradient, optimality, violation = point.gradient, iterate.optimality, iterate.violation
         residual = point.rows.settle_bounds(gradient, y)
+        y = presolve.stated_multipliers(y, point.rows)
     else:
         y, gradient, residual = np.zeros(problem.size), np.full(n, np.nan), np.full(n, np.nan)
         optimality, violation = np.inf, float(problem.limits.violations(values).max())

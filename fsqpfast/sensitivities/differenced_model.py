@@ -98,7 +98,8 @@ class DifferencedModel(Model):
             raise ValueError(
                 "build must return constraints of the same kinds and sizes for every p"
             )
-        problem.allowance[:], problem.typical[:] = self.problem.allowance, self.problem.typical
+        problem.allowance[:] = self.problem.allowance
+        problem.scales.copy_from(self.problem.scales)
         problem.x0 = self.problem.x0
         return problem
 

@@ -141,6 +141,10 @@ class Subproblem:
     def shift(self, diagonal: Array) -> None:
         self.kernel.set_shift(diagonal)
 
+    def stabilise(self, softness: Array) -> None:
+        """Each row may miss by its softness times the change in its multiplier."""
+        self.kernel.set_softness(softness)
+
     def path_system(self) -> PathSystem:
         self._path = self._path or PathSystem(self.kernel.barrier_system())
         return self._path

@@ -6,13 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels import Outcome, Pattern, QuadraticKernel
+from .._kernels import Outcome, Pattern, QuadraticKernel, largest_product
 from .._native.qp.units import natural_units
 from ..problem import Array
 from ..problem.matrices import diagonal_pattern
-from ..problem.tolerances import EPS
+from ..problem.tolerances import EPS, TINY
 from ..run import Options, Status
 from .backends import make_kernel
+from .negative_curvature import CURVED, critical_cone, lowest_direction
+from .quadratic import Curvature, OtherRows, Shared, Subproblem
 
 ALWAYS_DENSE = 20  # variables and rows; O3D has less need of pivoting than LS_E has
 # In natural units: where a solution is first sought, and beyond which a limit is first left out.
@@ -20,6 +22,7 @@ REACH, FAR = 1e8, 1e9
 RADIUS = 100  # times the units, or a point's size: what a proof of infeasibility must cover
 LOOSEST = 1e-8  # the tolerance of that proof's solve follows tol only below this
 PROXIMAL = 1e-12  # the curvature that keeps x from drifting while only the violation counts
+DOMINANT = 1.1  # times Gershgorin's diagonal, which makes a Hessian strictly dominant
 
 Limits = tuple[Array, Array]
 
@@ -43,6 +46,9 @@ class QuadraticRun:
         self.sizes = np.concatenate((self.units, qp.rows[0].times(np.abs(qp.rows[1]), self.units)))
         #: The solve that minimises the violation alone, once it has been needed.
         self.least_violation: QuadraticKernel | None = None
+        #: For the steps from a saddle, and whether nothing blocked the last of them.
+        self.second: Subproblem | None = None
+        self.is_ray = False
 
     def _new_kernel(self, hessian: Pattern) -> QuadraticKernel:
         solver = self.options.linear_solver
@@ -71,7 +77,9 @@ class QuadraticRun:
                     return Status.INFEASIBLE
                 outcome = kernel.resume(tol)
             if outcome == Outcome.SOLVED and not self._crosses(kernel.values, limits):
-                return Status.SOLVED
+                if not self._leave_saddle():
+                    return Status.SOLVED
+                return self._descend()
             most = min(self.options.maxiter - kernel.counters["interior_iterations"], most)
             if perf_counter() > self.deadline:
                 return Status.TIME_LIMIT
@@ -83,6 +91,66 @@ class QuadraticRun:
                 return Status.UNBOUNDED
             warm = False
         return Status.STALLED
+
+    def _leave_saddle(self) -> bool:
+        """Move the answer along a direction of negative curvature, if any, until a row blocks."""
+        qp, kernel, units, n = self.qp, self.kernel, self.units, self.units.size
+        deficit, top = qp.hessian[0].dominance_deficit(qp.hessian[1], units)
+        if not deficit.any() or kernel.is_convex():
+            return False
+        x, curvature = kernel.values[:n], Curvature(*qp.hessian)
+        gradient, norms = qp.q + curvature.times(x), np.maximum(self.sizes, TINY)
+        scale = max(largest_product(top, units**2), largest_product(gradient, units))
+        down, up = np.minimum(qp.lower - kernel.values, 0), np.maximum(qp.upper - kernel.values, 0)
+        cone = critical_cone((down / norms, up / norms), kernel.multipliers * norms / scale)
+        self.second = self.second or Subproblem(Shared(self.options.linear_solver))
+        self.second.load(curvature, OtherRows(*qp.rows, units), gradient)
+        found = lowest_direction(self.second, curvature, units, cone, CURVED * scale)
+        if found is None:
+            return False
+        moving = np.abs(found.step) > CURVED * norms
+        lengths = np.where(found.step > 0, up, down)[moving] / found.step[moving]
+        length = lengths.min(initial=np.inf)
+        if not gradient @ found.step[:n] + length * curvature.along(found.step[:n]) / 2 < 0:
+            return False
+        self.is_ray = length == np.inf
+        kernel.values[:] += found.step * (1 if self.is_ray else length)
+        return True
+
+    def _descend(self) -> Status:
+        """From below a saddle, by steps that only descend: O3D's barrier might lead back up.
+
+        Each solves the QP with a proximal term that makes it convex, and then without that term on
+        the binding rows.
+        """
+        qp, kernel, second, n = self.qp, self.kernel, self.second, self.units.size
+        assert second is not None
+        curvature, sides = Curvature(*qp.hessian), np.zeros(qp.lower.size, np.int8)
+        deficit, top = qp.hessian[0].dominance_deficit(qp.hessian[1], self.units)
+        for _ in range(self.options.maxiter):
+            if self.is_ray or np.abs(kernel.values[:n] / self.units).max() > REACH**2:
+                return Status.UNBOUNDED
+            if perf_counter() > self.deadline:
+                return Status.TIME_LIMIT
+            gradient = qp.q + curvature.times(kernel.values[:n])
+            second.pose(gradient, qp.lower - kernel.values, qp.upper - kernel.values)
+            second.shift(DOMINANT * deficit + PROXIMAL * top)
+            if not (found := second.solve(0.0, sides)).solved:
+                return Status.UNBOUNDED if found.outcome == Outcome.UNBOUNDED else Status.STALLED
+            second.shift(PROXIMAL * top)
+            local, sides = second.exchange(found.multipliers, found.sides), found.sides
+            d = local.step[:n]
+            exact = (
+                local.solved
+                and gradient @ d + curvature.along(d) / 2 <= EPS * np.abs(gradient) @ self.units
+            )
+            best = local if exact else found
+            kernel.values[:] += best.step
+            kernel.multipliers[:] = best.multipliers
+            still = np.abs(best.step[:n] / self.units).max() <= self.options.target
+            if (exact or still) and not self._leave_saddle():
+                return Status.SOLVED
+        return Status.ITERATION_LIMIT
 
     def _plain_limits(self) -> Limits:
         """Without the huge limits that stand for none, and with equalities for empty ranges."""

@@ -63,6 +63,9 @@ class WorkingSetSubproblem(Subproblem):
     def shift(self, diagonal: Array) -> None:
         self._shift = diagonal
 
+    def stabilise(self, softness: Array) -> None:
+        """Among so many inequalities, the elastic mode has to serve."""
+
     def _pick(self, stacked: Array, padding: float) -> Array:
         part = np.full(self._n + self._capacity, padding, stacked.dtype)
         part[: self._index.size] = stacked[self._index]

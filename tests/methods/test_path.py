@@ -1,4 +1,4 @@
-"""The path phase: its promise, from a record of every call, and the choice of the hybrid."""
+"""The path phase: its promise, from a record of every call, and when it is chosen."""
 
 import itertools
 import signal
@@ -15,6 +15,7 @@ from fsqpfast import Status
 from fsqpfast.cli.main import main
 from fsqpfast.examples import EXAMPLES, HOCK_SCHITTKOWSKI
 from fsqpfast.run import clock
+from fsqpfast.run.progress import Progress
 
 FIRST = {"path": "first", "history": True}
 MODELS = [("exact", "auto"), ("gradients", "fd"), ("gradients", "lbfgs"), ("none", "auto")]
@@ -167,9 +168,9 @@ def test_a_large_qp_that_needs_an_interior_point_is_left_to_the_path(name, size)
 
 
 def test_feasible_sqp_hands_over_when_its_budget_is_spent(monkeypatch):
-    from fsqpfast.methods.fsqp import hybrid
+    from fsqpfast.methods.fsqp import sqp
 
-    monkeypatch.setattr(hybrid, "SQP_BUDGET", 20)
+    monkeypatch.setattr(sqp, "BUDGET", 20)
     example = EXAMPLES["speed"](200)
     recorder = Recorder(example.arguments())
     result = fsqpfast.minimize(**recorder.arguments, options={"history": True})
@@ -181,20 +182,22 @@ def test_feasible_sqp_hands_over_when_its_budget_is_spent(monkeypatch):
 
 @pytest.mark.parametrize("derivatives", ["exact", "gradients"])
 def test_the_factorisations_of_a_working_set_spend_no_budget(derivatives):
-    from fsqpfast.methods.fsqp.hybrid import SQP_BUDGET
+    from fsqpfast.methods.fsqp.sqp import BUDGET
 
     example = mask(2000)
     result = fsqpfast.minimize(**example.arguments(derivatives))
     assert result.success and kkt_error(example, result) < 1e-6
-    assert result.stats["factorizations"] > SQP_BUDGET and path_steps(result) == 0
+    assert result.stats["factorizations"] > BUDGET and path_steps(result) == 0
 
 
 @pytest.mark.parametrize("name", ["speed", "oscillator", "dispatch"])
 @pytest.mark.parametrize("steps", [1, 4])
 def test_feasible_sqp_goes_on_where_the_path_ends(name, steps, monkeypatch):
-    from fsqpfast.methods.fsqp import hybrid
+    from fsqpfast.methods.fsqp import path
 
-    monkeypatch.setattr(hybrid, "PATH_STEPS", steps)
+    monkeypatch.setattr(path, "Progress", lambda *_: Progress(steps, 0.0))
+    monkeypatch.setattr(path, "FAR_WEIGHT", 1)
+    monkeypatch.setattr(path, "RESOLUTION", np.inf)
     example = EXAMPLES[name](60)
     recorder = Recorder(example.arguments())
     result = fsqpfast.minimize(**recorder.arguments, options=FIRST)

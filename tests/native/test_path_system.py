@@ -13,28 +13,25 @@ LOWER = np.array([0, -INF, -1, -INF, 1, -INF, -2, 0.5])
 UPPER = np.array([INF, 2, 1, INF, 1, 3, 2, INF])
 
 
-def a_point(elastic):
+def a_point():
     random = np.random.default_rng(0)
-    price = np.where(elastic & (np.arange(LOWER.size) >= N), 3.0, INF)
-    pairs = Pairs(N, LOWER, UPPER, random.uniform(0.5, 1, LOWER.size), price)
+    pairs = Pairs(N, LOWER, UPPER, random.uniform(0.5, 1, LOWER.size))
     values = np.r_[random.uniform(0.1, 0.9, N), random.normal(size=LOWER.size - N)]
     s, z = random.uniform(0.5, 2, (2, pairs.count))
-    s[: pairs.sides] = np.where(pairs.where < N, pairs.gaps(values), s[: pairs.sides])
-    z[pairs.sides :] = 3 - z[: pairs.elastic]
-    residual = s[: pairs.sides] - pairs.gaps(values)
-    residual[: pairs.elastic] -= s[pairs.sides :]
-    return random, pairs, values, s, z, residual
+    s = np.where(pairs.where < N, pairs.gaps(values), s)
+    return random, pairs, values, s, z, s - pairs.gaps(values)
 
 
-@pytest.mark.parametrize("elastic", [False, True])
+@pytest.mark.parametrize("softness", [0.0, 0.2])
 @pytest.mark.parametrize("backend", BACKENDS)
-def test_the_step_solves_the_linearised_conditions(backend, elastic):
-    random, pairs, values, s, z, residual = a_point(elastic)
+def test_the_step_solves_the_linearised_conditions(backend, softness):
+    random, pairs, values, s, z, residual = a_point()
     root, A, dual = random.normal(size=(N, N)), random.normal(size=(4, N)), random.normal(size=N)
     Q, mu, shift = root @ root.T, 0.1, 0.3
     kernel = matrix_kernel(Q, A, backend)
     system = PathSystem(kernel.barrier_system())
     system.pose(pairs, values, np.zeros(values.size), s, z, dual)
+    kernel.set_softness(softness * np.eye(LOWER.size)[N])
     assert system.factor(shift, 0.0) == 0
     system.aim(mu, False)
     step, s_move, z_move, primal, _ = system.step(0.99)
@@ -42,23 +39,18 @@ def test_the_step_solves_the_linearised_conditions(backend, elastic):
     stacked, ds, dz = np.vstack([np.eye(N), A]), s * s_move, z * z_move
     sides = pairs.sign[:, None] * stacked[pairs.where]
     np.testing.assert_allclose(s * z * (1 + s_move + z_move), mu)
-    moved = sides @ step[:N] + ds[: pairs.sides]
-    moved[: pairs.elastic] -= ds[pairs.sides :]
-    np.testing.assert_allclose(moved, -residual, atol=1e-10)
-    np.testing.assert_allclose(dz[pairs.sides :], -dz[: pairs.elastic])
-    force = (dz[: pairs.sides] - DAMPING * mu * pairs.weights[pairs.where]) @ sides
-    if not elastic:
-        assert A[0] @ step[:N] == pytest.approx(1 - values[N])
-        force += step[N] * A[0]
-    np.testing.assert_allclose((Q + shift * np.eye(N)) @ step[:N] + force, -dual, atol=1e-9)
+    np.testing.assert_allclose(sides @ step[:N] + ds, -residual, atol=1e-10)
+    assert A[0] @ step[:N] - softness * step[N] == pytest.approx(1 - values[N])
+    force = (dz - DAMPING * mu * pairs.weights[pairs.where]) @ sides + step[N] * A[0]
+    shifted = Q + shift * np.diag(pairs.weights[:N] ** 2)
+    np.testing.assert_allclose(shifted @ step[:N] + force, -dual, atol=1e-9)
     assert primal == pytest.approx(min(1, 0.99 / -s_move.min()))
 
 
-@pytest.mark.parametrize("elastic", [False, True])
-def test_measures(elastic):
-    random, pairs, values, s, z, residual = a_point(elastic)
+def test_measures():
+    random, pairs, values, s, z, residual = a_point()
     misses = np.abs(residual) * pairs.weights[pairs.where]
-    misses = np.r_[misses, 0 if elastic else abs(values[N] - 1) * pairs.weights[N]]
+    misses = np.r_[misses, abs(values[N] - 1) * pairs.weights[N]]
     found = pairs.infeasibility(values, s, np.zeros(values.size))
     assert found == pytest.approx((misses.sum(), misses.max()))
     assert pairs.products(s, z) == pytest.approx(((s * z).min(), (s * z).mean(), (s * z).max()))
@@ -68,7 +60,7 @@ def test_measures(elastic):
 
 
 def test_shapes_are_checked():
-    _, pairs, values, s, z, _ = a_point(False)
+    _, pairs, values, s, z, _ = a_point()
     system = PathSystem(matrix_kernel(np.eye(N), np.ones((4, N)), "dense").barrier_system())
     with pytest.raises(ValueError, match="posed"):
         system.aim(0.1, False)

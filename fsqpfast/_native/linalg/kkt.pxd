@@ -13,8 +13,9 @@ cdef class KktSystem:
     cdef double[:, ::1] directions, images
     cdef double error, first_error
     cdef long long stamp
+    cdef bint stabilised
 
-    cdef int factor(self, double floor, double regularisation) except -1 nogil
+    cdef int factor(self, double floor, double regularisation, bint stabilised=*) except -1 nogil
     cdef int solve(self, double tolerance, int steps) except -1 nogil
     cdef void multiply(self, const double[::1] u, double[::1] out) noexcept nogil
     cdef int solve_roughly(self, int count) except -1 nogil

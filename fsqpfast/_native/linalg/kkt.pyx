@@ -32,10 +32,12 @@ cdef class KktSystem:
         self.directions = np.empty((MOST_REFINEMENTS, self.size))  # untouched rows cost no memory
         self.images = np.empty((MOST_REFINEMENTS, self.size))
 
-    cdef int factor(self, double floor, double regularisation) except -1 nogil:
+    cdef int factor(self, double floor, double regularisation,
+                    bint stabilised=False) except -1 nogil:
         """Return whether H + D1 is positive definite where the unmasked rows let it matter.
 
-        `excess` is the number of positive pivots less the number that this needs.
+        `excess` is the number of positive pivots less the number that this needs. Refinement
+        undoes the regularisation, but not the rows' softness in a `stabilised` system.
         """
         cdef int n = self.program.n, i, expected = 0
         cdef double sign, started = perf_counter()
@@ -46,6 +48,8 @@ cdef class KktSystem:
             expected += not isinf(self.diagonal[i])
         for i in range(n, self.program.size):
             self.perturbed[i] = self.diagonal[i] or -regularisation
+            self.perturbed[i] -= stabilised * self.program.softness[i]
+        self.stabilised = stabilised
         for i in range(self.program.size, self.size):  # eliminating it adds sign * u u' to H
             sign = self.program.low_rank_sign[i - self.program.size]
             self.diagonal[i] = self.perturbed[i] = -sign if sign else INFINITY
@@ -65,6 +69,8 @@ cdef class KktSystem:
         self.program.border.multiply(u, out, n)
         for i in range(n):
             out[i] += self.program.shift[i] * u[i]
+        for i in range(n, self.program.size * self.stabilised):
+            out[i] -= self.program.softness[i] * u[i]
         for i in range(self.size):
             out[i] = out[i] + self.diagonal[i] * u[i] if fabs(self.diagonal[i]) < INFINITY else 0
 

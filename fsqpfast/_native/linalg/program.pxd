@@ -21,7 +21,7 @@ cdef class Program:
     cdef readonly int n, m, rank, size
     cdef Csr Q, A, border
     cdef double[::1] shift, q, lower, upper, price, slack, unit, natural, v, y
-    cdef double[::1] root, scratch, low_rank_sign
+    cdef double[::1] softness, root, scratch, low_rank_sign
     cdef signed char[::1] side
     cdef double cost
     cdef bint factored, Q_current

@@ -6,6 +6,9 @@ Limits, prices and multipliers y are stacked like v, and Hx + q + y[:n] + A'y[n:
 solution. A row with a finite price is elastic: it may be violated at that cost a unit.
 H is Q + diag(shift) + U' diag(sign) U, where U's rows follow A's in `border`; or R'R + 0, when
 the program is `factored`. The caller's v is unit * v, and its objective is ours / cost.
+
+A stabilised solve lets a row miss its limit by its `softness` times the change in its multiplier.
+That is a proximal term on the multipliers, and keeps them finite where the rows are dependent.
 """
 
 cimport cython
@@ -34,6 +37,7 @@ cdef class Program:
         self.price, self.slack = pool.doubles(self.size), pool.doubles(self.size)
         self.v, self.y = pool.doubles(self.size), pool.doubles(self.size)
         self.unit, self.scratch = pool.doubles(self.size), pool.doubles(self.size)
+        self.softness = pool.doubles(self.size)
         self.root = pool.doubles(<Py_ssize_t>self.n * self.n if factored else 0)
         self.side = np.zeros(self.size, np.int8)
         self.natural = pool.doubles(self.n)  # the units in which a trust radius is measured

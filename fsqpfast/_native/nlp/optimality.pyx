@@ -21,7 +21,7 @@ cdef double FAR = 100  # norms: a row that is further from its limit counts as t
 
 @cython.final
 cdef class KktMeter:
-    """Errors are relative to the gradient, both as given and in the variables' units.
+    """Errors are relative to the gradient, both over typical changes and over the present units.
 
     Where the gradient vanishes they are relative to the largest one seen, but never to more than
     one. So a tiny objective is still minimised, and a far start does not loosen the test.
@@ -29,11 +29,13 @@ cdef class KktMeter:
 
     cdef int n, size
     cdef double[::1] last_x, last_gradient, rounding, longest, start_size, residual, cancelled
+    cdef const double[::1] typical
     cdef double[::1] steepest_entry, start_terms, row_rounding
     cdef double steepest, slope, change, value
     # |f| + sum |g x|, which no unit or idle price changes: with the steepest g seen, and at most
     cdef readonly double terms, most_terms
     cdef bint has_last
+    cdef Limits limits  # which owns `typical`
     cdef public double variation  # the most that f has been seen to change over one unit
     cdef readonly double violation, relative_violation, infeasibility
     cdef readonly double reach  # the largest variable, over the larger of one and its start
@@ -59,12 +61,12 @@ cdef class KktMeter:
         cdef const double[::1] gradient = exactly("gradient", gradient_, self.n)
         expect("the rows", limits.size, self.size)
         self.slope, self.change, self.value, self.reach = 0, 0, fabs(f), 0
-        self.terms = fabs(f)
+        self.terms, self.limits, self.typical = fabs(f), limits, limits.typical
         for i in range(self.n):
             self.steepest_entry[i] = larger(self.steepest_entry[i], fabs(gradient[i]))
-            self.terms += self._usual(i, gradient[i]) * fabs(rows.at[i])
+            self.terms += self._usual(i, gradient[i]) * fabs(rows.at[i] - limits.origin[i])
             if limits.lower[i] < limits.upper[i]:
-                self.slope = larger(self.slope, fabs(gradient[i]))
+                self.slope = larger(self.slope, fabs(gradient[i]) * self.typical[i])
                 self.change = larger(self.change, fabs(gradient[i]) * rows.unit[i])
             if rows.at[i] != self.last_x[i]:
                 moved = larger(moved, fabs(rows.at[i] - self.last_x[i])
@@ -77,7 +79,7 @@ cdef class KktMeter:
                 if moved > MOST_MOVE:
                     self.rounding[i] = 0
             if not self.has_last:
-                self.start_size[i] = larger(fabs(rows.at[i]), 1)
+                self.start_size[i] = larger(fabs(rows.at[i]), larger(limits.typical[i], 1))
             self.reach = larger(self.reach, fabs(rows.at[i]) / self.start_size[i])
             self.last_x[i], self.last_gradient[i] = rows.at[i], gradient[i]
         self.most_terms = larger(self.most_terms, self.terms)
@@ -91,7 +93,7 @@ cdef class KktMeter:
             # An iterate that runs away must not take the allowance with it.
             self.row_rounding[i] = smaller(8 * rows.error[i], larger(
                 ROW_FORGIVEN, 32 * limits.precision[i] * self.start_terms[i]))
-            over = larger(rows.at[i] - limits.upper[i], limits.lower[i] - rows.at[i])
+            over = limits.over(i, rows.at[i])
             if over > 0:
                 self.violation = larger(self.violation, over)
                 self.relative_violation = larger(self.relative_violation, over / rows.length[i])
@@ -101,7 +103,7 @@ cdef class KktMeter:
 
     cdef double _usual(self, int i, double entry) noexcept:
         """The size of an entry of the gradient, which may vanish at a solution."""
-        return larger(fabs(entry), smaller(self.steepest_entry[i], 1))
+        return larger(fabs(entry), smaller(self.steepest_entry[i], 1 / self.typical[i]))
 
     @property
     def scale(self):
@@ -130,7 +132,7 @@ cdef class KktMeter:
         """
         cdef Limits limits = rows.limits
         cdef int n = self.n, i
-        cdef double plain = 0, in_units = 0, gap = 0, error, widest = 0
+        cdef double plain = 0, in_units = 0, gap = 0, error, forgiven, widest = 0
         cdef double scale = self._scale()
         cdef const double[::1] gradient = exactly("gradient", gradient_, n)
         expect("the rows", limits.size, self.size)
@@ -138,7 +140,7 @@ cdef class KktMeter:
         cdef const double[::1] noise = if_given("noise", noise_, n)
         for i in range(n):
             self.residual[i], self.cancelled[i] = gradient[i] + y[i], 0
-            widest = larger(widest, rows.unit[i])
+            widest = larger(widest, rows.unit[i] / limits.typical[i])
         for i in range(self.size):
             if y[i] != 0 and limits.lower[i] < limits.upper[i]:
                 gap = larger(gap, self._gap(rows, i, y[i], scale))
@@ -151,9 +153,11 @@ cdef class KktMeter:
             if self._bound_takes_up(rows, i, y[i]):
                 continue
             error -= self.rounding[i] + (0 if noise_ is None else noise[i])
-            error -= smaller(16 * DBL_EPSILON * self.cancelled[i], FORGIVEN * slope)
-            error += larger(DBL_EPSILON * self.cancelled[i] - FORGIVEN * slope, 0)
-            plain, in_units = larger(plain, error), larger(in_units, error * rows.unit[i])
+            forgiven = FORGIVEN * slope / limits.typical[i]
+            error -= smaller(16 * DBL_EPSILON * self.cancelled[i], forgiven)
+            error += larger(DBL_EPSILON * self.cancelled[i] - forgiven, 0)
+            plain = larger(plain, error * limits.typical[i])
+            in_units = larger(in_units, error * rows.unit[i])
         gap /= smaller(scale, larger(slope, self.value))
         return larger(larger(plain / slope, in_units / scale), gap)
 
@@ -176,6 +180,7 @@ cdef class KktMeter:
         cdef double light = larger(self.terms, smaller(self.most_terms or scale, 1))
         light = larger(smaller(self.terms, 1), LIGHT * light)
         self.optimality(rows, gradient_, y_, noise_)  # which checks them
+        self.limits, self.typical = limits, limits.typical
         cdef const double[::1] gradient = whole(gradient_), y = whole(y_)
         cdef const double[::1] noise = if_given("noise", noise_, n)
         result = vector(n, True)

@@ -8,14 +8,13 @@ cdef inline double damping() noexcept nogil:
 
 @cython.final
 cdef class Pairs:
-    cdef readonly int n, size, sides, elastic, count
-    cdef readonly object lower, upper, price, weights, where, sign
-    cdef const double[::1] low, high, cost, weight
+    cdef readonly int n, size, count
+    cdef readonly object lower, upper, weights, where, sign
+    cdef const double[::1] low, high, weight
     cdef int[::1] index, equalities
     cdef double[::1] direction, limit, lightness, terms
 
     cdef inline double residual(self, int k, const double[::1] values,
                                 const double[::1] s) noexcept:
-        """Of a row's side: sign * value + s - t - limit."""
-        cdef double r = self.direction[k] * values[self.index[k]] - self.limit[k] + s[k]
-        return r - s[self.sides + k] if k < self.elastic else r
+        """Of a row's side: sign * value + s - limit."""
+        return self.direction[k] * values[self.index[k]] - self.limit[k] + s[k]

@@ -1,6 +1,7 @@
 """O3D's Newton systems, posed at a point of the nonlinear problem in place of a QP's."""
 
 cimport cython
+from libc.math cimport INFINITY
 
 from ..arrays cimport dot, expect, larger, smaller
 from ..qp.barrier cimport BarrierSystem
@@ -54,7 +55,7 @@ cdef class PathSystem:
         cdef int i
         cdef bint equal
         for i in range(program.size):
-            equal, program.price[i] = pairs.low[i] == pairs.high[i], pairs.cost[i]
+            equal, program.price[i] = pairs.low[i] == pairs.high[i], INFINITY
             program.lower[i] = 0 if equal else pairs.low[i]
             program.upper[i] = 0 if equal else pairs.high[i]
         self.pairs = program.limits_from = pairs
@@ -82,9 +83,9 @@ cdef class PathSystem:
             i = pairs.equalities[k]
             program.v[i] = (values[i] - pairs.low[i]) / program.unit[i]
         for k in range(pairs.count):
-            unit = program.unit[pairs.index[k if k < pairs.sides else k - pairs.sides]]
+            unit = program.unit[pairs.index[k]]
             state.s[k], state.z[k] = s[k] / unit, z[k] * unit * program.cost
-        for k in range(pairs.sides):
+        for k in range(pairs.count):
             i = pairs.index[k]
             state.side_residual[k] = 0 if i < pairs.n else (
                 pairs.residual(k, values, s) + MARGIN * noise[i]) / program.unit[i]
@@ -92,15 +93,19 @@ cdef class PathSystem:
             state.dual_residual[i] = dual[i] * program.unit[i] * program.cost
 
     def factor(self, double shift, double regularisation):
-        """With shift * I added to H. Returns the excess of positive pivots: 0 is right."""
+        """With shift * weight^2 added to each of H's diagonal entries.
+
+        Returns the excess of positive pivots: 0 is right.
+        """
         self._require_posed()
         cdef Program program = self.program
         cdef int i
         with nogil:
             self.state.set_diagonal(0)
             for i in range(program.n):
-                self.kkt.diagonal[i] += shift * program.cost * program.unit[i] * program.unit[i]
-            self.kkt.factor(BARRIER_PIVOT, regularisation)
+                self.kkt.diagonal[i] += (
+                    shift * program.cost * (program.unit[i] * self.pairs.weight[i])**2)
+            self.kkt.factor(BARRIER_PIVOT, regularisation, True)
         return self.kkt.excess
 
     def probe(self):
@@ -128,7 +133,7 @@ cdef class PathSystem:
         cdef int count = state.pairs, i, k
         mu *= self.program.cost
         with nogil:
-            for k in range(pairs.sides):
+            for k in range(pairs.count):
                 i = pairs.index[k]
                 state.force[i] += (
                     pairs.direction[k] * mu * damping() * pairs.weight[i] * self.program.unit[i])
@@ -208,7 +213,7 @@ cdef class PathSystem:
             expect("values", size, program.size)
         for size in (s_start.shape[0], s.shape[0]):
             expect("s", size, pairs.count)
-        for k in range(pairs.sides):
+        for k in range(pairs.count):
             i = pairs.index[k]
             state.side_residual[k] = 0 if i < pairs.n else (
                 pairs.residual(k, values, s) - left * pairs.residual(k, start, s_start)
@@ -227,6 +232,6 @@ cdef class PathSystem:
         for k in range(pairs.count):
             moved = s[k] + s_start[k] * state.moves[SPARE, k]
             slack[k] = larger(moved, KEPT * s[k])
-            if moved < slack[k] and k < pairs.sides and pairs.index[k] < pairs.n:
+            if moved < slack[k] and k < pairs.count and pairs.index[k] < pairs.n:
                 step[pairs.index[k]] = pairs.direction[k] * (1 - KEPT) * s[k]
         return result

@@ -1,6 +1,6 @@
 cimport cython
 
-from ..arrays cimport Csr
+from ..arrays cimport Csr, larger
 
 
 cpdef enum Kind:
@@ -12,12 +12,17 @@ cdef class Limits:
     cdef int n, size
     cdef tuple arrays  # which the views borrow
     cdef Csr linear
-    cdef const double[::1] lower, upper, allowance, typical, precision
+    cdef const double[::1] lower, upper, stated_lower, stated_upper
+    cdef const double[::1] allowance, origin, typical, precision
     cdef const signed char[::1] kind
     cdef const int[::1] kept
 
     cdef double rounding(self, int row, const double[::1] values) noexcept
     cpdef units(self, x_)
+
+    cdef inline double over(self, int i, double value) noexcept:
+        """By how much a value passes its stated limits. It is negative inside."""
+        return larger(value - self.stated_upper[i], self.stated_lower[i] - value)
 
 
 @cython.final

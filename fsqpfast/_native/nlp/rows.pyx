@@ -10,7 +10,7 @@ from ..graph.pattern cimport Pattern
 from ..loops cimport loops
 
 cdef double FIXED_UNIT = 1e-40  # keeps a fixed variable out of every norm
-cdef double MIN_UNIT = 1e-4  # of a variable's size, however close its bounds are
+cdef double MIN_UNIT = 1e-10  # of a variable's size: a shorter move is mostly rounding
 cdef double SNAP = 4 * DBL_EPSILON  # of a step: the rounding by which it may miss its target
 cdef double UNMOVED = 1e-25, LEAST_NORM = 1e-100  # a norm that is none: over the terms, and at all
 
@@ -19,20 +19,25 @@ cdef double UNMOVED = 1e-25, LEAST_NORM = 1e-100  # a norm that is none: over th
 cdef class Limits:
     """CURVED rows are the nonlinear inequalities, EQUATION rows the nonlinear equalities.
 
-    `linear` has a row for every row, empty unless it is LINEAR. An inequality may be exceeded
-    by its `allowance`. `typical` is each variable's size when it is near zero, and `precision`
-    the relative rounding of each stacked value. The linear rows listed in `kept` must hold
-    however their terms are summed.
+    Steps aim at `limits`, which presolve may have merged. Points are judged by those that the user
+    `stated`, which an inequality may exceed by its `allowance`. A variable's unit is its distance
+    from its origin, or its typical change if that is more: `scales` holds those two. `precision` is
+    the relative rounding of each stacked value. `linear` has a row for every row, empty unless it
+    is LINEAR. Those listed in `kept` must hold however their terms are summed.
     """
 
-    def __init__(self, lower, upper, kind, allowance, typical, precision, kept, Pattern linear,
+    def __init__(self, limits, stated, kind, allowance, scales, precision, kept, Pattern linear,
                  entries):
         self.n, self.size = n, size = linear.columns, linear.columns + linear.rows
-        self.arrays = lower, upper, allowance, typical, precision, entries
-        self.lower, self.upper = exactly("lower", lower, size), exactly("upper", upper, size)
+        self.arrays = limits, stated, allowance, scales, precision, entries
+        self.lower = exactly("lower", limits[0], size)
+        self.upper = exactly("upper", limits[1], size)
+        self.stated_lower = exactly("the stated lower limits", stated[0], size)
+        self.stated_upper = exactly("the stated upper limits", stated[1], size)
         self.allowance = exactly("allowance", allowance, size)
         self.precision = exactly("precision", precision, size)
-        self.typical, self.linear = exactly("typical", typical, n), linear.filled(entries)
+        self.origin, self.typical = exactly("origin", scales[0], n), exactly("typical", scales[1], n)
+        self.linear = linear.filled(entries)
         expect("kind", len(kind), size)
         self.kind, self.kept = kind, kept
         for i in range(self.kept.shape[0]):
@@ -87,11 +92,11 @@ cdef class Limits:
         for i in range(self.size):
             if not isfinite(values[i]):
                 return INFINITY
-            over = larger(values[i] - self.upper[i], self.lower[i] - values[i])
+            over = self.over(i, values[i])
             if over <= self.allowance[i] or self.kind[i] > kinds:
                 continue
             if self.kind[i] == LINEAR and (
-                    not equalities and self.lower[i] == self.upper[i]
+                    not equalities and self.stated_lower[i] == self.stated_upper[i]
                     or over <= self.rounding(i, values)):
                 continue
             worst = larger(worst, over if norms_ is None else over / norms[i])
@@ -103,7 +108,7 @@ cdef class Limits:
         result = vector(self.size)
         cdef double[::1] out = whole(result)
         for i in range(self.size):
-            out[i] = larger(0, larger(values[i] - self.upper[i], self.lower[i] - values[i]))
+            out[i] = larger(0, self.over(i, values[i]))
         return result
 
     def penalty(self, weights_, values_, step_=None):
@@ -128,8 +133,9 @@ cdef class Limits:
         result = vector(self.n)
         cdef double[::1] out = whole(result)
         for i in range(self.n):
-            width, out[i] = self.upper[i] - self.lower[i], larger(fabs(x[i]), self.typical[i])
-            out[i] = smaller(out[i], larger(width, MIN_UNIT * out[i])) if width > 0 else FIXED_UNIT
+            width = self.upper[i] - self.lower[i]
+            out[i] = smaller(larger(fabs(x[i] - self.origin[i]), self.typical[i]), width)
+            out[i] = larger(out[i], MIN_UNIT * fabs(x[i])) if width > 0 else FIXED_UNIT
         return result
 
 
@@ -160,7 +166,7 @@ cdef class Linearisation:
                     j, size = self.J.column[p], fabs(self.J.value[p])
                     top, total = larger(top, size * self.unit[j]), total + size * fabs(values[j])
             if not top > UNMOVED * total:  # no variable moves this row
-                top = total + fabs(smaller(larger(0, limits.lower[n + i]), limits.upper[n + i]))
+                top = total + larger(limits.over(n + i, 0), 0)
             self.length[n + i] = top if top > LEAST_NORM else 1
             self.error[n + i] = limits.precision[n + i] * (total + 0.01 * top)
             check += total
@@ -277,11 +283,11 @@ cdef class Linearisation:
         result = vector(n), vector(n)
         cdef double[::1] down = whole(result[0]), up = whole(result[1])
         for i in range(limits.size):
-            below = larger(self.at[i] - limits.lower[i] + limits.allowance[i], 0)
-            above = larger(limits.upper[i] - self.at[i] + limits.allowance[i], 0)
             if i < n:
-                down[i], up[i] = below, above
-            elif limits.lower[i] < limits.upper[i]:
+                down[i], up[i] = self.at[i] - limits.lower[i], limits.upper[i] - self.at[i]
+            elif limits.stated_lower[i] < limits.stated_upper[i]:
+                below = larger(self.at[i] - limits.stated_lower[i] + limits.allowance[i], 0)
+                above = larger(limits.stated_upper[i] - self.at[i] + limits.allowance[i], 0)
                 for p in range(self.J.start[i - n], self.J.start[i - n + 1]):
                     j, rate = self.J.column[p], self.J.value[p]
                     if rate != 0:

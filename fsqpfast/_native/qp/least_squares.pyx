@@ -53,6 +53,8 @@ cdef class LeastSquares:
             if binds(self.program.side[i]):
                 miss = self.program.upper[i] if self.program.side[i] > 0 else self.program.lower[i]
                 miss -= self.program.v[i]
+                if not self.program.factored:  # whose updates leave dependent rows out instead
+                    miss += self.program.softness[i] * (self.program.y[i] - self.anchor[i])
                 worst = larger(worst, fabs(miss) - self.program.slack[i])
             self.residual[i] = miss
         if moved:
@@ -143,9 +145,10 @@ cdef class KktLeastSquares(LeastSquares):
             self.kkt.diagonal[i] = INFINITY if self.held[i] else 0
         for i in range(n, self.program.size):
             self.kkt.diagonal[i] = 0 if self.held[i] else -INFINITY
-        self.definite = self.kkt.factor(BINDING_PIVOT, 0)
+        self.definite = self.kkt.factor(BINDING_PIVOT, 0, True)
         if self.kkt.excess > 0:  # rounding has turned the pivots of dependent rows
-            self.definite = self.kkt.factor(BINDING_PIVOT, REGULARISATION) or self.kkt.excess > 0
+            self.kkt.factor(BINDING_PIVOT, REGULARISATION, True)
+            self.definite = self.kkt.excess >= 0
         self.version, self.stamp, self.fresh = self.program.version, self.kkt.stamp, True
         return self.definite
 

@@ -133,6 +133,7 @@ cdef class QuadraticKernel:
         copy_into(program.root if program.factored else program.Q.value, hessian, program.Q.entries)
         copy_into(program.A.value, jacobian, program.A.entries)
         program.low_rank_sign[:] = 0
+        program.softness[:] = 0
         program.border.value[program.A.entries:] = 0
         if used:
             expect("U's rows", low_rank.shape[1], n)
@@ -195,6 +196,15 @@ cdef class QuadraticKernel:
         if price_ is not None:
             for i in range(program.n, program.size):
                 program.price[i] = program.cost * program.unit[i] * price[i]
+
+    def set_softness(self, softness_):
+        """For the least squares and the path's systems, until the next matrices."""
+        cdef Program program = self.program
+        cdef const double[::1] softness = exactly("softness", softness_, program.size)
+        cdef int i
+        for i in range(program.n, program.size):
+            program.softness[i] = softness[i] / (program.cost * program.unit[i] * program.unit[i])
+        program.version += 1
 
     def start_from(self, multipliers, sides):
         """`multipliers` may be one number for all."""

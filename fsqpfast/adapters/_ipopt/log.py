@@ -40,6 +40,10 @@ class Log:
             print(*[HEADER] * (self._steps == 0), " ".join(cells), sep="\n", file=self._stream)
         self._steps += 1
 
+    def remedy(self, line: str) -> None:
+        if self._iterations:
+            print(f"      {line}", file=self._stream)
+
     def finish(self, result: OptimizeResult, errors: Errors) -> None:
         figures = {
             "Objective": result.fun,

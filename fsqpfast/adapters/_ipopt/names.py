@@ -32,6 +32,10 @@ MAPPED = {
     "hessian_approximation": ("exact|limited-memory", "whether the model's Hessian is used"),
     "warm_start_init_point": ("yes|no", "whether the starting multipliers are used"),
     "obj_scaling_factor": ("X", "a negative one maximises; its size has no effect"),
+    "nlp_scaling_method": (
+        "none|user-scaling|gradient-based|equilibration-based",
+        "user-scaling takes x_scale from the model's factors",
+    ),
     "nlp_lower_bound_inf": ("X", "lower limits from here down are infinite"),
     "nlp_upper_bound_inf": ("X", "upper limits from here up are infinite"),
     "jac_c_constant": ("yes|no", "the equalities are linear"),

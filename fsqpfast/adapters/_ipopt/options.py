@@ -79,6 +79,15 @@ class Settings:
             np.where(free & (upper >= self.infinite[1]), np.inf, upper),
         )
 
+    def with_factors(self, factors: Array) -> "Settings":
+        """With the scales that a model's own factors give, if they count. Ipopt multiplies each
+        variable by its factor. One that is 0 or not finite says nothing."""
+        known = np.isfinite(factors) & (factors != 0)
+        if not (self.user_scaling and known.any()) or self.options.x_scale is not None:
+            return self
+        x_scale = 1 / np.abs(np.where(known, factors, np.nan))
+        return replace(self, options=replace(self.options, x_scale=x_scale))
+
     def warn(self) -> None:
         """At the line that called the caller."""
         for note in self.notes:
@@ -237,7 +246,7 @@ def read_settings(given: Mapping[Any, Any], strict: bool = False, files: bool = 
             theirs.get("gradient_approximation", "exact") != "exact",
             theirs.get("jacobian_approximation", "exact") != "exact",
         ),
-        user_scaling=named.get("nlp_scaling_method") == "user-scaling",
+        user_scaling=theirs.get("nlp_scaling_method") == "user-scaling",
         wanted_errors=_errors(theirs, ""),
         accepted_errors=_errors(
             theirs, "" if theirs.get("acceptable_iter") == 0 else "acceptable_"

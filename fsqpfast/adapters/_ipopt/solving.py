@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack
 from copy import copy
 from functools import partial
+from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,12 @@ from scipy import sparse
 from scipy.optimize import NonlinearConstraint, OptimizeResult
 
 from ...api.checking import check_derivatives
-from ...api.solver import Solver
-from ...methods.ingredients import Ingredients
-from ...problem import Array, Mask, Problem
-from ...run import Clock, Ending, Reporter, Status, Stop
-from .._models.nlp import Nlp
+from ...api.engine import Engine, Run
+from ...problem import Array, Mask
+from ...problem.inputs import start_point
+from ...problem.reading import read_problem
+from ...run import Clock, Reporter, Status, Stop
+from .._models.nlp import Names, Nlp
 from .._models.starts import NEAR, inside, uneven
 from .log import Log
 from .options import Errors, Settings
@@ -62,20 +64,17 @@ def _without_jacobian(constraint: Any) -> Any:
     return constraint
 
 
-def _absolute_errors(parts: Ingredients, result: OptimizeResult) -> Errors:
-    problem, y = parts.problem, parts.iterate.multipliers
-    pressed = np.flatnonzero(y * (problem.lower < problem.upper))
-    limits = np.where(y[pressed] > 0, problem.upper[pressed], problem.lower[pressed])
-    gaps = np.nan_to_num(limits - parts.monitor.incumbent.values[pressed], posinf=1, neginf=1)
-    complementarity = np.abs(y[pressed] * gaps).max(initial=0)
-    return Errors(float(np.abs(result.lagrangian_grad).max()), float(complementarity))
-
-
 class _StepReporter(Reporter):
     """Shows the objective with the tool's sign, and passes on the steps of every phase."""
 
-    sense, closing = 1, True
+    sense = 1
     step: Callable[[OptimizeResult], None]
+    logs: list[Log]
+
+    def remedy(self, line: str) -> None:
+        super().remedy(line)
+        for log in self.logs:
+            log.remedy(line)
 
     def inner_step(self, label: str, violation: float, step: float) -> None:
         super().inner_step(label, violation, step)
@@ -90,26 +89,23 @@ class _StepReporter(Reporter):
         state.update(restoring=False, phase="")
         self.step(state)
 
-    def finish(self, result: OptimizeResult) -> None:
-        if self.closing:
-            super().finish(result)
 
-
-class HostedSolver(Solver):
+class HostedSolver:
     """Keeps its set-up from one problem to the next, but neither points nor multipliers.
 
     Results are in the tool's sense: `fun` is its objective, and `v` belongs to that.
     """
 
+    #: Whether the set-up is kept for later solves.
+    lasting = True
     #: Whether a log ends with the outcome.
     closing = True
     #: The message of a run that the listener or `interrupt` ended.
     stopped = "The run was stopped at the callback's request."
 
     def __init__(self, settings: Settings, sense: int = 1, callback: Any = None) -> None:
-        super().__init__(float, method=settings.method, callback=callback)
-        self.settings, self._options = settings, settings.options
-        self._subproblems.shared.linear_solver = settings.options.linear_solver
+        self.settings, self._options, self._callback = settings, settings.options, callback
+        self._engine = Engine(settings.method, settings.options, self.lasting)
         self.sense = sense * settings.sense
         #: The steps of all phases that the listener has been told of.
         self.steps = 0
@@ -122,14 +118,18 @@ class HostedSolver(Solver):
         self._listener: Listener | None = None
         self._calls_left: float | None = None
         self._given: Array | None = None
-        self._parts: Ingredients | None = None
+        self._run: Run | None = None
         self._nlp: Nlp | None = None
-        self._names: list[str] | None = None
+        self._names: Names | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         """Each solve brings its own functions, so a copy needs none."""
         unset = dict.fromkeys(("_bounds", "_nlp", "_given"))
-        return super().__getstate__() | unset | {"_functions": (), "_constraints": ()}
+        return (
+            vars(self)
+            | unset
+            | {"_engine": copy(self._engine), "_functions": (), "_constraints": ()}
+        )
 
     def solve_nlp(
         self,
@@ -137,7 +137,7 @@ class HostedSolver(Solver):
         multipliers: tuple[Array, Array] | None = None,
         listener: Listener | None = None,
         unset: Mask | None = None,
-        names: list[str] | None = None,
+        names: Names | None = None,
     ) -> OptimizeResult:
         """`multipliers` are lam_x and lam_g. `unset` marks the starting values that we chose."""
         stacked = None
@@ -168,17 +168,17 @@ class HostedSolver(Solver):
         try:
             with ExitStack() as files:
                 self._open_logs = [*self.logs, *self._file_log(files)]
-                result = self._from_best_start(arguments["x0"], unset)
+                result = self._from_defined_start(arguments["x0"], unset)
                 errors = result.pop("absolute_errors")
                 for log in self._open_logs:
                     log.finish(result, errors)
                 return result
         finally:
-            self._parts, self._listener, self._open_logs = None, None, []
+            self._run, self._listener, self._open_logs = None, None, []
 
     def calls(self) -> dict[str, tuple[int, float]]:
         """The last solve's calls of the model and their seconds, by Ipopt's name for each."""
-        if (problem := self._problem) is None:
+        if (problem := self._engine.problem) is None:
             return dict.fromkeys(("f", "grad_f", "g", "jac_g", "hess_l"), (0, 0.0))
         functions: dict[str, list[Any]] = {
             "f": [problem.objective.function],
@@ -206,18 +206,18 @@ class HostedSolver(Solver):
 
     def details(self) -> OptimizeResult:
         """For a listener: the current point, as a result."""
-        assert self._parts is not None
+        assert self._run is not None
         state: Any = OptimizeResult()
-        state.update(self._details(self._parts))
+        state.update(self._run.state())
         return self._in_tool_sense(state)
 
     def interrupt(self) -> None:
         """End the run at its next step, or after a few more calls of the model's functions."""
-        under_way = self._parts is not None and self._parts.iterate.started
+        under_way = self._run is not None and self._run.has_iterate
         self._calls_left = CALLS_AFTER_INTERRUPT if under_way else 0
 
     def _starts(self, x0: Array, unset: Mask | None) -> Iterator[Array]:
-        """Ipopt moves every start off its bounds. We do so only with one that fails."""
+        """Ipopt moves every start off its bounds. We do so only where the model is undefined."""
         yield x0
         on_bound = (x0 <= self._bounds.lb) | (x0 >= self._bounds.ub)
         moved = np.where(on_bound, inside(x0, self._bounds), x0)
@@ -228,31 +228,16 @@ class HostedSolver(Solver):
                 far = inside(distance * uneven(x0.size), self._bounds, distance)
                 yield np.where(unset, far, moved)
 
-    def _from_best_start(self, x0: Array, unset: Mask | None) -> OptimizeResult:
-        fault, first = "", None
+    def _from_defined_start(self, x0: Array, unset: Mask | None) -> OptimizeResult:
+        fault = ""
         for x in self._starts(x0, unset):
             try:
-                result = self.solve(x)
+                return self._solve_from(x)
             except ValueError as error:
                 if "at x0 is not finite" not in str(error):
                     raise
                 fault = fault or self._reworded(str(error))
-                continue
-            if first is not None:
-                better = result.success and self.sense * (result.fun - first.fun) < 0
-                return result if better else first
-            if not self._may_be_worst_corner(result):
-                return result
-            first = result
-        if first is None:
-            raise UndefinedStart(fault)
-        return first
-
-    def _may_be_worst_corner(self, result: OptimizeResult) -> bool:
-        """Such as the rectangle without area: a start at which nothing has a slope."""
-        on_bound = (result.x == self._bounds.lb) | (result.x == self._bounds.ub)
-        flat = result.success and result.nit == 0 and not result.grad.any()
-        return bool(flat and self._given is None and on_bound.any())
+        raise UndefinedStart(fault)
 
     def _test_derivatives(self, arguments: Mapping[str, Any]) -> None:
         fun, jac, hess, hessp = self._functions
@@ -261,20 +246,21 @@ class HostedSolver(Solver):
         check = partial(check_derivatives, fun, arguments["x0"], jac, hess, self._constraints)
         print(f"Derivative test: {check(hessp=hessp, bounds=self._bounds)}")
 
-    def _reporter(self) -> Reporter:
-        reporter = _StepReporter(self._callback, self._options.disp, self._options.history)
-        reporter.sense, reporter.closing, reporter.step = self.sense, self.closing, self._step
+    def _solve_from(self, x: Array) -> OptimizeResult:
+        options, clock = self._options, Clock(perf_counter(), self._options.max_time)
+        problem = read_problem(
+            start_point(x), *self._functions, (), self._bounds, self._constraints
+        )
+        reporter = _StepReporter(self._callback, options.disp, options.history)
+        reporter.sense, reporter.step, reporter.logs = self.sense, self._step, self._open_logs
         reporter.listening = True
-        return reporter
-
-    def _starting_multipliers(self) -> Array | None:
-        return self._given
-
-    def _prepare(self, problem: Problem, clock: Clock) -> Ingredients:
-        self._parts = super()._prepare(problem, clock)
+        self._run = run = self._engine.prepare(problem, clock, reporter, self._given, True)
         for function in problem.user_functions():
             function.before = partial(self._before_call, function.before)
-        return self._parts
+        result = self._for_the_tool(run.solve(), run.complementarity())
+        if self.closing:
+            reporter.finish(result)
+        return result
 
     def _before_call(self, limits: Callable[[int], None] | None, calls: int) -> None:
         if self._calls_left is not None:
@@ -285,8 +271,8 @@ class HostedSolver(Solver):
             limits(calls)
 
     def _step(self, state: OptimizeResult) -> None:
-        assert self._parts is not None
-        x = self._parts.monitor.incumbent.values[: self._parts.problem.n]
+        assert self._run is not None
+        x = self._run.x
         before, self._before_step = self._before_step, x
         self.moved = 0.0 if before is None else float(np.abs(x - before).max())
         for log in self._open_logs:
@@ -309,15 +295,15 @@ class HostedSolver(Solver):
             message = message.replace("unbounded below", "unbounded above")
         return PYTHON_ADVICE.sub("", message)
 
-    def _result(self, parts: Ingredients, ending: Ending) -> OptimizeResult:
-        result = self._in_tool_sense(super()._result(parts, ending))
-        settings, errors = self.settings, _absolute_errors(parts, result)
+    def _for_the_tool(self, result: OptimizeResult, complementarity: float) -> OptimizeResult:
+        result, settings = self._in_tool_sense(result), self.settings
+        errors = Errors(float(np.abs(result.lagrangian_grad).max()), complementarity)
         on_target = result.optimality <= self._options.target
         on_target &= errors.within(settings.wanted_errors)
         if result.success and not on_target and not errors.within(settings.accepted_errors):
             message = SHORT_OF_LIMITS.format(*errors)
             result.update(success=False, status=Status.STALLED, message=message)
-        stopped = ending.status is Status.USER_STOP
+        stopped = result.status is Status.USER_STOP
         message = self.stopped if stopped else self._reworded(result.message)
         ipopt = return_status(result, on_target, settings.cpu_time)
         result.update(message=message, return_status=ipopt, absolute_errors=errors)

@@ -36,6 +36,11 @@ class BoundRows:
             of_bounds[column[first]] = 0
         return of_bounds, of_rows
 
+    def setter(self, variable: int, signs: list[int]) -> int | None:
+        """The first row that set this variable's bound on one of these sides, if one did."""
+        found = (rows[column == variable] for sign, rows, column, _ in self._sides if sign in signs)
+        return next((int(rows[0]) for rows in found if rows.size), None)
+
     def gather(self, of_bounds: Array, of_rows: Array) -> Array:
         """The reverse of `share_out`."""
         rows, column, factor = self._taken

@@ -28,6 +28,11 @@ def with_parameters(p: Array, *functions: Any) -> Callables:
     return Callables(*(function and partial(function, p) for function in functions))
 
 
+class Names(NamedTuple):
+    rows: Sequence[str]
+    variables: Sequence[str]
+
+
 class Affine(NamedTuple):
     """These rows of g are `matrix @ x + offset`."""
 
@@ -92,13 +97,22 @@ class Nlp(dict[str, Any]):
         of_bounds = self._bounds.gather(lam_x, lam_g[self._linear.rows])
         return np.concatenate([of_bounds, *(lam_g[places] for places in self.rows)])
 
-    def _reworded(self, message: str, names: Sequence[str] | None) -> str:
-        """With rows by their names, or else by their places in g."""
+    def _reworded(self, message: str, names: Names | None) -> str:
+        """With rows and variables by their names, or else by their places in g and x."""
+
+        def row_name(row: int) -> str:
+            return f"constraint {row if names is None else names.rows[row]}"
 
         def name(match: re.Match[str]) -> str:
-            row = self.rows[int(match[1])][int(match[2])]
-            return f"constraint {row if names is None else names[row]}"
+            return row_name(self.rows[int(match[1])][int(match[2])])
 
+        def bound_name(match: re.Match[str]) -> str:
+            variable, sides = int(match[2]), {"lower bound": [-1], "upper bound": [1]}
+            if (row := self._bounds.setter(variable, sides.get(match[1], [-1, 1]))) is not None:
+                return row_name(self._linear.rows[row])
+            return match[0] if names is None else f"the {match[1]} of {names.variables[variable]}"
+
+        message = re.sub(r"the (\w+ bound|fixed value) of variable (\d+)", bound_name, message)
         message = re.sub(r"(\]) (at x0 is not finite): (row \d+) is", r"\1 \3 \2:", message)
         message = re.sub(r"constraints\[(\d+)\] row (\d+)", name, message)
         return message.replace("of fun ", "of the objective ").replace("at x0", "at the start")

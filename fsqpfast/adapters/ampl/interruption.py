@@ -10,7 +10,7 @@ from .._ipopt.solving import HostedSolver
 
 
 class CommandSolver(HostedSolver):
-    _keeps_workspace = False
+    lasting = False
     stopped = "The run was interrupted. This is its last point."
 
     @contextmanager

@@ -23,6 +23,8 @@ class Model:
     sense: int
     #: The sign of the objective's scaling factor.
     factor_sign: int
+    #: The variables' scaling factors, or NaN.
+    factors: Array
     bounds: Limits
     limits: Limits
     #: NaN where the file has no initial value.
@@ -59,6 +61,7 @@ def read_model(path: Path) -> Model:
         Graph(n, n, op, operands, numbers, outputs),
         segments.sense,
         segments.factor_sign,
+        segments.factors,
         segments.limits["b"],
         segments.limits["r"],
         segments.start,
@@ -85,6 +88,7 @@ class _Segments:
         self.start = np.full(header.variables, np.nan)
         self.duals = np.zeros(header.variables), np.zeros(header.rows)
         self.sense = self.factor_sign = 1
+        self.factors = np.full(header.variables, np.nan)
         #: Nodes by segment and index: nonlinear parts under C and O, linear ones under J and G.
         self.parts: dict[str, dict[int, int]] = {letter: {} for letter in "COJG"}
         self.terms = dict.fromkeys("JG", 0)
@@ -172,6 +176,8 @@ class _Segments:
         indices, values = self.records.pairs(count, size, bool(kind & 4))
         if name == "scaling_factor" and kind & 3 == 2 and (values[indices == 0] < 0).any():
             self.factor_sign = -1
+        if name == "scaling_factor" and kind & 3 == 0:
+            self.factors[indices] = values
         if name in BOUND_DUALS and kind & 3 == 0:
             self.duals[0][indices] += np.nan_to_num(values, posinf=0, neginf=0)
 

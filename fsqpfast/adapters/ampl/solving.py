@@ -11,6 +11,7 @@ from .._ipopt.names import BANNER
 from .._ipopt.options import Settings
 from .._ipopt.solving import UndefinedStart
 from .._ipopt.statuses import unsolved
+from .._models.nlp import Names
 from .interruption import CommandSolver
 from .problem import NlProblem
 from .reader import Model
@@ -35,13 +36,14 @@ def solve_model(
     """Adds `sense`, and `duals` and `bound_duals`: the objective's rates of change with limits."""
     if (crossed := _crossed_limits(model)) is not None:
         return crossed
+    settings = settings.with_factors(model.factors)
     nlp, solver = NlProblem(model, settings), CommandSolver(settings, sense_of(model, settings))
     solver.closing, solver.logs = False, logs
     multipliers = (-model.duals[0], -model.duals[1]) if settings.warm else None
-    unset = np.isnan(model.start)
+    unset, names = np.isnan(model.start), Names(model.row_names, model.variable_names)
     try:
         with solver.interruptible() if interruptible else nullcontext():
-            result = solver.solve_nlp(nlp, multipliers, None, unset, model.row_names)
+            result = solver.solve_nlp(nlp, multipliers, None, unset, names)
     except UndefinedStart as error:
         advice = "Give the variables initial values where the model is defined."
         raise ValueError(f"{error}. {advice}") from None

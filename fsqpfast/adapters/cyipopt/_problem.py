@@ -102,6 +102,7 @@ class Problem:
         self.__options: dict[str, Any] = {}
         self.__sense = 1
         self.__solver: HostedSolver | None = None
+        self.__factors = np.zeros(0)
         #: The problem that is being solved.
         self.__nlp: Nlp | None = None
 
@@ -132,15 +133,16 @@ class Problem:
     def set_problem_scaling(
         self, obj_scaling: float = 1.0, x_scaling: Any = None, g_scaling: Any = None
     ) -> None:
-        """Take cyipopt's scaling factors. fsqpfast scales the problem itself.
+        """Take cyipopt's scaling factors. They count with ``nlp_scaling_method="user-scaling"``.
 
         Parameters
         ----------
         obj_scaling : float, optional
-            Only its sign has an effect: with the option ``nlp_scaling_method="user-scaling"``, a
-            negative one maximises. A size other than 1 gives a warning.
-        x_scaling, g_scaling : array_like, optional
-            Ignored, with a warning.
+            A negative one maximises. A size other than 1 has no effect, and gives a warning.
+        x_scaling : array_like, shape (n,), optional
+            The inverse of a typical change in each variable, and so of the option ``x_scale``.
+        g_scaling : array_like, shape (m,), optional
+            Ignored, with a warning: each row is weighted by its slopes.
 
         Examples
         --------
@@ -154,13 +156,12 @@ class Problem:
         >>> print(problem.solve([3])[0].round(3))
         [5.]
         """
-        sizes = self.__callbacks.n, self.__callbacks.m
-        for value, name, size in zip((x_scaling, g_scaling), "xg", sizes, strict=True):
-            _multipliers(value, f"{name}_scaling", size)
+        _multipliers(g_scaling, "g_scaling", self.__callbacks.m)
+        self.__factors = _multipliers(x_scaling, "x_scaling", self.__callbacks.n)
         factor = _finite(obj_scaling, "obj_scaling", 1)[0]
         self.__sense, self.__solver = -1 if factor < 0 else 1, None
-        if abs(factor) != 1 or x_scaling is not None or g_scaling is not None:
-            note = "fsqpfast scales the problem itself, and ignores the sizes of these factors."
+        if abs(factor) != 1 or g_scaling is not None:
+            note = "fsqpfast scales the objective and the rows itself, and ignores these factors."
             warnings.warn(note, OptimizeWarning, stacklevel=2)
 
     def solve(
@@ -203,7 +204,7 @@ class Problem:
             result, solution = UndefinedStart(crossing).outcome(x0, m)
             return x0, info_of(result, solution, 1) | {"status": INVALID_PROBLEM.code}
         if self.__solver is None:
-            settings = read_settings(self.__options)
+            settings = read_settings(self.__options).with_factors(self.__factors)
             settings.warn()
             self.__solver = HostedSolver(settings, self.__sense if settings.user_scaling else 1)
         solver = self.__solver

@@ -1,4 +1,4 @@
-"""The barrier method with its restoration phase: the minimisation of the l1 violation."""
+"""The barrier method with its restoration phase, which lowers the violation alone."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,18 +9,19 @@ import numpy as np
 from ..._kernels import Pairs
 from ...problem import Array, Point, Problem
 from ...subproblems.quadratic import Subproblem
-from .method import BarrierMethod, Progress
-from .objectives import BarrierObjective, Distance, RowCurvature
-from .parameter import CENTRED, BarrierParameter
-from .state import first_slacks, pairs_of, row_weights
+from ..remedies import Remedies
+from .least_violation import LeastViolation
+from .method import BarrierMethod, Outcome
+from .objectives import BarrierObjective, RowCurvature
+from .parameter import BarrierParameter
+from .state import PUSH, first_slacks, pairs_of, pushed_inside, row_weights
 
-FIRST_MU = 0.1  # over the objective's scale
-LEAST_MU, LEAST_SLACK = 1e-12, 1e-30  # the second only keeps mu / s finite
-ELASTIC_PROXIMAL = 1e-2  # times sqrt(mu): the curvature that stands in for an objective
+FIRST_MU = 0.1  # over the objective's scale, as in Ipopt
+LEAST_MU = 1e-12  # over the same; a smaller one gains nothing against rounding
+LEAST_SLACK = 1e-30  # only keeps mu / s finite
 RESTORED = 0.3  # the share of the violation at which a restoration ends
-STATIONARY = 1e-6  # the error, over the violation, at which it has found a local minimum instead
-SLUGGISH, IDLE_STEPS = 1e-2, 25  # it also ends after so many steps that do not gain this share
-RESCALE, RESCALE_STEPS = 1e3, 3  # the change in a scale that is followed; how often it is sought
+RESCALE = 1e3  # the change in a scale from which the method follows it
+RESCALE_STEPS = 3  # between two looks for such a change in the rows
 
 
 @dataclass
@@ -31,26 +32,19 @@ class Workspace:
     qp: Subproblem
     rows: RowCurvature
     emphasis: Array
+    remedies: Remedies
 
 
-def elastic_method(space: Workspace, values: Array, weights: Array) -> BarrierMethod | None:
-    """Minimises the weighted l1 violation from a point within its bounds, starting centred."""
-    problem, n = space.problem, space.problem.n
-    price = np.where(weights > 0, weights, np.inf)
-    price[:n] = np.inf
-    pairs, flat = pairs_of(problem, weights, price), Distance(space.rows, values[:n], np.zeros(n))
-    if (point := flat.point(values, 0.0)) is None:
-        return None
-    worst = float((problem.limits.violations(values) * weights).max())
-    mu = max(FIRST_MU * min(worst, 1.0), LEAST_MU)
-    gaps, prices = pairs.gaps(values), price[pairs.where[: pairs.elastic]]
-    # s - t = gap and mu / s + mu / t = price, in a form that does not cancel.
-    gain = prices * gaps[: pairs.elastic]
-    far = (np.hypot(gain, 2 * mu) + np.abs(gain)) / 2
-    s, t = ((mu + np.where(side, far, mu * mu / far)) / prices for side in (gain > 0, gain <= 0))
-    slacks = np.concatenate([s, np.maximum(gaps[pairs.elastic :], LEAST_SLACK), t])
-    start, parameter = (point, slacks, mu / slacks), BarrierParameter(mu, 1.0, LEAST_MU)
-    return BarrierMethod(problem, space.qp, flat, pairs, start, parameter, ELASTIC_PROXIMAL)
+def least_violation(
+    space: Workspace, values: Array, weights: Array | None = None
+) -> LeastViolation:
+    """By default, each row is measured by its norm."""
+    problem, derivatives = space.problem, space.rows.derivatives
+    if weights is None:
+        weights = space.emphasis / derivatives.rows_at(values).norms
+    push = min(PUSH, float((weights * problem.limits.violations(values)).max()))
+    inner = problem.values_at(pushed_inside(problem, values[: problem.n], push))
+    return LeastViolation(derivatives, pairs_of(problem, weights), inner)
 
 
 class Follower:
@@ -70,32 +64,37 @@ class Follower:
         s = first_slacks(pairs, point.values, push)
         z = scale * pairs.weights[pairs.where]
         self.main = self._method(pairs, (point, s, z), FIRST_MU * scale, scale)
-        self.elastic: BarrierMethod | None = None
-        self._goal, self._least, self._idle, self._steps = 0.0, inf, 0, 0
+        self.restoring: LeastViolation | None = None
+        self._goal, self._steps = 0.0, 0
         #: The violation that the last restoration left, until the main steps improve on it.
         self._left = inf
 
     @property
-    def method(self) -> BarrierMethod:
-        return self.elastic or self.main
+    def values(self) -> Array:
+        return self.restoring.values if self.restoring else self.main.state.point.values
+
+    @property
+    def length(self) -> float:
+        return (self.restoring or self.main).length
 
     def step(self) -> bool:
         """Returns False if it can go no further."""
-        if self.elastic is not None:
-            return self._restore(self.elastic)
-        progress = self.main.step()
-        if progress is Progress.JAMMED:
-            values, weights = self.main.state.point.values, self.main.pairs.weights
-            violation = self.space.problem.limits.penalty(weights, values)
-            self._goal, self._least, self._idle = RESTORED * min(violation, self._left), inf, 0
-            if self._goal == 0:  # only the slacks were wrong
+        if self.restoring is not None:
+            return self._restore(self.restoring)
+        outcome = self.main.step()
+        if outcome is Outcome.JAMMED:
+            values, pairs = self.values, self.main.pairs
+            violation = self.space.problem.limits.penalty(pairs.weights, values)
+            self._goal = RESTORED * min(violation, self._left)
+            if self._goal == 0:  # Only the slacks were wrong.
                 return self._resume(values, self.main.parameter.mu)
-            self.elastic = elastic_method(self.space, values, weights)
-            return self.elastic is not None
+            if self.space.remedies.use("path_restoration"):
+                self.restoring = least_violation(self.space, values)
+            return self.restoring is not None
         if self.main.state.theta < RESTORED * self._left:
             self._left = inf
         self._rescale()
-        return progress is Progress.GOING
+        return outcome is Outcome.GOING
 
     def _pairs_at(self, point: Point) -> Pairs:
         problem = self.space.problem
@@ -122,20 +121,13 @@ class Follower:
         if ((RESCALE * weights < now) | (RESCALE * now < weights)).any():
             main.restate(pairs_of(self.space.problem, now), main.parameter.scale)
 
-    def _restore(self, elastic: BarrierMethod) -> bool:
-        going = elastic.step() is not Progress.STALLED
-        values = elastic.state.point.values
-        violation = self.space.problem.limits.penalty(elastic.pairs.weights, values)
-        if violation <= self._goal:
-            self._left = violation or inf
-            return self._resume(values, elastic.parameter.mu * self.main.parameter.scale)
-        if violation < (1 - SLUGGISH) * self._least:
-            self._least, self._idle = violation, 0
-        else:  # while the barrier's gap is large, it may be what holds the violation up
-            gap = elastic.state.mean_product * elastic.pairs.count
-            self._idle += IDLE_STEPS // 5 if gap < SLUGGISH * violation else 1
-        stationary = max(STATIONARY * min(violation, 1), CENTRED * LEAST_MU)
-        return going and not elastic.state.error() <= stationary and self._idle < IDLE_STEPS
+    def _restore(self, restoring: LeastViolation) -> bool:
+        going, values = restoring.step(), restoring.values
+        violation = self.space.problem.limits.penalty(self.main.pairs.weights, values)
+        if violation > self._goal:
+            return going
+        self._left = violation or inf
+        return self._resume(values, LEAST_MU * self.main.parameter.scale)
 
     def _resume(self, values: Array, mu: float) -> bool:
         point = self.objective.point(values, self.objective.value(values))
@@ -147,5 +139,5 @@ class Follower:
         )
         s = np.maximum(pairs.gaps(values), least)
         mu = min(max(mu, self.main.parameter.mu), scale)
-        self.main, self.elastic = self._method(pairs, (point, s, mu / s), mu, scale), None
+        self.main, self.restoring = self._method(pairs, (point, s, mu / s), mu, scale), None
         return True

@@ -2,11 +2,15 @@
 
 from ..._kernels import PathSystem
 
-FIRST_SHIFT, LEAST_SHIFT, MOST_SHIFT = 1e-4, 1e-8, 1e20  # over the objective's scale
-#: Of the scaled KKT matrix: when rounding may have turned a pivot, and at most. It then fades.
-AGAINST_ROUNDING, MOST_REGULARISATION = 1e-8, 1e-4
-FADING, GROWTH = 10, 100  # of the regularisation
-SHIFT_FALL, SHIFT_GROWTH = 3, 8  # Wächter and Biegler's factors
+FIRST_SHIFT = 1e-4  # over the objective's scale, when no earlier shift is known
+LEAST_SHIFT = 1e-8  # a smaller one is not worth remembering
+MOST_SHIFT = 1e20  # a larger one leaves no step
+SHIFT_FALL = 3  # from the last shift to the first that is tried, after Wächter and Biegler
+SHIFT_GROWTH = 8  # between those that are tried, after the same
+AGAINST_ROUNDING = 1e-8  # regularises the scaled KKT matrix when rounding may have turned a pivot
+MOST_REGULARISATION = 1e-4  # refinement could not undo more
+GROWTH = 100  # of the regularisation, while the pivots have the wrong signs
+FADING = 10  # of the regularisation, from one step to the next
 UNSHIFTED_EVERY = 3  # steps: H has just been indefinite, so it is tried as it is only now and then
 
 

@@ -5,10 +5,13 @@ from enum import Enum, auto
 from math import inf
 
 import numpy as np
+from xp import X
 
-from ..._kernels import Pairs, PathSystem
+from ..._kernels import Kind, Pairs, PathSystem
 from ...problem import Array, Point, Problem
+from ...problem.tolerances import TINY
 from ...subproblems.quadratic import Curvature, Subproblem
+from ..shared.damping import Damping
 from .inertia import InertiaCorrection
 from .objectives import BarrierObjective
 from .parameter import BarrierParameter
@@ -16,25 +19,24 @@ from .search import Arrival, Direction, FilterSearch
 from .state import PrimalDual
 
 TO_BOUNDARY = 0.99  # the fraction to the boundary; it nears 1 as mu falls
-LEAST_DAMPING, MOST_DAMPING = 1e-4, 1e8  # shifts, over the scale, after short or failed steps
-EASING, AFTER_CUTS, AFTER_FAILURE = 10, 4, 1e3  # the factors by which it falls and grows
-MANY_CUTS = 4  # of one step, after which the next is made shorter
 TRUSTED_PROBE = 0.5  # the length from which the affine step's second-order term is used
 FEASIBLE = 1e-6  # the residual below which a failure is not blamed on infeasibility
-#: A jam is so many steps, the last one this short, that leave more than this share of theta.
-JAM_STEPS, JAM_LENGTH, JAM_SHARE = 6, 0.1, 0.7
+JAM_STEPS = 6  # in which theta must fall, or the steps have jammed against their bounds
+JAM_SHARE = 0.7  # the share of theta that such a fall leaves
+JAM_LENGTH = 0.1  # a longer last step shows that there is no jam
 RESCALE_EVERY = 4  # linearisations; the KKT matrix keeps its scaling in between
 
 
-class Progress(Enum):
+MOST_CHANGE = X("K", 1e30)
+
+
+class Outcome(Enum):
     GOING = auto()
     JAMMED = auto()  # it needs a restoration
     STALLED = auto()
 
 
 class BarrierMethod:
-    """`scale` is the objective's. `proximal` times sqrt(mu) shifts H, for a flat objective."""
-
     def __init__(
         self,
         problem: Problem,
@@ -43,31 +45,40 @@ class BarrierMethod:
         pairs: Pairs,
         start: tuple[Point, Array, Array],
         parameter: BarrierParameter,
-        proximal: float = 0.0,
     ) -> None:
         self.qp, self.objective, self.pairs, self.parameter = qp, objective, pairs, parameter
         zero = np.zeros(pairs.size)
         y = pairs.multipliers(start[2], zero, zero, 0.0)
         self.state = PrimalDual(pairs, parameter.scale, *start, y)
         self.search = FilterSearch(problem, objective, self.state.theta)
-        self.inertia, self.proximal, self.damping = InertiaCorrection(), proximal, 0.0
+        self.inertia, self.damping = InertiaCorrection(), Damping()
         #: That of the last step, or 0 if it failed.
         self.length = 0.0
         self._thetas: deque[float] = deque(maxlen=JAM_STEPS)
         self._loaded: Point | None = None
         self._decrement, self._loads = inf, 0
+        self.trust = inf
 
-    def step(self) -> Progress:
+    def step(self) -> Outcome:
         if self.parameter.review(self.state, self._decrement):
             self.search.filter.clear()
         arrival = None
         if (system := self._factor()) is not None:
             d = self._direction(system)
             arrival = self.search.along(system, self.state, d, self.parameter)
+            norms, n = self.state.point.rows.norms, self.pairs.n
+            change, usual = (
+                np.abs(d.step[n:] * norms[n:]).max(initial=0),
+                max(np.abs(self.state.y * norms).max(), self.parameter.scale),
+            )
+            if (arrival is None or arrival.length < X("TL", 0.1)) and change > X("TC", 3.0) * usual:
+                self.trust = X("TT", 1.0) * usual
+            else:
+                self.trust *= X("TF", 10.0)
         if arrival is None:
             return self._after_failure()
         self._move(arrival, d)
-        return Progress.JAMMED if self._is_jammed() else Progress.GOING
+        return Outcome.JAMMED if self._is_jammed() else Outcome.GOING
 
     def linearise(self) -> None:
         """Put the current point's matrices into the QP's kernel."""
@@ -77,9 +88,8 @@ class BarrierMethod:
 
     def load(self, point: Point, curvature: Curvature) -> None:
         rows, self._loaded = point.rows, point
-        size = self.parameter.scale / rows.units if self.proximal else point.gradient
         rescale, self._loads = self._loads % RESCALE_EVERY == 0, self._loads + 1
-        self.qp.load(curvature, rows, size, rescale)
+        self.qp.load(curvature, rows, point.gradient, rescale)
 
     def restate(self, pairs: Pairs, scale: float) -> None:
         """Go on from the same point with other limits, weights or scale."""
@@ -99,8 +109,10 @@ class BarrierMethod:
         state, scale, system = self.state, self.parameter.scale, self.qp.path_system()
         values, noise = state.point.values, state.point.rows.noise
         system.pose(self.pairs, values, noise, state.s, state.z, state.lagrangian_gradient)
-        base = self.damping + self.proximal * (self.parameter.mu / scale) ** 0.5
-        return system if self.inertia.factor(system, base, scale) else None
+        norms = state.point.rows.norms
+        residual = min(self.search.problem.limits.excess(values, norms, Kind.EQUATION), 1)
+        self.qp.stabilise(residual / min(self.trust, MOST_CHANGE * state.size) * norms**2)
+        return system if self.inertia.factor(system, self.damping.value, scale) else None
 
     def _direction(self, system: PathSystem) -> Direction:
         parameter, second_order = self.parameter, False
@@ -120,24 +132,23 @@ class BarrierMethod:
         self.length, self._decrement = arrival.length, abs(arrival.slope)
         self.state = PrimalDual(pairs, parameter.scale, arrival.point, arrival.s, z, y)
         self._thetas.append(self.state.theta)
-        if arrival.cuts == 0:
-            self.damping = self.damping / EASING if self.damping > LEAST_DAMPING**2 else 0.0
-        elif arrival.cuts >= MANY_CUTS:
-            self.damping = max(AFTER_CUTS * self.damping, LEAST_DAMPING)
+        size = np.square((d.step * pairs.weights)[: pairs.n]).sum() if arrival.cuts else 1.0
+        curvature = self._decrement / (parameter.scale * size + TINY)
+        self.damping.after_step(0.5**arrival.cuts, curvature)
 
     def _is_jammed(self) -> bool:
         thetas = self._thetas
         short = len(thetas) == JAM_STEPS and self.length < JAM_LENGTH
         return short and self.state.primal > FEASIBLE and min(thetas) > JAM_SHARE * max(thetas)
 
-    def _after_failure(self) -> Progress:
+    def _after_failure(self) -> Outcome:
         """Fix the parameter; else ask for a restoration; else take shorter steps."""
         parameter, self.length, self._decrement = self.parameter, 0.0, inf
         self.search.filter.clear()
         if parameter.free and self.pairs.count:
             parameter.fix(self.state, parameter.mu)
-        elif self.state.primal > FEASIBLE and not self.pairs.elastic:
-            return Progress.JAMMED
-        else:
-            self.damping = max(AFTER_FAILURE * self.damping, LEAST_DAMPING)
-        return Progress.STALLED if self.damping > MOST_DAMPING else Progress.GOING
+        elif self.state.primal > FEASIBLE:
+            return Outcome.JAMMED
+        elif not self.damping.after_failure():
+            return Outcome.STALLED
+        return Outcome.GOING

@@ -5,12 +5,13 @@ from math import inf
 
 from .state import PrimalDual
 
-#: Within so many steps, a free parameter must leave this share of the error.
-MEMORY, PROGRESS = 4, 0.9
+MEMORY = 4  # steps, within which a free parameter must bring progress
+PROGRESS = 0.9  # the share of the error that such progress leaves
 CENTRED = 10.0  # a barrier problem is solved once its error is this many times its parameter
 LEAST_SHARE = 1e-2  # of the other errors, below which a free parameter does not fall
-FIRST_SHARE, FALL = 0.8, 0.2  # a monotone parameter, over the mean product; its slowest fall
-HIGHEST = 1e3  # times the objective's scale
+FIRST_SHARE = 0.8  # of the mean product, at which a monotone parameter starts
+FALL = 0.2  # the largest share that is left of a monotone parameter when it falls
+HIGHEST = 0.3  # times the objective's scale; a higher barrier would drown the objective
 
 
 class BarrierParameter:

@@ -1,7 +1,7 @@
 """Wächter and Biegler's filter search, with second-order corrections."""
 
 from dataclasses import dataclass
-from math import inf, isfinite
+from math import inf, isfinite, log2
 
 from ..._kernels import PathSystem, first_non_finite, inner
 from ...problem import Array, Point, Problem
@@ -10,12 +10,18 @@ from .objectives import BarrierObjective
 from .parameter import BarrierParameter
 from .state import PrimalDual
 
-CUTS, CORRECTIONS = 14, 4
-ARMIJO, THETA_GAIN, PHI_GAIN = 1e-8, 1e-5, 1e-8  # the shares of a fall that count as progress
-SMALL_THETA, LARGE_THETA = 1e-4, 1e2  # times the start's: where phi must fall, and the most
+CUTS = 14  # halvings of a step of one unit, after which the search has failed
+CORRECTIONS = 4  # of a first trial that failed
+ARMIJO = 1e-8  # the share of its predicted fall that phi must make
+THETA_GAIN = 1e-5  # the share of theta by which theta must fall
+PHI_GAIN = 1e-8  # or else the share of theta by which phi must
+SMALL_THETA = 1e-4  # times the start's theta, below which a descent step must lower phi
+LARGE_THETA = 1e2  # times the start's theta, which no trial may pass
 LARGEST_RISE = 1e3  # of phi, times its size, that a fall in theta may buy
-PHI_POWER, THETA_POWER = 2.3, 1.1  # of the switching condition
-STEEPEST, PHI_ROUNDING = 1e100, 1e-14  # a slope whose power is finite; the error of a sum of logs
+PHI_POWER = 2.3  # of the slope, in the paper's switching condition
+THETA_POWER = 1.1  # of theta, in the same
+STEEPEST = 1e100  # a slope whose power is still finite
+PHI_ROUNDING = 1e-14  # the relative error of a sum of logarithms
 
 #: Stacked values, the objective and the slacks.
 Trial = tuple[Array, float, Array]
@@ -53,7 +59,10 @@ class FilterSearch:
         self, system: PathSystem, state: PrimalDual, d: Direction, parameter: BarrierParameter
     ) -> Arrival | None:
         test, length = _Test(self, state, d, parameter), d.primal
-        for cuts in range(CUTS):
+        size = state.point.rows.size_of(d.step)
+        if not size < inf:
+            return None
+        for cuts in range(CUTS + int(log2(max(length * size, 1)))):
             values = self.problem.values_at(state.point.values, d.step, length)
             s = state.s * (1 + length * d.s_move)
             found = test.judge(values, s, length)
@@ -68,7 +77,7 @@ class FilterSearch:
         """An acceptable trial gets one if that may bring it inside, where it can be an iterate."""
         if found is None:
             return CORRECTIONS if self.problem.nonlinear else 0
-        curved = 2 * (1 - length) * test.state.theta <= test.theta and not test.pairs.elastic
+        curved = 2 * (1 - length) * test.state.theta <= test.theta
         return int(curved and self.problem.limits.excess(values) > 0)
 
     def _correct(

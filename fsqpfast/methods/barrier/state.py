@@ -2,13 +2,15 @@
 
 import numpy as np
 
-from ..._kernels import Pairs
+from ..._kernels import Kind, Pairs
 from ...problem import Array, Point, Problem
 
 PUSH = 1e-2  # the share of a limit's size, or of a range, by which a cold start moves inside
-FLATTEST, STEEPEST = 1e-3, 100.0  # rows and objectives between these slopes are left unscaled
+FLATTEST = 1e-3  # a row with a smaller slope is scaled up to this one
+STEEPEST = 100.0  # a row or an objective with a larger slope is scaled down to this one
 LEAST_PUSH = 1e-3  # the share of its push that even a bound's slack gets
-FIXED, NO_SLOPE = 1e-30, 1e-100  # below these, a unit is a fixed variable's, and a slope is none
+FIXED = 1e-30  # a smaller unit is that of a fixed variable
+NO_SLOPE = 1e-100  # an objective with a smaller slope counts as constant
 
 
 class PrimalDual:
@@ -24,20 +26,21 @@ class PrimalDual:
         #: The rows' weighted residuals: their sum, which the filter sees, and the largest.
         self.theta, self.primal = pairs.infeasibility(point.values, s, point.rows.noise)
         self._least, self.mean_product, self._most = pairs.products(s, z)
-        self._size = max(scale, pairs.mean_multiplier(z, y) / STEEPEST)
+        self.size = max(scale, pairs.mean_multiplier(z, y) / STEEPEST)
         self.lagrangian_gradient, self.dual = pairs.dual_residual(
-            point.rows, point.gradient, y, self._size
+            point.rows, point.gradient, y, self.size
         )
 
     def error(self, mu: float = 0.0) -> float:
         """In the optimality conditions of the barrier problem with this parameter."""
-        off_centre = max(self._most - mu, mu - self._least) / self._size
+        off_centre = max(self._most - mu, mu - self._least) / self.size
         return max(self.dual, self.primal, off_centre)
 
 
 def row_weights(problem: Problem, point: Point) -> Array:
     """A row that is flat here is small only if its distance from its limits is small too."""
     weights, norms, n = np.ones(problem.size), point.rows.norms, problem.n
+    weights[:n] /= problem.scales.steady(point.x)
     if problem.size > n and not FLATTEST <= norms[n:].min() <= norms[n:].max() <= STEEPEST:
         gaps = np.minimum(
             np.abs(point.values - problem.lower), np.abs(problem.upper - point.values)
@@ -47,16 +50,17 @@ def row_weights(problem: Problem, point: Point) -> Array:
     return weights
 
 
-def objective_scale(point: Point) -> float:
-    slope = float(np.abs(point.gradient[point.rows.units > FIXED]).max(initial=0))
+def objective_scale(problem: Problem, point: Point) -> float:
+    slopes = point.gradient * problem.scales.steady(point.x)
+    slope = float(np.abs(slopes[point.rows.units > FIXED]).max(initial=0))
     return slope / min(max(slope, 1), STEEPEST) if slope > NO_SLOPE else 1.0
 
 
-def pairs_of(problem: Problem, weights: Array, price: Array | None = None) -> Pairs:
+def pairs_of(problem: Problem, weights: Array) -> Pairs:
     """Rows of zero weight are left out. Relaxed rows get half their allowance."""
     spare = np.where(weights > 0, problem.allowance / 2, np.inf)
-    price = np.full(problem.size, np.inf) if price is None else price
-    return Pairs(problem.n, problem.lower - spare, problem.upper + spare, weights, price)
+    spare[(problem.kind == int(Kind.CURVED)) & (problem.lower == problem.upper) & (weights > 0)] = 0
+    return Pairs(problem.n, problem.lower - spare, problem.upper + spare, weights)
 
 
 def _push(limits: Array, widths: Array, unit: Array | float, share: float) -> Array:
@@ -68,7 +72,7 @@ def pushed_inside(problem: Problem, x: Array, share: float) -> Array:
     lower, upper, x = problem.lower[: x.size], problem.upper[: x.size], x.copy()
     for limits, sign in ((lower, 1), (upper, -1)):
         at = np.flatnonzero(np.isfinite(limits))
-        inner = limits[at] + sign * _push(limits[at], upper[at] - lower[at], 1.0, share)
+        inner = limits[at] + sign * share * problem.limits.units(limits)[at]
         x[at] = sign * np.maximum(sign * x[at], sign * inner)
     return x
 
@@ -83,5 +87,6 @@ def first_slacks(pairs: Pairs, values: Array, share: float) -> Array:
     pushes = _push(limits, widths, 1 / pairs.weights[pairs.where], share)
     pushes[gaps >= 0] *= PUSH
     least = np.maximum(pushes, np.minimum(-gaps, widths / 2))
-    slacks = np.where(pairs.where < pairs.n, gaps, np.clip(gaps, least, widths - pushes))
-    return np.maximum(slacks, LEAST_PUSH * pushes)
+    bound = pairs.where < pairs.n
+    slacks = np.where(bound, gaps, np.clip(gaps, least, widths - pushes))
+    return np.where(bound & (gaps > 0), gaps, np.maximum(slacks, LEAST_PUSH * pushes))

@@ -2,8 +2,8 @@
 
 from ...run import Ending
 from ..ingredients import Ingredients
-from . import hybrid, paper
+from . import paper, phases
 
 
 def solve(parts: Ingredients) -> Ending:
-    return (paper if parts.options.variant == "paper" else hybrid).solve(parts)
+    return (paper if parts.options.variant == "paper" else phases).solve(parts)

@@ -8,12 +8,14 @@ from ...run import Iterate
 from ...subproblems.quadratic import Sides
 from ..barrier.follower import Follower
 from ..barrier.objectives import GuardedObjective
-from .correction import Corrector
+from ..shared.correction import Corrector
 
 FIRST_ERROR = 1e-5  # at which it is first tried; the second and last try is at a solution
-NEWTON_STEPS, ROUNDS = 2, 3  # of one try; of changes to the binding set in one step
-FALL, SEPARATED = 10.0, 3.0  # while the products fall by the first, z / s must move by the second
-DOUBTFUL = 1e-2  # the share of the pairs that may fail to
+NEWTON_STEPS = 2  # of one try
+ROUNDS = 3  # of changes to the binding set in one step
+FALL = 10.0  # of the mean product s z, over which the trend of z / s is judged
+SEPARATED = 3.0  # the factor by which z / s must then move to show whether its limit binds
+DOUBTFUL = 1e-2  # the share of the pairs that may show no such trend
 DAMPING = 1e-2  # times the error: it keeps the step short where the solution is not unique
 
 
@@ -34,7 +36,7 @@ class Crossover:
         state = main.state
         if self.late and not self.product / FALL < state.mean_product < self.product * FALL:
             self.older, self.newer, self.product = self.newer, state.z / state.s, state.mean_product
-        usable = main.length and self.objective.inside and self.follower.elastic is None
+        usable = main.length and self.objective.inside and self.follower.restoring is None
         if not usable or iterate.nit >= iterate.options.maxiter:
             return None
         if self.late and iterate.started and iterate.converged:

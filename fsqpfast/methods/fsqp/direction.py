@@ -6,32 +6,42 @@ from ..._kernels import Kind, Solution, inner
 from ...problem import Array, Point
 from ...run import Iterate
 from ...subproblems.quadratic import ROUNDS
-from ..globalisation.recovery import CUT
+from ..remedies import Remedies
+from ..shared.damping import Damping
 from ..shared.multipliers import LeastSquaresMultipliers
 from ..shared.newton_qp import NewtonQp, QuadraticModel, StepBounds
 from .merit import Merit
 from .poles import PoleBounds
 
 EXACT = 1e-8  # the share of a step's predicted fall by which an exact model may miss
-#: The safeguards below are relative to the objective's scale. A full step divides each by the
-#: first factor. The second applies after an exact step, and in reverse after a failure.
-FADING, JUMP = 10, 1e3
-COLD_DAMPING, WARM_DAMPING = 1e-2, 1e-8
-#: The regularisation: where it is dropped, after a cut, after a failure, and where it is hopeless.
-NONE_BELOW, AFTER_CUT, AFTER_FAILURE, HOPELESS = 1e-8, 1e-4, 1e-2, 1e8
-LEAST_MU, BLOCKED_MU, MOST_MU = 1e-6, 1e-2, 1e3  # the second: after the rows have cut a step
+FADING = 10  # a full step divides the caution and the barrier parameter by this
+JUMP = 1e3  # and a step that the model predicted exactly divides the caution by this as well
+COLD_CAUTION = 1e-2  # over the objective's scale, at a cold start
+WARM_CAUTION = 1e-8  # and at a warm start, whose model can be trusted
+LEAST_MU = 1e-6  # over the objective's scale; a smaller barrier parameter is dropped
+BLOCKED_MU = 1e-2  # the least one after the inequalities have cut a step
+MOST_MU = 1e3  # a larger one would only swamp H
 FEW_ROUNDS = 3  # where factorisations are costly: a mesh's binding set moves by one layer a round
 JAMMED = 0.05  # the step length below which the equations' linearisation is not trusted
-PRICES, FAIR_GAIN, FURTHER_GAIN = (1, 10, 100, 1000), 0.1, 1.5  # of the violation; of the last
-#: Times the usual multipliers, from which those of a step, or of the first step, are suspect;
-#: and times the least-squares ones, from which they are replaced.
-SUSPECT, FIRST_SUSPECT, INFLATED = 30, 1e6, 3
+PRICES = (1, 10, 100, 1000)  # times the usual multipliers, tried in turn in an elastic QP
+FAIR_GAIN = 0.1  # the share of the violation whose removal makes a price high enough
+FURTHER_GAIN = 1.5  # times the gain at the last price, below which a higher one is not tried
+WILD_STEP = 1e3  # units: such a step, with wild multipliers, comes from nearly dependent rows
+WILD_MULTIPLIERS = 1e4  # times the usual ones
+SUSPECT = 30  # times the usual multipliers, from which they are compared with least squares
+FIRST_SUSPECT = 1e6  # the same in the first step, when the usual ones are not yet known
+INFLATED = 3  # times the least-squares multipliers, from which these replace them
 
 
 class Directions:
     def __init__(
-        self, iterate: Iterate, model: QuadraticModel, estimates: LeastSquaresMultipliers
+        self,
+        iterate: Iterate,
+        model: QuadraticModel,
+        estimates: LeastSquaresMultipliers,
+        remedies: Remedies,
     ) -> None:
+        self.remedies = remedies
         self.iterate, self.model, self.estimates = iterate, model, estimates
         self.problem, self.merit = iterate.problem, Merit(iterate)
         self.poles = PoleBounds(self.problem)
@@ -42,7 +52,7 @@ class Directions:
         self.newton = NewtonQp(self.iterate, self.model)
         warm = self.iterate.warm and self.iterate.nit == 0
         #: Proximal terms: one that fades as the run converges, and one for steps that were cut.
-        self.damping, self.regularisation = WARM_DAMPING if warm else COLD_DAMPING, 0.0
+        self.caution, self.damping = WARM_CAUTION if warm else COLD_CAUTION, Damping()
         #: A barrier parameter. A row that does not bind has no multiplier, and H would know
         #: nothing of its curvature; among many such rows, the worst would cut every step.
         curved = np.count_nonzero(self.problem.kind == int(Kind.CURVED))
@@ -51,24 +61,41 @@ class Directions:
         #: The price of the equations in the last QP, or 0 if it was not elastic.
         self.price, self.elastic = 0.0, False
 
-    def find(self, frugal: bool = False) -> Solution:
-        """If `frugal`, a convex QP gets active-set changes alone."""
+    def find(self, active_set_only: bool = False) -> Solution:
+        """If `active_set_only`, a convex QP gets a few changes to its binding set, and no O3D."""
         point, y = self.iterate.point, self.iterate.multipliers
         if self.mu:
             y = point.rows.barrier_multipliers(y, self.mu * self.iterate.scale)
-        self.newton.load(y, self.damping, self.regularisation)
-        costly = frugal and self.iterate.nit == 0 and self.model.qp.is_costly()
-        self.newton.rounds = FEW_ROUNDS if costly else ROUNDS if frugal else None
+        self.newton.load(y, self.caution, self.damping.value)
+        costly = active_set_only and self.iterate.nit == 0 and self.model.qp.is_costly()
+        self.newton.rounds = FEW_ROUNDS if costly else ROUNDS if active_set_only else None
         self.merit.reweigh(point)
         bounds, self.price = point.rows.step_bounds(), 0.0
         self.newton.keep_off_poles(bounds)
         self.poles.shorten(bounds)
-        direction = None if self.elastic else self.newton.solve(bounds)
-        if direction is None or (self.merit.active and not direction.solved):
+        if self.elastic and self.remedies.use("elastic_mode"):
             direction = self._solve_elastic(bounds)
+        else:
+            direction, may_give = (
+                self.newton.solve(bounds),
+                self.merit.active and not active_set_only,
+            )
+            if may_give and self._is_wild(direction) and self.remedies.use("elastic_mode"):
+                direction = self._solve_elastic(bounds)
         if self.merit.active and direction.solved:
             self._deflate_multipliers(direction)
         return direction
+
+    def _usual_multiplier(self) -> float:
+        return max(self.merit.largest(self.iterate.multipliers), self.iterate.scale)
+
+    def _is_wild(self, direction: Solution) -> bool:
+        """Whether the linearised equations are inconsistent, or all but that."""
+        return not direction.solved or (
+            self.iterate.point.rows.size_of(direction.step) >= WILD_STEP
+            and self.merit.largest(direction.multipliers)
+            >= WILD_MULTIPLIERS * self._usual_multiplier()
+        )
 
     def _solve_elastic(self, bounds: StepBounds) -> Solution:
         """Raise the price until the step makes fair progress towards the equations."""
@@ -83,6 +110,11 @@ class Directions:
                 break
         return direction
 
+    def lands_on_pole(self, new: Point) -> bool:
+        """Only a secant model cannot foresee one."""
+        hit = self.newton.curvature.convex and self.poles.hit(self.iterate.point, new)
+        return hit and self.remedies.use("pole_guard")
+
     def multipliers_after(self, direction: Solution, t: float) -> Array:
         """Those of a step that was cut are unreliable for the equations, and would inflate H."""
         if t == 1 or not self.merit.active:
@@ -93,14 +125,11 @@ class Directions:
         """Dependent equations that disagree a little get huge multipliers, which cancel in the
         gradient but would wreck H. Least squares tells them from multipliers that are needed."""
         iterate, largest = self.iterate, self.merit.largest
-        size, usual = (
-            largest(direction.multipliers),
-            max(largest(iterate.multipliers), iterate.scale),
-        )
+        size, usual = largest(direction.multipliers), self._usual_multiplier()
         if self.price or size > (SUSPECT if iterate.nit else FIRST_SUSPECT) * usual:
             y = self.estimates.of(sides := np.sign(direction.sides))
             y[(y * sides < 0) & (self.problem.lower < self.problem.upper)] = 0
-            if largest(y) < size / INFLATED:
+            if largest(y) < size / INFLATED and self.remedies.use("multiplier_refit"):
                 direction.multipliers = y
 
     def trust_if_exact(self, new: Point, step: Array, t: float) -> None:
@@ -111,23 +140,22 @@ class Directions:
         d = step[: old.x.size]
         predicted = inner(old.gradient, d) + curvature.along(d) / 2
         if abs(new.f - old.f - predicted) <= -EXACT * predicted:
-            self.damping /= JUMP
+            self.caution /= JUMP
+            self.model.minimal_at = self.model.minimal_at and new
 
-    def learn(self, t: float, cut: bool, blocked: bool) -> None:
-        """Unless `cut`, a step was short only for being capped. `blocked`: by the inequalities."""
+    def learn(self, new: Point, step: Array, t: float, share: float, blocked: bool) -> None:
+        """The step had this `share` of its first trial, which the inequalities `blocked` or not."""
+        self.trust_if_exact(new, step, t)
         self.newton.learn(t)
-        self.elastic = self.merit.active and cut and t < JAMMED
+        self.elastic = self.merit.active and share < 1 and t < JAMMED
         if t == 1:
-            self.damping /= FADING
+            self.caution /= FADING
             self.mu = self.mu / FADING * (self.mu > LEAST_MU)
-            self.regularisation = self.regularisation / FADING * (self.regularisation > NONE_BELOW)
         elif blocked:
             self.mu = min(max(self.mu, BLOCKED_MU * self.row_share) / t, MOST_MU)
-        if cut and t < CUT:
-            self.regularisation = max(4 * self.regularisation, AFTER_CUT)
+        self.damping.after_step(share, self.newton.curvature_along(step) if share < 1 else 0.0)
 
     def shorten(self) -> bool:
         self.newton.distrust()
         self.elastic = self.merit.active
-        self.regularisation = max(JUMP * self.regularisation, AFTER_FAILURE)
-        return not self.newton.curvature.factored and self.regularisation < HOPELESS
+        return not self.newton.curvature.factored and self.damping.after_failure()

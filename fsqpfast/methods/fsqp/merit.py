@@ -10,7 +10,8 @@ from ..globalisation.weights import lagging
 
 BEARABLE = 0.3  # of a step's predicted descent
 CEILING = 10  # times the start's violation, or one for each equation, which no trial may pass
-LEAST_GAIN, LEAST_RHO = 1e-12, 1e-6  # a gain that is more than rounding; rho over the scale
+LEAST_GAIN = 1e-12  # a smaller fall in the violation may be rounding
+LEAST_RHO = 1e-6  # over the objective's scale, so that the violation always counts
 
 
 class Merit:

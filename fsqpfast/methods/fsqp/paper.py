@@ -13,7 +13,7 @@ from ...run import Ending, Iterate
 from ...subproblems.quadratic import Subproblem
 from ..ingredients import Ingredients
 from ..shared.newton_qp import NEWTON_PARTS, StepBounds
-from ..shared.start import Differentiate
+from ..shared.sequence import Differentiate
 from .direction import Directions
 from .merit import Merit
 from .search import SHORTEST, TILT, TILT_POWER
@@ -29,7 +29,7 @@ def solve(parts: Ingredients, tilt_type: "type[Tilt] | None" = None) -> Ending:
     iterate, sequence, restoration = parts.iterate, parts.sequence, parts.restoration
     if ending := sequence.begin(restoration.first_phase(parts.monitor.incumbent.values)):
         return ending
-    directions = Directions(iterate, parts.model, parts.estimates)
+    directions = Directions(iterate, parts.model, parts.estimates, parts.remedies)
     tilt = (tilt_type or Tilt)(iterate, directions, parts.subproblems.of("tilted"))
     search = ArcSearch(iterate, directions.merit, restoration.project, sequence.accept)
     recovery = parts.recovery(directions)
@@ -46,8 +46,8 @@ def solve(parts: Ingredients, tilt_type: "type[Tilt] | None" = None) -> Ending:
             continue
         point, t = found
         moved = t * iterate.point.rows.size_of(direction.step)
+        tilt.update(point, direction, t, search.culprits)
         sequence.advance(point, directions.multipliers_after(direction, t), t)
-        tilt.update(direction, t, search.culprits)
         ending = recovery.watch(t, moved)
     return ending
 
@@ -82,7 +82,7 @@ class Tilt:
         point, merit, newton = self.iterate.point, self.merit, self.directions.newton
         bounds = point.rows.step_bounds()
         if not merit.active:
-            proximal = self.directions.damping, self.directions.regularisation
+            proximal = self.directions.caution, self.directions.damping.value
             newton.load(self.iterate.multipliers, *proximal)
             if not newton.curvature.factored:
                 self.plain.shift(newton.floor)
@@ -114,9 +114,9 @@ class Tilt:
             shift = shift + extra
         return self.qp.solve(shift)
 
-    def update(self, direction: Solution, t: float, culprits: list[int]) -> None:
+    def update(self, new: Point, direction: Solution, t: float, culprits: list[int]) -> None:
         self.last = direction
-        self.directions.learn(t, cut=t < 1, blocked=False)
+        self.directions.learn(new, direction.step, t, t, blocked=False)
         self.directions.newton.trusted = t == 1
         if culprits:
             self.weights[culprits] = np.minimum(2 * self.weights[culprits], MOST_WEIGHT)

@@ -1,13 +1,14 @@
 """The tuned variant's search: pull each trial point back inside, then ask for descent."""
 
+from collections.abc import Callable
 from math import isfinite
 
 from ..._kernels import Arc, Solution
-from ...problem import Point
+from ...problem import Array, Point
 from ...problem.tolerances import NULL_STEP, TINY
 from ...run import Iterate
-from ..shared.start import Differentiate
-from .correction import Corrector
+from ..shared.correction import Corrector
+from ..shared.sequence import Differentiate
 from .direction import Directions
 from .poles import TO_BOUNDARY
 
@@ -16,18 +17,29 @@ TILT = 1e-2  # the largest share of the predicted decrease that is spent on goin
 TILT_POWER = 2.5  # of the step's length: between 2 and 3, as superlinear convergence needs
 LONGEST = 10.0  # units, or times the last step if its first trial was accepted
 SHORTEST = 1e-12  # of the first trial's length
-DEEPEST_CUT, MILDEST_CUT = 0.1, 0.5  # shares of a failed trial's length
+DEEPEST_CUT = 0.1  # the least share of a failed trial's length that the next one gets
+MILDEST_CUT = 0.5  # and the largest
 UNSEEN = 1e-3  # the share of the merit's rounding, below which a predicted fall is not sought
+
+#: From a trial's values and objective, the multipliers and the fall that is needed: a lower point.
+LookAhead = Callable[[Array, float, Array, float], Point | None]
 
 
 class Search:
-    def __init__(self, iterate: Iterate, directions: Directions, accept: Differentiate) -> None:
+    def __init__(
+        self,
+        iterate: Iterate,
+        directions: Directions,
+        accept: Differentiate,
+        look_ahead: LookAhead = lambda *_: None,
+    ) -> None:
+        self.look_ahead = look_ahead
         self.iterate, self.directions, self.accept = iterate, directions, accept
         self.problem, self.merit, self.longest = iterate.problem, directions.merit, LONGEST
         qp = directions.model.qp
         self.corrector = Corrector(self.problem, qp, lambda: directions.newton.make_convex())
-        #: Whether the last step's first trial failed, and whether the inequalities were the cause.
-        self.cut = self.blocked = False
+        #: The last step's share of its first trial, and whether the inequalities refused a trial.
+        self.share, self.blocked = 1.0, False
 
     def along(self, direction: Solution) -> tuple[Point, float] | None:
         """The next iterate and its step length, or None."""
@@ -38,7 +50,7 @@ class Search:
             -TILT * descent / max(arc.pressure, TINY), TILT * size, min(size, 1) ** TILT_POWER
         )
         t = first = min(1.0, self.longest / size) if size else 0.0
-        self.blocked, secant = False, self.directions.newton.curvature.convex
+        self.blocked = False
         while t * size > NULL_STEP and t > SHORTEST * first:
             arc.aim(t, t * tilt)
             shortfall, shrink = merit.shortfall(point, step, t, descent), MILDEST_CUT
@@ -49,13 +61,20 @@ class Search:
                 excess = change - ARMIJO * t * descent
                 if isfinite(excess) and (excess <= 0 or excess <= merit.rounding(point)):
                     new = self.accept(values, f)
-                    if new and secant and self.directions.poles.hit(point, new):
+                    if new and self.directions.lands_on_pole(new):
                         shrink = TO_BOUNDARY
                     elif new:
-                        self.cut = t < first
-                        self.longest = LONGEST * (1 if self.cut else max(t * size, 1))
+                        self.share = t / first
+                        self.longest = LONGEST * (1 if t < first else max(t * size, 1))
                         return new, t
                 elif isfinite(excess):
+                    if t == first and (
+                        new := self.look_ahead(
+                            values, f, direction.multipliers, ARMIJO * t * descent
+                        )
+                    ):
+                        self.share = 1.0
+                        return new, t
                     if t * size <= 1:
                         self.iterate.note_variation(f - point.f)
                     if t < DEEPEST_CUT and -t * descent < UNSEEN * merit.rounding(point):

@@ -1,24 +1,25 @@
-"""What a method tries when its step fails, from the mildest remedy to giving up."""
+"""What a method tries when its step fails, in the order of the table of remedies."""
 
 from typing import Protocol
 
 import numpy as np
 
 from ..._kernels import Kind
-from ...derivatives.first_order import Differentiator
 from ...problem.tolerances import LOST_STEP, NEAR
-from ...run import Ending, Monitor, Status
+from ...run import Ending, Status
+from ...run.progress import Progress
+from ..remedies import REMEDIES, Remedies
 from ..restoration.search import WELL_WITHIN, Restoration
 from ..shared.multipliers import LeastSquaresMultipliers
-from ..shared.sequence import IterateSequence
+from .termination import Termination
 
-PATIENCE, MOST_PATIENCE = 30, 120  # steps without a fall in the violation, before a restoration
-CUT, CUT_COUNTS = 0.2, 6  # a step that is cut to this length counts as so many
-FALL = 0.7  # the share of the violation or of the error that progress leaves
+PATIENCE = 30  # steps without a fall in the violation, before a restoration
+LAST_PATIENCE = 120  # each failed restoration doubles the wait; from here on, a failure is final
+FALL = 0.7  # the share of the violation, or of the error, that progress leaves
+CUT = 0.2  # a step that is cut to this length shows a poor model
+CUT_WEIGHT = 6  # the steps that it therefore counts as
 CREEP = 1e-4  # units, below which an iterate has barely moved
-MOST_FAILURES, MOST_RESTORATIONS = 30, 20  # after which a run is going round in circles
 RESTORED = 1e-2  # the share of the violation that a restoration may leave
-ACTIVE = 1e-9  # norms, within which rows count in the test for an interior
 
 
 class Steps(Protocol):
@@ -30,60 +31,67 @@ class Steps(Protocol):
 
 
 class Recovery:
-    """Its remedies return None if another attempt is worth making."""
+    """Returns None if another attempt is worth making."""
 
     def __init__(
         self,
-        derivatives: Differentiator,
-        sequence: IterateSequence,
+        termination: Termination,
         restoration: Restoration,
         estimates: LeastSquaresMultipliers,
-        monitor: Monitor,
+        remedies: Remedies,
         steps: Steps,
     ) -> None:
-        self.derivatives, self.sequence, self.restoration = derivatives, sequence, restoration
-        self.estimates, self.monitor, self.steps = estimates, monitor, steps
-        self.problem, self.iterate = derivatives.problem, monitor.iterate
-        self.restorations = self.failures = self.creeping = 0
-        self.least_violation, self.errors = np.inf, (np.inf, np.inf)  # of the last two iterates
-        self.patience, self.precision = PATIENCE, self.problem.coarsest_row
+        self.termination, sequence = termination, termination.sequence
+        self.sequence, self.restoration, self.estimates = sequence, restoration, estimates
+        self.remedies, self.steps, self.monitor = remedies, steps, sequence.monitor
+        self.problem, self.iterate = sequence.problem, sequence.iterate
+        self.violation, self.error = Progress(PATIENCE, FALL), Progress(2, FALL)
+        self.precision = self.problem.coarsest_row
+        self.actions = {
+            "hessian_reset": sequence.hessian.reset,
+            "restoration": self._restore,
+            "relaxation": self._relax,
+            "damping": steps.shorten,
+        }
 
     def after_failure(self) -> Ending | None:
-        iterate = self.iterate
-        self.failures += 1
+        iterate, remedies = self.iterate, self.remedies
         self.monitor.clock.check()
-        self.monitor.stagnation.note(iterate)
-        if self.sequence.measure_functions() | self._precision_changed():
+        self.monitor.note_progress()
+        if remedies.allows("finer_differences") and (
+            self.sequence.measure_functions() | self._precision_changed()
+        ):
+            remedies.use("finer_differences")
             self.steps.restart()
             return None
         iterate.optimality = iterate.error_at(iterate.point, iterate.multipliers)
         if iterate.feasible and not iterate.acceptable:
             self.estimates.certify()
-        if iterate.acceptable or self.failures > MOST_FAILURES:
-            return Ending(Status.SOLVED if iterate.acceptable else Status.STALLED)
-        if outcome := self.sequence.hessian.reset() or self._restore():
-            return outcome if isinstance(outcome, Ending) else None
-        if (self.failures > 1 and self._relax()) or self.steps.shorten() or self._relax():
-            return None
+        if iterate.acceptable or self.termination.only_rounding_is_left():
+            return Ending(Status.SOLVED)
+        for name in filter(self.actions.__contains__, REMEDIES):
+            if remedies.allows(name) and (outcome := self.actions[name]()):
+                if name != "restoration":  # which has told the log before its steps
+                    remedies.use(name)
+                return outcome if isinstance(outcome, Ending) else None
         return Ending(Status.STALLED)
 
     def watch(self, t: float, moved: float) -> Ending | None:
         """Step in when the iterates barely move, or the equations' violation stops falling."""
-        iterate, violation, error = self.iterate, self.iterate.violation, self.iterate.optimality
+        iterate, far = self.iterate, self.iterate.relative_violation >= NEAR
+        self.violation.note(iterate.violation, weight=1 if t > CUT else CUT_WEIGHT)
+        self.error.note(iterate.optimality)
+        if not far:
+            self.violation = Progress(self.violation.window, FALL)
         if moved < CREEP and self._precision_changed():
             self.steps.restart()
-        if violation < FALL * self.least_violation or iterate.relative_violation < NEAR:
-            self.least_violation, self.creeping = violation, 0
-        else:
-            self.creeping += 1 if t > CUT else CUT_COUNTS
-        if moved < CREEP and error > FALL * max(self.errors) and iterate.feasible:
-            if self.derivatives.coarse:  # forward differences may be what misleads the steps
+        if moved < CREEP and self.error.ended and iterate.feasible:
+            if self.sequence.derivatives.coarse:  # Forward differences may mislead the steps.
                 self.sequence.refine_derivatives()
             self.estimates.certify()
-        self.errors = self.errors[1], error
         if moved < LOST_STEP and not iterate.converged:
             return self.after_failure()
-        outcome = self.creeping >= self.patience and self._restore(self.patience < MOST_PATIENCE)
+        outcome = self.violation.ended and self._restore(self.violation.window < LAST_PATIENCE)
         return outcome if isinstance(outcome, Ending) else None
 
     def _precision_changed(self) -> bool:
@@ -92,12 +100,8 @@ class Recovery:
         return before != self.precision
 
     def _relax(self) -> bool:
-        """Let rows without an interior be exceeded a little. Returns whether there are new ones."""
-        problem, derivatives, point = self.problem, self.derivatives, self.iterate.point
-        if not (derivatives.feasible and (problem.kind == int(Kind.CURVED)).any()):
-            return False
-        closed = derivatives.interior.direction(problem, point.values, point.rows, ACTIVE, True)[1]
-        return problem.relax(closed, derivatives.options.feas_tol)
+        curved = self.restoration.feasible and (self.problem.kind == int(Kind.CURVED)).any()
+        return bool(curved) and self.restoration.relax(self.iterate.point.values)
 
     def _restore(self, tentative: bool = False) -> bool | Ending:
         """Lower the violation of the equations without regard to the objective.
@@ -105,23 +109,18 @@ class Recovery:
         If a `tentative` attempt ends in a local minimum, the method goes on from where it was.
         """
         iterate, restoration = self.iterate, self.restoration
-        if iterate.feasible or self.restorations >= MOST_RESTORATIONS:
+        if iterate.feasible or not self.remedies.use("restoration"):
             return False
-        self.restorations += 1
         self.monitor.clock.enter("restoration")
         enough = max(RESTORED * iterate.violation, iterate.options.feas_tol / WELL_WITHIN)
         search = restoration.attempt if tentative else restoration.find
-        if (values := search(iterate.point.values, enough)) is None:
-            self.patience *= 2
-            return False
-        if isinstance(values, Ending):
-            return values
-        if (
-            point := self.sequence.differentiate(values, self.problem.objective_at(values))
-        ) is None:
-            return False
-        self.sequence.hessian.reset()
-        self.monitor.observe(point, np.zeros(self.problem.size))
-        self.least_violation, self.creeping = iterate.violation, 0
-        self.steps.restart()
-        return True
+        values = search(iterate.point.values, enough)
+        self.violation = Progress(self.violation.window * (1 + (values is None)), FALL)
+        if values is None or isinstance(values, Ending):
+            return values or False
+        point = self.sequence.differentiate(values, self.problem.objective_at(values))
+        if point is not None:
+            self.sequence.hessian.reset()
+            self.monitor.observe(point, np.zeros(self.problem.size))
+            self.steps.restart()
+        return point is not None

@@ -1,57 +1,111 @@
 """Whether a run is over, once better differences and a fresh model have had their chance."""
 
+from dataclasses import replace
 from math import inf
 
-from ...derivatives.first_order import Differentiator
+import numpy as np
+
+from ..._kernels import inner
+from ...derivatives.first_order import FORGIVEN, Differentiator
 from ...derivatives.nearby import has_kink
-from ...run import Clock, Monitor
-from ...run.stagnation import IDLE
+from ...derivatives.second_order import NewtonHessian
+from ...problem.matrices import full_pattern
+from ...problem.tolerances import EPS, ROUNDINGS
+from ...run import Monitor
+from ...run.monitor import IDLE, WINDOW
 from ...run.status import NON_SMOOTH, Ending, Status
+from ..shared.newton_qp import QuadraticModel, binding_guess
 from ..shared.sequence import IterateSequence
 
 REFINE_BELOW = 1e-4  # the optimality at which forward differences give way to central ones
-#: Factors on the wait for progress. A smooth run may creep for long and still end solved; past a
-#: kink, a model that starts afresh gains at once or not at all.
-SMOOTH_PATIENCE, KINK_PATIENCE = 4.0, 0.5
+SMOOTH_WINDOW = 60  # steps without gain that end a smooth run, which may creep and still end solved
+KINK_WINDOW = 4  # past a kink, a model that starts afresh gains at once or not at all
+MOST_DIFFERENCED = 100  # variables, up to which a Hessian is worth its differences for a verdict
 KINK_GAIN = 10 * IDLE  # over the objective's scale, for which a fresh model was worth its steps
 
 
 class Termination:
     def __init__(
-        self, derivatives: Differentiator, sequence: IterateSequence, monitor: Monitor, clock: Clock
+        self,
+        derivatives: Differentiator,
+        sequence: IterateSequence,
+        monitor: Monitor,
+        model: QuadraticModel,
     ) -> None:
         self.derivatives, self.sequence, self.monitor = derivatives, sequence, monitor
-        self.iterate, self.stagnation, self.clock = monitor.iterate, monitor.stagnation, clock
+        self.iterate, self.clock, self.model = monitor.iterate, monitor.clock, model
         self._last_kink = inf
 
     def verdict(self) -> Ending | None:
         iterate, monitor = self.iterate, self.monitor
         if self.derivatives.coarse and iterate.error <= max(REFINE_BELOW, iterate.tolerable):
             self.sequence.refine_derivatives()
-        if self.stagnation.reached and monitor.status() is None and not self._may_go_on():
-            monitor.return_to_best()
-            return Ending(Status.STALLED, NON_SMOOTH)
-        if (status := monitor.status()) is None:
-            self.clock.check()
-        return None if status is None else Ending(status)
+        if (status := monitor.status()) is not None:
+            return Ending(status)
+        self.clock.check()
+        return self._after_progress() if monitor.progress.ended else None
+
+    def only_rounding_is_left(self) -> bool:
+        """In an ill-conditioned problem, rounding x changes the gradient by more than the tolerance.
+
+        A gradient within that is forgiven if Newton's step promises no gain either.
+        """
+        iterate, point, y, n = (
+            self.iterate,
+            self.iterate.point,
+            self.iterate.multipliers,
+            self.iterate.problem.n,
+        )
+        hessian, qp = self.model.hessian, self.model.qp
+        if not iterate.feasible:
+            return False
+        if self.derivatives.rules and iterate.options.tol is None:
+            return iterate.optimality <= FORGIVEN and not self.derivatives.coarse
+        if hessian.name not in ("exact", "fd"):
+            if self.derivatives.rules or n > MOST_DIFFERENCED:
+                return False
+            hessian = NewtonHessian(self.derivatives, full_pattern(n, n))
+        curvature = hessian.at(point, y)
+        noise = (
+            ROUNDINGS * EPS * curvature.pattern.times(np.abs(curvature.entries), np.abs(point.x))
+        )
+        error = iterate.error_at(replace(point, noise=noise), y)
+        if error > iterate.tolerable:
+            return False
+        qp.load(curvature, point.rows, point.gradient)
+        qp.pose(point.gradient, *point.rows.step_bounds())
+        newton = qp.exchange(y, binding_guess(point, y, iterate.scale))
+        gain = -inner(point.gradient, newton.step)
+        short = point.rows.size_of(newton.step) <= iterate.target
+        if not (newton.solved and (short or gain <= iterate.target * abs(point.f))):
+            return False
+        point.noise, iterate.optimality = noise, error
+        return True
 
     def is_at_kink(self) -> bool:
         """Without a feasible iterate, the trouble is with the rows."""
-        iterate, feasible = self.iterate, self.stagnation.best is not None
-        point, y = iterate.point, iterate.multipliers
-        return feasible and has_kink(self.derivatives, point, y, iterate.scale)
-
-    def _may_go_on(self) -> bool:
-        """Progress has ended short of a solution. At a kink, no more is to be had."""
         iterate = self.iterate
+        return self.monitor.best is not None and has_kink(
+            self.derivatives, iterate.point, iterate.multipliers, iterate.scale
+        )
+
+    def _after_progress(self) -> Ending | None:
+        """It has ended short of the target. At a kink, no more is to be had."""
+        iterate, progress = self.iterate, self.monitor.progress
         if self.sequence.measure_functions():
-            self.stagnation.go_on()
-        elif iterate.acceptable or not (self._last_kink < inf or self.is_at_kink()):
-            self.stagnation.go_on(SMOOTH_PATIENCE)
-        else:
+            progress.wait(progress.window)
+        elif iterate.acceptable or self.only_rounding_is_left():
+            return Ending(Status.SOLVED)
+        elif self._last_kink < inf or self.is_at_kink():
             gained = iterate.point.f < self._last_kink - KINK_GAIN * iterate.scale
             if not (gained and self.sequence.hessian.reset()):
-                return False
+                self.monitor.return_to_best()
+                return Ending(Status.STALLED, NON_SMOOTH)
             self._last_kink = iterate.point.f
-            self.stagnation.go_on(KINK_PATIENCE)
-        return True
+            progress.wait(KINK_WINDOW)
+        elif progress.window <= WINDOW:
+            progress.wait(SMOOTH_WINDOW)
+        else:
+            progress.wait(SMOOTH_WINDOW)  # for the phase that may follow
+            return Ending(Status.STALLED)
+        return None

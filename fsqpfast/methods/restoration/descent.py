@@ -8,18 +8,18 @@ import numpy as np
 from ..._kernels import Kind
 from ...derivatives.first_order import Differentiator
 from ...problem import Array, Point
-from ..barrier.follower import Follower, Workspace, elastic_method
-from ..barrier.method import BarrierMethod, Progress
+from ...run.progress import Progress
+from ..barrier.follower import Follower, Workspace, least_violation
 from ..barrier.objectives import Distance
 from ..barrier.state import PUSH, pushed_inside
 
+WINDOW = 40  # steps without gain, after which a descent is going round in circles
+GAIN = 0.99  # the share of the least violation that a gain leaves
 ATTEMPT_STEPS = 100  # of a descent that may be given up
-ACTIVE = 1e-8  # norms, within which rows count in the test for an interior
-#: Without an interior, steps come ever nearer and never inside: so many within feas_tol show it.
-#: One that is outside by no more than `ROUNDING` times the noise counts as half of them.
-NEAR_STEPS, ROUNDING = 10, 16
-LEAST_PUSH, LEAST_UNIT = 1e-6, 1e-8  # the second keeps a fixed variable's metric finite
-VERDICT_ERROR = 1e-9  # of the least violation that is reported
+NEAR_STEPS = 10  # within feas_tol but never inside, which show that there is no interior
+ROUNDING = 16  # times the noise: a step that is outside by less counts as half of those
+LEAST_PUSH = 1e-6  # units, by which the start moves off its bounds
+LEAST_UNIT = 1e-8  # keeps the metric of a fixed variable finite
 FIRM = 1e4  # the weight of a row that is not to be traded against the others
 
 
@@ -64,9 +64,8 @@ class Descent:
         if not self._is_near(values, self.wanted):
             return None
         if self.feasible and problem.limits.excess(values):
-            violated, rows = problem.limits.violations(values) > 0, self.derivatives.rows_at(values)
-            closed = self.derivatives.interior.direction(problem, values, rows, ACTIVE, True)[1]
-            problem.relax(closed | violated, self.feas_tol)
+            rows = self.derivatives.rows_at(values)
+            self.derivatives.interior.relax(problem, values, rows, self.feas_tol)
         return values
 
     def _start(self, values: Array) -> tuple[Distance, Point | None, float]:
@@ -81,20 +80,23 @@ class Descent:
 
     def run(self, values: Array, steps: int, restoring: bool = True) -> tuple[Array, bool]:
         """Until the point will do, or the violation has a local minimum. Says whether it did."""
+        if self._will_do(values):
+            return values, True
         distance, point, push = self._start(values)
         if point is None:
             return values, True
         follower = Follower(self.space, self.space.qp, distance, point, lambda _: 1.0, push)
-        values, going, near = point.values, True, 0
+        values, going, near, progress = point.values, True, 0, Progress(WINDOW, GAIN)
         for _ in range(steps):
-            if not going or near >= NEAR_STEPS or self._will_do(values):
+            if not going or progress.ended or near >= NEAR_STEPS or self._will_do(values):
                 return values, True
-            going = follower.step() and (restoring or follower.elastic is None)
-            values = self._count(follower.method)
+            going = follower.step() and (restoring or follower.restoring is None)
+            self.report(values := follower.values, follower.length)
+            progress.note(self.problem.limits.penalty(follower.main.pairs.weights, values))
             if not self._is_near(values, self.wanted):
                 near = 0
                 continue
-            noise = follower.method.state.point.rows.noise
+            noise = follower.main.state.point.rows.noise
             near += NEAR_STEPS // 2 if self.problem.limits.excess(values, noise) <= ROUNDING else 1
         return values, False
 
@@ -109,21 +111,15 @@ class Descent:
 
     def least(self, values: Array) -> Array:
         """The verdict is on the violation as the user measures it."""
-        problem, (_, point, _) = self.problem, self._start(values)
-        weights = 1.0 * (self.space.emphasis > 0)
+        problem, weights = self.problem, 1.0 * (self.space.emphasis > 0)
         weights[(problem.kind == int(Kind.LINEAR)) & self.feasible] = FIRM
-        method = None if point is None else elastic_method(self.space, point.values, weights)
-        if method is None:
-            return values
+        method, going = least_violation(self.space, values, weights), True
         for _ in range(ATTEMPT_STEPS):
-            stalled = method.step() is Progress.STALLED
-            found = self._count(method)
-            if stalled or method.state.error() <= VERDICT_ERROR or self._is_done(found):
+            if not going or self._is_done(method.values):
                 break
+            going = method.step()
+            self.report(method.values, method.length)
+        found = method.values
         if self.feasible:
             found = problem.values_at(self.project(found))
         return min(found, values, key=lambda v: np.nan_to_num(problem.limits.penalty(weights, v)))
-
-    def _count(self, method: BarrierMethod) -> Array:
-        self.report(values := method.state.point.values, method.length)
-        return values

@@ -4,42 +4,42 @@ import numpy as np
 
 from ..._kernels import Kind, Linearisation
 from ...problem import Array, Problem
-from ...run import Clock
+from ...run import Clock, Options, Status
 from ...subproblems.quadratic import Curvature, Subproblem
+from ...subproblems.whole_qp import Program, QuadraticRun
 
 ROUNDS = 6  # a long step leaves rounding errors for a short one to remove
-PRICE = 1e6  # of an elastic row, far above the force that the distance exerts
 
 
 def project(
-    problem: Problem, qp: Subproblem, values: Array, feas_tol: float, clock: Clock
-) -> Array:
-    """Nonlinear rows are left unset. Inconsistent rows are violated least, and relaxed if that is
-    within `feas_tol`."""
+    problem: Problem, qp: Subproblem, values: Array, options: Options, clock: Clock
+) -> tuple[Array, bool]:
+    """Nonlinear rows are left unset. Also returns whether a certificate shows that there is no such
+    point; the point is then the one of least violation."""
     n, limits, linear = problem.n, problem.limits, problem.kind <= int(Kind.LINEAR)
-    sides = np.zeros(problem.size, np.int8)
+    lower, upper = np.where(linear, problem.lower, -np.inf), np.where(linear, problem.upper, np.inf)
+    sides, status = np.zeros(problem.size, np.int8), None
     for _ in range(ROUNDS):
-        if not (before := limits.excess(values, None, Kind.LINEAR)):
-            return values
+        if not limits.excess(values, None, Kind.LINEAR) or status is Status.INFEASIBLE:
+            break
         rows = Linearisation(limits, *problem.linear, values)
         qp.load(Curvature(problem.diagonal, rows.units**-2.0), rows, np.zeros(n))
-        down = np.where(linear, problem.lower - values, -np.inf)
-        up = np.where(linear, problem.upper - values, np.inf)
-        qp.pose(np.zeros(n), down, up)
-        solution, hopeless = qp.solve(0.0, sides), False
-        if not solution.solved:
-            reach = max(1.0, limits.excess(values, rows.norms, Kind.LINEAR))
-            qp.pose(np.zeros(n), down, up, price := PRICE * reach / rows.norms)
-            # A row that stays violated ends with its price as its multiplier.
-            solution = qp.interior(price / 2 * ((up < 0) * 1.0 - (down > 0)), sides)
-            left = limits.excess(values + solution.step * linear, None, Kind.LINEAR)
-            hopeless = solution.solved and left > max(feas_tol, before / 2)
-        clock.check()
-        if rows.size_of(solution.step) < np.inf:
-            values = limits.values_at(values, solution.step)
-        if hopeless:  # the least violation is found, and another round would only find it again
+        qp.pose(np.zeros(n), lower - values, upper - values)
+        found = qp.exchange(0.0, sides)
+        moved = limits.values_at(values, np.nan_to_num(found.step))
+        if not found.solved and limits.excess(moved, None, Kind.LINEAR) <= options.feas_tol:
+            return moved, False  # Dependent rows disagree by a little.
+        if found.solved or (found := qp.interior(0.0, sides)).solved:
+            values = limits.values_at(values, found.step)
+        elif status is None:  # The units may be to blame, so this run finds its own.
+            flat = problem.diagonal, np.zeros(n)
+            whole = Program(flat, np.zeros(n), problem.linear, lower, upper)
+            run = QuadraticRun(whole, Options(linear_solver=options.linear_solver), clock.deadline)
+            status = run.solve()
+            qp.shared.tally.update(run.counters())
+            if status in (Status.SOLVED, Status.INFEASIBLE):
+                values = limits.values_at(run.kernel.values)
+        else:
             break
-    near = (limits.violations(values) * linear).max() <= feas_tol
-    if near and limits.excess(values, None, Kind.LINEAR):
-        problem.relax(problem.kind == int(Kind.LINEAR), feas_tol)
-    return values
+        clock.check()
+    return values, status is Status.INFEASIBLE

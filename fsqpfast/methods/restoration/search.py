@@ -8,32 +8,44 @@ from ..._kernels import Kind
 from ...derivatives.first_order import Differentiator
 from ...derivatives.quasi_newton import HessianModel
 from ...problem import Array
-from ...run import Clock, Ending, Monitor, Status
+from ...problem.problem import clipped
+from ...run import Ending, Monitor, Status
 from ..barrier.follower import Workspace
 from ..barrier.objectives import RowCurvature
+from ..remedies import Remedies
 from .descent import ATTEMPT_STEPS, Descent
 from .projection import project
 
 WELL_WITHIN = 10  # a restoration that aims at feas_tol goes so many times further
-RESTARTS = (1e-3, 1e-1, 0.5, 1.0, 3.0)  # perturbations, in units, away from a local minimum
-EMPHASIS, NEW_LEAST = 10, 0.999  # on a row that a restart found violated; a share of the violation
+RESTARTS = (1e-3, 1e-2, 0.3, 1.0, 3.0)  # units, by which the start of each new search is moved
+NEAR_BEST = (1e-2, 0.3)  # these move away from the best point so far, and the others from x0
+EMPHASIS = 10  # the added weight of a row that the last search left violated
+NEW_LEAST = 0.999  # the share of the least violation from which a point is better
 PERTURBATIONS = 5  # each four times shorter, until the rows are finite
-#: Steps of a descent in a subproblem, and of one from a perturbed point, which may circle.
-INNER_STEPS, RESTART_STEPS = 40, 200
+INNER_STEPS = 40  # of a descent inside a subproblem
+RESTART_STEPS = 200  # of a descent from a perturbed point, which may go round in circles
 INCONSISTENT = "The bounds and linear constraints are inconsistent."
+UNDECIDED = "No point was found that meets the linear constraints, nor a proof that there is none."
 
 
 class Restoration:
     """Its searches stop once the inequalities hold and the equations are within `enough`."""
 
     def __init__(
-        self, derivatives: Differentiator, hessian: HessianModel, monitor: Monitor, clock: Clock
+        self,
+        derivatives: Differentiator,
+        hessian: HessianModel,
+        monitor: Monitor,
+        remedies: Remedies,
     ) -> None:
         self.derivatives, self.hessian, self.monitor = derivatives, hessian, monitor
         self.problem, self.subproblems = derivatives.problem, derivatives.subproblems
         self.feasible, self.feas_tol = derivatives.feasible, derivatives.options.feas_tol
         #: Whether a search starts again from other points when it fails.
-        self.clock, self.persistent = clock, True
+        self.persistent = True
+        #: Whether the last projection proved the linear rows inconsistent.
+        self.inconsistent = False
+        self.clock, self.remedies = monitor.clock, remedies
 
     def first_phase(self, values: Array, linear_equalities: bool = True) -> Array | Ending:
         """The start, or a point found from it, at which all but the nonlinear equalities hold."""
@@ -58,22 +70,26 @@ class Restoration:
     def find(self, values: Array, enough: float, linear_equalities: bool = True) -> Array | Ending:
         problem, limits, steps = self.problem, self.problem.limits, self._budget
         descent = self._descent(enough, linear_equalities)
-        start, best, least, emphasis = values, values, inf, descent.space.emphasis
-        led = enough == inf and problem.has_equations  # they keep it near a good start
-        if led and not (problem.kind == int(Kind.CURVED)).any():
+        start, emphasis = problem.values_at(problem.x0), descent.space.emphasis
+        best, least = values, inf
+        # The first phase need not meet the equations, but they keep it near a good start.
+        guided = enough == inf and problem.has_equations
+        if guided and not (problem.kind == int(Kind.CURVED)).any():
             settled = descent.settled(descent.run(values, steps, restoring=False)[0])
-            return self._on_linear_rows(start) if settled is None else settled
+            return self._on_linear_rows(values) if settled is None else settled
         for perturbation in (0.0, *RESTARTS[: len(RESTARTS) * self.persistent]):
-            if perturbation:  # other weights have other local minima
+            if perturbation and not self.remedies.use("perturbed_restoration"):
+                break
+            if perturbation:  # Other weights have other local minima.
                 emphasis[limits.violations(values) > self.feas_tol] *= EMPHASIS
                 emphasis[problem.n :] /= emphasis.max()
-                values = self.perturbed(best if perturbation < 1 else start, perturbation)
+                values = self.perturbed(best if perturbation in NEAR_BEST else start, perturbation)
             values, ended = descent.run(values, RESTART_STEPS if perturbation else steps)
             if (settled := descent.settled(values)) is not None:
                 return settled
             if not (ended or perturbation):
                 return Ending(Status.ITERATION_LIMIT, "No feasible point was found yet.")
-            if led:  # they may have misled
+            if guided:  # The equations may have misled it.
                 emphasis[problem.equations] = 0
             found = self._on_linear_rows(values) if self.feasible else values
             if isinstance(found, Ending):
@@ -84,19 +100,36 @@ class Restoration:
         settled = descent.settled(best := descent.least(best)) if self.persistent else None
         return Ending(Status.INFEASIBLE, "", best) if settled is None else settled
 
+    def relax(self, values: Array) -> bool:
+        rows = self.derivatives.rows_at(values)
+        return self.derivatives.interior.relax(self.problem, values, rows, self.feas_tol)
+
+    def nearby(self, values: Array, length: float) -> Array | None:
+        """A random point about so many units away, at which the inequalities hold."""
+        moved = self.attempt(self.perturbed(values, length) if length else values, inf)
+        outside = moved is None or (self.feasible and self.problem.limits.excess(moved))
+        return None if outside else moved
+
     def perturbed(self, values: Array, length: float) -> Array:
         problem, random = self.problem, self.derivatives.random
         units = problem.limits.units(values)
         for _ in range(PERTURBATIONS):
-            moved = problem.values_at(values, length * units * random.uniform(-1, 1, problem.n))
+            x = values[: problem.n] + length * units * random.uniform(-1, 1, problem.n)
+            moved = problem.values_at(2 * clipped(x, self.derivatives.bounds) - x)  # as in a mirror
             if np.isfinite(moved).all():
                 return moved
             length /= 4
         return values
 
     def project(self, values: Array) -> Array:
-        qp = self.subproblems.of("projection")
-        return project(self.problem, qp, values, self.feas_tol, self.clock)
+        """Linear rows that then hold only to feas_tol are relaxed."""
+        problem, qp = self.problem, self.subproblems.of("projection")
+        values, self.inconsistent = project(
+            problem, qp, values, self.derivatives.options, self.clock
+        )
+        if 0 < problem.limits.excess(values, None, Kind.LINEAR) <= self.feas_tol:
+            problem.relax(problem.kind == int(Kind.LINEAR), self.feas_tol)
+        return values
 
     def workspace(self) -> Workspace:
         problem, rows = self.problem, RowCurvature(self.derivatives, self.hessian)
@@ -105,7 +138,7 @@ class Restoration:
             emphasis[block.span] = not block.guarded
         shared = rows.shared and not self.subproblems.screened
         qp = self.subproblems.of("step" if shared else "restoration", whole=True)
-        return Workspace(problem, qp, rows, emphasis)
+        return Workspace(problem, qp, rows, emphasis, self.remedies)
 
     def _descent(self, enough: float, linear_equalities: bool = True) -> Descent:
         report, goal = self.monitor.restoration_step, (enough, linear_equalities)
@@ -118,5 +151,8 @@ class Restoration:
 
     def _on_linear_rows(self, values: Array) -> Array | Ending:
         values = self.problem.values_at(projected := self.project(values))
-        inconsistent = self.problem.limits.excess(projected, None, Kind.LINEAR)
-        return Ending(Status.INFEASIBLE, INCONSISTENT, values) if inconsistent else values
+        if not self.problem.limits.excess(projected, None, Kind.LINEAR):
+            return values
+        if self.inconsistent:
+            return Ending(Status.INFEASIBLE, INCONSISTENT, values)
+        return Ending(Status.STALLED, UNDECIDED, values)

@@ -4,7 +4,8 @@ from ...problem import Array
 from ...subproblems.quadratic import Subproblem
 
 GROWTH = 4  # between the shares that are tried
-LEAST_SHARE, SMALL_SHARE = GROWTH**-10, GROWTH**-3  # after a small one, none is tried first
+LEAST_SHARE = GROWTH**-24  # a smaller one is lost in rounding
+SMALL_SHARE = GROWTH**-3  # after a share below this, no shift at all is tried first
 FIRST_CUTS = 4  # of a share that has no predecessor to start from
 FULL_SHARE = 1.1  # makes H strictly dominant, and so definite
 

@@ -1,6 +1,7 @@
 """A step from a QP whose Hessian may be indefinite."""
 
 import numpy as np
+from xp import X
 
 from ..._kernels import Outcome, PoleGuard, Solution, inner
 from ...derivatives.quasi_newton import HessianModel
@@ -15,9 +16,11 @@ StepBounds = tuple[Array, Array]
 NEWTON_PARTS = (1 / 256, 1 / 64, 1 / 16, 1 / 4, 1.0)
 FAINT = 1e-4  # a multiplier's force, over the objective's scale
 LOOSE = 1e-4  # the accuracy of a QP that is far from the last
-TRACE = 1e-13  # of a row of H, added to its diagonal so that rounding leaves it definite
+TRACE = 3e-16  # of a row of H, added to its diagonal so that rounding leaves it definite
 DESCENT = 0.1  # the share of the curvature, or of the convexified slope, that a slope must reach
 MODEL_SLACK = 1e-3  # of the model's fall, which a move towards Newton's step may give up
+SAME_CURVATURE = 1e-3  # units, over which a Hessian is taken not to change its inertia
+UNSHIFTED = 1e-4  # of the objective's scale: a shift that hides no curvature worth following
 LEAST_WEIGHT = 1e-6  # of a convexified Hessian
 
 
@@ -26,8 +29,16 @@ class QuadraticModel:
 
     def __init__(self, hessian: HessianModel, qp: Subproblem, clock: Clock) -> None:
         self.hessian, self.qp, self.clock = hessian, qp, clock
+        #: The point at which the last QP proved convex on its binding set with next to no shift.
+        self.minimal_at: Point | None = None
+
+    def is_minimal_near(self, point: Point) -> bool:
+        """Whether the last factorisation has already shown that this point is no saddle."""
+        at = self.minimal_at
+        return at is not None and at.rows.size_of(point.x - at.x) < SAME_CURVATURE
 
     def load(self, point: Point, multipliers: Array) -> Curvature:
+        self.minimal_at = None
         self.clock.enter("hessian")
         curvature = self.hessian.at(point, multipliers)
         self.clock.enter("direction")
@@ -75,17 +86,21 @@ class NewtonQp:
         if curvature.factored:
             return
         units = iterate.point.rows.units
+        if self.problem.has_equations:
+            share = min(iterate.relative_violation, 1) / (X("KS", 1e6) * iterate.scale)
+            self.qp.stabilise(share * self.problem.equations * iterate.point.rows.norms**2)
         deficit, top = curvature.pattern.dominance_deficit(curvature.entries, units)
         self.deficit = deficit if not curvature.convex and deficit.any() else None
         if not curvature.convex:
             if not iterate.meter.variation or (iterate.nit == 0 and not self.problem.nonlinear):
                 iterate.note_variation(float((top * units**2).max()))
             regularisation += min(damping, max(iterate.error, iterate.relative_violation))
+        self.unshifted = regularisation <= UNSHIFTED
         self.floor = regularisation * iterate.scale / units**2 + TRACE * top
 
     def keep_off_poles(self, bounds: StepBounds) -> None:
         curvature, point = self.curvature, self.iterate.point
-        if not curvature.convex:
+        if not curvature.convex and X("PG", 1):
             self.poles = self.poles or PoleGuard(point.x.size)
             self.poles.shorten(
                 curvature.pattern, curvature.entries, point.x, point.gradient, *bounds
@@ -96,6 +111,8 @@ class NewtonQp:
         solution = self._solve(bounds, price)
         if solution.solved:
             self.sides = solution.sides
+            if not (self.curvature.factored or self.convexified) and self.unshifted:
+                self.model.minimal_at = self.iterate.point
         return solution
 
     def _solve(self, bounds: StepBounds, price: Array | None) -> Solution:
@@ -133,6 +150,12 @@ class NewtonQp:
         change = limits.penalty(weights, point.values, step) - limits.penalty(weights, point.values)
         bend = self.curvature.along(d) + inner(self.floor, d**2)
         return inner(point.gradient, d) + change, bend
+
+    def curvature_along(self, step: Array) -> float:
+        """The size of the model's, in units and over the objective's scale."""
+        iterate, d = self.iterate, step[: self.problem.n]
+        bend = abs(self.curvature.along(d)) + (0 if self.curvature.factored else self.floor @ d**2)
+        return float(bend / (np.square(d / iterate.point.rows.units).sum() * iterate.scale))
 
     def _descends(self, solution: Solution, price: Array | None) -> bool:
         """A local minimiser of a nonconvex QP may lie uphill."""

@@ -1,14 +1,19 @@
 """How points become iterates: they are differentiated, teach the Hessian, and are recorded."""
 
+from collections.abc import Callable
 from math import isfinite
 
 import numpy as np
 
+from ...derivatives.calibration import Slopes, calibrate
 from ...derivatives.first_order import Differentiator, is_finite
 from ...derivatives.quasi_newton import HessianModel
 from ...problem import Array, Point
+from ...problem.presolve import Presolve
 from ...run import Clock, Ending, Monitor, Status
-from .start import first_point
+from ...run.monitor import Incumbent
+
+Differentiate = Callable[[Array, float], Point | None]
 
 
 class IterateSequence:
@@ -17,6 +22,21 @@ class IterateSequence:
     ) -> None:
         self.derivatives, self.problem, self.hessian = derivatives, derivatives.problem, hessian
         self.monitor, self.iterate, self.clock, self.gradients = monitor, monitor.iterate, clock, 0
+        self.presolve = Presolve(self.problem, derivatives.options.feas_tol)
+        #: The first start at which the derivatives could not be had.
+        self.singular_start: Incumbent | None = None
+
+    def prepare_start(self) -> None:
+        """Presolve, and learn the scales that the rows show."""
+        problem, derivatives, values = self.problem, self.derivatives, self.monitor.incumbent.values
+        if problem.size == problem.n or problem.reported is not problem.objective:
+            return
+        self.clock.enter("presolve")
+        if derivatives.options.presolve:
+            self.monitor.start_from(values := self.presolve.apply(values, derivatives))
+            self.iterate.multipliers = self.presolve.merged_multipliers(self.iterate.multipliers)
+        if problem.nonlinear and (rows := derivatives.rows_at(values)).finite:
+            calibrate(derivatives, Slopes(values, rows))
 
     def differentiate(self, values: Array, f: float) -> Point | None:
         """None if the objective or a derivative is not finite there."""
@@ -39,8 +59,15 @@ class IterateSequence:
         if not isfinite(f) and self.problem.is_start(start):
             raise ValueError(f"the value of fun at x0 is not finite: {f}")
         self.monitor.start_from(start, f)
-        if (point := first_point(self.derivatives, self.differentiate, start, f)) is None:
+        # Differences at a cone's apex stop the run, so the start is suspect until they are done.
+        known, self.singular_start = self.singular_start, self.singular_start or Incumbent(start, f)
+        point = self.differentiate(start, f)
+        first = point is not None and not self.iterate.started
+        if point and first and calibrate(self.derivatives, Slopes(start, point.rows, point)):
+            point = self.differentiate(start, f)
+        if point is None:
             return Ending(Status.EVALUATION_ERROR)
+        self.singular_start = known
         self.monitor.adopt(point, self.iterate.multipliers, 0.0)
         return None
 
@@ -49,20 +76,19 @@ class IterateSequence:
         self.hessian.update(self.iterate.point, point, multipliers)
         self.monitor.adopt(point, multipliers, step)
 
-    def restart(self, values: Array, f: float = np.nan) -> None:
-        """Drop what was learnt on the way here, before a start from another point."""
-        self.monitor.start_from(values, f)
+    def restart(self, values: Array, f: float = np.nan, multipliers: Array | None = None) -> None:
+        """Drop what was learnt on the way here, before the method begins again."""
+        self.monitor.start_from(values.copy(), f)
+        self.monitor.forget_progress()
         self.hessian.reset()
-        self.iterate.multipliers, self.iterate.warm = np.zeros(self.problem.size), False
+        self.iterate.warm = False
+        self.iterate.multipliers = np.zeros(values.size) if multipliers is None else multipliers
 
     def refine_derivatives(self) -> bool:
         """Returns whether the current iterate now has better differences."""
         if not self.derivatives.refine(self.iterate.point):
             return False
         self._differentiate_again()
-        if self.derivatives.shorten_units(self.iterate.point):
-            self.hessian.reset()
-            self._differentiate_again()
         return True
 
     def measure_functions(self) -> bool:

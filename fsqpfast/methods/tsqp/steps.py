@@ -11,7 +11,7 @@ from ...run import Iterate
 from ...subproblems.quadratic import Curvature
 from ..globalisation.trust_region import LEAST_RADIUS, SHRINK
 from ..shared.newton_qp import NewtonQp, QuadraticModel
-from ..shared.start import Differentiate
+from ..shared.sequence import Differentiate
 from .merit import Direction, Merit
 
 ARMIJO, LEAST_LENGTH = 1e-4, 1e-4  # below that length, a smaller region serves better

@@ -1,0 +1,117 @@
+"""Find the variables' scales from the functions' slopes, where the defaults are plainly wrong.
+
+A variable's natural length in a function is the move that would change the function wholly. That
+rests on one point, so it counts only if it is far from the present unit, and, unless the start
+agrees with it, only if a probe bears it out.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._kernels import Kind, Linearisation, largest_product
+from ..problem import Array, Mask, Point
+from ..problem.matrices import entry_rows
+from ..problem.tolerances import ROW_ROUNDINGS, TINY
+from .first_order import Differentiator
+
+FAR_OFF = 1e3  # the factor by which a unit may be wrong without harm to any method
+SMALL_START = 1e-2  # a start below this may show a variable's scale
+BEND = (
+    0.1  # the share of its linear change by which a function that is not straight departs from it
+)
+LONGEST_PROBE = 1e-2  # units: what is straight over this length has no use for a shorter unit
+
+
+class Slopes(NamedTuple):
+    """The rows at a point, and the objective if it may be called there."""
+
+    values: Array
+    rows: Linearisation
+    point: Point | None = None
+
+    def lengths(self, of_rows: Array, of_objective: float) -> Array:
+        """For each variable, the shortest move that changes some function by its given size."""
+        pattern, n = self.rows.pattern, self.rows.units.size
+        steepest = np.zeros(n) if self.point is None else np.abs(self.point.gradient) / of_objective
+        shares = np.abs(self.rows.entries) / of_rows[n:][entry_rows(pattern)]
+        np.maximum.at(steepest, pattern.column, shares)
+        return 1 / np.maximum(steepest, TINY)
+
+
+def calibrate(derivatives: Differentiator, at: Slopes) -> bool:
+    """Shorten the units that are far too long. Returns whether there were any."""
+    changed = _from_small_start(derivatives, at) or _from_sharp_bends(derivatives, at)
+    if changed:
+        derivatives.forget()
+    return changed
+
+
+def _from_small_start(derivatives: Differentiator, at: Slopes) -> bool:
+    """A variable that starts small has a small scale if so short a move changes f wholly."""
+    if (point := at.point) is None:
+        return False
+    size = max(abs(point.f), largest_product(point.gradient, point.x))
+    if not 0 < size < SMALL_START * largest_product(point.gradient, at.rows.units):
+        return False
+    start, natural = np.abs(derivatives.problem.x0), size / np.maximum(np.abs(point.gradient), size)
+    lengths = np.maximum(natural, start)
+    return derivatives.problem.scales.revise(
+        (start > 0) & (lengths < SMALL_START), point.x, lengths
+    )
+
+
+def _from_sharp_bends(derivatives: Differentiator, at: Slopes) -> bool:
+    """As for a date that matters to a second, or a width of 1e-8 that starts at 0."""
+    problem, (values, rows, point) = derivatives.problem, at
+    size = 1.0 if point is None else max(abs(point.f), 1)
+    sizes = np.where(problem.kind > int(Kind.LINEAR), np.maximum(np.abs(values), 1), np.inf)
+    steep = point is not None and largest_product(point.gradient, rows.units) > FAR_OFF * size
+    if not (steep or np.count_nonzero(rows.norms > FAR_OFF * sizes)):
+        return False
+    natural, longest = at.lengths(sizes, size), LONGEST_PROBE * rows.units
+    suspects = (FAR_OFF * natural < rows.units) & ~problem.scales.given
+    if not (suspects.any() and _bent(derivatives, at, longest * suspects).any()):
+        return False
+    lengths = np.minimum(natural, longest)
+    while (shorter := suspects & (lengths < longest)).any():
+        if _bent(derivatives, at, np.minimum(lengths, longest) * suspects).any():
+            break
+        lengths = 10 * lengths
+    return problem.scales.revise(shorter, values[: problem.n], lengths)
+
+
+def lengthen(derivatives: Differentiator, at: Slopes) -> bool:
+    """Lengthen the units over which no function changes noticeably, as for an energy in joules
+    that starts at 0. Returns whether there were any."""
+    problem, (values, rows, point), n = derivatives.problem, at, derivatives.problem.n
+    terms = problem.limits.violations(values) + TINY
+    terms[n:] += rows.pattern.times(np.abs(rows.entries), np.abs(values[:n]))
+    natural = at.lengths(np.maximum(terms, rows.norms), 1.0 if point is None else abs(point.f) + 1)
+    natural = np.minimum(natural, (problem.upper - problem.lower)[:n])
+    suspects = (natural > FAR_OFF * rows.units) & (natural < 1 / TINY**0.5)
+    if not suspects.any():
+        return False
+    bent = _bent(derivatives, at, LONGEST_PROBE * natural * suspects)
+    suspects &= rows.pattern.transposed_times(np.abs(rows.entries), 1.0 * bent[:-1]) == 0
+    suspects &= point is None or ~(bent[-1] & (point.gradient != 0))
+    derivatives.forget()
+    return problem.scales.revise(suspects, np.zeros(n), natural)
+
+
+def _bent(derivatives: Differentiator, at: Slopes, lengths: Array) -> Mask:
+    """The rows, and then the objective, that are not straight over a random step."""
+    problem, (values, rows, point), n = derivatives.problem, at, derivatives.problem.n
+    step = derivatives.random_step(values[:n], lengths) * derivatives.random.choice((-1, 1), n)
+    for sign in (1, -1):
+        probe = problem.values_at(values, step, sign)
+        if inside := point is not None and derivatives.admits(probe[:n]):
+            break
+    step = probe[:n] - values[:n]
+    linear = rows.pattern.times(np.abs(rows.entries), np.abs(step))
+    miss = np.abs(probe - values - rows.times(step))[n:] - ROW_ROUNDINGS * rows.noise[n:]
+    bent = np.append((linear > 0) & ~(miss <= BEND * linear), False)
+    if point is not None and inside:
+        miss = abs(problem.objective_at(probe) - point.f - point.gradient @ step)
+        bent[-1] = not miss <= BEND * (np.abs(point.gradient) @ np.abs(step)) + point.rounding()
+    return bent

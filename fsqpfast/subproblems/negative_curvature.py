@@ -1,0 +1,71 @@
+"""A direction of negative curvature among those that the binding rows allow."""
+
+from math import inf
+
+import numpy as np
+
+from .._kernels import Solution
+from ..problem import Array
+from .quadratic import Curvature, Subproblem
+
+PRESSED = 1e-5  # a multiplier's force, over the objective's scale, from which its row stays binding
+TOUCHED = 1e-5  # the distance from a limit, over the row's norm, within which it bars a direction
+CURVED = 1e-7  # of the largest curvature or slope: anything flatter may be a solution's own error
+GROWTH = 16  # between the shifts that are tried, before two bisections
+ROUNDS = 12  # of inverse iteration; each at least doubles the share of the lowest direction
+
+#: The limits on a step from a solution: each is zero or infinite.
+Cone = tuple[Array, Array]
+
+
+def critical_cone(gaps: Cone, forces: Array) -> Cone:
+    """From the steps to the limits and the multipliers, both relative to their rows' norms.
+
+    A row that is pressed must stay on its limit. One that is only touched allows one side.
+    """
+    (down, up), nearest = gaps, np.minimum(-gaps[0], gaps[1])
+    held = (np.abs(forces) > np.maximum(nearest, PRESSED)) | (down == up)
+    return np.where(held | (down > -TOUCHED), 0, -inf), np.where(held | (up < TOUCHED), 0, inf)
+
+
+def lowest_direction(
+    qp: Subproblem, curvature: Curvature, units: Array, cone: Cone, least: float
+) -> Solution | None:
+    """In the cone, with d'Hd < -least * |d / units|^2, and one unit long. `qp` holds H.
+
+    The inertia of one factorisation mostly says that there is none. Otherwise H is shifted until
+    it is just definite. A proximal step then magnifies the directions in which it is lowest.
+    """
+    metric, zero, sides = units**-2.0, np.zeros(units.size), np.zeros(cone[0].size, np.int8)
+
+    def is_definite(shift: float) -> bool:
+        qp.shift(shift * metric)
+        return qp.is_convex()
+
+    qp.pose(zero, *cone)
+    shift = least
+    while not is_definite(shift) and shift < least / CURVED**2:
+        shift *= GROWTH
+    if shift == least:
+        return None
+    for divisor in (4, 2):
+        shift /= divisor if is_definite(shift / divisor) else 1
+    shift *= 1.1  # so that it is not singular
+    qp.shift(shift * metric)
+    start = np.random.default_rng(0).uniform(-1, 1, units.size) * units
+    for d in (start, -start):
+        bend = 0.0
+        for _ in range(ROUNDS):
+            qp.pose(-shift * metric * d, *cone)
+            found = qp.solve(0.0, sides)
+            length = float(np.abs(found.step[: units.size] / units).max())
+            if not (found.solved and length > CURVED):
+                break
+            found.step /= length
+            d, sides, before = found.step[: units.size], found.sides, bend
+            bend = curvature.along(d) / (d @ (metric * d))
+            if bend < -least and bend > 1.1 * before:
+                break
+        if found.solved and length > CURVED and bend < -least:
+            return found
+    return None
