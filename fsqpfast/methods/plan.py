@@ -9,6 +9,7 @@ from ..derivatives.checker import name_bad_derivative, quick_check
 from ..problem.semi_infinite import IntervalRows
 from ..run.status import NON_SMOOTH, Ending, Status, Stop
 from .ingredients import Ingredients
+from .lost_variables import reopened
 from .remedies import REMEDIES
 from .restoration.conflict import describe_conflict
 
@@ -99,6 +100,14 @@ def _leave_saddle(parts: Ingredients) -> bool:
     return True
 
 
+def _reopen(parts: Ingredients) -> bool:
+    if parts.options.variant == "paper":
+        return False
+    if lower := reopened(parts.iterate, parts.derivatives, parts.restoration):
+        parts.sequence.restart(*lower)
+    return lower is not None
+
+
 #: Each returns True if it has given the method a new start, or an ending in place of the last.
 AFTER_FAILURE: dict[str, Callable[[Ingredients], bool | Ending]] = {
     "presolve_undone": _undo_presolve,
@@ -108,6 +117,7 @@ AFTER_FAILURE: dict[str, Callable[[Ingredients], bool | Ending]] = {
 AFTER_SOLUTION: dict[str, Callable[[Ingredients], bool | Ending]] = {
     "finer_samples": _sample_finer,
     "negative_curvature": _leave_saddle,
+    "lost_variable": _reopen,
 }
 
 

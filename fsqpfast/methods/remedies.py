@@ -47,6 +47,7 @@ REMEDIES = {
     "perturbed_start": Remedy(Trigger.FAILURE, 3, "starting from a point nearby"),
     "finer_samples": Remedy(Trigger.SOLUTION, inf, "sampling an interval more finely"),
     "negative_curvature": Remedy(Trigger.SOLUTION, inf, "leaving a saddle"),
+    "lost_variable": Remedy(Trigger.SOLUTION, 3, "moving off a bound that cut a variable loose"),
 }
 
 

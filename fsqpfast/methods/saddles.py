@@ -8,7 +8,7 @@ import numpy as np
 from .._kernels import Arc, Solution, inner, largest_product
 from ..derivatives.first_order import Differentiator
 from ..derivatives.quasi_newton import first_diagonal
-from ..problem import Array
+from ..problem import Array, Mask
 from ..problem.tolerances import ROUNDINGS
 from ..run import Iterate
 from ..subproblems.negative_curvature import CURVED, Cone, critical_cone, lowest_direction
@@ -18,6 +18,8 @@ from .shared.newton_qp import QuadraticModel
 
 LENGTHS = (0.5, 0.1, 1e-2, 1e-3)  # units, along a direction of negative curvature
 PROBE_LENGTH = 3e-2  # units, along a direction that no step has explored
+GROWTH = 4  # of a length that led down
+LONGEST = 2  # units, up to which it grows
 PROBES = 6  # such directions, beside the one that moves all their variables
 SAME = 1e-6  # units, within which a variable has not moved, or two are equal
 DIFFERENCED = 1e-5  # of the largest curvature: the error of a Hessian from differences
@@ -45,8 +47,18 @@ class Saddles:
         for qp, direction, lengths in self._directions(cone):
             for length in lengths:
                 if (lower := self._try(qp, direction, length)) is not None:
-                    return lower
+                    return self._further(qp, direction, length, lower)
         return None
+
+    def _further(
+        self, qp: Subproblem, direction: Solution, length: float, lower: tuple[Array, float]
+    ) -> tuple[Array, float]:
+        """The slope is still slight beside a saddle, so go on while the objective falls."""
+        while (length := GROWTH * length) <= LONGEST:
+            if (new := self._try(qp, direction, length)) is None or new[1] >= lower[1]:
+                break
+            lower = new
+        return lower
 
     def _directions(self, cone: Cone) -> Iterator[tuple[Subproblem, Solution, tuple[float, ...]]]:
         iterate, model, point = self.iterate, self.model, self.iterate.point
@@ -64,20 +76,20 @@ class Saddles:
         # A product of three variables has no curvature at zero, so flat bounds are probed too.
         flat = np.abs(point.gradient) * units <= CURVED * iterate.scale
         inward = (np.isfinite(cone[0]) * 1.0 - np.isfinite(cone[1]))[:n] * flat
-        moves = [] if newton else self._unexplored(cone)
-        moves += [inward] if np.count_nonzero(inward) > 1 else []
+        moves = [] if newton else [(m, (PROBE_LENGTH,)) for m in self._unexplored(cone, flat)]
+        moves += [(inward, (LENGTHS[0], PROBE_LENGTH))] if np.count_nonzero(inward) > 1 else []
         qp = self.derivatives.subproblems.of("multipliers") if moves else model.qp
-        for move in moves:
+        for move, lengths in moves:
             metric = first_diagonal(point)
             qp.load(Curvature(self.problem.diagonal, metric), point.rows, metric * move * units)
             qp.pose(-metric * move * units, *cone)
             found = qp.solve(0.0, np.zeros(self.problem.size, np.int8))
             if found.solved and (size := point.rows.size_of(found.step)) > PROBE_LENGTH:
                 found.step /= size
-                yield qp, found, (PROBE_LENGTH,)
+                yield qp, found, lengths
 
-    def _unexplored(self, cone: Cone) -> list[Array]:
-        """A secant model knows nothing of variables that never moved, nor of the difference
+    def _unexplored(self, cone: Cone, flat: Mask) -> list[Array]:
+        """A secant model knows nothing of flat variables that never moved, nor of the difference
         between two that stayed equal. Symmetry holds the iterates there, also at a saddle."""
         x, start, n = self.iterate.point.x, self.problem.x0, self.problem.n
         units, free = self.iterate.point.rows.units, (cone[0] < cone[1])[:n]
@@ -85,7 +97,7 @@ class Saddles:
         equal = np.abs(np.diff(x[order])) <= SAME * units[order[1:]]
         equal &= np.diff(start[order]) == 0
         first = np.flatnonzero(equal & ~np.append(False, equal[:-1]))
-        still = np.flatnonzero(free & (np.abs(x - start) <= SAME * units))
+        still = np.flatnonzero(free & flat & (np.abs(x - start) <= SAME * units))
         moves = [np.bincount(order[[k, k + 1]], [1, -1], n) for k in first[: PROBES // 2]]
         sides = np.where(cone[1][:n] > 0, 1, -1)
         return moves + [np.eye(1, n, j)[0] * sides for j in still[: PROBES - len(moves)]]

@@ -20,6 +20,7 @@ ON_ROWS = 1e-6  # the relative violation up to which a divergence shows an unbou
 WINDOW = 8  # steps or failed searches: more than a smooth run spends on its last digits
 GAIN = 0.1  # the share of the least KKT error that is progress, whatever the objective does
 IDLE = 1e-7  # the change in the objective, over its scale, that is no progress
+CREEP = 1e-10  # the same in a smooth run, over the objective itself if that is smaller
 LAST_DIGITS = 4  # acceptable iterates in a row that do not halve the error, and so end a run
 #: Steps that `nit` does not count, and all those of the path phase.
 STEPS = ("restoration_iterations", "path_iterations", "inner_path_iterations")
@@ -65,8 +66,9 @@ class Monitor:
         if iterate.feasible and (self.best is None or point.f <= self.best[0].f):
             self.best = point, iterate.multipliers
         # Once a run has shown that it is smooth, it may creep towards an objective of zero.
-        size = iterate.scale if self.progress.window <= WINDOW else min(iterate.scale, abs(point.f))
-        resolution = IDLE * size + ROUNDINGS * point.rounding()
+        smooth = self.progress.window > WINDOW
+        idle = CREEP * min(iterate.scale, abs(point.f)) if smooth else IDLE * iterate.scale
+        resolution = idle + ROUNDINGS * point.rounding()
         self.progress.note(iterate.optimality, point.f, resolution)
         if iterate.acceptable:
             self._last_digits.note(iterate.optimality)

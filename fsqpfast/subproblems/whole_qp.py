@@ -73,7 +73,7 @@ class QuadraticRun:
             kernel.set_vectors(qp.q, *limits)
             outcome = kernel.interior_point(tol, most, warm, absolute=True, reach=reach)
             if outcome == Outcome.INEXACT:
-                if self._is_inconsistent():
+                if self.is_inconsistent():
                     return Status.INFEASIBLE
                 outcome = kernel.resume(tol)
             if outcome == Outcome.SOLVED and not self._crosses(kernel.values, limits):
@@ -85,7 +85,7 @@ class QuadraticRun:
                 return Status.TIME_LIMIT
             if outcome == Outcome.LIMIT and most <= 0:
                 return Status.ITERATION_LIMIT
-            if self._is_inconsistent():
+            if self.is_inconsistent():
                 return Status.INFEASIBLE
             if outcome == Outcome.UNBOUNDED and not self._crosses(1e30 * kernel.values, limits):
                 return Status.UNBOUNDED
@@ -168,7 +168,7 @@ class QuadraticRun:
             return False
         return bool((lower & (values < qp.lower) | upper & (values > qp.upper)).any())
 
-    def _is_inconsistent(self) -> bool:
+    def is_inconsistent(self) -> bool:
         """If it is, the answer becomes the point of least violation, each row's in its own size."""
         qp, n = self.qp, self.units.size
         demands = np.maximum(np.maximum(qp.lower, -qp.upper), 0)

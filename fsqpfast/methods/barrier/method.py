@@ -5,9 +5,8 @@ from enum import Enum, auto
 from math import inf
 
 import numpy as np
-from xp import X
 
-from ..._kernels import Kind, Pairs, PathSystem
+from ..._kernels import Pairs, PathSystem
 from ...problem import Array, Point, Problem
 from ...problem.tolerances import TINY
 from ...subproblems.quadratic import Curvature, Subproblem
@@ -25,9 +24,6 @@ JAM_STEPS = 6  # in which theta must fall, or the steps have jammed against thei
 JAM_SHARE = 0.7  # the share of theta that such a fall leaves
 JAM_LENGTH = 0.1  # a longer last step shows that there is no jam
 RESCALE_EVERY = 4  # linearisations; the KKT matrix keeps its scaling in between
-
-
-MOST_CHANGE = X("K", 1e30)
 
 
 class Outcome(Enum):
@@ -57,7 +53,6 @@ class BarrierMethod:
         self._thetas: deque[float] = deque(maxlen=JAM_STEPS)
         self._loaded: Point | None = None
         self._decrement, self._loads = inf, 0
-        self.trust = inf
 
     def step(self) -> Outcome:
         if self.parameter.review(self.state, self._decrement):
@@ -66,15 +61,6 @@ class BarrierMethod:
         if (system := self._factor()) is not None:
             d = self._direction(system)
             arrival = self.search.along(system, self.state, d, self.parameter)
-            norms, n = self.state.point.rows.norms, self.pairs.n
-            change, usual = (
-                np.abs(d.step[n:] * norms[n:]).max(initial=0),
-                max(np.abs(self.state.y * norms).max(), self.parameter.scale),
-            )
-            if (arrival is None or arrival.length < X("TL", 0.1)) and change > X("TC", 3.0) * usual:
-                self.trust = X("TT", 1.0) * usual
-            else:
-                self.trust *= X("TF", 10.0)
         if arrival is None:
             return self._after_failure()
         self._move(arrival, d)
@@ -109,9 +95,6 @@ class BarrierMethod:
         state, scale, system = self.state, self.parameter.scale, self.qp.path_system()
         values, noise = state.point.values, state.point.rows.noise
         system.pose(self.pairs, values, noise, state.s, state.z, state.lagrangian_gradient)
-        norms = state.point.rows.norms
-        residual = min(self.search.problem.limits.excess(values, norms, Kind.EQUATION), 1)
-        self.qp.stabilise(residual / min(self.trust, MOST_CHANGE * state.size) * norms**2)
         return system if self.inertia.factor(system, self.damping.value, scale) else None
 
     def _direction(self, system: PathSystem) -> Direction:

@@ -153,7 +153,8 @@ class Directions:
             self.mu = self.mu / FADING * (self.mu > LEAST_MU)
         elif blocked:
             self.mu = min(max(self.mu, BLOCKED_MU * self.row_share) / t, MOST_MU)
-        self.damping.after_step(share, self.newton.curvature_along(step) if share < 1 else 0.0)
+        if not self.elastic:  # The equations were at fault, not the model's curvature.
+            self.damping.after_step(share, self.newton.curvature_along(step) if share < 1 else 0.0)
 
     def shorten(self) -> bool:
         self.newton.distrust()

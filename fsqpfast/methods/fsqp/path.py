@@ -3,8 +3,6 @@
 from functools import partial
 from math import inf
 
-from xp import X
-
 from ...problem import Array, Point
 from ...problem.tolerances import NEAR
 from ...run import Ending, Status
@@ -21,6 +19,7 @@ FAR_WEIGHT = 0.2  # of a step that is far from them, from where feasible SQP wou
 FALL = 0.5  # the share of the least error that a gain leaves
 RESOLUTION = 1e-3  # the fall in the objective, over its size, that is a gain too
 SPENT = 1e-11  # an error so small that further steps can gain nothing
+SPENT_OUTSIDE = 1e-8  # the same for a path that has never been inside, and so must be landed
 SPENT_WEIGHT = WINDOW / 3  # of each such step
 MOST_STEPS = 300  # unless maxiter is higher, which counts only the steps that give iterates
 KEEP_SLACKS = 1e-10  # the push after a first phase, which has centred the slacks already
@@ -40,11 +39,8 @@ def follow(parts: Ingredients) -> Ending | None:
     qp = pool.of("path" if pool.screened else "step", whole=True)
     if (follower := _follower(objective, parts.restoration.workspace(), qp, start)) is None:
         return None
-    crossover, progress, lowest = (
-        Crossover(objective, follower, iterate),
-        Progress(WINDOW, FALL),
-        inf,
-    )
+    crossover = Crossover(objective, follower, iterate)
+    progress, lowest = Progress(WINDOW, FALL), inf
     for _ in range(max(iterate.options.maxiter, MOST_STEPS)):
         if (solution := crossover.attempt()) is not None:
             monitor.adopt(*solution, 1.0)
@@ -60,10 +56,9 @@ def follow(parts: Ingredients) -> Ending | None:
         monitor.path_step(follower.values, follower.length, (main.point, main.y) if true else None)
         near, error = main.primal <= NEAR, main.error()
         lowest = min(lowest, main.point.f) if near else lowest
-        weight = SPENT_WEIGHT if error <= SPENT else 1 if near else FAR_WEIGHT
+        spent = error <= (SPENT if iterate.started else SPENT_OUTSIDE)
+        weight = SPENT_WEIGHT if spent else 1 if near else FAR_WEIGHT
         progress.note(max(error, SPENT), lowest, RESOLUTION * abs(main.point.f), weight)
-        if near and error <= X("FIN", 1e-8) and iterate.started is False:
-            progress.idle += WINDOW / 3
     if follower.restoring is None and follower.main.state.primal <= NEAR:
         _land(parts, follower.main.state)
     return None

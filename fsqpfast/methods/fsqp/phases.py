@@ -5,7 +5,6 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from xp import X
 
 from ..._kernels import Kind
 from ...derivatives.quasi_newton import first_diagonal
@@ -89,7 +88,7 @@ def _suits_path(problem: Problem, start: Array) -> bool:
     the binding set; without any limit, there is none to find."""
     if ((problem.kind == int(Kind.CURVED)) & (problem.lower == problem.upper)).any():
         return True  # Feasible SQP would have to meet these to feas_tol at every trial point.
-    if X("SP", 1) and problem.has_equations and problem.limits.excess(start):
+    if problem.has_equations and problem.limits.excess(start):
         return True  # The first phase would take such steps too, and without the objective.
     if problem.size < LARGE or problem.size == problem.n:
         return False

@@ -27,7 +27,7 @@ def describe_conflict(derivatives: Differentiator, presolve: Presolve, values: A
     qp = derivatives.subproblems.of("multipliers")
     qp.load(Curvature(problem.diagonal, STIFFNESS / rows.units**2), rows, gradient)
     qp.pose(gradient, down, up)
-    y = qp.least_squares(0.0, qp.solve(0.0, np.zeros(problem.size, np.int8)).sides).multipliers
+    y = qp.least_squares(0.0, qp.solve(0.0, np.zeros(problem.size, np.int8), 1e-4).sides).multipliers
     y = presolve.stated_multipliers(np.nan_to_num(y) + pull, rows)
     forces = np.abs(y) * np.maximum(
         rows.norms, np.append(np.abs(values[: problem.n]), 0 * y[problem.n :])

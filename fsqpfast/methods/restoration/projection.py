@@ -35,7 +35,7 @@ def project(
             flat = problem.diagonal, np.zeros(n)
             whole = Program(flat, np.zeros(n), problem.linear, lower, upper)
             run = QuadraticRun(whole, Options(linear_solver=options.linear_solver), clock.deadline)
-            status = run.solve()
+            status = Status.INFEASIBLE if run.is_inconsistent() else run.solve()
             qp.shared.tally.update(run.counters())
             if status in (Status.SOLVED, Status.INFEASIBLE):
                 values = limits.values_at(run.kernel.values)

@@ -1,7 +1,6 @@
 """A step from a QP whose Hessian may be indefinite."""
 
 import numpy as np
-from xp import X
 
 from ..._kernels import Outcome, PoleGuard, Solution, inner
 from ...derivatives.quasi_newton import HessianModel
@@ -21,6 +20,7 @@ DESCENT = 0.1  # the share of the curvature, or of the convexified slope, that a
 MODEL_SLACK = 1e-3  # of the model's fall, which a move towards Newton's step may give up
 SAME_CURVATURE = 1e-3  # units, over which a Hessian is taken not to change its inertia
 UNSHIFTED = 1e-4  # of the objective's scale: a shift that hides no curvature worth following
+MULTIPLIER_REACH = 1e6  # times the objective's scale: the most that one step adds to a multiplier
 LEAST_WEIGHT = 1e-6  # of a convexified Hessian
 
 
@@ -87,7 +87,7 @@ class NewtonQp:
             return
         units = iterate.point.rows.units
         if self.problem.has_equations:
-            share = min(iterate.relative_violation, 1) / (X("KS", 1e6) * iterate.scale)
+            share = min(iterate.relative_violation, 1) / (MULTIPLIER_REACH * iterate.scale)
             self.qp.stabilise(share * self.problem.equations * iterate.point.rows.norms**2)
         deficit, top = curvature.pattern.dominance_deficit(curvature.entries, units)
         self.deficit = deficit if not curvature.convex and deficit.any() else None
@@ -100,7 +100,7 @@ class NewtonQp:
 
     def keep_off_poles(self, bounds: StepBounds) -> None:
         curvature, point = self.curvature, self.iterate.point
-        if not curvature.convex and X("PG", 1):
+        if not curvature.convex:
             self.poles = self.poles or PoleGuard(point.x.size)
             self.poles.shorten(
                 curvature.pattern, curvature.entries, point.x, point.gradient, *bounds

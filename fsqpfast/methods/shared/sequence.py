@@ -5,6 +5,7 @@ from math import isfinite
 
 import numpy as np
 
+from ..._kernels import largest_product
 from ...derivatives.calibration import Slopes, calibrate
 from ...derivatives.first_order import Differentiator, is_finite
 from ...derivatives.quasi_newton import HessianModel
@@ -100,4 +101,9 @@ class IterateSequence:
     def _differentiate_again(self) -> None:
         old = self.iterate.point
         self.iterate.allow_for(self.problem.coarsest.precision)
-        self.monitor.observe(self.differentiate(old.values, old.f) or old, self.iterate.multipliers)
+        new = self.differentiate(old.values, old.f) or old
+        error = largest_product(new.gradient - old.gradient, new.rows.units)
+        if error > self.iterate.scale / 2:  # The scale and the secant model were made of noise.
+            self.iterate.forget_scale()
+            self.hessian.reset()
+        self.monitor.observe(new, self.iterate.multipliers)
