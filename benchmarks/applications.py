@@ -231,7 +231,7 @@ def tasks_of(
     return tasks
 
 
-def _make_imports() -> None:
+def make_imports() -> None:
     """Before any clock starts."""
     import casadi
 
@@ -244,7 +244,7 @@ def _make_imports() -> None:
 
 
 def run(tasks: list[Task], jobs: int) -> Iterator[Outcome]:
-    _make_imports()
+    make_imports()
     for task, result in run_isolated(measure, tasks, jobs):
         failed = isinstance(result, Failure)
         yield Outcome(task.entry["name"], task.solver, message=result.message) if failed else result

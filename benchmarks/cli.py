@@ -23,6 +23,7 @@ from . import (
     qp,
     recorder,
     records,
+    remedies,
     report,
     scaling,
     sensitivity_cost,
@@ -128,6 +129,14 @@ def _parser() -> argparse.ArgumentParser:
         sub.set_defaults(command=_parts, known=parts)
         sub.add_argument("--parts", nargs="+", choices=list(parts), default=list(parts))
         sub.add_argument("--out", type=Path, default=Path("results"), metavar="DIR")
+    summary = "what each remedy rescues: in CUTEst, the everyday tests and these folders of models"
+    sub = commands.add_parser("remedies", help=summary, description=summary)
+    sub.set_defaults(command=_remedies)
+    sub.add_argument("folders", nargs="*", type=Path, metavar="FOLDER")
+    sub.add_argument("--problems", nargs="+", default=[], metavar="NAME", help="of CUTEst alone")
+    sub.add_argument("--time-limit", type=float, default=20, metavar="S", help="default: 20")
+    sub.add_argument("--jobs", type=_count, default=1, metavar="K", help="solves at once")
+    sub.add_argument("--out", type=Path, default=Path("results"), metavar="DIR")
     summary = "the command's start and its reading of .nl files, beside another checkout"
     sub = commands.add_parser("command", help=summary, description=summary)
     sub.set_defaults(command=_command)
@@ -227,6 +236,14 @@ def _applications(args: argparse.Namespace) -> None:
 
 def _parts(args: argparse.Namespace) -> None:
     _publish(args, [], "\n\n".join(f"## {name}\n\n{args.known[name]()}" for name in args.parts))
+
+
+def _remedies(args: argparse.Namespace) -> None:
+    try:
+        cases = remedies.cases_of(args.folders, args.problems, args.time_limit)
+    except (OSError, ValueError) as error:
+        raise argparse.ArgumentError(None, str(error)) from error
+    _publish(args, [], *remedies.ablation(cases, args.time_limit, args.jobs))
 
 
 def _command(args: argparse.Namespace) -> None:

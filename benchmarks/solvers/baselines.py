@@ -9,8 +9,8 @@ import numpy as np
 
 from fsqpfast.examples.example import Array, Example
 from fsqpfast.methods import METHODS, tsqp
-from fsqpfast.methods.plan import Method
 from fsqpfast.methods.fsqp import paper
+from fsqpfast.methods.plan import Method
 from fsqpfast.methods.shared.convexification import Convexifier
 from fsqpfast.methods.tsqp.steps import TRACE, TruncatedSteps
 from fsqpfast.problem.matrices import full_pattern

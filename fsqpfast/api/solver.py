@@ -129,7 +129,7 @@ class Solver:
     def _solve(self, problem: Problem, clock: Clock) -> OptimizeResult:
         options, shape = self._options, (problem.n, *(block.size for block in problem.blocks))
         multipliers, before = self._warm or (None, shape)
-        if before is None and np.size(multipliers) != problem.size:
+        if before is None and multipliers is not None and multipliers.size != problem.size:
             raise ValueError("option warm_start comes from a problem with other constraints")
         multipliers = multipliers if before in (None, shape) else None
         reporter = Reporter(self._callback, options.disp, options.history)

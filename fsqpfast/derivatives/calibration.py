@@ -17,9 +17,7 @@ from .first_order import Differentiator
 
 FAR_OFF = 1e3  # the factor by which a unit may be wrong without harm to any method
 SMALL_START = 1e-2  # a start below this may show a variable's scale
-BEND = (
-    0.1  # the share of its linear change by which a function that is not straight departs from it
-)
+BEND = 0.1  # the share of its linear change by which a bent function departs from it
 LONGEST_PROBE = 1e-2  # units: what is straight over this length has no use for a shorter unit
 
 
@@ -73,6 +71,12 @@ def _from_sharp_bends(derivatives: Differentiator, at: Slopes) -> bool:
     suspects = (FAR_OFF * natural < rows.units) & ~problem.scales.given
     if not (suspects.any() and _bent(derivatives, at, longest * suspects).any()):
         return False
+    if (
+        steep
+        and derivatives.coarse
+        and _bent(derivatives, at, LONGEST_PROBE * natural * suspects)[-1]
+    ):
+        return False  # A slope that does not hold even so near is the noise in a difference.
     lengths = np.minimum(natural, longest)
     while (shorter := suspects & (lengths < longest)).any():
         if _bent(derivatives, at, np.minimum(lengths, longest) * suspects).any():

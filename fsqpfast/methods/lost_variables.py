@@ -32,7 +32,9 @@ def reopened(
     if not lost.any():
         return None
     # The start shows what sizes suit the variables that have fallen to zero.
-    opened = problem.values_at(pushed_inside(problem, point.x + PUSH * (problem.x0 - point.x), PUSH))
+    opened = problem.values_at(
+        pushed_inside(problem, point.x + PUSH * (problem.x0 - point.x), PUSH)
+    )
     if not (rows := derivatives.rows_at(opened)).finite:
         return None
     if not (lost := lost & (_shares(problem, rows) >= HELD)).any():

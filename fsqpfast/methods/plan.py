@@ -14,6 +14,8 @@ from .remedies import REMEDIES
 from .restoration.conflict import describe_conflict
 
 Method = Callable[[Ingredients], Ending]
+#: Returns True if it has given the method a new start, or an ending in place of the last.
+Action = Callable[[Ingredients], bool | Ending]
 
 FAILURES = (Status.STALLED, Status.INFEASIBLE, Status.EVALUATION_ERROR)
 PERTURBATIONS = (1e-2, 1e-2, 1e-4)  # units, from a start at which the derivatives show no way
@@ -33,14 +35,18 @@ def _until_final(parts: Ingredients, method: Method) -> Ending:
     parts.sequence.prepare_start()
     while True:
         ending = parts.monitor.ending_of(partial(method, parts))
-        solved, outcome = ending.status is Status.SOLVED, False
+        solved = ending.status is Status.SOLVED
         remedies = AFTER_SOLUTION if solved else AFTER_FAILURE if ending.status in FAILURES else {}
-        for name in filter(remedies.__contains__, REMEDIES):
-            if parts.remedies.allows(name) and (outcome := remedies[name](parts)):
-                parts.remedies.use(name)
-                break
-        if outcome is not True:
+        if (outcome := _first_that_applies(remedies, parts)) is not True:
             return outcome or ending
+
+
+def _first_that_applies(remedies: dict[str, Action], parts: Ingredients) -> bool | Ending:
+    for name in filter(remedies.__contains__, REMEDIES):
+        if parts.remedies.allows(name) and (outcome := remedies[name](parts)):
+            parts.remedies.use(name)
+            return outcome
+    return False
 
 
 def _undo_presolve(parts: Ingredients) -> bool:
@@ -108,13 +114,12 @@ def _reopen(parts: Ingredients) -> bool:
     return lower is not None
 
 
-#: Each returns True if it has given the method a new start, or an ending in place of the last.
-AFTER_FAILURE: dict[str, Callable[[Ingredients], bool | Ending]] = {
+AFTER_FAILURE: dict[str, Action] = {
     "presolve_undone": _undo_presolve,
     "rescaling": _rescale,
     "perturbed_start": _perturb_start,
 }
-AFTER_SOLUTION: dict[str, Callable[[Ingredients], bool | Ending]] = {
+AFTER_SOLUTION: dict[str, Action] = {
     "finer_samples": _sample_finer,
     "negative_curvature": _leave_saddle,
     "lost_variable": _reopen,

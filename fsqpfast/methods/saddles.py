@@ -76,7 +76,8 @@ class Saddles:
         # A product of three variables has no curvature at zero, so flat bounds are probed too.
         flat = np.abs(point.gradient) * units <= CURVED * iterate.scale
         inward = (np.isfinite(cone[0]) * 1.0 - np.isfinite(cone[1]))[:n] * flat
-        moves = [] if newton else [(m, (PROBE_LENGTH,)) for m in self._unexplored(cone, flat)]
+        unexplored = [] if newton else self._unexplored(cone, flat)
+        moves: list[tuple[Array, tuple[float, ...]]] = [(m, (PROBE_LENGTH,)) for m in unexplored]
         moves += [(inward, (LENGTHS[0], PROBE_LENGTH))] if np.count_nonzero(inward) > 1 else []
         qp = self.derivatives.subproblems.of("multipliers") if moves else model.qp
         for move, lengths in moves:

@@ -15,10 +15,12 @@ from .shared.newton_qp import NewtonQp, QuadraticModel, StepBounds
 
 FEASIBILITY_SHARE = 0.1  # epsilon_1: of the fall in violation that the region allows
 MERIT_SHARE = 0.1  # epsilon_2: of the penalty's fall that the model must keep
-RAISE, MOST_RAISES = 10, 6  # of the penalty, in one step
+RAISE = 10  # the factor by which a penalty that is too low grows
+MOST_RAISES = 6  # in one step
 MET = 1e-9  # the share of the violation that counts as none
 DAMPING = 1e-6  # keeps a flat QP's solution unique; the region does the rest
-LP_CURVATURE, LP_ACCURACY = 1e-8, 1e-2  # the LP only has to show how much can be gained
+LP_CURVATURE = 1e-8  # makes the LP's solution unique
+LP_ACCURACY = 1e-2  # it only has to show how much can be gained
 POOR_LENGTH = 0.25  # a poor step tells the Newton QP as much as a line search that ends here
 
 

@@ -22,7 +22,8 @@ from . import sl1qp
 from .globalisation.trust_region import Step, Trial, TrustRegion
 from .ingredients import Ingredients
 
-INNER_ITERATIONS, INNER_ACCURACY = 60, 100  # the inner tolerances are so many times finer
+INNER_ITERATIONS = 60  # of Sl1QP on one subproblem
+INNER_ACCURACY = 100  # its tolerances are so many times finer than the run's
 
 
 def solve(parts: Ingredients) -> Ending:

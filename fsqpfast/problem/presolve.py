@@ -20,7 +20,7 @@ from .tolerances import EPS, ROW_ROUNDINGS, TINY
 SUSPECT = 1e-7
 #: The length, in units, of the steps on which nonlinear rows must prove to be parallel.
 PROBE = 1e-2
-#: The share of feas_tol by which rows without an interior may be exceeded. The rest is for rounding.
+#: The share of feas_tol by which rows without an interior may be exceeded; rounding gets the rest.
 SPARE = 0.9
 #: Fixed variables make more rows constant or parallel. A long chain would magnify rounding errors.
 ROUNDS = 2
@@ -112,7 +112,7 @@ class Presolve:
         exact &= np.abs(slopes[merged] - ratio * slopes[into]) <= SUSPECT * rows.norms[merged]
         offsets = np.where(problem.kind > int(Kind.LINEAR), values, rows.times(values[:n] * fixed))
         self._merge(merged[exact], into[exact], ratio[exact], offsets, rows.noise, fixed)
-        return np.count_nonzero(problem.lower[:n] == problem.upper[:n]) > np.count_nonzero(fixed)
+        return bool(((problem.lower[:n] == problem.upper[:n]) & ~fixed).any())
 
     def _probe(self, values: Array, directions: Array, changes: Array, noise: Array) -> Array:
         """Replace the nonlinear rows' slopes by their true changes. Returns the error in those."""
@@ -123,7 +123,7 @@ class Presolve:
         return (noise + EPS * np.abs(changes).max(0)) * curved
 
     def _drop(self, values: Array, constant: Mask) -> None:
-        """A constant row on its limit leaves no interior. One that is violated stays, to be told."""
+        """A constant row on its limit leaves no interior. A violated one stays, to be named."""
         problem = self.problem
         excess = np.maximum(problem.lower - values, values - problem.upper)
         constant &= np.abs(excess) <= SPARE * self.feas_tol

@@ -59,6 +59,7 @@ class Monitor:
         self.progress, self._last_digits = Progress(WINDOW, GAIN), Progress(LAST_DIGITS, 0.5)
         #: The lowest iterate that met the rows, with its multipliers.
         self.best: tuple[Point, Array] | None = None
+        self._accepted: tuple[Point, Array] | None = None
 
     def note_progress(self) -> None:
         """After a step, or a search that failed."""
@@ -72,6 +73,7 @@ class Monitor:
         self.progress.note(iterate.optimality, point.f, resolution)
         if iterate.acceptable:
             self._last_digits.note(iterate.optimality)
+            self._accepted = point, iterate.multipliers
 
     @property
     def incumbent(self) -> Incumbent:
@@ -124,7 +126,7 @@ class Monitor:
         self.clock.check()
 
     def path_step(self, values: Array, length: float, true: tuple[Point, Array] | None) -> None:
-        """With the `true` objective's point and multipliers, it is an iterate if the promise holds."""
+        """With a `true` point and its multipliers, it is an iterate if the promise holds."""
         count = self.steps["path_iterations"] = self.steps["path_iterations"] + 1
         if length and true and self.iterate.may_precede(true[0]):
             self.adopt(*true, length, count)
@@ -154,6 +156,14 @@ class Monitor:
         best, iterate = self.best, self.iterate
         if best is not None and not (iterate.feasible and iterate.point.f <= best[0].f):
             self.observe(*best)
+
+    def return_to_acceptable(self) -> bool:
+        """The error need not fall with each step, so an earlier iterate that is as low may do."""
+        iterate, earlier = self.iterate, self._accepted
+        highest = iterate.point.f + iterate.target * iterate.scale
+        if earlier and not iterate.acceptable and earlier[0].f <= highest:
+            self.observe(*earlier)
+        return iterate.acceptable
 
     def status(self) -> Status | None:
         """What the iterate's figures say, if they end the run."""

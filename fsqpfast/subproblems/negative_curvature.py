@@ -63,7 +63,7 @@ def lowest_direction(
                 break
             found.step /= length
             d, sides, before = found.step[: units.size], found.sides, bend
-            bend = curvature.along(d) / (d @ (metric * d))
+            bend = curvature.along(d) / float(d @ (metric * d))
             if bend < -least and bend > 1.1 * before:
                 break
         if found.solved and length > CURVED and bend < -least:

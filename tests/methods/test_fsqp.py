@@ -66,10 +66,10 @@ def test_newton_iterations_do_not_grow_with_the_size(name, size, most):
 @pytest.mark.parametrize("name", LARGE_SUITE)
 def test_the_large_suite_with_and_without_hessians(name):
     example = LARGE_SUITE[name](1000)
-    hybrid = fsqpfast.minimize(**example.arguments())
+    default = fsqpfast.minimize(**example.arguments())
     exact = fsqpfast.minimize(**example.arguments(), options={"path": "never"})
     differenced = fsqpfast.minimize(**example.arguments("gradients"))
-    for result in (hybrid, exact, differenced):
+    for result in (default, exact, differenced):
         assert result.success and not result.relaxed
         assert kkt_error(example, result) < 1e-6
     assert (exact.hessian, differenced.hessian) == ("exact", "fd")

@@ -105,7 +105,7 @@ cdef class PathSystem:
             for i in range(program.n):
                 self.kkt.diagonal[i] += (
                     shift * program.cost * (program.unit[i] * self.pairs.weight[i])**2)
-            self.kkt.factor(BARRIER_PIVOT, regularisation, True)
+            self.kkt.factor(BARRIER_PIVOT, regularisation)
         return self.kkt.excess
 
     def probe(self):
@@ -232,6 +232,6 @@ cdef class PathSystem:
         for k in range(pairs.count):
             moved = s[k] + s_start[k] * state.moves[SPARE, k]
             slack[k] = larger(moved, KEPT * s[k])
-            if moved < slack[k] and k < pairs.count and pairs.index[k] < pairs.n:
+            if moved < slack[k] and pairs.index[k] < pairs.n:
                 step[pairs.index[k]] = pairs.direction[k] * (1 - KEPT) * s[k]
         return result

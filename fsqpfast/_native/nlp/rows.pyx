@@ -36,7 +36,8 @@ cdef class Limits:
         self.stated_upper = exactly("the stated upper limits", stated[1], size)
         self.allowance = exactly("allowance", allowance, size)
         self.precision = exactly("precision", precision, size)
-        self.origin, self.typical = exactly("origin", scales[0], n), exactly("typical", scales[1], n)
+        self.origin = exactly("origin", scales[0], n)
+        self.typical = exactly("typical", scales[1], n)
         self.linear = linear.filled(entries)
         expect("kind", len(kind), size)
         self.kind, self.kept = kind, kept
@@ -213,7 +214,7 @@ cdef class Linearisation:
         for i in range(self.limits.n):
             push = residual[i] - y[i]
             if (self.at[i] == (self.limits.lower[i] if push > 0 else self.limits.upper[i])
-                    or y[i] * push < 0 and fabs(push) <= fabs(y[i])):
+                    or y[i] * push <= 0 and fabs(push) <= fabs(y[i])):
                 y[i], residual[i] = -push, 0
         return result
 

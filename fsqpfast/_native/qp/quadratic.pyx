@@ -198,7 +198,7 @@ cdef class QuadraticKernel:
                 program.price[i] = program.cost * program.unit[i] * price[i]
 
     def set_softness(self, softness_):
-        """For the least squares and the path's systems, until the next matrices."""
+        """For the least squares, until the next matrices."""
         cdef Program program = self.program
         cdef const double[::1] softness = exactly("softness", softness_, program.size)
         cdef int i

@@ -156,7 +156,7 @@ class HostedSolver:
         """For the arguments of `minimize`, with the bounds as `Bounds`."""
         self._given = multipliers if multipliers is not None and multipliers.any() else None
         self._listener, self.steps, self._before_step = listener, 0, None
-        functions = [arguments.get(name) for name in ("fun", "jac", "hess", "hessp")]
+        functions: list[Any] = [arguments.get(name) for name in ("fun", "jac", "hess", "hessp")]
         if self.settings.differences[0]:
             functions[1] = None
         self._functions = tuple(map(_negated, functions) if self.sense < 0 else functions)  # type: ignore[assignment]
@@ -248,9 +248,9 @@ class HostedSolver:
 
     def _solve_from(self, x: Array) -> OptimizeResult:
         options, clock = self._options, Clock(perf_counter(), self._options.max_time)
-        problem = read_problem(
-            start_point(x), *self._functions, (), self._bounds, self._constraints
-        )
+        fun, jac, hess, hessp = self._functions
+        limits = self._bounds, self._constraints
+        problem = read_problem(start_point(x), fun, jac, hess, hessp, (), *limits)
         reporter = _StepReporter(self._callback, options.disp, options.history)
         reporter.sense, reporter.step, reporter.logs = self.sense, self._step, self._open_logs
         reporter.listening = True

@@ -16,7 +16,7 @@ from .._ipopt.options import Settings
 from .._ipopt.solving import HostedSolver, Listener, UndefinedStart
 from ._functions import Functions
 from ._inputs import read_statement
-from ._options import Wishes, read_nlpsol_options
+from ._options import CasadiOptions, read_nlpsol_options
 from ._problem import CasadiProblem, filled, given_numbers, without_variables
 from ._signature import INPUTS, OUTPUTS, by_columns, input_sizes, is_symbolic
 
@@ -74,9 +74,9 @@ def nlpsol(name: str, solver: str, nlp: Any, options: Mapping[str, Any] | None =
     >>> round(float(solver(ubx=2)["x"]), 3)
     2.0
     """
-    settings, wishes = read_nlpsol_options(solver, options)
+    settings, casadi_options = read_nlpsol_options(solver, options)
     settings.warn()
-    return Nlpsol(name, nlp, settings, wishes)
+    return Nlpsol(name, nlp, settings, casadi_options)
 
 
 class Nlpsol:
@@ -101,13 +101,17 @@ class Nlpsol:
     [1.0, 2.0]
     """
 
-    def __init__(self, name: str, nlp: Any, settings: Settings, wishes: Wishes) -> None:
-        self._name, self._wishes, self._solver = name, wishes, HostedSolver(settings)
+    def __init__(
+        self, name: str, nlp: Any, settings: Settings, casadi_options: CasadiOptions
+    ) -> None:
+        self._name, self._wishes, self._solver = name, casadi_options, HostedSolver(settings)
         self._statement = read_statement(nlp, needs_p=False)
         model = self._statement.model
         #: None without variables, as when a framework has frozen them all.
         self._functions = (
-            Functions(model, settings.hessians, wishes.expand) if model.numel_in(1) else None
+            Functions(model, settings.hessians, casadi_options.expand)
+            if model.numel_in(1)
+            else None
         )
         self._stats: dict[str, Any] | None = None
 
@@ -317,8 +321,8 @@ class Nlpsol:
         table["d_norm"].append(self._solver.moved)
         if watcher is not None:
             watcher(self._solver.steps, problem._solution(self._solver.details()))
-        callback, wishes = self._wishes.iteration_callback, self._wishes
-        if callback is None or self._solver.steps % wishes.iteration_callback_step:
+        callback, casadi_options = self._wishes.iteration_callback, self._wishes
+        if callback is None or self._solver.steps % casadi_options.iteration_callback_step:
             return False
         now = problem._solution(self._solver.details()) | {"lam_p": np.zeros(problem._p.size)}
         values = self._matrices(now)
@@ -329,6 +333,6 @@ class Nlpsol:
         try:
             return bool(float(callback.call(inputs)[0]))
         except RuntimeError:
-            if not wishes.iteration_callback_ignore_errors:
+            if not casadi_options.iteration_callback_ignore_errors:
                 raise
             return False

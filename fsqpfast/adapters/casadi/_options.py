@@ -18,7 +18,7 @@ MET = {
 
 
 @dataclass(frozen=True)
-class Wishes:
+class CasadiOptions:
     """The options of CasADi's that are honoured."""
 
     expand: bool = True
@@ -29,29 +29,29 @@ class Wishes:
     iteration_callback_ignore_errors: bool = False
 
 
-def read_nlpsol_options(solver: Any, options: Any) -> tuple[Settings, Wishes]:
+def read_nlpsol_options(solver: Any, options: Any) -> tuple[Settings, CasadiOptions]:
     """The solver's options are under "ipopt" or its own name, as a dict or with a dot."""
     if not isinstance(solver, str) or solver not in ("ipopt", *METHODS):
         raise ValueError(f"solver must be ipopt or one of {', '.join(METHODS)}, not {solver!r}")
     if options is not None and not isinstance(options, Mapping):
         raise TypeError(f"options must be a dict, not {type(options).__name__}")
     inner: dict[str, Any] = {} if solver == "ipopt" else {"method": solver}
-    wishes, notes = {}, []
+    casadi_options, notes = {}, []
     for key, value in (options or {}).items():
         group, _, name = str(key).partition(".")
         if group in ("ipopt", solver):
             if not name and not isinstance(value, Mapping):
                 raise TypeError(f"option {key} must be a dict, not {type(value).__name__}")
             inner |= {name: value} if name else value
-        elif key in Wishes.__dataclass_fields__:
-            wishes[key] = value
+        elif key in CasadiOptions.__dataclass_fields__:
+            casadi_options[key] = value
         elif key == "discrete":
             if np.any(value):
                 raise ValueError("option discrete marks integer variables; all must be continuous")
         elif key not in MET or value != MET[key]:
             notes.append(ignored(key, value if np.isscalar(value) else "..."))
-    step = wishes.get("iteration_callback_step", 1)
+    step = casadi_options.get("iteration_callback_step", 1)
     if not isinstance(step, int) or step < 1:
         raise ValueError(f"option iteration_callback_step must be a positive integer, not {step!r}")
     settings = read_settings(inner)
-    return replace(settings, notes=(*notes, *settings.notes)), Wishes(**wishes)
+    return replace(settings, notes=(*notes, *settings.notes)), CasadiOptions(**casadi_options)

@@ -136,7 +136,7 @@ class FsqpDriver(Driver):
         settings.warn()
         solver, evaluation = HostedSolver(settings), Evaluation(self)
         solver.closing = False
-        result = solver.solve_nlp(evaluation.problem(), names=evaluation.row_names)
+        result = solver.solve_nlp(evaluation.problem(), names=evaluation.names)
         evaluation.move_to(result.x)
         if result.success and (row := evaluation.false_linear_row(result.x)) is not None:
             message = f"The constraint {row} was declared linear, but is not. Remove linear=True."

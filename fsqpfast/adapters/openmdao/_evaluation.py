@@ -12,7 +12,7 @@ from ...problem.blocks import memo_capacity
 from ...problem.functions import UserFunction
 from ...problem.inputs import Array, limit_pair
 from .._models.fixed_pattern import Coordinates
-from .._models.nlp import Affine, Callables, Limits, Nlp, other_rows
+from .._models.nlp import Affine, Callables, Limits, Names, Nlp, other_rows
 
 KEPT_BYTES = 2**25  # of the responses at earlier points
 KEPT_TOTALS = 4
@@ -21,6 +21,14 @@ LINEAR_TO = 1e-6  # the relative error of a linear row, whose slopes may be diff
 
 def _joined(parts: Any) -> Array:
     return np.concatenate([np.zeros(0), *(np.ravel(part) for part in parts)])
+
+
+def _entry_names(variables: dict[str, Any]) -> list[str]:
+    return [
+        name if meta["global_size"] == 1 else f"{name}[{i}]"
+        for name, meta in variables.items()
+        for i in range(meta["global_size"])
+    ]
 
 
 def _unit_factors(variables: Any) -> Array:
@@ -57,11 +65,7 @@ class Evaluation:
         self._driver, self._model = driver, driver._problem().model
         constraints = driver._cons
         sizes = [meta["global_size"] for meta in constraints.values()]
-        self.row_names = [
-            name if size == 1 else f"{name}[{i}]"
-            for name, size in zip(constraints, sizes, strict=True)
-            for i in range(size)
-        ]
+        self.names = Names(_entry_names(constraints), _entry_names(driver._designvars))
         self._linear_names = [name for name, meta in constraints.items() if meta["linear"]]
         is_linear = np.array([meta["linear"] for meta in constraints.values()], bool)
         self._linear = np.flatnonzero(is_linear.repeat(sizes))
@@ -114,7 +118,7 @@ class Evaluation:
     def _read_responses(self, x: Array) -> Array:
         """The objective, and then every row."""
         if not self.move_to(x):
-            return np.full(1 + len(self.row_names), np.nan)
+            return np.full(1 + len(self.names.rows), np.nan)
         values = self._driver.get_objective_values(), self._driver.get_constraint_values()
         return _joined([*values[0].values(), *(values[1][name] for name in self._driver._cons)])
 
@@ -135,7 +139,7 @@ class Evaluation:
         except AnalysisError as error:
             self._note_failure(error)
         if totals is None:
-            shape = len(self.row_names) - self._linear.size, x.size
+            shape = len(self.names.rows) - self._linear.size, x.size
             return np.full(x.size, np.nan), np.nan * sparse.eye_array(*shape, format="csr")
         if self._coloured is None:
             return totals[0].copy(), totals[1:].copy()
@@ -186,4 +190,4 @@ class Evaluation:
         rows, matrix, offset = self._affine
         error = np.abs(self._responses(x)[1 + rows] - offset - matrix @ x)
         wrong = rows[error > LINEAR_TO * (1 + abs(matrix) @ np.abs(x) + np.abs(offset))]
-        return self.row_names[wrong[0]] if wrong.size else None
+        return self.names.rows[wrong[0]] if wrong.size else None

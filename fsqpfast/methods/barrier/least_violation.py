@@ -59,7 +59,7 @@ class LeastViolation:
         misses = pairs.weights * beyond.clip(0)
         if not (rows.finite and (worst := float(misses.max())) > 0):
             return False
-        self.progress.note(np.linalg.norm(misses))
+        self.progress.note(inner(misses, misses) ** 0.5)
         self.share = max(self.share / SHARE_FALL, LEAST_SHARE)
         self.mu = self.share * min(worst, DRIFT) ** 2
         now = self._misses(self.values)

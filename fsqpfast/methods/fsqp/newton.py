@@ -24,7 +24,7 @@ CONVERGED = 1e-6  # a correction this short, over the sizes, passes the test wha
 def is_square(problem: Problem) -> bool:
     equalities = np.count_nonzero(problem.lower == problem.upper)  # with the fixed variables
     free = np.count_nonzero(problem.lower[: problem.n] < problem.upper[: problem.n])
-    return problem.has_equations and equalities == problem.n and free > 0
+    return bool(problem.has_equations and equalities == problem.n and free)
 
 
 def solve(parts: Ingredients) -> Ending | None:
@@ -66,8 +66,8 @@ def _damped_step(
         return trial, system.step(np.nan_to_num(trial - problem.upper, nan=HUGE).clip(-HUGE, HUGE))
 
     if LONG < reach < np.inf:  # A nearly singular Jacobian may point to any root, however far.
-        trial, left = tried(LONG / reach * step)
-        miss = np.linalg.norm((left + trial[: x.size] - x - step) / sizes)
+        trial, rest = tried(LONG / reach * step)
+        miss = np.linalg.norm((rest + trial[: x.size] - x - step) / sizes)
         if not miss <= max(LONG / reach, CONVERGED) * length:
             return None
     while t > SHORTEST and 0 < length < np.inf:

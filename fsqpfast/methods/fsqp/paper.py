@@ -20,9 +20,11 @@ from .search import SHORTEST, TILT, TILT_POWER
 from .tilted_qp import TiltedQp
 
 ARMIJO = 0.1
-LEAST_WEIGHT, MOST_WEIGHT = 1e-3, 1e3  # the paper's limits on C_j
+LEAST_WEIGHT = 1e-3  # the paper's lower limit on the tilting weights C_j
+MOST_WEIGHT = 1e3  # and its upper limit
 TRUSTED = 10  # times epsilon_l, up to which LS_E's step stands for the next one
-AFFORDABLE, ROUNDINGS = 0.1, 4  # the margin's share of the descent, and its least size in noise
+AFFORDABLE = 0.1  # the share of the descent that the correction's margin may cost
+ROUNDINGS = 4  # times a row's noise, which the margin must exceed to count
 
 
 def solve(parts: Ingredients, tilt_type: "type[Tilt] | None" = None) -> Ending:

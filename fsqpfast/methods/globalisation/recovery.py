@@ -1,5 +1,6 @@
 """What a method tries when its step fails, in the order of the table of remedies."""
 
+from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
@@ -47,12 +48,6 @@ class Recovery:
         self.problem, self.iterate = sequence.problem, sequence.iterate
         self.violation, self.error = Progress(PATIENCE, FALL), Progress(2, FALL)
         self.precision = self.problem.coarsest_row
-        self.actions = {
-            "hessian_reset": sequence.hessian.reset,
-            "restoration": self._restore,
-            "relaxation": self._relax,
-            "damping": steps.shorten,
-        }
 
     def after_failure(self) -> Ending | None:
         iterate, remedies = self.iterate, self.remedies
@@ -69,8 +64,14 @@ class Recovery:
             self.estimates.certify()
         if iterate.acceptable or self.termination.only_rounding_is_left():
             return Ending(Status.SOLVED)
-        for name in filter(self.actions.__contains__, REMEDIES):
-            if remedies.allows(name) and (outcome := self.actions[name]()):
+        actions: dict[str, Callable[[], bool | Ending]] = {
+            "hessian_reset": self.sequence.hessian.reset,
+            "restoration": self._restore,
+            "relaxation": self._relax,
+            "damping": self.steps.shorten,
+        }
+        for name in filter(actions.__contains__, REMEDIES):
+            if remedies.allows(name) and (outcome := actions[name]()):
                 if name != "restoration":  # which has told the log before its steps
                     remedies.use(name)
                 return outcome if isinstance(outcome, Ending) else None

@@ -46,17 +46,12 @@ class Termination:
         return self._after_progress() if monitor.progress.ended else None
 
     def only_rounding_is_left(self) -> bool:
-        """In an ill-conditioned problem, rounding x changes the gradient by more than the tolerance.
+        """In an ill-conditioned problem, rounding x moves the gradient beyond the tolerance.
 
         A gradient within that is forgiven if Newton's step promises no gain either.
         """
-        iterate, point, y, n = (
-            self.iterate,
-            self.iterate.point,
-            self.iterate.multipliers,
-            self.iterate.problem.n,
-        )
-        hessian, qp = self.model.hessian, self.model.qp
+        iterate, hessian, qp = self.iterate, self.model.hessian, self.model.qp
+        point, y, n = iterate.point, iterate.multipliers, iterate.problem.n
         if not iterate.feasible:
             return False
         if self.derivatives.rules and iterate.options.tol is None:
@@ -94,7 +89,7 @@ class Termination:
         iterate, progress = self.iterate, self.monitor.progress
         if self.sequence.measure_functions():
             progress.wait(progress.window)
-        elif iterate.acceptable or self.only_rounding_is_left():
+        elif self.monitor.return_to_acceptable() or self.only_rounding_is_left():
             return Ending(Status.SOLVED)
         elif self._last_kink < inf or self.is_at_kink():
             gained = iterate.point.f < self._last_kink - KINK_GAIN * iterate.scale

@@ -11,12 +11,16 @@ from ...problem.tolerances import ROUNDINGS, ROW_ROUNDINGS
 from ...run import Iterate
 from .weights import lagging
 
-ACCEPT, POOR, GOOD = 1e-4, 0.25, 0.75  # shares of the predicted fall
-LEAST_RADIUS, MOST_RADIUS, ON_EDGE = 1e-14, 1e6, 0.99  # the last is a share of the radius
+ACCEPT = 1e-4  # the share of its predicted fall that a step must bring
+POOR = 0.25  # a step that brings less shrinks the region
+GOOD = 0.75  # one that brings more widens it
+LEAST_RADIUS = 1e-14  # units: a shorter step is lost in rounding
+MOST_RADIUS = 1e6  # units: a wider region would no longer bound a step
+ON_EDGE = 0.99  # the share of the radius from which a step was held back by it
 SHRINK = 10  # of the radius, after a failure
-#: mu falls to this many times the multipliers, by at most a factor a step, and not below a share
-#: of the objective's scale.
-AMPLE, FALL, LEAST_MU = 10, 4, 1e-3
+AMPLE = 10  # times the multipliers, to which the penalty mu may fall
+FALL = 4  # the largest factor by which it falls in one step
+LEAST_MU = 1e-3  # of the objective's scale, below which it does not
 FAIR_GAIN = 0.02  # the share of the violation by which a hopeful step lowers its model
 
 

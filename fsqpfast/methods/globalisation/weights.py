@@ -4,7 +4,8 @@ import numpy as np
 
 from ...problem import Array
 
-MOST_BELOW, MOST_ABOVE = 4, 100  # times its present norm, by which a row's scale may lag
+MOST_BELOW = 4  # the factor by which a row's scale may lag below its present norm
+MOST_ABOVE = 100  # and above it
 
 
 def lagging(scales: Array, norms: Array) -> Array:

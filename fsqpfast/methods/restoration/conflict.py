@@ -9,6 +9,7 @@ from ...subproblems.quadratic import Curvature
 
 FAINT = 1e-3  # the share of the violated row's force below which another row plays no part
 MOST_NAMED = 8  # limits in one message
+ROOM = 1e-4  # of its norm, by which an inequality may get worse, so that the QP has an interior
 STIFFNESS = 1e-3  # against a step in units, so that rows which are nearly opposed still bar it
 
 
@@ -22,12 +23,14 @@ def describe_conflict(derivatives: Differentiator, presolve: Presolve, values: A
     worst, pull = int(np.argmax(misses / rows.norms)), np.zeros(problem.size)
     pull[worst] = np.sign(values[worst] - problem.upper[worst]) / rows.norms[worst]
     down, up = np.minimum(problem.lower - values, 0), np.maximum(problem.upper - values, 0)
+    room = ROOM * rows.norms * (problem.lower < problem.upper)
+    down, up = down - room, up + room
     down[worst], up[worst] = -np.inf, np.inf
     gradient = rows.lagrangian_gradient(np.zeros(problem.n), pull)
     qp = derivatives.subproblems.of("multipliers")
     qp.load(Curvature(problem.diagonal, STIFFNESS / rows.units**2), rows, gradient)
     qp.pose(gradient, down, up)
-    y = qp.least_squares(0.0, qp.solve(0.0, np.zeros(problem.size, np.int8), 1e-4).sides).multipliers
+    y = qp.least_squares(0.0, qp.solve(0.0, np.zeros(problem.size, np.int8)).sides).multipliers
     y = presolve.stated_multipliers(np.nan_to_num(y) + pull, rows)
     forces = np.abs(y) * np.maximum(
         rows.norms, np.append(np.abs(values[: problem.n]), 0 * y[problem.n :])

@@ -15,6 +15,7 @@ from ..barrier.state import PUSH, pushed_inside
 
 WINDOW = 40  # steps without gain, after which a descent is going round in circles
 GAIN = 0.99  # the share of the least violation that a gain leaves
+LAST_GAIN = 1 - 1e-10  # the same where the point of least violation is the answer
 ATTEMPT_STEPS = 100  # of a descent that may be given up
 NEAR_STEPS = 10  # within feas_tol but never inside, which show that there is no interior
 ROUNDING = 16  # times the noise: a step that is outside by less counts as half of those
@@ -114,6 +115,7 @@ class Descent:
         problem, weights = self.problem, 1.0 * (self.space.emphasis > 0)
         weights[(problem.kind == int(Kind.LINEAR)) & self.feasible] = FIRM
         method, going = least_violation(self.space, values, weights), True
+        method.progress.share = LAST_GAIN
         for _ in range(ATTEMPT_STEPS):
             if not going or self._is_done(method.values):
                 break

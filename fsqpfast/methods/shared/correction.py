@@ -14,9 +14,11 @@ from ...subproblems.working_set import WorkingSetSubproblem
 CORRECTIONS = 8  # for each step length
 CHEAP = 300  # variables and rows up to which any projection costs little
 JOINS = 3  # rounds in which rows that a correction violates are held too
-LAST_RESORT, SLIGHT = 0.25, 1e-2  # a step length, or an excess over it, that is worth a projection
+LAST_RESORT = 0.25  # a step that has been cut to this length is worth a projection
+SLIGHT = 1e-2  # and so is one that is outside by less than this share of its length
 ROUGH = 0.1  # the accuracy of a projection
-FALL, QUICK_FALL = 0.9, 0.25  # the shares of the excess, and of the shortfall, that progress leaves
+FALL = 0.9  # the share of the excess that a useful correction leaves
+QUICK_FALL = 0.25  # the share of the shortfall that one must leave, once the trial is inside
 ROUNDING = 1e-12  # a length or an excess that shows nothing
 
 

@@ -16,7 +16,9 @@ from ..globalisation.weights import lagging
 REGULARISATION = 1e-10  # of A, so that dependent rows leave it invertible
 REMEMBERED = 5  # iterates to which the merit parameter must bar a return
 SCALE_LAG = np.array([0.1, 10])  # the factors by which its scale may differ from the objective's
-LEAST_D, MOST_D, D_MARGIN = 1e-20, 1e6, 1.5  # the last keeps 1 / d clear of a cycle
+LEAST_D = 1e-20  # keeps the penalty 1 / d finite
+MOST_D = 1e6  # a weaker penalty would no longer hold the iterates near the rows
+D_MARGIN = 1.5  # keeps 1 / d clear of a cycle
 TUBE_FALL = 1e-4  # the share of eta that one narrowing leaves at least
 
 

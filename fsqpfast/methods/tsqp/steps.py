@@ -14,12 +14,17 @@ from ..shared.newton_qp import NewtonQp, QuadraticModel
 from ..shared.sequence import Differentiate
 from .merit import Direction, Merit
 
-ARMIJO, LEAST_LENGTH = 1e-4, 1e-4  # below that length, a smaller region serves better
-POOR, GOOD, GROWTH = 0.1, 0.5, 3  # shares of the predicted fall; the radius over a good step
-RETREATS, LEAST_RETREAT = 4, 1e-10  # failed searches in a row, and the radius that they may leave
+ARMIJO = 1e-4  # the share of its predicted fall that a step must bring
+LEAST_LENGTH = 1e-4  # below this step length, a smaller region serves better
+POOR = 0.1  # a step that brings less of its predicted fall shrinks the region
+GOOD = 0.5  # one that brings more widens it
+GROWTH = 3  # the radius over the length of such a step
+RETREATS = 4  # failed searches in a row, after which the step has failed
+LEAST_RETREAT = 1e-10  # the least radius that they may leave
 TRACE = 1e-10  # over the objective's scale: the curvature that keeps a flat QP's solution unique
 MET = 1e-8  # the violation that a step which meets its linearised rows may leave
-VIOLATED, USELESS = 1e-6, 0.99  # a step that leaves this share of such a violation hardly gains
+VIOLATED = 1e-6  # a violation that a step should lower
+USELESS = 0.99  # a step that leaves this share of it hardly gains
 UPHILL = 0.01  # the share of its negative curvature that a step's slope must reach
 NEARLY_FEASIBLE = 1e-4  # an r so small that the curvature of any useful step outweighs it
 BIG_M = 1e3  # the elastic phase's price, over the objective's scale
