@@ -13,6 +13,7 @@ from fsqpfast.examples import EXAMPLES
 
 from . import (
     applications,
+    calls,
     claims,
     command,
     design,
@@ -137,6 +138,12 @@ def _parser() -> argparse.ArgumentParser:
     sub.add_argument("--time-limit", type=float, default=20, metavar="S", help="default: 20")
     sub.add_argument("--jobs", type=_count, default=1, metavar="K", help="solves at once")
     sub.add_argument("--out", type=Path, default=Path("results"), metavar="DIR")
+    summary = "calls of the functions without derivatives, beside SLSQP on small CUTEst problems"
+    sub = commands.add_parser("calls", help=summary, description=summary)
+    sub.set_defaults(command=_calls)
+    sub.add_argument("--problems", nargs="+", default=[], metavar="NAME")
+    sub.add_argument("--jobs", type=_count, default=1, metavar="K", help="solves at once")
+    sub.add_argument("--out", type=Path, default=Path("results"), metavar="DIR")
     summary = "the command's start and its reading of .nl files, beside another checkout"
     sub = commands.add_parser("command", help=summary, description=summary)
     sub.set_defaults(command=_command)
@@ -244,6 +251,11 @@ def _remedies(args: argparse.Namespace) -> None:
     except (OSError, ValueError) as error:
         raise argparse.ArgumentError(None, str(error)) from error
     _publish(args, [], *remedies.ablation(cases, args.time_limit, args.jobs))
+
+
+def _calls(args: argparse.Namespace) -> None:
+    counts = calls.measure(args.problems, args.jobs)
+    _publish(args, [], calls.summary(counts), calls.details(counts))
 
 
 def _command(args: argparse.Namespace) -> None:

@@ -20,6 +20,8 @@ from ..loops cimport loops
 
 import numpy as np
 
+cdef double FAINTEST = 1e-10  # in the caller's units, a column counts as at least this large
+
 
 @cython.final
 cdef class Program:
@@ -122,6 +124,9 @@ cdef class Program:
                     j, size = self.A.column[p], fabs(self.A.value[p])
                     top, self.scratch[j] = larger(top, size), larger(self.scratch[j], size)
                 self.scratch[n + i] = top
+            for i in range(n):  # Entries of 1e-80 must not stretch a unit, and the shift with it.
+                size = FAINTEST * (self.unit[i] / self.natural[i])**2
+                self.scratch[i] = larger(self.scratch[i], size) if self.scratch[i] else 0
             for i in range(self.size):
                 self.scratch[i] = 1 / sqrt(self.scratch[i]) if self.scratch[i] > 1e-150 else 1
             self._rescale(self.scratch, 1)

@@ -11,6 +11,7 @@ from .rows cimport Limits, Linearisation
 cdef double FORGIVEN = 1e-5  # the most, relative to the gradient, that rounding may excuse
 cdef double ROW_FORGIVEN = 1e-6  # the same of a row's value, unless it was coarser at the start
 cdef double LIGHT = 1e-6  # the share of the objective's terms that is never negligible
+cdef double HEAVY = 1e-3  # the same, against a sum over all the limits
 cdef double UNSEEN = 100 * DBL_EPSILON  # the share of them that its value cannot show
 # Relative moves of x: a shorter one shows only noise, and a longer one more than rounding.
 cdef double LEAST_MOVE = 1e-10, MOST_MOVE = 1e-2
@@ -172,12 +173,14 @@ cdef class KktMeter:
         """The test that no large term may hide a small one, at the point last observed.
 
         Returns each residual that is beyond `tol` of its own terms, or else zero; and the largest
-        multiplier times slack or violation, over the objective's lightest terms.
+        multiplier times slack or violation, over the objective's lightest terms. The sum of those
+        products bounds the error in the objective, so it counts too, against all the terms.
         """
         cdef Limits limits = rows.limits
         cdef int n = self.n, i, p
-        cdef double scale = self._scale(), gap = 0, doubt, own
+        cdef double scale = self._scale(), gap = 0, total = 0, doubt, own
         cdef double light = larger(self.terms, smaller(self.most_terms or scale, 1))
+        cdef double heavy = larger(self.terms, HEAVY * light)
         light = larger(smaller(self.terms, 1), LIGHT * light)
         self.optimality(rows, gradient_, y_, noise_)  # which checks them
         self.limits, self.typical = limits, limits.typical
@@ -188,7 +191,8 @@ cdef class KktMeter:
         for i in range(self.size):
             if y[i] == 0 or i < n and limits.lower[i] == limits.upper[i]:
                 continue
-            gap = larger(gap, self._gap(rows, i, y[i], scale))
+            own = larger(self._gap(rows, i, y[i], scale), 0)
+            gap, total = larger(gap, own), total + own * (limits.lower[i] < limits.upper[i])
             doubt = smaller(fabs(y[i]), tol * light / rows.length[i])
             if i < n:
                 out[i] += doubt
@@ -205,4 +209,4 @@ cdef class KktMeter:
                 out[i] = 0
             else:
                 out[i] = self.residual[i]
-        return result, gap / light
+        return result, larger(gap / light, total / heavy)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._kernels import Pairs, PathSystem
 from ...problem import Array, Point, Problem
-from ...problem.tolerances import TINY
+from ...problem.tolerances import LOST_STEP, TINY
 from ...subproblems.quadratic import Curvature, Subproblem
 from ..shared.damping import Damping
 from .inertia import InertiaCorrection
@@ -64,7 +64,8 @@ class BarrierMethod:
         if arrival is None:
             return self._after_failure()
         self._move(arrival, d)
-        return Outcome.JAMMED if self._is_jammed() else Outcome.GOING
+        lost = self.state.point.rows.size_of(d.step) < LOST_STEP
+        return Outcome.JAMMED if self._is_jammed(lost) else Outcome.GOING
 
     def linearise(self) -> None:
         """Put the current point's matrices into the QP's kernel."""
@@ -119,9 +120,9 @@ class BarrierMethod:
         curvature = self._decrement / (parameter.scale * size + TINY)
         self.damping.after_step(0.5**arrival.cuts, curvature)
 
-    def _is_jammed(self) -> bool:
+    def _is_jammed(self, lost: bool) -> bool:
         thetas = self._thetas
-        short = len(thetas) == JAM_STEPS and self.length < JAM_LENGTH
+        short = len(thetas) == JAM_STEPS and (lost or self.length < JAM_LENGTH)
         return short and self.state.primal > FEASIBLE and min(thetas) > JAM_SHARE * max(thetas)
 
     def _after_failure(self) -> Outcome:

@@ -128,7 +128,9 @@ class NewtonQp:
         local = qp.exchange(y, self.sides, self.rounds or ROUNDS) if tried else None
         if local is not None and local.solved and self._descends(local, price):
             return local
-        share = self.convexifier.apply(qp, self.floor, self.deficit)
+        # With linear rows alone, convexified QPs find a minimum sooner than the path does.
+        given_up = self.rounds and local is not None and self.problem.nonlinear
+        share = 0.0 if given_up else self.convexifier.apply(qp, self.floor, self.deficit)
         if share == 0 and self.rounds and local is not None:
             return Solution(Outcome.LIMIT, local.step, local.multipliers, local.sides)
         if share == 0:
