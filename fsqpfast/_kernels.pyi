@@ -123,6 +123,7 @@ class KktMeter:
     violation: float
     relative_violation: float
     infeasibility: float
+    gap: float
     reach: float
     terms: float
     def __init__(self, n: int, size: int) -> None: ...

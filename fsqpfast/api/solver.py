@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from copy import copy
+from dataclasses import replace
 from time import perf_counter
 from typing import Any
 
@@ -65,6 +66,9 @@ class Solver:
         options: Mapping[str, Any] | None = None,
     ) -> None:
         self._method, self._options = method_name(method), read_options(options, tol)
+        if all(given is None for given in (jac, hess, hessp, self._options.tol)):
+            # With values alone, each step costs n calls or more, and the last ones only polish x.
+            self._options = replace(self._options, thrifty=True)
         self._functions, self._callback = (fun, jac, hess, hessp), callback
         self._args, self._bounds = args, bounds
         self._constraints = list(constraints) if hasattr(constraints, "__next__") else constraints

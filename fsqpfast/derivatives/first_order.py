@@ -47,6 +47,8 @@ class Differentiator:
         self.rules = {part: StepRule(part, options, n) for part in differenced}
         #: Whether some derivative is too rough to certify a solution.
         self.coarse = bool(self.rules)
+        #: The last iterate with such derivatives, once they have been given up.
+        self.rough_point: Point | None = None
         #: None for rows that have proved not to be affine.
         self.affine: dict[Smooth, AffineRows | None] = {}
         self._noise_measured, self._top, self._variation = 0, 0.0, 0.0
@@ -93,6 +95,8 @@ class Differentiator:
 
     def point_at(self, values: Array, f: float) -> Point:
         """Its derivatives may be non-finite: see `is_finite`."""
+        if self.coarse and self.mapper is None:
+            self._probe_together(values[: self.problem.n])
         x, rows, objective = values[: self.problem.n], self.rows_at(values), self.problem.objective
         if objective.scheme is None:
             gradient = objective.gradient(x)
@@ -103,6 +107,21 @@ class Differentiator:
             return Point(x, values, f, np.full(x.size, np.nan), rows)
         gradient, noise = self.objective_differences(values, f, rows)
         return Point(x, values, f, gradient, rows, noise, objective.precision)
+
+    def _probe_together(self, x: Array) -> None:
+        """One simulation often gives both objective and rows, and remembers only its last point.
+        So call them in turn at each probe. The differences then find those values in the memos."""
+        problem, rule = self.problem, self.rules.get(self.problem.objective)
+        shared = [b for b in problem.nonlinear if b in self.rules and not self.affine.get(b)]
+        if not (rule and rule.order == 1 and shared and self._variation) or x.size >= WORTH_DETECTING:
+            return
+        lengths = rule.lengths(x, problem.limits.units(x))
+        offsets = bounded_offsets(x, lengths, *self.bounds, 1)[0]
+        for i in np.flatnonzero(offsets):
+            probe = x.copy()
+            probe[i] += offsets[i]
+            if self.admits(probe):
+                problem.objective.function(probe)
 
     def objective_differences(
         self, values: Array, f: float, rows: Linearisation
@@ -280,13 +299,34 @@ class Differentiator:
         noise = 100 * EPS * (np.abs(centre) + pattern.times(np.abs(entries), units)) + 1e-13
         return misses_entries(pattern, entries, probe - x, block.function(probe) - centre, noise)
 
+    def raise_order(self, last: Point) -> None:
+        """Differences after those at this point are of second order."""
+        self.coarse, self.rough_point = False, last
+        self.forget()
+        for rule in self.rules.values():
+            rule.order = 2
+
+    def agree(self, forward: Point, central: Point, share: float, scale: float) -> bool:
+        """If differences of such unlike lengths agree, the noise is too slight to need measuring.
+
+        Slopes that are all zero show nothing, since coarse values stay put over short probes.
+        """
+        rows, n = central.rows, self.problem.n
+        if forward.rows.pattern is not rows.pattern or not forward.gradient.any():
+            return False
+        sizes = rows.pattern.times(np.abs(rows.entries), rows.units)
+        misses = rows.pattern.times(np.abs(rows.entries - forward.rows.entries), rows.units)
+        flat = any(not sizes[b.span.start - n : b.span.stop - n].any() for b in self.problem.nonlinear)
+        miss = largest_product(central.gradient - forward.gradient, rows.units)
+        return not flat and miss <= share * scale and bool((misses <= share * sizes).all())
+
     def refine(self, point: Point) -> bool:
         """Go to second order, with steps that suit the noise at this point. False if no news."""
         if not self.rules or self._noise_measured >= MEASUREMENTS:
             return False
         self._noise_measured += 1
         self.forget()
-        news, self.coarse = self.coarse, False
+        news, self.coarse = self.coarse or point is self.rough_point, False
         for part, rule in self.rules.items():
             precision = EPS if self.affine.get(part) else self._precision(part, point)
             if precision > NOISIER * rule.precision or precision < rule.precision / QUIETER:

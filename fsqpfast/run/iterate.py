@@ -64,6 +64,10 @@ class Iterate:
 
     @property
     def converged(self) -> bool:
+        if self.options.thrifty and self.acceptable:
+            # The objective errs by the square of the gradient's error, but by the whole gap.
+            self.meter.optimality(self.point.rows, self.point.gradient, self.multipliers)
+            return self.meter.gap <= self.target
         return self.optimality <= self.target and self.feasible
 
     @property

@@ -76,13 +76,15 @@ class Options:
     presolve: bool = True
     #: The error accepted at a stall. It follows `tol`, and is not an option of its own.
     acceptable: float = ACCEPTABLE
+    #: Whether an acceptable point ends the run as soon as its objective is accurate to the target.
+    thrifty: bool = False
 
     @property
     def target(self) -> float:
         return TARGET if self.tol is None else self.tol
 
 
-NAMES = frozenset(field.name for field in fields(Options)) - {"acceptable"}
+NAMES = frozenset(field.name for field in fields(Options)) - {"acceptable", "thrifty"}
 _DEFAULTS = Options()
 
 

@@ -40,6 +40,20 @@ def test_a_second_right_hand_side_reuses_the_factorisation(backend, factored):
     assert counters["least_squares_reuses"] == 1
 
 
+@pytest.mark.parametrize("backend", BACKENDS)
+def test_a_soft_row_misses_by_its_softness_times_its_multiplier(backend):
+    program = planted(2)
+    n, kernel = program.q.size, program.kernel(backend, False)
+    row = n + np.flatnonzero(program.sides[n:])[0]
+    kernel.set_softness(0.2 * np.eye(program.sides.size)[row])
+    kernel.sides[:] = program.sides
+    assert kernel.least_squares() == Outcome.SOLVED
+    x, y = kernel.values[:n], np.asarray(kernel.multipliers)
+    limit = (program.upper if program.sides[row] > 0 else program.lower)[row]
+    assert abs(y[row]) > 1e-3 and program.A[row - n] @ x - limit == pytest.approx(0.2 * y[row])
+    np.testing.assert_allclose(program.Q @ x + y[:n] + y[n:] @ program.A, -program.q, atol=1e-9)
+
+
 def test_updated_factors_agree_with_fresh_ones():
     program, random = planted(4, 60, 40), np.random.default_rng(4)
     switchable = np.flatnonzero((program.sides != 0) & (program.lower < program.upper))

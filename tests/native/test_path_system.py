@@ -22,16 +22,14 @@ def a_point():
     return random, pairs, values, s, z, s - pairs.gaps(values)
 
 
-@pytest.mark.parametrize("softness", [0.0, 0.2])
 @pytest.mark.parametrize("backend", BACKENDS)
-def test_the_step_solves_the_linearised_conditions(backend, softness):
+def test_the_step_solves_the_linearised_conditions(backend):
     random, pairs, values, s, z, residual = a_point()
     root, A, dual = random.normal(size=(N, N)), random.normal(size=(4, N)), random.normal(size=N)
     Q, mu, shift = root @ root.T, 0.1, 0.3
     kernel = matrix_kernel(Q, A, backend)
     system = PathSystem(kernel.barrier_system())
     system.pose(pairs, values, np.zeros(values.size), s, z, dual)
-    kernel.set_softness(softness * np.eye(LOWER.size)[N])
     assert system.factor(shift, 0.0) == 0
     system.aim(mu, False)
     step, s_move, z_move, primal, _ = system.step(0.99)
@@ -40,7 +38,7 @@ def test_the_step_solves_the_linearised_conditions(backend, softness):
     sides = pairs.sign[:, None] * stacked[pairs.where]
     np.testing.assert_allclose(s * z * (1 + s_move + z_move), mu)
     np.testing.assert_allclose(sides @ step[:N] + ds, -residual, atol=1e-10)
-    assert A[0] @ step[:N] - softness * step[N] == pytest.approx(1 - values[N])
+    assert A[0] @ step[:N] == pytest.approx(1 - values[N])
     force = (dz - DAMPING * mu * pairs.weights[pairs.where]) @ sides + step[N] * A[0]
     shifted = Q + shift * np.diag(pairs.weights[:N] ** 2)
     np.testing.assert_allclose(shifted @ step[:N] + force, -dual, atol=1e-9)

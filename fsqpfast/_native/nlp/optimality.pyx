@@ -39,6 +39,7 @@ cdef class KktMeter:
     cdef Limits limits  # which owns `typical`
     cdef public double variation  # the most that f has been seen to change over one unit
     cdef readonly double violation, relative_violation, infeasibility
+    cdef readonly double gap  # the complementarity within the last `optimality`
     cdef readonly double reach  # the largest variable, over the larger of one and its start
 
     def __init__(self, int n, int size):
@@ -159,8 +160,8 @@ cdef class KktMeter:
             error += larger(DBL_EPSILON * self.cancelled[i] - forgiven, 0)
             plain = larger(plain, error * limits.typical[i])
             in_units = larger(in_units, error * rows.unit[i])
-        gap /= smaller(scale, larger(slope, self.value))
-        return larger(larger(plain / slope, in_units / scale), gap)
+        self.gap = gap / smaller(scale, larger(slope, self.value))
+        return larger(larger(plain / slope, in_units / scale), self.gap)
 
     cdef bint _bound_takes_up(self, Linearisation rows, int i, double y) noexcept:
         """Whether another multiplier of variable i's bound would leave it no residual."""

@@ -83,18 +83,21 @@ class Follower:
             return self._restore(self.restoring)
         outcome = self.main.step()
         if outcome is Outcome.JAMMED:
-            values, pairs = self.values, self.main.pairs
-            violation = self.space.problem.limits.penalty(pairs.weights, values)
-            self._goal = RESTORED * min(violation, self._left)
-            if self._goal == 0:  # Only the slacks were wrong.
-                return self._resume(values, self.main.parameter.mu)
-            if self.space.remedies.use("path_restoration"):
-                self.restoring = least_violation(self.space, values)
-            return self.restoring is not None
+            return self.begin_restoration()
         if self.main.state.theta < RESTORED * self._left:
             self._left = inf
         self._rescale()
         return outcome is Outcome.GOING
+
+    def begin_restoration(self) -> bool:
+        values, pairs = self.values, self.main.pairs
+        violation = self.space.problem.limits.penalty(pairs.weights, values)
+        self._goal = RESTORED * min(violation, self._left)
+        if self._goal == 0:  # Only the slacks were wrong.
+            return self._resume(values, self.main.parameter.mu)
+        if self.space.remedies.use("path_restoration"):
+            self.restoring = least_violation(self.space, values)
+        return self.restoring is not None
 
     def _pairs_at(self, point: Point) -> Pairs:
         problem = self.space.problem

@@ -17,7 +17,7 @@ from ...run.status import NON_SMOOTH, Ending, Status
 from ..shared.newton_qp import QuadraticModel, binding_guess
 from ..shared.sequence import IterateSequence
 
-REFINE_BELOW = 1e-4  # the optimality at which forward differences give way to central ones
+SECOND_ORDER = 1e-6  # the error from which forward differences give way to central ones
 SMOOTH_WINDOW = 60  # steps without gain that end a smooth run, which may creep and still end solved
 KINK_WINDOW = 4  # past a kink, a model that starts afresh gains at once or not at all
 MOST_DIFFERENCED = 100  # variables, up to which a Hessian is worth its differences for a verdict
@@ -38,8 +38,10 @@ class Termination:
 
     def verdict(self) -> Ending | None:
         iterate, monitor = self.iterate, self.monitor
-        if self.derivatives.coarse and iterate.error <= max(REFINE_BELOW, iterate.tolerable):
-            self.sequence.refine_derivatives()
+        if self.derivatives.coarse and iterate.error <= max(SECOND_ORDER, iterate.tolerable):
+            self.derivatives.raise_order(iterate.point)
+        if iterate.point is self.derivatives.rough_point and monitor.status() is Status.SOLVED:
+            self.sequence.confirm_derivatives()
         if (status := monitor.status()) is not None:
             return Ending(status)
         self.clock.check()

@@ -79,7 +79,7 @@ class Descent:
         moved = values if (inner == x).all() else problem.values_at(inner)
         return distance, distance.point(moved, distance.value(moved)), push
 
-    def run(self, values: Array, steps: int, restoring: bool = True) -> tuple[Array, bool]:
+    def run(self, values: Array, steps: int, restoring: bool = True, damped: bool = False) -> tuple[Array, bool]:
         """Until the point will do, or the violation has a local minimum. Says whether it did."""
         if self._will_do(values):
             return values, True
@@ -87,6 +87,8 @@ class Descent:
         if point is None:
             return values, True
         follower = Follower(self.space, self.space.qp, distance, point, lambda _: 1.0, push)
+        if damped:
+            follower.begin_restoration()
         values, going, near, progress = point.values, True, 0, Progress(WINDOW, GAIN)
         for _ in range(steps):
             if not going or progress.ended or near >= NEAR_STEPS or self._will_do(values):

@@ -84,7 +84,7 @@ class Restoration:
                 emphasis[limits.violations(values) > self.feas_tol] *= EMPHASIS
                 emphasis[problem.n :] /= emphasis.max()
                 values = self.perturbed(best if perturbation in NEAR_BEST else start, perturbation)
-            values, ended = descent.run(values, RESTART_STEPS if perturbation else steps)
+            values, ended = descent.run(values, RESTART_STEPS if perturbation else steps, damped=perturbation > 0)
             if (settled := descent.settled(values)) is not None:
                 return settled
             if not (ended or perturbation):

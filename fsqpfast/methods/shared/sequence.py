@@ -16,6 +16,8 @@ from ...run.monitor import Incumbent
 
 Differentiate = Callable[[Array, float], Point | None]
 
+AGREEMENT = 1e-5  # relative: a forward difference that errs by less shows no noise that matters
+
 
 class IterateSequence:
     def __init__(
@@ -84,6 +86,13 @@ class IterateSequence:
         self.hessian.reset()
         self.iterate.warm = False
         self.iterate.multipliers = np.zeros(values.size) if multipliers is None else multipliers
+
+    def confirm_derivatives(self) -> None:
+        """At what forward differences take for a solution, try those of second order."""
+        forward, iterate = self.iterate.point, self.iterate
+        self._differentiate_again()
+        if not self.derivatives.agree(forward, iterate.point, AGREEMENT, iterate.scale):
+            self.refine_derivatives()
 
     def refine_derivatives(self) -> bool:
         """Returns whether the current iterate now has better differences."""
