@@ -113,7 +113,10 @@ class Differentiator:
         So call them in turn at each probe. The differences then find those values in the memos."""
         problem, rule = self.problem, self.rules.get(self.problem.objective)
         shared = [b for b in problem.nonlinear if b in self.rules and not self.affine.get(b)]
-        if not (rule and rule.order == 1 and shared and self._variation) or x.size >= WORTH_DETECTING:
+        if (
+            not (rule and rule.order == 1 and shared and self._variation)
+            or x.size >= WORTH_DETECTING
+        ):
             return
         lengths = rule.lengths(x, problem.limits.units(x))
         offsets = bounded_offsets(x, lengths, *self.bounds, 1)[0]
@@ -316,7 +319,9 @@ class Differentiator:
             return False
         sizes = rows.pattern.times(np.abs(rows.entries), rows.units)
         misses = rows.pattern.times(np.abs(rows.entries - forward.rows.entries), rows.units)
-        flat = any(not sizes[b.span.start - n : b.span.stop - n].any() for b in self.problem.nonlinear)
+        flat = any(
+            not sizes[b.span.start - n : b.span.stop - n].any() for b in self.problem.nonlinear
+        )
         miss = largest_product(central.gradient - forward.gradient, rows.units)
         return not flat and miss <= share * scale and bool((misses <= share * sizes).all())
 

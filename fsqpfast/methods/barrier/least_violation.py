@@ -23,6 +23,7 @@ SHARE_FALL = 3.0  # in each step
 FIRST_PRESSURE = 0.1  # the least first multiplier of a bound, over the worst violation
 DRIFT = 0.1  # units: the most that the barrier alone may move a variable in one step
 TO_BOUNDARY = 0.99  # of the way to a bound, which a step may go
+GROWTH = 10  # the radius over the last step, if that was not cut
 ARMIJO = 1e-2  # the share of its predicted fall that a step must bring
 CUTS = 20  # halvings of a step, after which it has failed
 WINDOW = 12  # steps without gain, which show a local minimum
@@ -51,6 +52,8 @@ class LeastViolation:
         self.share, self.damping = FIRST_SHARE, Damping()
         self.progress, self.z = Progress(WINDOW, GAIN), np.zeros(0)
         self.values, self.length = values, 0.0
+        #: The longest first trial, in units.
+        self.radius = inf
 
     def step(self) -> bool:
         """Returns False at a local minimum."""
@@ -70,9 +73,12 @@ class LeastViolation:
         step = self._direction(now, force)
         moves = -pairs.sign * self.weights * step[pairs.where] / now.s
         first = TO_BOUNDARY / max(-moves[self.bound].min(initial=0), TO_BOUNDARY)
+        reach = rows.size_of(step)
+        first = min(first, self.radius / reach) if reach else first
         self.z = np.maximum(now.r - self.z * moves, (1 - TO_BOUNDARY) * self.z)
         slope = inner(force, step)
         self.length = self._search(now, step, first, slope)
+        self.radius = max(self.radius, GROWTH * reach * self.length * (self.length == first))
         if self.length:
             size = np.square(step[: pairs.n] / rows.units).sum()
             self.damping.after_step(self.length / first, -slope / size)

@@ -21,6 +21,7 @@ NEAR_STEPS = 10  # within feas_tol but never inside, which show that there is no
 ROUNDING = 16  # times the noise: a step that is outside by less counts as half of those
 LEAST_PUSH = 1e-6  # units, by which the start moves off its bounds
 LEAST_UNIT = 1e-8  # keeps the metric of a fixed variable finite
+DAMPED_RADIUS = 1.0  # units: a longer step could reach a far root of a periodic row by chance
 FIRM = 1e4  # the weight of a row that is not to be traded against the others
 
 
@@ -79,7 +80,9 @@ class Descent:
         moved = values if (inner == x).all() else problem.values_at(inner)
         return distance, distance.point(moved, distance.value(moved)), push
 
-    def run(self, values: Array, steps: int, restoring: bool = True, damped: bool = False) -> tuple[Array, bool]:
+    def run(
+        self, values: Array, steps: int, restoring: bool = True, damped: bool = False
+    ) -> tuple[Array, bool]:
         """Until the point will do, or the violation has a local minimum. Says whether it did."""
         if self._will_do(values):
             return values, True
@@ -87,8 +90,8 @@ class Descent:
         if point is None:
             return values, True
         follower = Follower(self.space, self.space.qp, distance, point, lambda _: 1.0, push)
-        if damped:
-            follower.begin_restoration()
+        if damped and follower.begin_restoration() and follower.restoring:
+            follower.restoring.radius = DAMPED_RADIUS
         values, going, near, progress = point.values, True, 0, Progress(WINDOW, GAIN)
         for _ in range(steps):
             if not going or progress.ended or near >= NEAR_STEPS or self._will_do(values):

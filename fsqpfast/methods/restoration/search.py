@@ -1,6 +1,7 @@
 """The first phase, and later restorations."""
 
 from math import inf
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,8 +18,6 @@ from .descent import ATTEMPT_STEPS, Descent
 from .projection import project
 
 WELL_WITHIN = 10  # a restoration that aims at feas_tol goes so many times further
-RESTARTS = (1e-3, 1e-2, 0.3, 1.0, 3.0)  # units, by which the start of each new search is moved
-NEAR_BEST = (1e-2, 0.3)  # these move away from the best point so far, and the others from x0
 EMPHASIS = 10  # the added weight of a row that the last search left violated
 NEW_LEAST = 0.999  # the share of the least violation from which a point is better
 PERTURBATIONS = 5  # each four times shorter, until the rows are finite
@@ -26,6 +25,29 @@ INNER_STEPS = 40  # of a descent inside a subproblem
 RESTART_STEPS = 200  # of a descent from a perturbed point, which may go round in circles
 INCONSISTENT = "The bounds and linear constraints are inconsistent."
 UNDECIDED = "No point was found that meets the linear constraints, nor a proof that there is none."
+
+
+class Restart(NamedTuple):
+    #: Units, by which each variable is moved at random.
+    length: float
+    #: Whether it moves away from the best point so far, and not from x0.
+    from_best: bool = False
+    #: How many times further from its bounds x0 is put first. A free end time that is too short
+    #: has no feasible point near it.
+    depth: float = 1.0
+    #: Whether it begins with short, damped steps. Beside a saddle, Newton's are wild.
+    damped: bool = False
+
+
+RESTARTS = (
+    Restart(1e-3, damped=True),
+    Restart(1e-2, from_best=True),
+    Restart(0.3, from_best=True),
+    Restart(1.0),
+    Restart(3.0),
+    Restart(1e-2, depth=5),
+    Restart(1e-2, depth=25),
+)
 
 
 class Restoration:
@@ -77,17 +99,21 @@ class Restoration:
         if guided and not (problem.kind == int(Kind.CURVED)).any():
             settled = descent.settled(descent.run(values, steps, restoring=False)[0])
             return self._on_linear_rows(values) if settled is None else settled
-        for perturbation in (0.0, *RESTARTS[: len(RESTARTS) * self.persistent]):
-            if perturbation and not self.remedies.use("perturbed_restoration"):
-                break
-            if perturbation:  # Other weights have other local minima.
+        for restart in (None, *RESTARTS[: len(RESTARTS) * self.persistent]):
+            if restart is None:
+                values, ended = descent.run(values, steps)
+            elif self.remedies.use("perturbed_restoration"):
+                # Other weights have other local minima.
                 emphasis[limits.violations(values) > self.feas_tol] *= EMPHASIS
                 emphasis[problem.n :] /= emphasis.max()
-                values = self.perturbed(best if perturbation in NEAR_BEST else start, perturbation)
-            values, ended = descent.run(values, RESTART_STEPS if perturbation else steps, damped=perturbation > 0)
+                origin = best if restart.from_best else self._far_inside(start, restart.depth)
+                moved = self.perturbed(origin, restart.length)
+                values = descent.run(moved, RESTART_STEPS, damped=restart.damped)[0]
+            else:
+                break
             if (settled := descent.settled(values)) is not None:
                 return settled
-            if not (ended or perturbation):
+            if not ended:
                 return Ending(Status.ITERATION_LIMIT, "No feasible point was found yet.")
             if guided:  # The equations may have misled it.
                 emphasis[problem.equations] = 0
@@ -99,6 +125,18 @@ class Restoration:
                 best, least = values, violation
         settled = descent.settled(best := descent.least(best)) if self.persistent else None
         return Ending(Status.INFEASIBLE, "", best) if settled is None else settled
+
+    def _far_inside(self, values: Array, factor: float) -> Array:
+        """So many times as far from its bound, but no more than midway between two."""
+        if factor == 1:
+            return values
+        x, (lower, upper) = values[: self.problem.n], self.derivatives.bounds
+        reach = factor * np.maximum(np.minimum(x - lower, upper - x), self.problem.scales.typical)
+        with np.errstate(invalid="ignore"):
+            reach = np.minimum(reach, (upper - lower) / 2)
+            far = np.where(lower > -inf, lower + reach, np.where(upper < inf, upper - reach, x))
+        moved = self.problem.values_at(far)
+        return moved if np.isfinite(moved).all() else values
 
     def relax(self, values: Array) -> bool:
         rows = self.derivatives.rows_at(values)
