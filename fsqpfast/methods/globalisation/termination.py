@@ -19,6 +19,7 @@ from ..shared.sequence import IterateSequence
 
 SECOND_ORDER = 1e-6  # the error from which forward differences give way to central ones
 SMOOTH_WINDOW = 60  # steps without gain that end a smooth run, which may creep and still end solved
+SMOOTH_GAIN = 0.5  # the share of the least error that a gain then leaves
 KINK_WINDOW = 4  # past a kink, a model that starts afresh gains at once or not at all
 MOST_DIFFERENCED = 100  # variables, up to which a Hessian is worth its differences for a verdict
 KINK_GAIN = 10 * IDLE  # over the objective's scale, for which a fresh model was worth its steps
@@ -102,6 +103,7 @@ class Termination:
             progress.wait(KINK_WINDOW)
         elif progress.window <= WINDOW:
             progress.wait(SMOOTH_WINDOW)
+            progress.share = SMOOTH_GAIN
         else:
             progress.wait(SMOOTH_WINDOW)  # for the phase that may follow
             return Ending(Status.STALLED)

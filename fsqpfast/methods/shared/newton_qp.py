@@ -12,7 +12,8 @@ from .convexification import FULL_SHARE, Convexifier
 
 StepBounds = tuple[Array, Array]
 
-NEWTON_PARTS = (1 / 256, 1 / 64, 1 / 16, 1 / 4, 1.0)
+NEWTON_PARTS = (1 / 256, 1 / 64, 1 / 16, 1 / 4, 1.0)  # of the QP's shift, tried in turn for LS_E
+MOST_OF_SHIFT = 1 / 4  # after a step that needed this part, none at all is not worth a try
 FAINT = 1e-4  # a multiplier's force, over the objective's scale
 LOOSE = 1e-4  # the accuracy of a QP that is far from the last
 TRACE = 3e-16  # of a row of H, added to its diagonal so that rounding leaves it definite
@@ -169,7 +170,8 @@ class NewtonQp:
 
     def _newton_step(self, solution: Solution, shift: Array) -> Solution:
         """LS_E, with as little of the shift as the inertia allows."""
-        for part in (0.0, *(part for part in NEWTON_PARTS if part >= self.newton_part / 4)):
+        parts = [part for part in NEWTON_PARTS if part >= self.newton_part / 4]
+        for part in parts if self.newton_part >= MOST_OF_SHIFT else (0.0, *parts):
             self.qp.shift(self.floor + part * shift)
             newton = self.qp.least_squares(solution.multipliers, solution.sides)
             if newton.outcome != Outcome.NONCONVEX:
