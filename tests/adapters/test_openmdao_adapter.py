@@ -203,6 +203,18 @@ def test_options_and_a_failure(capsys):
     assert problem["cost"] == driver.optimize_result.fun
 
 
+def test_a_conflict_is_told_in_the_model_s_names():
+    problem = om.Problem(driver=FsqpDriver(disp=False), reports=False)
+    problem.model.add_subsystem("plate", om.ExecComp(["f = a + b", "area = a * b"]))
+    for side in ("plate.a", "plate.b"):
+        problem.model.add_design_var(side, lower=0.5, upper=2)
+    problem.model.add_objective("plate.f")
+    problem.model.add_constraint("plate.area", lower=5)
+    assert not problem.setup().run_driver().success
+    message = problem.driver.optimize_result.message
+    assert "constraint plate.area" in message and "upper bound of plate.a" in message
+
+
 def test_a_vector_objective_is_refused():
     problem = om.Problem(driver=FsqpDriver(), reports=False)
     problem.model.add_subsystem("bowl", Bowl(), promotes=["*"])

@@ -103,3 +103,40 @@ def test_units_and_order_do_not_change_the_answer(derivatives, seed, n, power):
     result = fsqpfast.minimize(**problem.arguments(derivatives, 10.0**power, rows, units, order))
     assert result.success
     np.testing.assert_allclose(result.x / units, problem.answer[order], atol=1e-4)
+
+
+def shifted(arguments, offset):
+    """The same problem in the variables z + offset."""
+    (balls, plane), bounds = arguments["constraints"], arguments["bounds"]
+
+    def moved(function):
+        return (lambda z, *v: function(z - offset, *v)) if callable(function) else function
+
+    level = plane.lb + plane.A @ offset
+    return {name: moved(arguments[name]) for name in ("fun", "jac", "hess")} | {
+        "x0": arguments["x0"] + offset,
+        "bounds": Bounds(bounds.lb + offset, bounds.ub + offset),
+        "constraints": [
+            NonlinearConstraint(
+                moved(balls.fun), balls.lb, balls.ub, *map(moved, (balls.jac, balls.hess))
+            ),
+            LinearConstraint(plane.A, level, level),
+        ],
+    }
+
+
+@pytest.mark.parametrize("scales", ["from the bounds", "given"])
+@pytest.mark.parametrize("derivatives", ["exact", "gradients"])
+@seeded
+@given(seeds, sizes)
+def test_units_and_origins_do_not_change_the_answer(derivatives, scales, seed, n):
+    problem = Planted(seed, n)
+    random = problem.random
+    a, rows = 10.0 ** random.uniform(-8, 8, n), 10.0 ** random.uniform(-6, 6, len(problem.radii))
+    b = a * random.choice([-1, 1], n) * 10.0 ** random.uniform(0, 7, n)
+    arguments = shifted(problem.arguments(derivatives, 1.0, rows, a), b)
+    if scales == "given":
+        arguments |= {"bounds": None, "options": {"x_scale": a}}
+    result = fsqpfast.minimize(**arguments)
+    assert result.success, result.message
+    np.testing.assert_allclose((result.x - b) / a, problem.answer, atol=1e-4)
