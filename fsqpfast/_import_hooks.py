@@ -4,9 +4,31 @@ import sys
 from collections.abc import Callable
 from importlib.machinery import ModuleSpec
 from types import ModuleType
-from typing import Any
+from typing import Any, SupportsIndex
 
 Action = Callable[[ModuleType], None]
+
+
+class _Finders(list[Any]):
+    """`sys.meta_path`, in which our finders stay first. One that came later, as pytest's and
+    IDAES's do, would otherwise load a module without asking us."""
+
+    def insert(self, index: SupportsIndex, finder: Any) -> None:
+        super().insert(sum(map(_is_ours, self)) if index == 0 else index, finder)
+
+
+def _is_ours(finder: Any) -> bool:
+    return type(finder).__module__.partition(".")[0] == __package__
+
+
+def add_finder(finder: Any) -> None:
+    sys.meta_path = _Finders([finder, *sys.meta_path])
+
+
+def remove_finder(finder: Any) -> None:
+    """The list is replaced, since another thread's import may be going through it."""
+    left = [each for each in sys.meta_path if each is not finder]
+    sys.meta_path = _Finders(left) if any(map(_is_ours, left)) else left
 
 
 class _ThenAct:
@@ -43,15 +65,14 @@ class _Hook:
         return spec
 
     def cancel(self) -> None:
-        # Another thread's import may be going through the old list.
-        sys.meta_path = [finder for finder in sys.meta_path if finder is not self]
+        remove_finder(self)
 
 
 def when_imported(name: str, action: Action) -> Callable[[], None]:
     """At once, if it has been. Returns a function that cancels the wait."""
     hook = _Hook(name, action)
     if (module := sys.modules.get(name)) is None:
-        sys.meta_path.insert(0, hook)
+        add_finder(hook)
     else:
         action(module)
     return hook.cancel

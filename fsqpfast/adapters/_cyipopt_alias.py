@@ -7,6 +7,8 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
+from .._import_hooks import add_finder, remove_finder
+
 if TYPE_CHECKING:
     from ._replacement import Replacement
 
@@ -58,11 +60,11 @@ def redirect(replacement: "Replacement") -> None:
     real = _take_loaded()
 
     def put_back() -> None:
-        sys.meta_path = [finder for finder in sys.meta_path if finder is not alias]
+        remove_finder(alias)
         _take_loaded()
         sys.modules.update(real)
 
-    sys.meta_path.insert(0, alias)
+    add_finder(alias)
     replacement.callback(put_back)
     if "cyipopt" in real:
         _rebind(replacement, real["cyipopt"], import_module("cyipopt"))

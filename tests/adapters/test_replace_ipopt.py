@@ -152,3 +152,22 @@ def test_the_command_runs_a_script(on_path, tmp_path):
 def test_a_missing_script(command):
     code, _, errors = command("run", "absent.py")
     assert code == 1 and "no script absent.py" in errors
+
+
+def test_a_later_finder_does_not_hide_an_import(tmp_path, monkeypatch):
+    """pytest puts its own finder first, and takes the modules of packages that have plug-ins."""
+    from importlib.machinery import PathFinder
+
+    from fsqpfast._import_hooks import when_imported
+
+    class Greedy:
+        def find_spec(self, name, path=None, target=None):
+            return PathFinder.find_spec(name, path) if name == "awaited" else None
+
+    (tmp_path / "awaited.py").write_text("")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "meta_path", list(sys.meta_path))
+    seen = []
+    when_imported("awaited", seen.append)
+    sys.meta_path.insert(0, Greedy())
+    assert [__import__("awaited")] == seen
