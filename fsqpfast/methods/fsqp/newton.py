@@ -6,7 +6,7 @@ natural monotonicity test, which no scaling of the rows can change.
 
 import numpy as np
 
-from ..._kernels import Linearisation
+from ..._kernels import Kind, Linearisation
 from ...problem import Array, Problem
 from ...run import Ending, Status
 from ...subproblems.square import SquareSystem
@@ -31,7 +31,7 @@ def solve(parts: Ingredients) -> Ending | None:
     """Returns None if it finds no root inside the inequalities."""
     problem, monitor = parts.problem, parts.monitor
     system = SquareSystem(problem.lower == problem.upper, problem.n)
-    values, t = monitor.incumbent.values, 0.0
+    values, t, polished = monitor.incumbent.values, 0.0, False
     for _ in range(STEPS):
         rows = parts.derivatives.rows_at(values)
         parts.clock.enter("newton")
@@ -41,6 +41,15 @@ def solve(parts: Ingredients) -> Ending | None:
             if (point := parts.sequence.accept(values, problem.objective_at(values))) is None:
                 return None
             monitor.adopt(point, system.multipliers(point.gradient), t)
+            if (
+                parts.iterate.converged
+                and not polished
+                and parts.iterate.nit < parts.options.maxiter
+            ):
+                polished, better = True, _polish(problem, system, values, rows)
+                if better is not None:
+                    values, t = better, 1.0
+                    continue
             if ending := parts.termination.verdict():
                 return None if ending.status is Status.STALLED else ending
         elif t:
@@ -49,6 +58,19 @@ def solve(parts: Ingredients) -> Ending | None:
             return None
         values, t = found
     return None
+
+
+def _polish(
+    problem: Problem, system: SquareSystem, values: Array, rows: Linearisation
+) -> Array | None:
+    """Residuals within feas_tol may leave a small variable without a correct digit."""
+    sizes = np.abs(values[: problem.n]) + LEAST_SIZE * problem.scales.typical
+    if (np.abs(system.step(values - problem.upper)) <= CONVERGED * sizes).all():
+        return None
+    if (found := _damped_step(problem, system, values, rows)) is None:
+        return None
+    before, after = (problem.limits.excess(v, None, Kind.EQUATION) for v in (values, found[0]))
+    return found[0] if after < before and not problem.limits.excess(found[0]) else None
 
 
 def _damped_step(

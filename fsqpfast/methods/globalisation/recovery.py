@@ -21,6 +21,7 @@ CUT = 0.2  # a step that is cut to this length shows a poor model
 CUT_WEIGHT = 6  # the steps that it therefore counts as
 CREEP = 1e-4  # units, below which an iterate has barely moved
 RESTORED = 1e-2  # the share of the violation that a restoration may leave
+FURTHER = 0.1  # the share of the last restoration's goal that the next one may leave
 
 
 class Steps(Protocol):
@@ -113,12 +114,15 @@ class Recovery:
         if iterate.feasible or not self.remedies.use("restoration"):
             return False
         self.monitor.clock.enter("restoration")
-        enough = max(RESTORED * iterate.violation, iterate.options.feas_tol / WELL_WITHIN)
+        # Each must get further than the last, or the method and it could take turns for ever.
+        enough = min(RESTORED * iterate.violation, FURTHER * restoration.reached)
+        enough = max(enough, iterate.options.feas_tol / WELL_WITHIN)
         search = restoration.attempt if tentative else restoration.find
         values = search(iterate.point.values, enough)
         self.violation = Progress(self.violation.window * (1 + (values is None)), FALL)
         if values is None or isinstance(values, Ending):
             return values or False
+        restoration.reached = enough
         point = self.sequence.differentiate(values, self.problem.objective_at(values))
         if point is not None:
             self.sequence.hessian.reset()

@@ -67,6 +67,8 @@ class Restoration:
         self.persistent = True
         #: Whether the last projection proved the linear rows inconsistent.
         self.inconsistent = False
+        #: The goal of the last restoration that met it.
+        self.reached = inf
         self.clock, self.remedies = monitor.clock, remedies
 
     def first_phase(self, values: Array, linear_equalities: bool = True) -> Array | Ending:
