@@ -35,7 +35,8 @@ def solve(parts: Ingredients) -> Ending:
             case Handover.FRUITLESS if verdict:
                 return verdict
             case Handover.FRUITLESS | Handover.UNFINISHED:
-                remedies.use("sqp_after_path")
+                if not remedies.use("sqp_after_path"):
+                    return Ending(Status.STALLED)
                 phase, verdict = sqp.solve, None
             case Handover.COSTLY:
                 remedies.use("path_after_sqp")
