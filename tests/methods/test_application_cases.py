@@ -139,7 +139,7 @@ def test_an_indefinite_qp_does_not_end_at_its_saddle():
 
 
 def test_a_valve_is_not_left_shut(ca):
-    """With no feed, any concentration is steady. Every feed has a steady state, so the miss is 0."""
+    """With no feed, any concentration is steady. Every feed has a steady state, so none misses."""
     x = ca.SX.sym("x", 3)
     feed, out, concentration = x[0], x[1], x[2]
     g = ca.vertcat(feed - out, feed - out * concentration)
