@@ -4,7 +4,7 @@ import signal
 import threading
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 import numpy as np
@@ -50,7 +50,10 @@ class Buffered:
             self._buffer.set_arg(i, array.data)
         self._buffer.set_res(output, self._output.data)
         self._lock, self._untried = threading.Lock(), True
-        self._calls_out = not function.is_a("SXFunction") or bool(function.find_functions(0))
+        self._is_scalar = function.is_a("SXFunction")
+        self._calls_out = bool(function.find_functions(0)) or not (
+            self._is_scalar or function.is_a("MXFunction")
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), self._recipe
@@ -61,7 +64,7 @@ class Buffered:
                 self._inputs[0][:] = p
             for k, value in enumerate(arguments, 1):
                 self._inputs[k][:] = value
-            if not self._calls_out:  # plain arithmetic cannot fail
+            if self._is_scalar and not self._calls_out:  # plain arithmetic cannot fail
                 self._evaluate()
             elif not self._succeeds():
                 self._output.fill(np.nan)
@@ -71,7 +74,7 @@ class Buffered:
     def _succeeds(self) -> bool:
         """Integrators and root finders raise where they fail, which only rules that point out."""
         try:
-            with _interrupts_kept():
+            with _interrupts_kept() if self._calls_out else nullcontext():
                 self._evaluate()
         except RuntimeError as error:
             if self._untried:  # the run may end here, with no other word of the cause
