@@ -65,21 +65,23 @@ def _from_sharp_bends(derivatives: Differentiator, at: Slopes) -> bool:
     size = 1.0 if point is None else max(abs(point.f), 1)
     sizes = np.where(problem.kind > int(Kind.LINEAR), np.maximum(np.abs(values), 1), np.inf)
     steep = point is not None and largest_product(point.gradient, rows.units) > FAR_OFF * size
-    if not (steep or np.count_nonzero(rows.norms > FAR_OFF * sizes)):
+    # Other functions may bend anywhere, as a square does at zero, and so show nothing.
+    witnesses = np.append((rows.norms > FAR_OFF * sizes)[problem.n :], steep)
+    if not np.count_nonzero(witnesses):
         return False
     natural, longest = at.lengths(sizes, size), LONGEST_PROBE * rows.units
     suspects = (FAR_OFF * natural < rows.units) & ~problem.scales.given
-    if not (suspects.any() and _bent(derivatives, at, longest * suspects).any()):
+
+    def bends_over(lengths: Array) -> bool:
+        return bool((_bent(derivatives, at, lengths * suspects) & witnesses).any())
+
+    if not (suspects.any() and bends_over(longest)):
         return False
-    if (
-        steep
-        and derivatives.coarse
-        and _bent(derivatives, at, LONGEST_PROBE * natural * suspects)[-1]
-    ):
+    if steep and derivatives.coarse and bends_over(LONGEST_PROBE * natural):
         return False  # A slope that does not hold even so near is the noise in a difference.
     lengths = np.minimum(natural, longest)
     while (shorter := suspects & (lengths < longest)).any():
-        if _bent(derivatives, at, np.minimum(lengths, longest) * suspects).any():
+        if bends_over(np.minimum(lengths, longest)):
             break
         lengths = 10 * lengths
     return problem.scales.revise(shorter, values[: problem.n], lengths)

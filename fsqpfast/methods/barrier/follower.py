@@ -106,7 +106,7 @@ class Follower:
     def _method(
         self, pairs: Pairs, start: tuple[Point, Array, Array], mu: float, scale: float
     ) -> BarrierMethod:
-        parameter = BarrierParameter(mu, scale, LEAST_MU * scale)
+        parameter = BarrierParameter(mu, scale, LEAST_MU * scale, self.objective.highest_barrier)
         return BarrierMethod(self.space.problem, self.qp, self.objective, pairs, start, parameter)
 
     def _rescale(self) -> None:

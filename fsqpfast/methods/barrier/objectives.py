@@ -20,6 +20,9 @@ EXACT = 1e-9  # the relative miss of the model, up to which the filter's entries
 
 
 class BarrierObjective(Protocol):
+    #: The largest barrier parameter, over the objective's scale.
+    highest_barrier: float
+
     def value(self, values: Array) -> float: ...
 
     def point(self, values: Array, f: float) -> Point | None:
@@ -78,6 +81,8 @@ class RowCurvature:
 class Distance:
     """sum(metric (x - centre)^2) / 2."""
 
+    highest_barrier = 1e3  # Getting inside matters here, and the distance hardly does.
+
     def __init__(self, rows: RowCurvature, centre: Array, metric: Array) -> None:
         self.rows, self.centre, self.metric = rows, centre, metric
 
@@ -100,6 +105,8 @@ class GuardedObjective:
     A secant model knows only the Lagrangian's curvature. Then the Lagrangian is modelled, and the
     rows' own departure from their linearisation is taken out of it.
     """
+
+    highest_barrier = 0.3  # A higher one would drown the objective.
 
     def __init__(
         self,

@@ -11,14 +11,13 @@ CENTRED = 10.0  # a barrier problem is solved once its error is this many times 
 LEAST_SHARE = 1e-2  # of the other errors, below which a free parameter does not fall
 FIRST_SHARE = 0.8  # of the mean product, at which a monotone parameter starts
 FALL = 0.2  # the largest share that is left of a monotone parameter when it falls
-HIGHEST = 0.3  # times the objective's scale; a higher barrier would drown the objective
 
 
 class BarrierParameter:
     """After Nocedal, Wächter and Waltz (2009). `mu` is in the objective's units."""
 
-    def __init__(self, mu: float, scale: float, floor: float) -> None:
-        self.mu, self.scale, self.floor, self.free = mu, scale, floor, True
+    def __init__(self, mu: float, scale: float, floor: float, highest: float) -> None:
+        self.mu, self.scale, self.floor, self.highest, self.free = mu, scale, floor, highest, True
         self.errors: deque[float] = deque(maxlen=MEMORY)
 
     def review(self, state: PrimalDual, decrement: float) -> bool:
@@ -48,7 +47,7 @@ class BarrierParameter:
         self._set(max(FIRST_SHARE * state.mean_product, least))
 
     def _set(self, mu: float) -> None:
-        self.mu = min(max(mu, self.floor), HIGHEST * self.scale)
+        self.mu = min(max(mu, self.floor), self.highest * self.scale)
 
     def _is_solved(self, state: PrimalDual, decrement: float) -> bool:
         error = state.primal if decrement <= self.mu else state.error(self.mu)
