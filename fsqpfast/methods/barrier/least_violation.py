@@ -25,6 +25,7 @@ DRIFT = 0.1  # units: the most that the barrier alone may move a variable in one
 TO_BOUNDARY = 0.99  # of the way to a bound, which a step may go
 GROWTH = 10  # the radius over the last step, if that was not cut
 ARMIJO = 1e-2  # the share of its predicted fall that a step must bring
+CUT = 0.5  # Without the rows' curvature, even a step that is halved twice calls for damping.
 CUTS = 20  # halvings of a step, after which it has failed
 WINDOW = 12  # steps without gain, which show a local minimum
 GAIN = 0.99  # the share of the least violation that a gain leaves
@@ -49,7 +50,7 @@ class LeastViolation:
         self.qp = derivatives.subproblems.of("least violation", whole=True)
         self.weights, self.bound = pairs.weights[pairs.where], pairs.where < pairs.n
         self.equal = (pairs.lower == pairs.upper) * pairs.weights
-        self.share, self.damping = FIRST_SHARE, Damping()
+        self.share, self.damping = FIRST_SHARE, Damping(CUT)
         self.progress, self.z = Progress(WINDOW, GAIN), np.zeros(0)
         self.values, self.length = values, 0.0
         #: The longest first trial, in units.

@@ -115,18 +115,21 @@ class Descent:
         met = not (violations[curved] > 0).any() and not (violations[equations] > self.enough).any()
         return self.feasible and met and self._is_near(values, Kind.LINEAR)
 
-    def least(self, values: Array) -> Array:
-        """The verdict is on the violation as the user measures it."""
+    def least(self, values: Array, steps: int) -> tuple[Array, bool]:
+        """The least violation as the user measures it, and whether that has stopped falling."""
         problem, weights = self.problem, 1.0 * (self.space.emphasis > 0)
         weights[(problem.kind == int(Kind.LINEAR)) & self.feasible] = FIRM
         method, going = least_violation(self.space, values, weights), True
         method.progress.share = LAST_GAIN
-        for _ in range(ATTEMPT_STEPS):
-            if not going or self._is_done(method.values):
+        progress = Progress(ATTEMPT_STEPS, GAIN)
+        for _ in range(steps):
+            if not going or progress.ended or self._is_done(method.values):
                 break
             going = method.step()
+            progress.note(method.progress.error)
             self.report(method.values, method.length)
         found = method.values
         if self.feasible:
             found = problem.values_at(self.project(found))
-        return min(found, values, key=lambda v: np.nan_to_num(problem.limits.penalty(weights, v)))
+        best = min(found, values, key=lambda v: np.nan_to_num(problem.limits.penalty(weights, v)))
+        return best, not going or progress.ended

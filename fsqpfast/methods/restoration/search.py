@@ -23,6 +23,7 @@ NEW_LEAST = 0.999  # the share of the least violation from which a point is bett
 PERTURBATIONS = 5  # each four times shorter, until the rows are finite
 INNER_STEPS = 40  # of a descent inside a subproblem
 RESTART_STEPS = 200  # of a descent from a perturbed point, which may go round in circles
+NOT_YET = Ending(Status.ITERATION_LIMIT, "No feasible point was found yet.")
 INCONSISTENT = "The bounds and linear constraints are inconsistent."
 UNDECIDED = "No point was found that meets the linear constraints, nor a proof that there is none."
 
@@ -116,7 +117,7 @@ class Restoration:
             if (settled := descent.settled(values)) is not None:
                 return settled
             if not ended:
-                return Ending(Status.ITERATION_LIMIT, "No feasible point was found yet.")
+                return NOT_YET
             if guided:  # The equations may have misled it.
                 emphasis[problem.equations] = 0
             found = self._on_linear_rows(values) if self.feasible else values
@@ -125,8 +126,11 @@ class Restoration:
             values = found
             if (violation := limits.penalty(1.0 * (emphasis > 0), values)) < NEW_LEAST * least:
                 best, least = values, violation
-        settled = descent.settled(best := descent.least(best)) if self.persistent else None
-        return Ending(Status.INFEASIBLE, "", best) if settled is None else settled
+        if self.persistent:
+            best, ended = descent.least(best, steps)
+            if (settled := descent.settled(best)) is not None:
+                return settled
+        return Ending(Status.INFEASIBLE, "", best) if ended else NOT_YET
 
     def _far_inside(self, values: Array, factor: float) -> Array:
         """So many times as far from its bound, but no more than midway between two."""

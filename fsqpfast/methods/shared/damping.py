@@ -10,8 +10,8 @@ HOPELESS = 1e8  # a term with which steps are too short to gain
 class Damping:
     """`value` is a curvature over the objective's scale, for variables in their units."""
 
-    def __init__(self) -> None:
-        self.value, self.fall = 0.0, FIRST_FALL
+    def __init__(self, cut: float = CUT) -> None:
+        self.value, self.fall, self.cut = 0.0, FIRST_FALL, cut
 
     def after_step(self, share: float, curvature: float) -> None:
         """A search took this share of its first trial, along which the model had this curvature.
@@ -19,7 +19,7 @@ class Damping:
         After a cut, Fletcher's rule adds what would have made the step about twice as long as it
         proved to be. That needs no scale, and so suits a narrow valley as well as a round bowl.
         """
-        if share < CUT:
+        if share < self.cut:
             self.value += curvature * (1 / (2 * share) - 1)
             self.fall = FIRST_FALL
         elif share == 1:
