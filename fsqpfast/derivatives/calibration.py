@@ -18,6 +18,7 @@ from .first_order import Differentiator
 FAR_OFF = 1e3  # the factor by which a unit may be wrong without harm to any method
 SMALL_START = 1e-2  # a start below this may show a variable's scale
 BEND = 0.1  # the share of its linear change by which a bent function departs from it
+TIE = 0.5  # the share of a row's slopes that others must cancel, if it is to tie a difference
 LONGEST_PROBE = 1e-2  # units: what is straight over this length has no use for a shorter unit
 
 
@@ -69,6 +70,11 @@ def _from_sharp_bends(derivatives: Differentiator, at: Slopes) -> bool:
     witnesses = np.append((rows.norms > FAR_OFF * sizes)[problem.n :], steep)
     if not np.count_nonzero(witnesses):
         return False
+    # A steep row that ties a difference, as a short power line ties two angles, shows no scale.
+    rising = rows.pattern.times(np.maximum(rows.entries, 0), rows.units)
+    falling = rows.pattern.times(np.maximum(-rows.entries, 0), rows.units)
+    ties = np.minimum(rising, falling) > TIE * np.maximum(rising, falling)
+    sizes[problem.n :][ties], witnesses[:-1] = np.inf, witnesses[:-1] & ~ties
     natural, longest = at.lengths(sizes, size), LONGEST_PROBE * rows.units
     suspects = (FAR_OFF * natural < rows.units) & ~problem.scales.given
 
