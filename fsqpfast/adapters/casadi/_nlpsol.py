@@ -104,7 +104,11 @@ class Nlpsol:
     def __init__(
         self, name: str, nlp: Any, settings: Settings, casadi_options: CasadiOptions
     ) -> None:
-        self._name, self._wishes, self._solver = name, casadi_options, HostedSolver(settings)
+        self._name, self._casadi_options, self._solver = (
+            name,
+            casadi_options,
+            HostedSolver(settings),
+        )
         self._statement = read_statement(nlp, needs_p=False)
         model = self._statement.model
         #: None without variables, as when a framework has frozen them all.
@@ -284,7 +288,7 @@ class Nlpsol:
             "t_wall_total": time.perf_counter() - began[0],
             "t_proc_total": time.process_time() - began[1],
         }
-        if self._wishes.error_on_fail and not stats["success"]:
+        if self._casadi_options.error_on_fail and not stats["success"]:
             raise RuntimeError(f"{self._name} failed: {stats['return_status']}. {stats['message']}")
         return solution
 
@@ -300,7 +304,7 @@ class Nlpsol:
         except UndefinedStart as error:
             result, solution = error.outcome(problem["x0"], lam_g.size)
         solution["lam_p"] = np.zeros(p.size)
-        if p.size and self._wishes.calc_lam_p and np.isfinite(result.fun):
+        if p.size and self._casadi_options.calc_lam_p and np.isfinite(result.fun):
             solution["lam_p"] = -problem._functions.slope_in_p(p, solution["x"], solution["lam_g"])
         return result, solution
 
@@ -321,7 +325,7 @@ class Nlpsol:
         table["d_norm"].append(self._solver.moved)
         if watcher is not None:
             watcher(self._solver.steps, problem._solution(self._solver.details()))
-        callback, casadi_options = self._wishes.iteration_callback, self._wishes
+        callback, casadi_options = self._casadi_options.iteration_callback, self._casadi_options
         if callback is None or self._solver.steps % casadi_options.iteration_callback_step:
             return False
         now = problem._solution(self._solver.details()) | {"lam_p": np.zeros(problem._p.size)}
