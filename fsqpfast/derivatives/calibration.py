@@ -78,6 +78,10 @@ def _from_sharp_bends(derivatives: Differentiator, at: Slopes) -> bool:
     natural, longest = at.lengths(sizes, size), LONGEST_PROBE * rows.units
     suspects = (FAR_OFF * natural < rows.units) & ~problem.scales.given
 
+    start = np.abs(problem.x0)  # A start that is as small needs no probe to bear it out.
+    if (agreed := suspects & (start > 0) & (FAR_OFF * start < rows.units)).any():
+        return problem.scales.revise(agreed, values[: problem.n], np.maximum(natural, start))
+
     def bends_over(lengths: Array) -> bool:
         return bool((_bent(derivatives, at, lengths * suspects) & witnesses).any())
 

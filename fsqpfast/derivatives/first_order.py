@@ -30,6 +30,7 @@ DETECTION_STEP, CHECK_STEP = 1e-3, 1e-7  # units: to show hidden entries, and to
 MEASUREMENTS = 3  # of the noise, after which more would tell nothing new
 NOISIER, QUIETER = 10, 100  # the factors by which noise must change to be worth new steps
 MOST_NOISE = 1e-3  # relative; more is the function's own variation
+MOST_ROUNDING = 1e-12  # relative; more is noise, by which no step may raise the objective
 NEAR = 1e-3  # norms: the rows this near decide which way a line of noise probes leads
 
 
@@ -51,6 +52,8 @@ class Differentiator:
         self.rough_point: Point | None = None
         #: None for rows that have proved not to be affine.
         self.affine: dict[Smooth, AffineRows | None] = {}
+        #: The measured rounding of an objective that has a gradient, over its terms.
+        self._roughness = EPS
         self._noise_measured, self._top, self._variation = 0, 0.0, 0.0
         given = [part for part in problem.smooth_parts if part not in self.rules]
         self._unmeasured = [part for part in given if not isinstance(part, EpigraphRows)]
@@ -102,7 +105,8 @@ class Differentiator:
             gradient = objective.gradient(x)
             if first_non_finite(gradient) >= 0:
                 gradient = self._without_fixed(gradient, slice(None))
-            return Point(x, values, f, gradient, rows, None, objective.precision)
+            precision = max(objective.precision, self._roughness)
+            return Point(x, values, f, gradient, rows, None, precision)
         if not rows.finite:
             return Point(x, values, f, np.full(x.size, np.nan), rows)
         gradient, noise = self.objective_differences(values, f, rows)
@@ -302,7 +306,7 @@ class Differentiator:
         noise = 100 * EPS * (np.abs(centre) + pattern.times(np.abs(entries), units)) + 1e-13
         return misses_entries(pattern, entries, probe - x, block.function(probe) - centre, noise)
 
-    def raise_order(self, last: Point) -> None:
+    def raise_order(self, last: Point | None) -> None:
         """Differences after those at this point are of second order."""
         self.coarse, self.rough_point = False, last
         self.forget()
@@ -330,21 +334,23 @@ class Differentiator:
         if not self.rules or self._noise_measured >= MEASUREMENTS:
             return False
         self._noise_measured += 1
-        self.forget()
-        news, self.coarse = self.coarse or point is self.rough_point, False
+        news = self.coarse or point is self.rough_point
+        self.raise_order(self.rough_point)
         for part, rule in self.rules.items():
             precision = EPS if self.affine.get(part) else self._precision(part, point)
             if precision > NOISIER * rule.precision or precision < rule.precision / QUIETER:
                 news, rule.precision = True, precision
-            rule.order = 2
         return news
 
-    def notice_single_precision(self, point: Point) -> bool:
-        """Measure, once, the functions that came with derivatives. Returns whether any is."""
+    def measure_rounding(self, point: Point) -> bool:
+        """Measure, once, the functions that came with derivatives. Returns whether any has more
+        rounding than was assumed, as in single precision or in a sum of squared differences."""
         parts, self._unmeasured = self._unmeasured, []
         for part in parts:
-            self._precision(part, point)
-        return any(part.precision > EPS for part in parts)
+            precision = self._precision(part, point)
+            if part is self.problem.objective and precision > NOISIER * EPS:
+                self._roughness = min(precision, MOST_ROUNDING)
+        return bool(parts) and max(self._roughness, *(part.precision for part in parts)) > EPS
 
     def _precision(self, part: Smooth, point: Point) -> float:
         """The relative noise of its values. Single precision is noted in the problem."""

@@ -10,7 +10,6 @@ from ..problem.semi_infinite import IntervalRows
 from ..run.status import NON_SMOOTH, Ending, Status, Stop
 from .ingredients import Ingredients
 from .lost_variables import reopened
-from .remedies import REMEDIES
 from .restoration.conflict import describe_conflict
 
 Method = Callable[[Ingredients], Ending]
@@ -37,16 +36,9 @@ def _until_final(parts: Ingredients, method: Method) -> Ending:
         ending = parts.monitor.ending_of(partial(method, parts))
         solved = ending.status is Status.SOLVED
         remedies = AFTER_SOLUTION if solved else AFTER_FAILURE if ending.status in FAILURES else {}
-        if (outcome := _first_that_applies(remedies, parts)) is not True:
+        actions = {name: partial(action, parts) for name, action in remedies.items()}
+        if (outcome := parts.remedies.first_of(actions)) is not True:
             return outcome or ending
-
-
-def _first_that_applies(remedies: dict[str, Action], parts: Ingredients) -> bool | Ending:
-    for name in filter(remedies.__contains__, REMEDIES):
-        if parts.remedies.allows(name) and (outcome := remedies[name](parts)):
-            parts.remedies.use(name)
-            return outcome
-    return False
 
 
 def _undo_presolve(parts: Ingredients) -> bool:

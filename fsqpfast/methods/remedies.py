@@ -1,10 +1,11 @@
 """Every change of phase and every remedy that a solve may resort to, in the order of their use."""
 
+from collections.abc import Callable, Mapping
 from enum import Enum
 from math import inf
 from typing import NamedTuple
 
-from ..run import Reporter
+from ..run import Ending, Reporter
 
 
 class Trigger(Enum):
@@ -59,6 +60,19 @@ class Remedies:
 
     def allows(self, name: str) -> bool:
         return self.counts.get(name, 0) < REMEDIES[name].budget
+
+    def first_of(self, actions: Mapping[str, Callable[[], bool | Ending]]) -> bool | Ending:
+        """Try these remedies in the table's order, until one gives True or an ending.
+
+        One that takes steps of its own counts its use first, so that the log is in order.
+        """
+        for name in filter(actions.__contains__, REMEDIES):
+            before = self.counts.get(name)
+            if self.allows(name) and (outcome := actions[name]()):
+                if self.counts.get(name) == before:
+                    self.use(name)
+                return outcome
+        return False
 
     def use(self, name: str) -> bool:
         """Count a use of it, if its budget allows one."""

@@ -18,6 +18,8 @@ Sides = NDArray[np.int8]
 ROUNDS = 16  # of active-set changes, which are given up earlier unless they die out
 COSTLY = 1500  # flops for each variable and row
 RUIZ_PASSES = 2  # after the rows are normalised, more change little
+MOST_ITERATIONS = 150  # of O3D on one QP
+ROUGH_ITERATIONS = 30  # the same where a rough answer is wanted, and another way is at hand
 LEAST_ITERATIONS = 7  # before a truncation, as Boggs, Kearsley and Tolle advise
 REACH = 1e7  # units, beyond which a feasible step is as good as none
 ACCURATE, FAIR = 1e-8, 1e-5  # a truncated solve's aim, and what serves if the iterations run out
@@ -192,7 +194,8 @@ class Subproblem:
         kernel = self._start(multipliers, sides)
         kernel.values[:] = 0
         tolerance = max(accuracy, IDENTIFIED)
-        outcome = kernel.interior_point(tolerance, 150, warm=True, convex=True, reach=REACH)
+        most = ROUGH_ITERATIONS if accuracy > CROSSOVER else MOST_ITERATIONS
+        outcome = kernel.interior_point(tolerance, most, warm=True, convex=True, reach=REACH)
         while outcome not in (Outcome.INFEASIBLE, Outcome.UNBOUNDED):
             inexact = kernel.solution(Outcome.SOLVED if kernel.error < IDENTIFIED else outcome)
             if accuracy <= CROSSOVER and kernel.active_set(CROSSOVER_ROUNDS) == Outcome.SOLVED:

@@ -34,7 +34,8 @@ cdef class KktMeter:
     cdef double[::1] steepest_entry, start_terms, row_rounding
     cdef double steepest, slope, change, value
     # |f| + sum |g x|, which no unit or idle price changes: with the steepest g seen, and at most
-    cdef readonly double terms, most_terms
+    cdef readonly double terms
+    cdef public double most_terms
     cdef bint has_last
     cdef Limits limits  # which owns `typical`
     cdef public double variation  # the most that f has been seen to change over one unit

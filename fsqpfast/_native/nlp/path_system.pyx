@@ -9,13 +9,15 @@ from ..linalg.kkt cimport KktSystem
 from .pairs cimport Pairs, damping
 from ..linalg.program cimport Program
 from ..loops cimport loops
-from ..qp.thresholds cimport ACCURATE, BARRIER_PIVOT
+from ..qp.thresholds cimport BARRIER_PIVOT
 
 import numpy as np
 
 cdef double MARGIN = 4  # times its noise, by which a row aims inside its limit
 cdef double KEPT = 0.1  # the least share of a slack that a correction leaves
-cdef double ROUGH = 1e-4  # the relative residual that suffices for a probe or a correction
+cdef double FINE = 1e-8  # the relative residual that suffices for a Newton step
+cdef double ROUGH = 1e-4  # the same for a probe or a correction
+cdef double SOUND = 1e-6  # that of a plain solve, below which a corrector needs no refinement
 cdef int REFINEMENTS = 10  # each is far cheaper than the evaluations that a poor step wastes
 # Gondzio's corrector: steps that need none, and the growth that makes one worth keeping.
 cdef double LONG_ENOUGH = 0.9, GROWTH = 1.02
@@ -92,10 +94,11 @@ cdef class PathSystem:
         for i in range(program.n):
             state.dual_residual[i] = dual[i] * program.unit[i] * program.cost
 
-    def factor(self, double shift, double regularisation):
+    def factor(self, double shift, double regularisation, double rows_share=1):
         """With shift * weight^2 added to each of H's diagonal entries.
 
-        Returns the excess of positive pivots: 0 is right.
+        Equalities get `rows_share` of the regularisation. Returns the excess of positive pivots,
+        which is 0 if the inertia is right.
         """
         self._require_posed()
         cdef Program program = self.program
@@ -105,8 +108,13 @@ cdef class PathSystem:
             for i in range(program.n):
                 self.kkt.diagonal[i] += (
                     shift * program.cost * (program.unit[i] * self.pairs.weight[i])**2)
-            self.kkt.factor(BARRIER_PIVOT, regularisation)
+            self.kkt.factor(BARRIER_PIVOT, regularisation, False, rows_share)
         return self.kkt.excess
+
+    @property
+    def is_biased(self):
+        """Whether the last Newton step stayed inexact, though rounding was not to blame."""
+        return self.kkt.error > FINE and not self.rough
 
     def probe(self):
         """Mehrotra's: the share of the gap that the affine step leaves, and its lengths."""
@@ -141,7 +149,7 @@ cdef class PathSystem:
                 state.target[k] = mu / (state.s[k] * state.z[k]) - 1
             for k in range(count if second_order else 0):
                 state.target[k] -= state.moves[AFFINE, k] * state.moves[AFFINE, count + k]
-            state.most_refinements, state.accuracy = REFINEMENTS, ACCURATE
+            state.most_refinements, state.accuracy = REFINEMENTS, FINE
             state.direction(CENTRED, 1)
         self.rough = self.kkt.first_error > ROUGH
 
@@ -167,7 +175,7 @@ cdef class PathSystem:
                 then = now * (1 + far_primal * move[k]) * (1 + far_dual * move[count + k])
                 state.target[k] = larger(
                     smaller(larger(then, LOW * mu), HIGH * mu) - then, -HIGH * mu) / now
-            state.most_refinements = REFINEMENTS * (self.kkt.first_error > ROUGH * ROUGH)
+            state.most_refinements = REFINEMENTS * (self.kkt.first_error > SOUND)
             state.direction(SPARE, 0)
             for k in range(2 * count):
                 change[k] += move[k]

@@ -44,7 +44,7 @@ def least_violation(
         weights = space.emphasis / derivatives.rows_at(values).norms
     push = min(PUSH, float((weights * problem.limits.violations(values)).max()))
     inner = problem.values_at(pushed_inside(problem, values[: problem.n], push))
-    return LeastViolation(derivatives, pairs_of(problem, weights), inner)
+    return LeastViolation(space.rows, pairs_of(problem, weights), inner)
 
 
 class Follower:

@@ -1,6 +1,8 @@
 """Levenberg and Marquardt's method on the squared violation, within a barrier on the bounds.
 
-It needs no second derivatives, and neither dependent rows nor inconsistent linearisations stop it.
+Neither dependent rows nor inconsistent linearisations stop it. It starts without second
+derivatives. If exact ones are at hand and a step has to be cut, it adds the rows' curvature.
+
 An inequality's slack s has a barrier too, and is always at its best for the gap g. The residual
 r = s - g then has r s = mu, which rounds off the corner in max(0, -g).
 """
@@ -11,11 +13,11 @@ from math import inf
 import numpy as np
 
 from ..._kernels import Pairs, inner
-from ...derivatives.first_order import Differentiator
-from ...problem import Array
+from ...problem import Array, Point
 from ...run.progress import Progress
 from ...subproblems.quadratic import Curvature
 from ..shared.damping import Damping
+from .objectives import RowCurvature
 
 FIRST_SHARE = 1e-2  # mu over the squared violation, at first
 LEAST_SHARE = 1e-14  # and at last
@@ -25,8 +27,9 @@ DRIFT = 0.1  # units: the most that the barrier alone may move a variable in one
 TO_BOUNDARY = 0.99  # of the way to a bound, which a step may go
 GROWTH = 10  # the radius over the last step, if that was not cut
 ARMIJO = 1e-2  # the share of its predicted fall that a step must bring
-CUT = 0.5  # Without the rows' curvature, even a step that is halved twice calls for damping.
+CUT = 0.5  # This model is rough, so even a step that is halved twice calls for damping.
 CUTS = 20  # halvings of a step, after which it has failed
+SHARES = (1, 0.1, 0)  # of the rows' curvature, tried in turn until the model is convex
 WINDOW = 12  # steps without gain, which show a local minimum
 GAIN = 0.99  # the share of the least violation that a gain leaves
 
@@ -45,7 +48,8 @@ class Misses:
 class LeastViolation:
     """`values` must be strictly within their bounds. `pairs` has the limits and their weights."""
 
-    def __init__(self, derivatives: Differentiator, pairs: Pairs, values: Array) -> None:
+    def __init__(self, curvature: RowCurvature, pairs: Pairs, values: Array) -> None:
+        self.curvature, derivatives = curvature, curvature.derivatives
         self.derivatives, self.problem, self.pairs = derivatives, derivatives.problem, pairs
         self.qp = derivatives.subproblems.of("least violation", whole=True)
         self.weights, self.bound = pairs.weights[pairs.where], pairs.where < pairs.n
@@ -53,6 +57,8 @@ class LeastViolation:
         self.share, self.damping = FIRST_SHARE, Damping(CUT)
         self.progress, self.z = Progress(WINDOW, GAIN), np.zeros(0)
         self.values, self.length = values, 0.0
+        #: Whether the rows' curvature is part of the model, as it is once a step has been cut.
+        self.newton = False
         #: The longest first trial, in units.
         self.radius = inf
 
@@ -80,6 +86,7 @@ class LeastViolation:
         slope = inner(force, step)
         self.length = self._search(now, step, first, slope)
         self.radius = max(self.radius, GROWTH * reach * self.length * (self.length == first))
+        self.newton |= self.curvature.shared and self.length < first
         if self.length:
             size = np.square(step[: pairs.n] / rows.units).sum()
             self.damping.after_step(self.length / first, -slope / size)
@@ -96,16 +103,22 @@ class LeastViolation:
         return Misses(values, r, s, h, merit if abs(merit) < inf else inf)
 
     def _direction(self, now: Misses, force: Array) -> Array:
-        """Gauss and Newton's, stacked on its changes in the rows. It leaves the factor in `qp`."""
+        """The step, stacked on its changes in the rows. It leaves the factor in `qp`."""
         pairs, n, rows = self.pairs, self.pairs.n, self.derivatives.rows_at(self.values)
         stiffness = self.weights**2 * self.z / (now.s + now.r * ~self.bound)
         stiffness = np.bincount(pairs.where, stiffness, pairs.size) + self.equal**2
         with np.errstate(divide="ignore"):
             diagonal = np.append(np.where(self.equal[:n], inf, stiffness[:n]), -1 / stiffness[n:])
         metric = (self.share + self.damping.value) / rows.units**2
-        self.qp.load(Curvature(self.problem.diagonal, metric), rows, np.zeros(n))
-        self.qp.check_time()
-        self.qp.kernel.factor_with(diagonal)
+        zero, model = np.zeros(n), Curvature(self.problem.diagonal, metric)
+        point = Point(now.values[:n], now.values, 0, zero, rows)
+        for share in SHARES if self.newton else (0,):
+            if self.newton:
+                model = self.curvature.at(point, share * force, metric)
+            self.qp.load(model, rows, zero)
+            self.qp.check_time()
+            if self.qp.kernel.factor_with(diagonal):
+                break
         rhs = np.append(-force[:n], force[n:] * np.nan_to_num(diagonal[n:], neginf=0))
         return rows.times(self.qp.kernel.solve_factored(rhs)[:n])
 

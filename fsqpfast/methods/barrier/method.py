@@ -20,9 +20,11 @@ from .state import PrimalDual
 TO_BOUNDARY = 0.99  # the fraction to the boundary; it nears 1 as mu falls
 TRUSTED_PROBE = 0.5  # the length from which the affine step's second-order term is used
 FEASIBLE = 1e-6  # the residual below which a failure is not blamed on infeasibility
+JAM_RESIDUAL = 1e-3  # below this, short steps are not blamed on it either
 JAM_STEPS = 6  # in which theta must fall, or the steps have jammed against their bounds
 JAM_SHARE = 0.7  # the share of theta that such a fall leaves
 JAM_LENGTH = 0.1  # a longer last step shows that there is no jam
+WILD = 10  # units: a longer step that the bounds cut short is damped, as if the search had cut it
 RESCALE_EVERY = 4  # linearisations; the KKT matrix keeps its scaling in between
 
 
@@ -105,6 +107,7 @@ class BarrierMethod:
             parameter.adapt(self.state, min(left, 1) ** 3)
             second_order = min(primal, dual) > TRUSTED_PROBE
         system.aim(parameter.mu, second_order)
+        self.inertia.review(system)
         share = max(TO_BOUNDARY, 1 - parameter.mu / parameter.scale)
         system.recentre(parameter.mu, share)
         return Direction(*system.step(share))
@@ -116,14 +119,16 @@ class BarrierMethod:
         self.length, self._decrement = arrival.length, abs(arrival.slope)
         self.state = PrimalDual(pairs, parameter.scale, arrival.point, arrival.s, z, y)
         self._thetas.append(self.state.theta)
-        size = np.square((d.step * pairs.weights)[: pairs.n]).sum() if arrival.cuts else 1.0
-        curvature = self._decrement / (parameter.scale * size + TINY)
-        self.damping.after_step(0.5**arrival.cuts, curvature)
+        share = 0.5**arrival.cuts
+        if d.primal < JAM_LENGTH:
+            share = min(share, WILD / old.point.rows.size_of(d.step))
+        size = np.square((d.step * pairs.weights)[: pairs.n]).sum() if share < 1 else 1.0
+        self.damping.after_step(share, self._decrement / (parameter.scale * size + TINY))
 
     def _is_jammed(self, lost: bool) -> bool:
         thetas = self._thetas
         short = len(thetas) == JAM_STEPS and (lost or self.length < JAM_LENGTH)
-        return short and self.state.primal > FEASIBLE and min(thetas) > JAM_SHARE * max(thetas)
+        return short and self.state.primal > JAM_RESIDUAL and min(thetas) > JAM_SHARE * max(thetas)
 
     def _after_failure(self) -> Outcome:
         """Fix the parameter; else ask for a restoration; else take shorter steps."""

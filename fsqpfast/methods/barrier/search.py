@@ -85,25 +85,27 @@ class FilterSearch:
     ) -> Trial | None:
         start = test.state
         for _ in range(count):
-            if not (1 - length) * start.theta <= (theta := test.theta) < inf:
+            if not (1 - length) * start.theta <= (miss := test.miss) < inf:
                 break
             step, s = system.correction(start.point.values, start.s, 1 - length, values, s)
             values = self.problem.values_at(values, step)
-            if (found := test.judge(values, s, length, theta)) is not None:
+            if (found := test.judge(values, s, length, miss)) is not None:
                 return found
-            if not test.theta < theta:
+            if not test.miss < miss:
                 break
         return None
 
 
 class _Test:
-    """Judges the trial points of one search. `theta` is the last one's."""
+    """Judges the trial points of one search. `theta` is the last one's infeasibility, and `miss`
+    is the same before its slacks were reset. A row that curves away from its limit shows only in
+    the latter, yet it costs the objective as much as a violation would gain."""
 
     def __init__(
         self, search: FilterSearch, state: PrimalDual, d: Direction, parameter: BarrierParameter
     ) -> None:
         point, pairs, mu, self.theta = state.point, state.pairs, parameter.mu, inf
-        self.search, self.pairs, self.state = search, pairs, state
+        self.search, self.pairs, self.state, self.miss = search, pairs, state, inf
         self.mu, self.scale = mu, parameter.scale
         self.phi = point.f + pairs.barrier(state.s, mu)
         self.slope = inner(point.gradient, d.step) + pairs.slope(state.s, d.s_move, mu)
@@ -111,13 +113,15 @@ class _Test:
         self.negligible = point.rows.size_of(d.step) < LOST_STEP
 
     def judge(self, values: Array, s: Array, length: float, most: float = inf) -> Trial | None:
-        """The trial, if it is acceptable and its theta is at `most` this."""
-        pairs, search, self.theta = self.pairs, self.search, inf
+        """The trial, if it is acceptable and misses the rows by at `most` this."""
+        pairs, search, noise = self.pairs, self.search, self.state.point.rows.noise
+        self.theta = self.miss = inf
         if first_non_finite(values) >= 0:
             return None
+        self.miss = pairs.infeasibility(values, s, noise)[0]
         s = pairs.reset(values, s)
-        self.theta = pairs.infeasibility(values, s, self.state.point.rows.noise)[0]
-        if self.theta > min(most, LARGE_THETA * search.first_theta):
+        self.theta = pairs.infeasibility(values, s, noise)[0]
+        if self.miss > most or self.theta > LARGE_THETA * search.first_theta:
             return None
         f = search.objective.value(values)
         phi = f + pairs.barrier(s, self.mu)

@@ -147,7 +147,7 @@ class Directions:
         """The step had this `share` of its first trial, which the inequalities `blocked` or not."""
         self.trust_if_exact(new, step, t)
         self.newton.learn(t)
-        self.elastic = self.merit.active and share < 1 and t < JAMMED
+        self.elastic = not self.iterate.feasible and share < 1 and t < JAMMED
         if t == 1:
             self.caution /= FADING
             self.mu = self.mu / FADING * (self.mu > LEAST_MU)

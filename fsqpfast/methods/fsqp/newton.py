@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._kernels import Kind, Linearisation
 from ...problem import Array, Problem
-from ...run import Ending, Status
+from ...run import Ending, Iterate, Status
 from ...subproblems.square import SquareSystem
 from ..ingredients import Ingredients
 
@@ -37,27 +37,33 @@ def solve(parts: Ingredients) -> Ending | None:
         parts.clock.enter("newton")
         if not (rows.finite and system.factor(rows, rows.units)):
             return None
-        if not problem.limits.excess(values):
-            if (point := parts.sequence.accept(values, problem.objective_at(values))) is None:
-                return None
-            monitor.adopt(point, system.multipliers(point.gradient), t)
-            if (
-                parts.iterate.converged
-                and not polished
-                and parts.iterate.nit < parts.options.maxiter
-            ):
-                polished, better = True, _polish(problem, system, values, rows)
-                if better is not None:
-                    values, t = better, 1.0
-                    continue
-            if ending := parts.termination.verdict():
-                return None if ending.status is Status.STALLED else ending
-        elif t:
-            monitor.restoration_step(values, t)
+        if outside := problem.limits.excess(values):
+            if t:
+                monitor.restoration_step(values, t)
+        elif not _adopt(parts, system, values, t):
+            return None
+        elif not polished and _may_polish(parts.iterate):
+            polished, better = True, _polish(problem, system, values, rows)
+            if better is not None:
+                values, t = better, 1.0
+                continue
+        if not outside and (ending := parts.termination.verdict()):
+            return None if ending.status is Status.STALLED else ending
         if (found := _damped_step(problem, system, values, rows)) is None:
             return None
         values, t = found
     return None
+
+
+def _adopt(parts: Ingredients, system: SquareSystem, values: Array, t: float) -> bool:
+    """Make a point inside the inequalities an iterate, if its derivatives are finite."""
+    if (point := parts.sequence.accept(values, parts.problem.objective_at(values))) is not None:
+        parts.monitor.adopt(point, system.multipliers(point.gradient), t)
+    return point is not None
+
+
+def _may_polish(iterate: Iterate) -> bool:
+    return iterate.converged and iterate.nit < iterate.options.maxiter
 
 
 def _polish(

@@ -12,7 +12,7 @@ from ...problem.tolerances import NULL_STEP, TINY
 from ...run import Ending, Iterate
 from ...subproblems.quadratic import Subproblem
 from ..ingredients import Ingredients
-from ..shared.newton_qp import NEWTON_PARTS, StepBounds
+from ..shared.newton_qp import StepBounds
 from ..shared.sequence import Differentiate
 from .direction import Directions
 from .merit import Merit
@@ -22,6 +22,7 @@ from .tilted_qp import TiltedQp
 ARMIJO = 0.1
 LEAST_WEIGHT = 1e-3  # the paper's lower limit on the tilting weights C_j
 MOST_WEIGHT = 1e3  # and its upper limit
+SHIFT_PARTS = (0.0, 1 / 256, 1 / 64, 1 / 16, 1 / 4)  # of a convexifying shift, tried in turn
 TRUSTED = 10  # times epsilon_l, up to which LS_E's step stands for the next one
 AFFORDABLE = 0.1  # the share of the descent that the correction's margin may cost
 ROUNDINGS = 4  # times a row's noise, which the margin must exceed to count
@@ -108,7 +109,7 @@ class Tilt:
             self.plain.pose(point.gradient, *bounds)
             extra = newton.deficit * newton.convexifier.apply(self.plain, shift, newton.deficit)
             # A local minimiser needs less of the shift, and converges faster.
-            for part in (0.0, *NEWTON_PARTS[:-1]) if newton.trusted else ():
+            for part in SHIFT_PARTS if newton.trusted else ():
                 local = self.qp.solve(shift + part * extra, locally=True)
                 if local.solved and self.merit.slope(point, local.step) < 0:
                     self.plain.shift(shift + part * extra)

@@ -33,6 +33,8 @@ def follow(parts: Ingredients) -> Ending | None:
     if not isinstance(anchor := _anchor(parts, start), Point):
         return anchor
     parts.clock.enter("path")
+    if not anchor.gradient.any() and (own := parts.hessian.of_objective(anchor)):
+        iterate.note_curvature(own.pattern, own.entries, anchor.rows.units)
     objective = GuardedObjective(
         parts.derivatives, parts.hessian, parts.sequence.differentiate, anchor
     )

@@ -9,7 +9,7 @@ from ..._kernels import Kind
 from ...problem.tolerances import LOST_STEP, NEAR
 from ...run import Ending, Status
 from ...run.progress import Progress
-from ..remedies import REMEDIES, Remedies
+from ..remedies import Remedies
 from ..restoration.search import WELL_WITHIN, Restoration
 from ..shared.multipliers import LeastSquaresMultipliers
 from .termination import Termination
@@ -71,12 +71,8 @@ class Recovery:
             "relaxation": self._relax,
             "damping": self.steps.shorten,
         }
-        for name in filter(actions.__contains__, REMEDIES):
-            if remedies.allows(name) and (outcome := actions[name]()):
-                if name != "restoration":  # which has told the log before its steps
-                    remedies.use(name)
-                return outcome if isinstance(outcome, Ending) else None
-        return Ending(Status.STALLED)
+        outcome = remedies.first_of(actions)
+        return None if outcome is True else outcome or Ending(Status.STALLED)
 
     def watch(self, t: float, moved: float) -> Ending | None:
         """Step in when the iterates barely move, or the equations' violation stops falling."""

@@ -63,14 +63,13 @@ class Termination:
             if self.derivatives.rules or n > MOST_DIFFERENCED:
                 return False
             hessian = NewtonHessian(self.derivatives, full_pattern(n, n))
-        curvature = hessian.at(point, y)
-        noise = (
-            ROUNDINGS * EPS * curvature.pattern.times(np.abs(curvature.entries), np.abs(point.x))
-        )
+        # The rows' curvature does not count: where one has no slope, its multiplier has no limit.
+        own = hessian.at(point, 0 * y)
+        noise = ROUNDINGS * EPS * own.pattern.times(np.abs(own.entries), np.abs(point.x))
         error = iterate.error_at(replace(point, noise=noise), y)
         if error > iterate.tolerable:
             return False
-        qp.load(curvature, point.rows, point.gradient)
+        qp.load(hessian.at(point, y), point.rows, point.gradient)
         qp.pose(point.gradient, *point.rows.step_bounds())
         newton = qp.exchange(y, binding_guess(point, y, iterate.scale))
         gain = -inner(point.gradient, newton.step)

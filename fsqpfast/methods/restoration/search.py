@@ -93,41 +93,50 @@ class Restoration:
         return descent.settled(descent.run(values, min(self._budget, ATTEMPT_STEPS))[0])
 
     def find(self, values: Array, enough: float, linear_equalities: bool = True) -> Array | Ending:
-        problem, limits, steps = self.problem, self.problem.limits, self._budget
-        descent = self._descent(enough, linear_equalities)
-        start, emphasis = problem.values_at(problem.x0), descent.space.emphasis
-        best, least = values, inf
+        """One descent, and then others from perturbed points, until one meets the goal."""
+        problem, descent = self.problem, self._descent(enough, linear_equalities)
         # The first phase need not meet the equations, but they keep it near a good start.
-        guided = enough == inf and problem.has_equations
+        guided, emphasis = enough == inf and problem.has_equations, descent.space.emphasis
         if guided and not (problem.kind == int(Kind.CURVED)).any():
-            settled = descent.settled(descent.run(values, steps, restoring=False)[0])
+            settled = descent.settled(descent.run(values, self._budget, restoring=False)[0])
             return self._on_linear_rows(values) if settled is None else settled
-        for restart in (None, *RESTARTS[: len(RESTARTS) * self.persistent]):
-            if restart is None:
-                values, ended = descent.run(values, steps)
-            elif self.remedies.use("perturbed_restoration"):
-                # Other weights have other local minima.
-                emphasis[limits.violations(values) > self.feas_tol] *= EMPHASIS
-                emphasis[problem.n :] /= emphasis.max()
-                origin = best if restart.from_best else self._far_inside(start, restart.depth)
-                moved = self.perturbed(origin, restart.length)
-                values = descent.run(moved, RESTART_STEPS, damped=restart.damped)[0]
-            else:
-                break
-            if (settled := descent.settled(values)) is not None:
-                return settled
+        best, least, restarts = values, inf, iter(RESTARTS if self.persistent else ())
+        values, ended = descent.run(values, self._budget)
+        while (settled := descent.settled(values)) is None:
             if not ended:
                 return NOT_YET
             if guided:  # The equations may have misled it.
                 emphasis[problem.equations] = 0
-            found = self._on_linear_rows(values) if self.feasible else values
-            if isinstance(found, Ending):
+            if isinstance(
+                found := self._on_linear_rows(values) if self.feasible else values, Ending
+            ):
                 return found
-            values = found
-            if (violation := limits.penalty(1.0 * (emphasis > 0), values)) < NEW_LEAST * least:
-                best, least = values, violation
+            if (
+                violation := problem.limits.penalty(1.0 * (emphasis > 0), found)
+            ) < NEW_LEAST * least:
+                best, least = found, violation
+            if not (
+                (restart := next(restarts, None)) and self.remedies.use("perturbed_restoration")
+            ):
+                return self._verdict(descent, best)
+            values = self._descend_again(descent, restart, found, best)
+        return settled
+
+    def _descend_again(self, descent: Descent, restart: Restart, last: Array, best: Array) -> Array:
+        """The rows that the last descent left violated weigh more, which moves the local minima."""
+        problem, emphasis = self.problem, descent.space.emphasis
+        emphasis[problem.limits.violations(last) > self.feas_tol] *= EMPHASIS
+        emphasis[problem.n :] /= emphasis.max()
+        start = problem.values_at(problem.x0)
+        origin = best if restart.from_best else self._far_inside(start, restart.depth)
+        moved = self.perturbed(origin, restart.length)
+        return descent.run(moved, RESTART_STEPS, damped=restart.damped)[0]
+
+    def _verdict(self, descent: Descent, best: Array) -> Array | Ending:
+        """The problem is called infeasible only where its violation has stopped falling."""
+        ended = True
         if self.persistent:
-            best, ended = descent.least(best, steps)
+            best, ended = descent.least(best, self._budget)
             if (settled := descent.settled(best)) is not None:
                 return settled
         return Ending(Status.INFEASIBLE, "", best) if ended else NOT_YET

@@ -32,6 +32,8 @@ class Corrector:
         self.problem, self.qp, self.make_convex = problem, qp, make_convex
         self.no_force = np.zeros(problem.n)
         self.cheap = problem.size < CHEAP or isinstance(qp, WorkingSetSubproblem)
+        #: The last point at which a projection ran out of iterations, as the next ones would too.
+        self._futile: Point | None = None
 
     def pull_inside(
         self,
@@ -61,8 +63,11 @@ class Corrector:
                 arc.deepen(trial, 0.5 if length > SHORT_STEP else 1.0)
             # A large projection is worth its cost only when a shorter step would not do instead.
             insist = t <= LAST_RESORT or self.cheap or excess < SLIGHT * length
-            correction = self._correction(arc, trial, sides, insist and excess > 0)
-            if correction is None or rows.size_of(correction.step) > 2 * length + ROUNDING:
+            insist = insist and excess > 0 and point is not self._futile
+            correction = self._correction(arc, trial, sides, insist)
+            if insist and correction.outcome == Outcome.LIMIT:
+                self._futile = point
+            if not correction.solved or rows.size_of(correction.step) > 2 * length + ROUNDING:
                 break
             trial, sides = problem.values_at(trial, correction.step), correction.sides
             least, excess = min(least, excess or inf), problem.limits.excess(trial, rows.norms)
@@ -73,7 +78,7 @@ class Corrector:
             setbacks += excess > max(FALL * least, ROUNDING)
         return inside
 
-    def _correction(self, arc: Arc, trial: Array, sides: Sides, insist: bool) -> Solution | None:
+    def _correction(self, arc: Arc, trial: Array, sides: Sides, insist: bool) -> Solution:
         qp = self.qp
         qp.pose(self.no_force, *arc.step_bounds(trial))
         correction = qp.least_squares(0.0, sides, JOINS)
@@ -89,4 +94,4 @@ class Corrector:
                 down[self.problem.equations], up[self.problem.equations] = -inf, inf
                 qp.pose(self.no_force, down, up)
                 correction = qp.solve(0.0, sides * ~self.problem.equations, ROUGH)
-        return correction if correction.solved else None
+        return correction

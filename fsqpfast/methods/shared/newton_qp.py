@@ -8,11 +8,11 @@ from ...problem import Array, Point
 from ...problem.tolerances import FAR, LOST_STEP, SHORT_STEP
 from ...run import Clock, Iterate
 from ...subproblems.quadratic import ROUNDS, Curvature, Sides, Subproblem
-from .convexification import FULL_SHARE, Convexifier
+from .convexification import FULL_SHARE, LEAST_SHARE, Convexifier
 
 StepBounds = tuple[Array, Array]
 
-NEWTON_PARTS = (1 / 256, 1 / 64, 1 / 16, 1 / 4, 1.0)  # of the QP's shift, tried in turn for LS_E
+FIRST_PART = 4**-4  # of the QP's shift, tried first for LS_E if the last step needed none
 MOST_OF_SHIFT = 1 / 4  # after a step that needed this part, none at all is not worth a try
 FAINT = 1e-4  # a multiplier's force, over the objective's scale
 LOOSE = 1e-4  # the accuracy of a QP that is far from the last
@@ -94,7 +94,7 @@ class NewtonQp:
         self.deficit = deficit if not curvature.convex and deficit.any() else None
         if not curvature.convex:
             if not iterate.meter.variation or (iterate.nit == 0 and not self.problem.nonlinear):
-                iterate.note_variation(float((top * units**2).max()))
+                iterate.note_curvature(curvature.pattern, curvature.entries, units)
             regularisation += min(damping, max(iterate.error, iterate.relative_violation))
         self.unshifted = regularisation <= UNSHIFTED
         self.floor = regularisation * iterate.scale / units**2 + TRACE * top
@@ -170,12 +170,14 @@ class NewtonQp:
 
     def _newton_step(self, solution: Solution, shift: Array) -> Solution:
         """LS_E, with as little of the shift as the inertia allows."""
-        parts = [part for part in NEWTON_PARTS if part >= self.newton_part / 4]
-        for part in parts if self.newton_part >= MOST_OF_SHIFT else (0.0, *parts):
+        first = max(self.newton_part / 4, LEAST_SHARE) if self.newton_part else FIRST_PART
+        part = first if self.newton_part >= MOST_OF_SHIFT else 0.0
+        while True:
             self.qp.shift(self.floor + part * shift)
             newton = self.qp.least_squares(solution.multipliers, solution.sides)
-            if newton.outcome != Outcome.NONCONVEX:
+            if newton.outcome != Outcome.NONCONVEX or part >= 1:
                 break
+            part = 4 * part or first
         self.newton_part = part
         if 0 < part < 1:
             self.qp.shift(self.floor + 2 * part * shift)

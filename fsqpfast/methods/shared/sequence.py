@@ -103,9 +103,9 @@ class IterateSequence:
 
     def measure_functions(self) -> bool:
         """After a failure, learn what their values allow. Returns whether there is news."""
-        if single := self.derivatives.notice_single_precision(self.iterate.point):
+        if coarser := self.derivatives.measure_rounding(self.iterate.point):
             self._differentiate_again()
-        return self.refine_derivatives() or single
+        return self.refine_derivatives() or coarser
 
     def _differentiate_again(self) -> None:
         old = self.iterate.point
