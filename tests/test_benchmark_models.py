@@ -67,6 +67,20 @@ def test_inconsistent_linear_rows_take_two_qps():
     assert result.status == fsqpfast.Status.INFEASIBLE and result.stats["factorizations"] <= 100
 
 
+@pytest.mark.parametrize("name", ["ORTHRGDS", "ORTHRDS2"])
+def test_huge_multipliers_excuse_no_gradient(name):
+    # These runs near a point at which one constraint has no slope.
+    example = suites.build(f"sif/{name}", None)
+    result = fsqpfast.minimize(**example.arguments())
+    assert not result.success or judge.assess(example, result.x).stationary
+
+
+@pytest.mark.parametrize(("name", "by_ipopt"), [("DRUGDISE", 606.77185), ("PALMER1A", 0.08988363)])
+def test_tiny_variables_and_rounded_objectives(name, by_ipopt):
+    result = fsqpfast.minimize(**suites.build(f"sif/{name}", None).arguments())
+    assert result.success and result.fun == pytest.approx(by_ipopt, rel=1e-6)
+
+
 def test_a_start_at_the_apex_of_many_cones():
     result = fsqpfast.minimize(**suites.build("sif/NUFFIELD:5:10", None).arguments())
     assert result.fun == pytest.approx(-2.5123125, abs=1e-6)  # as its SIF file lists it

@@ -13,6 +13,7 @@ DAMPING = 0.2  # Powell's: the least share of the model's curvature that a pair 
 SR1_COSINE = 1e-6  # between the step and the miss, below which the update would be huge
 FIRST_SHRINK, SHRINK = 1e-2, 0.5  # the most that an update scales down: the first guess is rough
 GROWTH = 2.0  # the most that one scales up, while most directions have yet to be measured
+MISJUDGED = 1e6  # times the first model's curvature, which shows that its gradient was only noise
 
 
 class HessianModel:
@@ -95,10 +96,13 @@ class Bfgs(_Dense):
         if self.matrix is None:
             return
         shrink = growth = 1.0
+        s, change = secant_pair(old, new, y)
         if self.scaled:
             shrink = SHRINK if self.updates else FIRST_SHRINK
             growth = GROWTH if 0 < self.updates < old.x.size / 2 else 1.0
-        self.updates += bfgs_update(self.matrix, *secant_pair(old, new, y), shrink, growth)
+            if not self.updates and s @ change > MISJUDGED * np.square(self.matrix @ s).sum():
+                growth = np.inf
+        self.updates += bfgs_update(self.matrix, s, change, shrink, growth)
 
 
 class Sr1(_Dense):

@@ -18,6 +18,7 @@ Action = Callable[[Ingredients], bool | Ending]
 
 FAILURES = (Status.STALLED, Status.INFEASIBLE, Status.EVALUATION_ERROR)
 PERTURBATIONS = (1e-2, 1e-2, 1e-4)  # units, from a start at which the derivatives show no way
+AT_START = 1e-2  # units, within which a run has not got away from its start
 
 
 def drive(parts: Ingredients, method: Method) -> Ending:
@@ -68,7 +69,9 @@ def _perturb_start(parts: Ingredients) -> bool:
     """At a cone's apex or a norm's zero the derivatives fail or mislead. Next to it they do not."""
     iterate, objective = parts.iterate, parts.problem.objective_at
     start = parts.monitor.incumbent if iterate.started else parts.sequence.singular_start
-    if iterate.nit or start is None:
+    if start is None:
+        return False
+    if iterate.nit and iterate.point.rows.size_of(iterate.point.x - parts.problem.x0) > AT_START:
         return False
     for length in PERTURBATIONS[parts.remedies.counts.get("perturbed_start", 0) :]:
         moved = parts.restoration.nearby(start.values, length)

@@ -8,7 +8,7 @@ import numpy as np
 from .._kernels import Arc, Solution, inner, largest_product
 from ..derivatives.first_order import Differentiator
 from ..derivatives.quasi_newton import first_diagonal
-from ..problem import Array, Mask
+from ..problem import Array, Mask, Point
 from ..problem.tolerances import ROUNDINGS
 from ..run import Iterate
 from ..subproblems.negative_curvature import CURVED, Cone, critical_cone, lowest_direction
@@ -34,11 +34,13 @@ class Saddles:
         self.problem = iterate.problem
         #: The objective at the last saddle. A run that has come back to it has found no way down.
         self.level = inf
+        #: A point at which the equalities leave no direction to move in.
+        self.isolated: Point | None = None
 
     def way_down(self) -> tuple[Array, float] | None:
         """A feasible point near the solution that is lower: its values and its objective."""
         iterate, point, rows = self.iterate, self.iterate.point, self.iterate.point.rows
-        if not point.f < self.level - self._least_gain():
+        if point is self.isolated or not point.f < self.level - self._least_gain():
             return None
         self.level, y = point.f, iterate.multipliers.copy()
         rows.settle_bounds(point.gradient, y)

@@ -209,3 +209,25 @@ def test_a_remedy_is_logged_and_keeps_to_its_budget(capsys, monkeypatch):
     monkeypatch.setitem(REMEDIES, "path_phase", REMEDIES["path_phase"]._replace(budget=0))
     without = fsqpfast.minimize(**problem, options=options)
     assert without.success and without.stats["path_iterations"] == 0
+
+
+def test_the_path_slides_along_obstacles(ca):
+    # Each point stays outside the unit disc, and is drawn to (0.01, 0). So it ends at (1, 0).
+    points = ca.SX.sym("points", 2, 50)
+    f, angles = ca.sumsqr(points - ca.DM([0.01, 0])), np.linspace(1, 2.5, 50)
+    x0 = 1.5 * np.c_[np.cos(angles), np.sin(angles)].ravel()
+    problem = graph_problem(f, ca.sum1(points**2).T, ca.vec(points), x0=x0, lbg=1)
+    result = fsqpfast.minimize(**problem, options={"path": "first"})
+    assert result.success and result.x == approx(np.tile([1, 0], 50), abs=1e-4)
+    assert "sqp_after_path" not in result.stats["remedies"]
+
+
+def test_the_path_ends_where_an_objective_that_starts_flat_is_zero(ca):
+    # The end state can be steered to 0, where the objective began.
+    u, state = ca.SX.sym("u", 60), ca.SX.sym("state", 61)
+    steps = ca.diff(state) - (u - ca.sin(state[:-1])) / 20
+    limits = {"lbx": [-2] * 60 + [1] + [-5] * 60, "ubx": [2] * 60 + [1] + [5] * 60}
+    x = ca.vertcat(u, state)
+    problem = graph_problem(5 * state[-1] ** 2, steps, x, x0=0, lbg=0, ubg=0, **limits)
+    result = fsqpfast.minimize(**problem, options={"path": "first"})
+    assert result.success and result.fun <= 1e-12 and result.nit <= 20

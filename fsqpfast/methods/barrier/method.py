@@ -121,7 +121,7 @@ class BarrierMethod:
         self._thetas.append(self.state.theta)
         share = 0.5**arrival.cuts
         if d.primal < JAM_LENGTH:
-            share = min(share, WILD / old.point.rows.size_of(d.step))
+            share = min(share, WILD / max(old.point.rows.size_of(d.step), WILD))
         size = np.square((d.step * pairs.weights)[: pairs.n]).sum() if share < 1 else 1.0
         self.damping.after_step(share, self._decrement / (parameter.scale * size + TINY))
 

@@ -58,6 +58,7 @@ def solve(parts: Ingredients) -> Ending | None:
 def _adopt(parts: Ingredients, system: SquareSystem, values: Array, t: float) -> bool:
     """Make a point inside the inequalities an iterate, if its derivatives are finite."""
     if (point := parts.sequence.accept(values, parts.problem.objective_at(values))) is not None:
+        parts.saddles.isolated = point
         parts.monitor.adopt(point, system.multipliers(point.gradient), t)
     return point is not None
 
