@@ -2,8 +2,6 @@
 
 import os
 import runpy
-import sys
-import sysconfig
 import tempfile
 from pathlib import Path
 
@@ -19,33 +17,40 @@ MEMORYVIEWS = "fsqpfast._native._memoryviews"  # Cython's support code, compiled
 THREADS = "fsqpfast._native.threads"
 #: Only these modules may use more than the baseline instructions; one is picked at run time.
 VECTOR_FLAGS = {"avx2": ["-mavx2", "-mfma"], "avx512": ["-mavx512f", "-mfma"]}
+#: GCC cannot align Windows' stack for such vectors, so its assembler must not rely on that.
+UNALIGNED_STACK = "-Wa,-muse-unaligned-vector-move"
 
 
 def extension(name: str, source: str) -> Extension:
-    flags = [] if sys.platform == "win32" else ["-O0"] if DEBUG else ["-O3", "-g0"]
-    if sys.platform != "win32":
-        flags += ["-fno-math-errno", "-fno-wrapv", "-fno-trapping-math"]
-    if sysconfig.get_platform().endswith("x86_64"):
-        flags += VECTOR_FLAGS.get(name.rpartition(".")[2], [])
     macros: list[tuple[str, str | None]] = [("CYTHON_TRACE", "1")] if DEBUG else []
     macros.append(("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION"))
-    return Extension(name, [source], [numpy.get_include()], macros, extra_compile_args=flags)
+    return Extension(name, [source], [numpy.get_include()], macros)
 
 
 class BuildKernels(build_ext):
     """Translate only when compiling, and record which sources the kernels came from."""
 
     def build_extension(self, ext: Extension) -> None:
-        if ext.name == THREADS and self._has_openmp():
-            windows = sys.platform == "win32"
-            ext.extra_compile_args += ["/openmp" if windows else "-fopenmp"]
-            ext.extra_link_args += [] if windows else ["-fopenmp"]
+        """The flags follow the compiler and the target, which need not be this machine."""
+        msvc = self.compiler.compiler_type == "msvc"
+        if not msvc:
+            ext.extra_compile_args += ["-O0"] if DEBUG else ["-O3", "-g0"]
+            ext.extra_compile_args += ["-fno-math-errno", "-fno-wrapv", "-fno-trapping-math"]
+            ext.extra_compile_args += self._vector_flags(ext.name.rpartition(".")[2])
+        if ext.name == THREADS and self._has_openmp([] if msvc else ["-fopenmp"]):
+            ext.extra_compile_args += ["/openmp" if msvc else "-fopenmp"]
+            ext.extra_link_args += [] if msvc else ["-fopenmp"]
         super().build_extension(ext)
 
-    def _has_openmp(self) -> bool:
+    def _vector_flags(self, module: str) -> list[str]:
+        if module not in VECTOR_FLAGS or not self.plat_name.endswith(("x86_64", "amd64")):
+            return []
+        return VECTOR_FLAGS[module] + [UNALIGNED_STACK] * self.plat_name.startswith("win")
+
+    def _has_openmp(self, flags: list[str]) -> bool:
         """Apple's compiler has none, and then the kernels run on one thread."""
         with tempfile.TemporaryDirectory() as folder:
-            probe, flags = Path(folder, "probe.c"), ["-fopenmp"] * (sys.platform != "win32")
+            probe = Path(folder, "probe.c")
             probe.write_text("#include <omp.h>\nint main() { return omp_get_max_threads(); }\n")
             try:
                 objects = self.compiler.compile([str(probe)], folder, extra_postargs=flags)
@@ -70,6 +75,7 @@ class BuildKernels(build_ext):
                 "wraparound": False,
                 "cdivision": True,
                 "auto_pickle": False,
+                "freethreading_compatible": True,
             },
         )
         c_sources = {module.name: module.sources for module in translated}

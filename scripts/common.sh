@@ -29,7 +29,8 @@ install_toolchain() {
         apt_install build-essential ca-certificates python3 python3-dev python3-venv
 }
 
-# Build the sdist and, from it, the wheel, both into dist/. Install that with the extras in $1.
+# Build the sdist and, from it, the wheel, both into dist/. Install that with the extras in $1,
+# and with any further requirements that follow.
 install_package() {
     install_toolchain
     if ! "$PYTHON" -c 'import sys; sys.exit(sys.version_info < (3, 11))'; then
@@ -52,5 +53,5 @@ install_package() {
     local wheel=(dist/fsqpfast-*.whl)
     "$VENV/bin/pip" install -q --force-reinstall --no-deps "$wheel"
     # Byte-compiling the tests' peers would take longer than running the tests.
-    "$VENV/bin/pip" install -q --no-compile "$wheel${1:+[$1]}"
+    "$VENV/bin/pip" install -q --no-compile "$wheel${1:+[$1]}" "${@:2}"
 }

@@ -10,6 +10,12 @@ if [ ! -e /usr/include/suitesparse/cholmod.h ] && ! apt_install libsuitesparse-d
     echo "Going on without CHOLMOD, whose tests will be skipped." >&2
     extras=test
 fi
-install_package "$extras"
+# scikit-sparse 0.5 needs SuiteSparse 7.4, and Debian 12 has 5.12.
+limit=()
+if [ "$extras" != test ] && ! grep -Eqs 'define SUITESPARSE_MAIN_VERSION +([7-9]|[1-9][0-9])' \
+    /usr/include/suitesparse/SuiteSparse_config.h; then
+    limit=("scikit-sparse<0.5")
+fi
+install_package "$extras" "${limit[@]}"
 [ "$extras" = test ] || export FSQPFAST_NEEDS_CHOLMOD=1 # so that its tests cannot be skipped
 "$VENV/bin/python" -m pytest -q -n auto "$@"

@@ -25,7 +25,7 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
-        os: [ubuntu-latest, ubuntu-24.04-arm, macos-latest, windows-latest]
+        os: [ubuntu-latest, ubuntu-24.04-arm, macos-latest]
     steps:
       - uses: actions/download-artifact@v4
         with:
@@ -40,3 +40,41 @@ jobs:
         with:
           name: wheels-${{ matrix.os }}
           path: wheelhouse/*.whl
+
+  # MSVC does not take the vector loops, so MinGW's GCC builds these, as scripts/platforms.sh does.
+  windows:
+    runs-on: ubuntu-latest
+    container: debian:12
+    strategy:
+      matrix:
+        python: ["3.11", "3.12", "3.13", "3.14"]
+    steps:
+      - run: apt-get update && apt-get install -y git ca-certificates bzip2 curl
+      - uses: actions/checkout@v4
+      - run: git config --global --add safe.directory "$PWD"
+      - uses: mamba-org/setup-micromamba@v2
+      - run: bash scripts/platforms.sh --build-only windows
+        shell: bash -el {0}
+        env:
+          CROSS_PYTHON: ${{ matrix.python }}
+      - uses: actions/upload-artifact@v4
+        with:
+          name: wheels-windows-${{ matrix.python }}
+          path: wheelhouse/*.whl
+
+  windows-demo:
+    needs: windows
+    runs-on: windows-latest
+    strategy:
+      fail-fast: false
+      matrix:
+        python: ["3.11", "3.12", "3.13", "3.14"]
+    steps:
+      - uses: actions/download-artifact@v4
+        with:
+          name: wheels-windows-${{ matrix.python }}
+      - uses: actions/setup-python@v5
+        with:
+          python-version: ${{ matrix.python }}
+      - run: python -m pip install ./*.whl && fsqpfast demo svanberg --size 10000
+        shell: bash

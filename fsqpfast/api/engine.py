@@ -23,6 +23,7 @@ from ..problem import Array, Problem
 from ..run import Clock, Ending, Options, Reporter, Status
 from ..run.result import build_result
 from ..run.stats import kernel_stats
+from ..run.turns import Turn
 from ..run.workers import parallel_map
 from ..subproblems.backends import require_dense_fits
 from ..subproblems.pool import SubproblemPool
@@ -93,6 +94,8 @@ class Engine:
     def __init__(self, method: str, options: Options, lasting: bool = True) -> None:
         self.method, self.options = method, options
         self.subproblems = SubproblemPool(Shared(options.linear_solver), lasting)
+        #: Its owner holds this from the reading of a problem to its result.
+        self.turn = Turn()
         #: The last problem.
         self.problem: Problem | None = None
         self._hessian: HessianModel | None = None

@@ -24,7 +24,7 @@ class Solver:
     """A problem, in the arguments of `minimize`, that is to be solved more than once.
 
     Patterns, colourings, symbolic factorisations, multipliers and the Hessian model last from
-    one solve to the next. One `Solver` serves one thread at a time. It can be copied, and pickled
+    one solve to the next. Threads that share one `Solver` take turns. It can be copied, and pickled
     if its functions can. The copy goes on from the same point, multipliers and Hessian model, and
     makes the rest of its set-up again.
 
@@ -117,18 +117,19 @@ class Solver:
         >>> print(solver.solve([0]).x.round(3), solver.solve(bounds=[(0, 1)]).x.round(3))
         [3.] [1.]
         """
-        clock = Clock(perf_counter(), self._options.max_time)
-        if args is not _UNCHANGED:
-            self._args = args
-        if bounds is not _UNCHANGED:
-            self._bounds = bounds
-        if constraints is not _UNCHANGED:
-            self._constraints = constraints
-        x = self._x if x0 is None else start_point(x0)
-        if x is None:
-            raise ValueError("x0 is needed for the first solve")
-        problem = read_problem(x, *self._functions, self._args, self._bounds, self._constraints)
-        return self._solve(problem, clock)
+        with self._engine.turn:
+            clock = Clock(perf_counter(), self._options.max_time)
+            if args is not _UNCHANGED:
+                self._args = args
+            if bounds is not _UNCHANGED:
+                self._bounds = bounds
+            if constraints is not _UNCHANGED:
+                self._constraints = constraints
+            x = self._x if x0 is None else start_point(x0)
+            if x is None:
+                raise ValueError("x0 is needed for the first solve")
+            given = *self._functions, self._args, self._bounds, self._constraints
+            return self._solve(read_problem(x, *given), clock)
 
     def _solve(self, problem: Problem, clock: Clock) -> OptimizeResult:
         options, shape = self._options, (problem.n, *(block.size for block in problem.blocks))

@@ -13,6 +13,7 @@ from scipy.optimize import OptimizeWarning
 
 from ..problem.inputs import Array, require_finite, vector
 from ..run import Stop
+from ..run.turns import Turn
 from .binding_set import Solution, polish
 from .model import Change, Model
 from .regularity import irregularity
@@ -40,7 +41,7 @@ def _finite_vector(value: Any, name: str, size: int) -> Array:
 class Sensitivity:
     """What `sensitivity` returns: the derivatives of a solution x by k parameters.
 
-    It serves one thread at a time.
+    Threads that share it take turns.
 
     Attributes
     ----------
@@ -68,7 +69,7 @@ class Sensitivity:
         except Stop as stop:
             raise ValueError(stop.detail) from None
         self._matrix, self._upper = solution.matrix, solution.upper
-        self._n, self._k = model.problem.n, model.p.size
+        self._n, self._k, self._turn = model.problem.n, model.p.size, Turn()
         still = np.zeros(self._n)
         self.dfun: Array = self._reverse(still, solution.at.y * self._matrix.binding, still, 1)
 
@@ -105,8 +106,9 @@ class Sensitivity:
         >>> print(moves.jvp([0.1]).round(2))
         [0.2]
         """
-        change = self._mixed.forward(_finite_vector(dp, "dp", self._k))
-        return self._response(change) + change.carried
+        with self._turn:
+            change = self._mixed.forward(_finite_vector(dp, "dp", self._k))
+            return self._response(change) + change.carried
 
     def vjp(self, w: Any) -> Array:
         """The gradient of a loss by the parameters, for one linear solve.
@@ -131,7 +133,8 @@ class Sensitivity:
         [3.]
         """
         w = _finite_vector(w, "w", self._n)
-        return self._reverse(*self._matrix.solve(-w, np.zeros(self._upper.size)), w, 0)
+        with self._turn:
+            return self._reverse(*self._matrix.solve(-w, np.zeros(self._upper.size)), w, 0)
 
     @cached_property
     def dx(self) -> Array:

@@ -67,7 +67,7 @@ def test_wrong_values_and_missing_features_are_errors(given):
 
 
 def test_the_manual_lists_the_table():
-    page = (Path(__file__).parents[2] / "docs" / "modelling-tools.md").read_text()
+    page = (Path(__file__).parents[2] / "docs" / "modelling-tools.md").read_text("utf-8")
     assert [name for name in (*MAPPED, *REFUSED) if f"`{name}`" not in page] == []
 
 

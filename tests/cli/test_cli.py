@@ -132,13 +132,13 @@ def test_interrupt_ends_the_search_for_a_feasible_point(command, monkeypatch):
 
 
 def test_manual_lists_every_flag_problem_and_code(command):
-    page = (ROOT / "docs" / "command-line.md").read_text()
+    page = (ROOT / "docs" / "command-line.md").read_text("utf-8")
     flags = re.findall(r"--[a-z-]+", command("demo", "-h")[1] + command("solve", "-h")[1])
     assert [flag for flag in flags if f"`{flag}" not in page and flag != "--help"] == []
     assert [name for name in PROBLEMS if f"`{name}`" not in page] == []
     for status in Status:
         assert f"| `{status.name.lower()}` | {EXIT_CODES[status]} | {CODES[status]} |" in page
-    tools = (ROOT / "docs" / "modelling-tools.md").read_text()
+    tools = (ROOT / "docs" / "modelling-tools.md").read_text("utf-8")
     assert [name for name in KEYWORDS if f"`{name}`" not in tools] == []
 
 

@@ -11,7 +11,7 @@ LAYERS = ["nlp", "qp", "linalg", "graph", "expressions"]
 
 @pytest.mark.parametrize("layer", LAYERS)
 def test_imports_point_down(layer):
-    text = "".join(path.read_text() for path in (NATIVE / layer).glob("*.p[xy][dx]"))
+    text = "".join(path.read_text("utf-8") for path in (NATIVE / layer).glob("*.p[xy][dx]"))
     outside = set(re.findall(r"^from (\.\.+\w*|fsqpfast)", text, re.MULTILINE))
     below = {f"..{name}" for name in LAYERS[LAYERS.index(layer) + 1 :]}
     assert "..arrays" in outside

@@ -213,8 +213,8 @@ cdef class Records:
         if len(kinds) > 4:
             raise ValueError("a record has at most four fields")
         self._fields(kinds.encode())
-        values = [self.found[i] if kinds[i] == "d" else int(self.found[i])
-                  for i in range(len(kinds))]
+        values = [self.found[i] for i in range(len(kinds))]
+        values = [value if kind == "d" else int(value) for kind, value in zip(kinds, values)]
         if kinds.endswith("s") and self.binary:
             size = self._count(values.pop())
             self.at += size

@@ -18,6 +18,7 @@ from ...problem import Array, Mask
 from ...problem.inputs import start_point
 from ...problem.reading import read_problem
 from ...run import Clock, Reporter, Status, Stop
+from ...run.turns import Turn
 from .._models.nlp import Names, Nlp
 from .._models.starts import NEAR, inside, uneven
 from .log import Log
@@ -130,6 +131,11 @@ class HostedSolver:
             | unset
             | {"_engine": copy(self._engine), "_functions": (), "_constraints": ()}
         )
+
+    @property
+    def turn(self) -> Turn:
+        """An owner that threads may share holds this around each solve."""
+        return self._engine.turn
 
     def solve_nlp(
         self,

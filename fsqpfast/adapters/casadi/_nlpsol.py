@@ -264,6 +264,12 @@ class Nlpsol:
         self, given: dict[str, Any], watcher: Watcher | None = None, unset: Mask | None = None
     ) -> dict[str, Any]:
         """`unset` marks starting values that may be changed where the model is undefined."""
+        with self._solver.turn:
+            return self._solve_in_turn(given, watcher, unset)
+
+    def _solve_in_turn(
+        self, given: dict[str, Any], watcher: Watcher | None, unset: Mask | None
+    ) -> dict[str, Any]:
         began = time.perf_counter(), time.process_time()
         numbers = {"p": 0.0} | self._statement.numbers | given
         table: dict[str, list[float]] = {column: [] for column in (*COLUMNS, "d_norm")}

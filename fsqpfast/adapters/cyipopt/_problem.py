@@ -9,6 +9,7 @@ from scipy import sparse
 from scipy.optimize import OptimizeResult, OptimizeWarning
 
 from ...problem.inputs import Array, limit_pair, real_array, require_finite, vector
+from ...run.turns import Turn
 from .._ipopt.options import Settings, check_option, read_settings
 from .._ipopt.solving import HostedSolver, UndefinedStart
 from .._ipopt.statuses import INVALID_PROBLEM
@@ -102,6 +103,7 @@ class Problem:
         self.__options: dict[str, Any] = {}
         self.__sense = 1
         self.__solver: HostedSolver | None = None
+        self.__turn = Turn()
         self.__factors = np.zeros(0)
         #: The problem that is being solved.
         self.__nlp: Nlp | None = None
@@ -203,6 +205,10 @@ class Problem:
         if crossing := _crossing(self.__bounds, self.__limits):
             result, solution = UndefinedStart(crossing).outcome(x0, m)
             return x0, info_of(result, solution, 1) | {"status": INVALID_PROBLEM.code}
+        with self.__turn:
+            return self.__solve(x0, lam_x, lam_g)
+
+    def __solve(self, x0: Array, lam_x: Array, lam_g: Array) -> tuple[Array, dict[str, Any]]:
         if self.__solver is None:
             settings = read_settings(self.__options).with_factors(self.__factors)
             settings.warn()
@@ -214,7 +220,7 @@ class Problem:
             result = solver.solve_nlp(nlp, (lam_x, lam_g), listener)
             solution = nlp._solution(result)
         except UndefinedStart as error:
-            result, solution = error.outcome(x0, m)
+            result, solution = error.outcome(x0, lam_g.size)
         finally:
             self.__nlp = None
         return solution["x"], info_of(result, solution, solver.sense)
