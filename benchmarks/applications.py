@@ -259,6 +259,12 @@ def _pairs(outcomes: list[Outcome]) -> list[tuple[Outcome, Outcome]]:
     return [(o, peers[o.problem]) for o in outcomes if o.solver == OURS and o.problem in peers]
 
 
+def seconds_by_solver(outcomes: list[Outcome]) -> dict[str, list[float]]:
+    """Infinite for a model that is not solved. Empty unless both solvers ran."""
+    columns = zip((OURS, AUTHOR), zip(*_pairs(outcomes), strict=True), strict=False)
+    return {name: [o.seconds if o.solved else math.inf for o in own] for name, own in columns}
+
+
 def _is_lower(a: Outcome, b: Outcome) -> bool:
     return a.objective < b.objective - 1e-3 * max(abs(b.objective), 1e-2)
 

@@ -32,7 +32,7 @@ from . import (
 )
 from .measure import Task
 from .modelled import TRACED
-from .plot import performance_profile
+from .plot import draw_profile, performance_profile
 from .solvers import SOLVERS
 from .solvers.base import Settings
 
@@ -238,7 +238,10 @@ def _applications(args: argparse.Namespace) -> None:
     order = {task.entry["name"]: k for k, task in enumerate(tasks)}
     results = sorted((r for r in results if r.problem in order), key=lambda r: order[r.problem])
     args.suite = f"applications-{args.folder.resolve().name}"
-    _publish(args, results, applications.totals(results), applications.details(results))
+    stem = _publish(args, results, applications.totals(results), applications.details(results))
+    if seconds := applications.seconds_by_solver(results):
+        title = "Application models, from the model to the answer"
+        draw_profile(seconds, "time", title, stem.with_suffix(".png"))
 
 
 def _parts(args: argparse.Namespace) -> None:

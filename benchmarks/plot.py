@@ -9,20 +9,26 @@ from .report import COSTS, solved_by_solver
 
 
 def performance_profile(records: list[Record], cost: str, title: str, path: Path) -> None:
+    solved, cases = solved_by_solver(records), {record.case for record in records}
+    costs = {
+        solver: [COSTS[cost](own[case]) if case in own else np.inf for case in cases]
+        for solver, own in solved.items()
+    }
+    draw_profile(costs, cost, title, path)
+
+
+def draw_profile(by_solver: dict[str, list[float]], cost: str, title: str, path: Path) -> None:
     """Plot the share of problems that each solver solves within a factor of the least cost."""
     from matplotlib.figure import Figure
 
-    solved, cases = solved_by_solver(records), {record.case for record in records}
-    costs = np.array(
-        [[COSTS[cost](own[c]) if c in own else np.inf for c in cases] for own in solved.values()]
-    )
+    costs = np.array(list(by_solver.values()))
     least = costs.min(axis=0)
     factors = costs / np.where(np.isfinite(least), least, 1)
     right = 1.3 * factors[np.isfinite(factors)].max(initial=2)
 
     figure = Figure(figsize=(7, 4.2), layout="constrained")
     axes = figure.subplots()
-    for k, (solver, own) in enumerate(zip(solved, factors, strict=True)):
+    for k, (solver, own) in enumerate(zip(by_solver, factors, strict=True)):
         steps = np.r_[1, np.sort(own[np.isfinite(own)]), right]
         shares = (own <= steps[:, None]).mean(axis=1)
         axes.step(steps, shares, where="post", label=solver, ls=["-", "--", "-.", ":"][k % 4])

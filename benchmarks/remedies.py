@@ -21,8 +21,15 @@ from . import applications, sif
 from .isolation import Failure, killed_after, run_isolated
 from .report import table
 
-TESTS = Path(__file__).parents[1] / "tests" / "methods"
-EVERYDAY = ("test_everyday.py", "test_user_cases.py", "test_application_cases.py")
+TESTS = Path(__file__).parents[1] / "tests"
+EVERYDAY = (
+    "methods/test_everyday.py",
+    "methods/test_user_cases.py",
+    "methods/test_application_cases.py",
+    "methods/test_promise.py",
+    "derivatives/test_derivatives.py",
+    "run/test_results.py",
+)
 HIGHER = 1e-3  # of the objective, or of 0.01, from which one answer is worse than another
 
 

@@ -9,6 +9,9 @@ import inspect
 import pkgutil
 import re
 import shutil
+import subprocess
+import sys
+from functools import partial
 from typing import Any
 
 from sphinx.application import Sphinx
@@ -35,6 +38,18 @@ html_show_copyright = html_copy_source = False
 
 #: A line of reference.md that is only a link to a name's source.
 ENTRY = re.compile(r"^\[`([\w.]+)`\]\(\.\./(\S+)\.py\)$", re.MULTILINE)
+#: A line of examples.md that is only a link to a script.
+SCRIPT = re.compile(r"^\[examples/(\w+)\.py\]\(\S+\)$", re.MULTILINE)
+
+
+def picture_and_code(app: Sphinx, entry: re.Match[str]) -> str:
+    """The script draws its picture straight into the site."""
+    name, folder = entry[1], app.outdir / "_pictures"
+    folder.mkdir(parents=True, exist_ok=True)
+    words = [sys.executable, app.srcdir / "examples" / f"{name}.py", folder / f"{name}.png"]
+    subprocess.run(words, check=True, stdout=subprocess.DEVNULL)
+    picture = f'<img src="../_pictures/{name}.png" alt="What examples/{name}.py draws">'
+    return f"{picture}\n\n```{{literalinclude}} ../examples/{name}.py\n```"
 
 
 def docstring_of(entry: re.Match[str]) -> str:
@@ -61,6 +76,8 @@ def complete_page(app: Sphinx, page: str, source: list[str]) -> None:
         source[0] += f"\n```{{toctree}}\n:hidden:\n\n{entries}\n```\n"
     elif page == "docs/reference":
         source[0] = ENTRY.sub(docstring_of, source[0])
+    elif page == "docs/examples":
+        source[0] = SCRIPT.sub(partial(picture_and_code, app), source[0])
 
 
 def link_pages(app: Sphinx, kind: str, name: str, thing: Any, _: Any, lines: list[str]) -> None:

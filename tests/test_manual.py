@@ -47,7 +47,8 @@ def test_links_lead_somewhere(page):
     prose = re.sub(r"```.*?```", "", text_of(page), flags=re.DOTALL)
     for path, anchor in re.findall(r"\]\(([^):#]*)#?([^):]*)\)", prose):
         target = page.parent / path if path else page
-        headings = re.findall(r"^#+ (.*)", text_of(target), re.MULTILINE)
+        assert target.is_file(), path
+        headings = re.findall(r"^#+ (.*)", text_of(target) if anchor else "", re.MULTILINE)
         slugs = {re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in headings}
         assert not anchor or anchor in slugs, f"{path}#{anchor}"
 
@@ -78,6 +79,31 @@ def run_example(tmp_path, monkeypatch):
 
     yield run
     pyplot.close("all")
+
+
+def test_the_readme_s_picture(run_example):
+    names = run_example("iterates.py")
+    ours, theirs = names["calls"].values()
+    assert names["room"](ours.T).min() >= 0 > names["room"](theirs.T).min()
+    assert ours[-1] == pytest.approx(theirs[-1], abs=1e-3)
+
+
+def test_the_trajectory_example(run_example):
+    pytest.importorskip("casadi")
+    names = run_example("trajectory.py")
+    # With no obstacle, full push to halfway and full braking would take sqrt(20) s.
+    assert 20**0.5 < names["seconds"] < 1.3 * 20**0.5
+    for centre, radius in names["OBSTACLES"]:
+        assert np.linalg.norm(names["path"].T - centre, axis=1).min() == pytest.approx(radius)
+
+
+def test_the_power_example(run_example):
+    pytest.importorskip("casadi")
+    names = run_example("power_network.py")
+    # A plant that is between its limits runs where its marginal cost is the local price.
+    marginal = names["prices"] + 2 * names["output"]
+    assert names["bus_prices"][names["plants"]] == pytest.approx(marginal, rel=1e-6)
+    assert names["loading"].max() == pytest.approx(1)
 
 
 def test_the_filter_example(run_example):

@@ -117,7 +117,8 @@ def multistart(
     args, method, jac, hess, hessp, bounds, constraints, tol, options : optional
         As for `minimize`.
     workers : int, executor, Dask client or callable, optional
-        Spreads the starts, as the option of this name spreads differences: see docs/design.md.
+        Spreads the starts, as the option of this name spreads differences: see
+        docs/many-solves.md.
     progress : bool, optional
         Draw a bar on standard error.
 

@@ -14,12 +14,14 @@ from ..problem.tolerances import EPS, SINGLE
 from .coloured import bounded_offsets
 from .first_order import Differentiator
 
-STEP, TOLERANCE = 1e-5, 1e-4  # units, and relative: a formula's slips are far above both errors
+STEP = 1e-5  # units, the length of a probe
+TOLERANCE = 1e-4  # relative: a slip in a formula is far above this, and a difference's error below
 CLEARANCE = 1e-3  # a point nearer to an inequality is moved inwards, so that probes fit
 UNEVEN = np.sqrt([0, 0.3, 1, 2, 4, 7, 11, 16])  # steps; even ones may fall in with the rounding
 SCATTERS = 8  # the weights of the difference add up to 4, and few probes understate the noise
-# What a difference may be off by: of the largest, of its second difference, and at the least.
-OF_LARGEST, OF_BEND, FLOOR = 1e-8, 1e-3, 1e-15
+OF_LARGEST = 1e-8  # the share of the largest entry by which a difference may be off
+OF_BEND = 1e-3  # the same, of its second difference
+FLOOR = 1e-15  # an absolute error that is always allowed
 
 
 @dataclass(frozen=True)

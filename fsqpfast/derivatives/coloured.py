@@ -10,8 +10,8 @@ from .sparsity import LONG_ROW
 from .steps import slope_weights
 
 BATCH = 2**20  # entries of the probes that are held at once
-# Of a row's predicted change, and of the largest: a miss that curvature does not explain.
-OWN_MISS, ANY_MISS = 1e-2, 1e-4
+OWN_MISS = 1e-2  # the share of a row's predicted change by which curvature may make it miss
+ANY_MISS = 1e-4  # the same, of the largest predicted change
 
 
 class Groups:

@@ -11,7 +11,8 @@ from ..subproblems.quadratic import Curvature
 
 DAMPING = 0.2  # Powell's: the least share of the model's curvature that a pair may show
 SR1_COSINE = 1e-6  # between the step and the miss, below which the update would be huge
-FIRST_SHRINK, SHRINK = 1e-2, 0.5  # the most that an update scales down: the first guess is rough
+FIRST_SHRINK = 1e-2  # the most that the first update scales down, since its guess is rough
+SHRINK = 0.5  # the most that a later one does
 GROWTH = 2.0  # the most that one scales up, while most directions have yet to be measured
 MISJUDGED = 1e6  # times the first model's curvature, which shows that its gradient was only noise
 

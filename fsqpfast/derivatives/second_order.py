@@ -32,7 +32,8 @@ Terms = Literal["lagrangian", "objective", "rows"]
 
 MOST_COLOURS = 150  # calls a Hessian, beyond which a secant model is cheaper
 MOST_DETECTIONS = 4  # a pattern that still grows after them is taken as it is
-EXACT_STEP, NOISY_STEP = 1e-7, 1e-4  # units: for a given gradient, and for a differenced one
+EXACT_STEP = 1e-7  # units, for differences of a given gradient
+NOISY_STEP = 1e-4  # units, for those of a gradient that is itself differenced
 DETECTION_STEPS = (1e-4, 1e-6, 1e-8)  # units: the longest that stays feasible shows most
 ASYMMETRY = 1e-2  # of the largest entry: more is no error of rounding or of differences
 MOST_DEPTH = 300  # probe lengths: a base point further inside has another Hessian

@@ -17,7 +17,8 @@ Changes = Callable[[Mask], Mask]
 
 BRANCHES = 4
 LONG_ROW = 48  # blocks; a longer row is dense
-MOST_DENSE_ROWS, MOST_COLOURS = 30, 600  # beyond either, a pattern would save too few calls
+MOST_DENSE_ROWS = 30  # with more, a pattern would save too few calls
+MOST_COLOURS = 600  # the same, for the groups of columns
 ROUNDING = 2e-15  # of an entry: what an unrelated term can leave behind
 
 

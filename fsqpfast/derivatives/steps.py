@@ -16,7 +16,8 @@ LONGEST = 0.1  # of the length over which a function is smooth, however noisy it
 TOO_LONG = 30  # times the length wanted: such probes are worth repeating
 SPACINGS = (1e-6, 1e-4, 1e-2)  # units between noise probes, widened until the values differ
 STARTS = (1e-2, 1e-4, 0)  # units to the first of them: as far off as is feasible
-LEAST_SHARE, LEAST_OF_X = 1e-12, 1e-5  # of a unit, and of x: shorter probes are lost in rounding
+LEAST_SHARE = 1e-12  # of a unit: a shorter probe is lost in rounding
+LEAST_OF_X = 1e-5  # the same, of x itself
 
 
 def _per_variable(value: Any, n: int, name: str) -> Array:

@@ -12,8 +12,8 @@ from ..problem.inputs import MOST_ENTRIES
 from ..problem.matrices import FixedPattern, most_hessian_entries
 from .graph import Graph
 
-#: Derivative code may have so many lines, and so many more for each node. A line takes 60 bytes.
-MOST_LINES, LINES_A_NODE = 10**7, 20
+MOST_LINES = 10**7  # of derivative code, each of which takes 60 bytes
+LINES_A_NODE = 20  # so many more are allowed for each node of the graph
 #: Multiplications in one evaluation of a Hessian, which then takes some seconds.
 MOST_PRODUCTS = 1e9
 

@@ -43,7 +43,7 @@ def _until_final(parts: Ingredients, method: Method) -> Ending:
 
 
 def _undo_presolve(parts: Ingredients) -> bool:
-    """Black boxes that agreed at the start may differ here."""
+    """Nonlinear rows that presolve took for parallel at the start may not be so here."""
     values = parts.monitor.incumbent.values
     if not (parts.presolve.merges and parts.presolve.is_refuted(parts.derivatives.rows_at(values))):
         return False

@@ -20,7 +20,7 @@ LENGTHS = (0.5, 0.1, 1e-2, 1e-3)  # units, along a direction of negative curvatu
 PROBE_LENGTH = 3e-2  # units, along a direction that no step has explored
 GROWTH = 4  # of a length that led down
 LONGEST = 2  # units, up to which it grows
-PROBES = 6  # such directions, beside the one that moves all their variables
+PROBES = 6  # the most such directions that are tried
 SAME = 1e-6  # units, within which a variable has not moved, or two are equal
 DIFFERENCED = 1e-5  # of the largest curvature: the error of a Hessian from differences
 GAIN = 1e-2  # of the accepted error, times the objective's scale: the least fall that counts
@@ -112,7 +112,8 @@ class Saddles:
     def _try(
         self, qp: Subproblem, direction: Solution, length: float
     ) -> tuple[Array, float] | None:
-        """The binding rows are pulled back to their values. What they still miss has its price."""
+        """A trial point, if it is lower. The binding rows are pulled back to their values, and what
+        they still miss counts against it, weighted by their multipliers."""
         problem, point, prices = self.problem, self.iterate.point, np.abs(self.iterate.multipliers)
         step = Solution(0, length * direction.step, self.iterate.multipliers, direction.sides)
         arc, gain = Arc(point.rows, step.step, step.sides, step.multipliers), self._least_gain()

@@ -20,7 +20,7 @@ ZOOM = np.linspace(-1, 1, 17)
 class SemiInfiniteConstraint:
     """The constraint ``fun(x, t) <= 0`` for all t in a domain.
 
-    What holds between the samples of t is in docs/design.md.
+    What holds between the samples of t is in docs/worst-case.md.
 
     Parameters
     ----------

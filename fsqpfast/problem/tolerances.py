@@ -1,6 +1,7 @@
 """Sizes that mean the same to every method. Lengths are in the variables' units."""
 
-EPS, SINGLE = 2.0**-52, 2.0**-23  # the relative rounding of a double, and of a float32
+EPS = 2.0**-52  # the relative rounding of a double
+SINGLE = 2.0**-23  # that of a float32
 TINY = 1e-300  # keeps a divisor from zero
 ROUNDINGS = 10  # times a value's rounding error, within which it has not changed
 ROW_ROUNDINGS = 100  # times a row's, within which a QP has met it

@@ -145,7 +145,7 @@ class Monitor:
         return Checkpoint(point, self.iterate.multipliers, self.incumbent)
 
     def rewind(self, checkpoint: Checkpoint) -> None:
-        """An iterate is never given up for a point that is none."""
+        """Keep the current iterate if the checkpoint was taken before there was any."""
         if checkpoint.point is not None:
             self.observe(checkpoint.point, checkpoint.multipliers)
         self.iterate.multipliers = checkpoint.multipliers

@@ -32,8 +32,10 @@ WITHOUT_EFFECT = frozenset(
     }
 )
 TRANSLATED = frozenset({"ftol", "gtol", "iprint", "verbose"})
-TARGET, ACCEPTABLE = 1e-8, 1e-6  # the KKT errors that a run aims at, and accepts at a stall
-FINEST_TARGET, FINEST_ACCEPTABLE = 1e-14, 1e-12  # rounding allows no less
+TARGET = 1e-8  # the KKT error at which a run aims
+ACCEPTABLE = 1e-6  # the one that it accepts when progress ends
+FINEST_TARGET = 1e-14  # rounding allows no smaller target
+FINEST_ACCEPTABLE = 1e-12  # nor a smaller accepted error
 
 
 @dataclass(frozen=True)

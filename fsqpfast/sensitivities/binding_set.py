@@ -13,14 +13,16 @@ from ..problem.tolerances import EPS, TINY
 from .kkt_matrix import KktMatrix
 from .model import Expansion, Model
 
-MOST_STEPS, MOST_EXCHANGES = 8, 12
+MOST_STEPS = 8  # of Newton's method, which needs two or three from a solution
+MOST_EXCHANGES = 12  # changes to the binding set, after which it is taken not to settle
 NEAR = 1e-2  # the relative slack beyond which a row does not bind, whatever its multiplier
 SECOND_ORDER_STEP = 1e-3  # in units, over which curvature stands out from noise
 LONGEST_STEP = 0.1  # in units; a longer one is no polish
 STALLED_STEP = 1e-5  # steps that stop shrinking below this are noise
 NEGLIGIBLE_STEP = 1e-9  # of x, where the polish ends
 SINGULAR = 0.1  # Newton's steps shrink faster than this at a regular solution
-FINEST, COARSEST = 1e-11, 1e-5  # resolutions: what a solve can reach, and what tol always gives
+FINEST = 1e-11  # the resolution that a solve can reach
+COARSEST = 1e-5  # the one that tol always gives
 
 
 def resolution(at: Expansion) -> float:

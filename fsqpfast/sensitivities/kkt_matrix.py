@@ -14,7 +14,8 @@ REGULARISATIONS = (1e-9, 1e-7, 1e-5)
 MOST_REFINEMENTS = 40
 EQUILIBRATIONS = 6
 UNSOLVED = 1e-4  # the relative residual beyond which a system counts as having no solution
-PROGRESS, MOST_IDLE = 0.98, 3  # refinements that leave more of the residual are idle
+PROGRESS = 0.98  # a refinement that leaves more of the residual is idle
+MOST_IDLE = 3  # idle refinements, after which no more are tried
 
 
 class KktMatrix:

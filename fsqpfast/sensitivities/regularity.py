@@ -8,7 +8,8 @@ from .model import Change, Model
 
 ONE_SIDED = "so the solution has at most one-sided derivatives"
 SECOND_ORDER = 1e-2  # of the rows' misses, which a first-order correction may leave
-FINEST, COARSEST = 1e-8, 1e-2  # the relative move that counts as none, whatever the noise
+FINEST = 1e-8  # a relative move below this counts as none, however slight the noise
+COARSEST = 1e-2  # one above this counts, however great the noise
 
 
 def _curving_apart(model: Model, solution: Solution, dp: Array, dx: Array, noise: float) -> Mask:

@@ -9,8 +9,9 @@ from ..problem import Problem
 from ..problem.inputs import Array, require_finite, vector
 from .model import Expansion, Model
 
-#: Relative errors that no solved result of this problem has, unless it reports them itself.
-VIOLATION, OBJECTIVE, KKT_ERROR = 1e-6, 1e-7, 1e-3
+VIOLATION = 1e-6  # relative: no solved result has more, unless it says so itself
+OBJECTIVE = 1e-7  # the relative error in fun, from which a result is of another problem
+KKT_ERROR = 1e-3  # the same, for the optimality conditions
 
 
 def another_problem(evidence: str) -> ValueError:

@@ -22,10 +22,12 @@ MOST_ITERATIONS = 150  # of O3D on one QP
 ROUGH_ITERATIONS = 30  # the same where a rough answer is wanted, and another way is at hand
 LEAST_ITERATIONS = 7  # before a truncation, as Boggs, Kearsley and Tolle advise
 REACH = 1e7  # units, beyond which a feasible step is as good as none
-ACCURATE, FAIR = 1e-8, 1e-5  # a truncated solve's aim, and what serves if the iterations run out
-# O3D's errors: that which mostly shows the binding set, and the least that rounding allows.
-IDENTIFIED, TIGHTEST = 1e-4, 2e-10
-CROSSOVER, CROSSOVER_ROUNDS = 1e-3, 6  # a rougher accuracy is not worth a few active-set rounds
+ACCURATE = 1e-8  # the error at which a truncated solve aims
+FAIR = 1e-5  # one that serves if its iterations run out
+IDENTIFIED = 1e-4  # the error of O3D that mostly shows the binding set
+TIGHTEST = 2e-10  # the least that rounding allows
+CROSSOVER = 1e-3  # a rougher accuracy is not worth any active-set rounds
+CROSSOVER_ROUNDS = 6  # of active-set changes after O3D
 
 
 @dataclass(slots=True)

@@ -17,8 +17,8 @@ from .negative_curvature import CURVED, critical_cone, lowest_direction
 from .quadratic import Curvature, OtherRows, Shared, Subproblem
 
 ALWAYS_DENSE = 20  # variables and rows; O3D has less need of pivoting than LS_E has
-# In natural units: where a solution is first sought, and beyond which a limit is first left out.
-REACH, FAR = 1e8, 1e9
+REACH = 1e8  # natural units, within which a solution is first sought
+FAR = 1e9  # natural units, beyond which a limit is left out at first
 RADIUS = 100  # times the units, or a point's size: what a proof of infeasibility must cover
 LOOSEST = 1e-8  # the tolerance of that proof's solve follows tol only below this
 PROXIMAL = 1e-12  # the curvature that keeps x from drifting while only the violation counts

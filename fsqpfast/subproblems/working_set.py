@@ -11,8 +11,9 @@ from ..problem.matrices import full_pattern
 from .quadratic import ROUNDS, Curvature, OtherRows, QpRows, Shared, Sides, Subproblem
 
 MOST_ROUNDS = 60  # of rows joining; a working set that still grows has failed
-# Screening pays if the rows are this many, and this many a variable, and a dense kernel is cheap.
-LEAST_ROWS, ROWS_A_VARIABLE, MOST_VARIABLES = 1000, 20, 500
+LEAST_ROWS = 1000  # from which screening pays
+ROWS_A_VARIABLE = 20  # it also needs so many rows for each variable
+MOST_VARIABLES = 500  # and few enough variables for a dense kernel
 
 
 def wants_working_set(n: int, rows: int) -> bool:

@@ -4,6 +4,7 @@ import os
 import re
 import subprocess
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -19,6 +20,7 @@ EXCLUDED = {
 
 
 @pytest.mark.skipif(scipy.__version__ < "1.17", reason="earlier tests expect other warnings")
+@pytest.mark.skipif(not find_spec("scipy.optimize.tests"), reason="SciPy came without its tests")
 def test_scipys_tests_pass(on_path, tmp_path, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(Path(__file__).parent), prepend=os.pathsep)
     modules = [f"scipy.optimize.tests.test_{name}" for name in ("slsqp", "minimize_constrained")]

@@ -9,8 +9,8 @@ from ...problem import Array
 from .._models.nlp import Limits
 from ._functions import Functions
 
-#: How far two ways to compute a row may differ: outright, and for each unit of the row's terms.
-ABSOLUTE, RELATIVE = 1e-9, 1e-11
+ABSOLUTE = 1e-9  # how far two ways to compute a row may differ
+RELATIVE = 1e-11  # and how much further, for each unit of the row's terms
 
 
 class Audit:

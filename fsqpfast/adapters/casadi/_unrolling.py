@@ -6,9 +6,8 @@ from typing import Any
 
 #: Functions that do nothing but call the one that they hold, several times.
 LOOPS = ("Map", "MapSum")
-#: A loop stays rolled if it would make more nodes than so many for each variable and row, plus the
-#: second number. Its derivatives would then take longer to write out than a solve takes.
-NODES_AN_UNKNOWN, FEW_NODES = 5000, 10**5
+NODES_AN_UNKNOWN = 5000  # for each variable and row; more take longer to write out than to solve
+FEW_NODES = 10**5  # a loop with fewer nodes is always unrolled
 MOST_NODES = 2 * 10**7  # in any case: each takes about 200 bytes while it is read
 
 

@@ -17,7 +17,7 @@ from .parameter import BarrierParameter
 from .state import PUSH, first_slacks, pairs_of, pushed_inside, row_weights
 
 FIRST_MU = 0.1  # over the objective's scale, as in Ipopt
-LEAST_MU = 1e-12  # over the same; a smaller one gains nothing against rounding
+LEAST_MU = 1e-12  # over the objective's scale; a smaller mu gains nothing against rounding
 LEAST_SLACK = 1e-30  # only keeps mu / s finite
 RESTORED = 0.3  # the share of the violation at which a restoration ends
 RESCALE = 1e3  # the change in a scale from which the method follows it
@@ -120,7 +120,7 @@ class Follower:
         if self._steps % RESCALE_STEPS:
             return
         now = self.space.emphasis * row_weights(self.space.problem, point)
-        now = np.maximum(now, np.minimum(weights, 1))  # or a row that drifts would lose its damping
+        now = np.maximum(now, np.minimum(weights, 1))  # A row that drifts must keep its damping.
         if ((RESCALE * weights < now) | (RESCALE * now < weights)).any():
             main.restate(pairs_of(self.space.problem, now), main.parameter.scale)
 

@@ -19,9 +19,9 @@ from ...subproblems.quadratic import Curvature
 from ..shared.damping import Damping
 from .objectives import RowCurvature
 
-FIRST_SHARE = 1e-2  # mu over the squared violation, at first
-LEAST_SHARE = 1e-14  # and at last
-SHARE_FALL = 3.0  # in each step
+FIRST_SHARE = 1e-2  # mu over the squared violation, in the first step
+LEAST_SHARE = 1e-14  # the least that this share falls to
+SHARE_FALL = 3.0  # the factor by which it falls in each step
 FIRST_PRESSURE = 0.1  # the least first multiplier of a bound, over the worst violation
 DRIFT = 0.1  # units: the most that the barrier alone may move a variable in one step
 TO_BOUNDARY = 0.99  # of the way to a bound, which a step may go

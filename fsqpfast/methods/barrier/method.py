@@ -20,7 +20,7 @@ from .state import PrimalDual
 TO_BOUNDARY = 0.99  # the fraction to the boundary; it nears 1 as mu falls
 TRUSTED_PROBE = 0.5  # the length from which the affine step's second-order term is used
 FEASIBLE = 1e-6  # the residual below which a failure is not blamed on infeasibility
-JAM_RESIDUAL = 1e-3  # below this, short steps are not blamed on it either
+JAM_RESIDUAL = 1e-3  # the residual below which short steps do not call for a restoration
 JAM_STEPS = 6  # in which theta must fall, or the steps have jammed against their bounds
 JAM_SHARE = 0.7  # the share of theta that such a fall leaves
 JAM_LENGTH = 0.1  # a longer last step shows that there is no jam
@@ -50,7 +50,7 @@ class BarrierMethod:
         self.state = PrimalDual(pairs, parameter.scale, *start, y)
         self.search = FilterSearch(problem, objective, self.state.theta)
         self.inertia, self.damping = InertiaCorrection(), Damping()
-        #: That of the last step, or 0 if it failed.
+        #: The length of the last step, or 0 if it failed.
         self.length = 0.0
         self._thetas: deque[float] = deque(maxlen=JAM_STEPS)
         self._loaded: Point | None = None
@@ -88,7 +88,7 @@ class BarrierMethod:
         self.forget()
 
     def forget(self) -> None:
-        """Earlier values no longer compare with those to come."""
+        """Clear the records of earlier steps, whose values cannot be compared with later ones."""
         for record in (self.search.filter, self.parameter.errors, self._thetas):
             record.clear()
 
@@ -131,7 +131,7 @@ class BarrierMethod:
         return short and self.state.primal > JAM_RESIDUAL and min(thetas) > JAM_SHARE * max(thetas)
 
     def _after_failure(self) -> Outcome:
-        """Fix the parameter; else ask for a restoration; else take shorter steps."""
+        """First hold mu fixed. If that fails too, restore feasibility, or take shorter steps."""
         parameter, self.length, self._decrement = self.parameter, 0.0, inf
         self.search.filter.clear()
         if parameter.free and self.pairs.count:

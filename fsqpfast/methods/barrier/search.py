@@ -44,7 +44,7 @@ class Arrival:
     s: Array
     length: float
     cuts: int
-    #: The barrier function's, along the whole step.
+    #: The barrier function's slope along the whole step.
     slope: float
 
 
@@ -74,7 +74,8 @@ class FilterSearch:
         return None
 
     def _corrections(self, test: "_Test", values: Array, found: Trial | None, length: float) -> int:
-        """An acceptable trial gets one if that may bring it inside, where it can be an iterate."""
+        """How many corrections to try. An acceptable trial gets one if that may bring it inside
+        the inequalities, where it can be an iterate."""
         if found is None:
             return CORRECTIONS if self.problem.nonlinear else 0
         curved = 2 * (1 - length) * test.state.theta <= test.theta

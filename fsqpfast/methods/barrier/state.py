@@ -38,7 +38,7 @@ class PrimalDual:
 
 
 def row_weights(problem: Problem, point: Point) -> Array:
-    """A row that is flat here is small only if its distance from its limits is small too."""
+    """Scale steep rows down. Scale a flat row up only if it is also near one of its limits."""
     weights, norms, n = np.ones(problem.size), point.rows.norms, problem.n
     weights[:n] /= problem.scales.steady(point.x)
     if problem.size > n and not FLATTEST <= norms[n:].min() <= norms[n:].max() <= STEEPEST:

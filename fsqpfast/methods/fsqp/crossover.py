@@ -10,7 +10,7 @@ from ..barrier.follower import Follower
 from ..barrier.objectives import GuardedObjective
 from ..shared.correction import Corrector
 
-FIRST_ERROR = 1e-5  # at which it is first tried; the second and last try is at a solution
+FIRST_ERROR = 1e-5  # the error at the first try; the second and last try is at a solution
 NEWTON_STEPS = 2  # of one try
 ROUNDS = 3  # of changes to the binding set in one step
 FALL = 10.0  # of the mean product s z, over which the trend of z / s is judged
@@ -60,7 +60,7 @@ class Crossover:
         return None
 
     def _binding_sides(self) -> Sides | None:
-        """Those whose z / s grows, which needs no scale. None while too many are in doubt."""
+        """The limits whose z / s grows, a test that needs no scale. None if many are in doubt."""
         pairs, state = self.follower.main.pairs, self.follower.main.state
         trend = state.z / (state.s * self.older)
         doubtful = np.count_nonzero((trend > 1 / SEPARATED) & (trend < SEPARATED))

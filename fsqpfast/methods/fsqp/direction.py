@@ -111,12 +111,12 @@ class Directions:
         return direction
 
     def lands_on_pole(self, new: Point) -> bool:
-        """Only a secant model cannot foresee one."""
+        """Only a secant model needs this check, since an exact Hessian shows a pole ahead."""
         hit = self.newton.curvature.convex and self.poles.hit(self.iterate.point, new)
         return hit and self.remedies.use("pole_guard")
 
     def multipliers_after(self, direction: Solution, t: float) -> Array:
-        """Those of a step that was cut are unreliable for the equations, and would inflate H."""
+        """After a step that was cut, the QP's multipliers are unreliable, and would inflate H."""
         if t == 1 or not self.merit.active:
             return direction.multipliers
         return (1 - t) * self.iterate.multipliers + t * direction.multipliers
@@ -144,7 +144,8 @@ class Directions:
             self.model.minimal_at = self.model.minimal_at and new
 
     def learn(self, new: Point, step: Array, t: float, share: float, blocked: bool) -> None:
-        """The step had this `share` of its first trial, which the inequalities `blocked` or not."""
+        """The search took this `share` of its first trial. `blocked` says whether the
+        inequalities refused a trial."""
         self.trust_if_exact(new, step, t)
         self.newton.learn(t)
         self.elastic = not self.iterate.feasible and share < 1 and t < JAMMED

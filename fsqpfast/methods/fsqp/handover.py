@@ -8,5 +8,5 @@ class Handover(Enum):
     COSTLY = auto()
     #: The phase has left an iterate that is better than its start, but not a solution.
     UNFINISHED = auto()
-    #: It has not, and the run is back where the phase began.
+    #: The phase found nothing better, so the run is back where the phase began.
     FRUITLESS = auto()

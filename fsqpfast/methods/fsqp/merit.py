@@ -8,7 +8,7 @@ from ...problem.tolerances import ROUNDINGS, TINY
 from ...run import Iterate
 from ..globalisation.weights import lagging
 
-BEARABLE = 0.3  # of a step's predicted descent
+BEARABLE = 0.3  # the share of a step's descent that the equations' curvature may take back
 CEILING = 10  # times the start's violation, or one for each equation, which no trial may pass
 LEAST_GAIN = 1e-12  # a smaller fall in the violation may be rounding
 LEAST_RHO = 1e-6  # over the objective's scale, so that the violation always counts
@@ -65,7 +65,7 @@ class Merit:
     def shortfall(
         self, point: Point, step: Array, t: float, descent: float
     ) -> Callable[[Array], float] | None:
-        """What the equations' curvature adds to a trial's merit, over what it may."""
+        """What the equations' curvature adds to a trial's merit, over what is bearable."""
         if not self.active:
             return None
         predicted = self.violation(point.values, t * step)

@@ -1,6 +1,7 @@
 """Feasible SQP as Lawrence and Tits published it (SIAM J. Optim. 11, 2001)."""
 
 from collections.abc import Callable
+from functools import partial
 from math import isfinite
 
 import numpy as np
@@ -21,7 +22,7 @@ from .tilted_qp import TiltedQp
 
 ARMIJO = 0.1
 LEAST_WEIGHT = 1e-3  # the paper's lower limit on the tilting weights C_j
-MOST_WEIGHT = 1e3  # and its upper limit
+MOST_WEIGHT = 1e3  # the paper's upper limit on them
 SHIFT_PARTS = (0.0, 1 / 256, 1 / 64, 1 / 16, 1 / 4)  # of a convexifying shift, tried in turn
 TRUSTED = 10  # times epsilon_l, up to which LS_E's step stands for the next one
 AFFORDABLE = 0.1  # the share of the descent that the correction's margin may cost
@@ -34,7 +35,8 @@ def solve(parts: Ingredients, tilt_type: "type[Tilt] | None" = None) -> Ending:
         return ending
     directions = Directions(iterate, parts.model, parts.estimates, parts.remedies)
     tilt = (tilt_type or Tilt)(iterate, directions, parts.subproblems.of("tilted"))
-    search = ArcSearch(iterate, directions.merit, restoration.project, sequence.accept)
+    accept = partial(_accept_off_poles, sequence.accept, directions)
+    search = ArcSearch(iterate, directions.merit, restoration.project, accept)
     recovery = parts.recovery(directions)
     while (ending := ending or parts.termination.verdict()) is None:
         direction, found = tilt.direction(), None
@@ -53,6 +55,13 @@ def solve(parts: Ingredients, tilt_type: "type[Tilt] | None" = None) -> Ending:
         sequence.advance(point, directions.multipliers_after(direction, t), t)
         ending = recovery.watch(t, moved)
     return ending
+
+
+def _accept_off_poles(
+    accept: Differentiate, directions: Directions, values: Array, f: float
+) -> Point | None:
+    point = accept(values, f)
+    return None if point is None or directions.lands_on_pole(point) else point
 
 
 class Tilt:
@@ -84,6 +93,7 @@ class Tilt:
         """Load the model. Returns the limits on the step, and its credit on the equations."""
         point, merit, newton = self.iterate.point, self.merit, self.directions.newton
         bounds = point.rows.step_bounds()
+        self.directions.poles.shorten(bounds)
         if not merit.active:
             proximal = self.directions.caution, self.directions.damping.value
             newton.load(self.iterate.multipliers, *proximal)
@@ -187,7 +197,8 @@ class ArcSearch:
         return None
 
     def _if_feasible(self, values: Array, order: list[NonlinearRows]) -> Array | None:
-        """Linear rows first, then the functions: the last violated one first, and no further."""
+        """Check the linear rows, and then each function, starting with the one that was last
+        violated. Stop at the first violation, which saves calls."""
         problem = self.problem
         if problem.limits.excess(values, None, Kind.LINEAR):
             values = self.project(values)

@@ -15,12 +15,12 @@ from ..ingredients import Ingredients
 from .crossover import Crossover
 
 WINDOW = 25  # steps without gain near the equations, after which feasible SQP does better
-FAR_WEIGHT = 0.2  # of a step that is far from them, from where feasible SQP would do no better
+FAR_WEIGHT = 0.2  # of a step far from the equations, where feasible SQP would do no better
 FALL = 0.5  # the share of the least error that a gain leaves
 RESOLUTION = 1e-3  # the fall in the objective, over its size, that is a gain too
 SPENT = 1e-11  # an error so small that further steps can gain nothing
 SPENT_OUTSIDE = 1e-8  # the same for a path that has never been inside, and so must be landed
-SPENT_WEIGHT = WINDOW / 3  # of each such step
+SPENT_WEIGHT = WINDOW / 3  # how much a step with so small an error counts towards the window
 MOST_STEPS = 300  # unless maxiter is higher, which counts only the steps that give iterates
 KEEP_SLACKS = 1e-10  # the push after a first phase, which has centred the slacks already
 DIVERGED = (Ending(Status.STALLED), Ending(Status.UNBOUNDED))  # feasible SQP must confirm these
@@ -89,7 +89,7 @@ def _anchor(parts: Ingredients, start: Array) -> Point | Ending | None:
 def _follower(
     objective: GuardedObjective, space: Workspace, qp: Subproblem, start: Array
 ) -> Follower | None:
-    """From the anchor, pushed off its bounds."""
+    """Start at the anchor, moved off its bounds. None if the functions fail there."""
     point: Point | None = (anchor := objective.anchor)
     push = PUSH if anchor.rows.size_of(anchor.values - start) < PUSH else KEEP_SLACKS
     if ((x := pushed_inside(space.problem, anchor.x, push)) != anchor.x).any():

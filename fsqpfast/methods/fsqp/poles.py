@@ -10,7 +10,7 @@ BACK = 1e-5  # the share of the step by which the objective is probed behind its
 
 
 class PoleBounds:
-    """There the gradient is huge, and one secant pair would spoil a quasi-Newton model."""
+    """At a pole the gradient is huge, and one update with it would spoil a quasi-Newton model."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem

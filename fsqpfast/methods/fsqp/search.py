@@ -18,7 +18,7 @@ TILT_POWER = 2.5  # of the step's length: between 2 and 3, as superlinear conver
 LONGEST = 10.0  # units, or times the last step if its first trial was accepted
 SHORTEST = 1e-12  # of the first trial's length
 DEEPEST_CUT = 0.1  # the least share of a failed trial's length that the next one gets
-MILDEST_CUT = 0.5  # and the largest
+MILDEST_CUT = 0.5  # the largest such share
 UNSEEN = 1e-3  # the share of the merit's rounding, below which a predicted fall is not sought
 
 #: From a trial's values and objective, the multipliers and the fall that is needed: a lower point.

@@ -27,7 +27,7 @@ class Watchdog:
         """A point beyond the refused trial at which the objective has changed by `needed`."""
         iterate, directions = self.iterate, self.directions
         if directions.newton.curvature.convex or directions.merit.active:
-            return None  # It takes Newton's steps, and a merit function that stays as it is.
+            return None  # The watchdog needs true Newton steps, and a fixed merit function.
         self.wait -= 1
         if self.wait > 0 or not directions.remedies.use("watchdog"):
             return None

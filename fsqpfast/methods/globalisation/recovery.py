@@ -18,7 +18,7 @@ PATIENCE = 30  # steps without a fall in the violation, before a restoration
 LAST_PATIENCE = 120  # each failed restoration doubles the wait; from here on, a failure is final
 FALL = 0.7  # the share of the violation, or of the error, that progress leaves
 CUT = 0.2  # a step that is cut to this length shows a poor model
-CUT_WEIGHT = 6  # the steps that it therefore counts as
+CUT_WEIGHT = 6  # such a step counts as so many steps without a fall
 CREEP = 1e-4  # units, below which an iterate has barely moved
 RESTORED = 1e-2  # the share of the violation that a restoration may leave
 FURTHER = 0.1  # the share of the last restoration's goal that the next one may leave
@@ -93,7 +93,8 @@ class Recovery:
         return outcome if isinstance(outcome, Ending) else None
 
     def _precision_changed(self) -> bool:
-        """If so, the penalties took the rows' rounding for violation, and are far too high."""
+        """Whether a row has proved to be single precision. The penalties then took its rounding
+        for violation, and are far too high."""
         before, self.precision = self.precision, self.problem.coarsest_row
         return before != self.precision
 

@@ -80,14 +80,14 @@ class Termination:
         return True
 
     def is_at_kink(self) -> bool:
-        """Without a feasible iterate, the trouble is with the rows."""
+        """False without a feasible iterate, since the trouble is then with the rows."""
         iterate = self.iterate
         return self.monitor.best is not None and has_kink(
             self.derivatives, iterate.point, iterate.multipliers, iterate.scale
         )
 
     def _after_progress(self) -> Ending | None:
-        """It has ended short of the target. At a kink, no more is to be had."""
+        """Progress has ended short of the target. Decide whether to go on, or how to end."""
         iterate, progress = self.iterate, self.monitor.progress
         if self.sequence.measure_functions():
             progress.wait(progress.window)

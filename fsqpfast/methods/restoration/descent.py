@@ -18,7 +18,7 @@ GAIN = 0.99  # the share of the least violation that a gain leaves
 LAST_GAIN = 1 - 1e-10  # the same where the point of least violation is the answer
 ATTEMPT_STEPS = 100  # of a descent that may be given up
 NEAR_STEPS = 10  # within feas_tol but never inside, which show that there is no interior
-ROUNDING = 16  # times the noise: a step that is outside by less counts as half of those
+ROUNDING = 16  # times the noise: two steps that are outside by less show the same
 LEAST_PUSH = 1e-6  # units, by which the start moves off its bounds
 LEAST_UNIT = 1e-8  # keeps the metric of a fixed variable finite
 DAMPED_RADIUS = 1.0  # units: a longer step could reach a far root of a periodic row by chance
@@ -57,7 +57,7 @@ class Descent:
         return self.problem.limits.excess(values, None, kinds) <= self.feas_tol
 
     def settled(self, values: Array) -> Array | None:
-        """The point if it will do, if need be once rows without an interior are relaxed."""
+        """The point if it meets the goal, or else None. Rows without an interior are relaxed."""
         problem = self.problem
         if not self._is_done(values) and self.feasible and self._is_near(values, Kind.LINEAR):
             values = problem.values_at(self.project(values))
@@ -71,7 +71,7 @@ class Descent:
         return values
 
     def _start(self, values: Array) -> tuple[Distance, Point | None, float]:
-        """Off the bounds, by no more than the violation suggests."""
+        """Move off the bounds, but less far if the violation is small."""
         problem, x = self.problem, values[: self.problem.n]
         metric = np.maximum(problem.limits.units(x), LEAST_UNIT) ** -2.0
         distance = Distance(self.space.rows, x, metric)
@@ -83,7 +83,10 @@ class Descent:
     def run(
         self, values: Array, steps: int, restoring: bool = True, damped: bool = False
     ) -> tuple[Array, bool]:
-        """Until the point will do, or the violation has a local minimum. Says whether it did."""
+        """Step until the point meets the goal, or the violation has a local minimum.
+
+        Also returns whether it ended so, and not for want of steps.
+        """
         if self._will_do(values):
             return values, True
         distance, point, push = self._start(values)

@@ -20,7 +20,7 @@ from .projection import project
 WELL_WITHIN = 10  # a restoration that aims at feas_tol goes so many times further
 EMPHASIS = 10  # the added weight of a row that the last search left violated
 NEW_LEAST = 0.999  # the share of the least violation from which a point is better
-PERTURBATIONS = 5  # each four times shorter, until the rows are finite
+PERTURBATIONS = 5  # tries at a random point where the rows are finite, each 4 times nearer
 INNER_STEPS = 40  # of a descent inside a subproblem
 RESTART_STEPS = 200  # of a descent from a perturbed point, which may go round in circles
 NOT_YET = Ending(Status.ITERATION_LIMIT, "No feasible point was found yet.")

@@ -19,7 +19,7 @@ SLIGHT = 1e-2  # and so is one that is outside by less than this share of its le
 ROUGH = 0.1  # the accuracy of a projection
 FALL = 0.9  # the share of the excess that a useful correction leaves
 QUICK_FALL = 0.25  # the share of the shortfall that one must leave, once the trial is inside
-ROUNDING = 1e-12  # a length or an excess that shows nothing
+ROUNDING = 1e-12  # a length or an excess below this may be only rounding
 
 
 class Corrector:

@@ -13,9 +13,9 @@ from .convexification import FULL_SHARE, LEAST_SHARE, Convexifier
 StepBounds = tuple[Array, Array]
 
 FIRST_PART = 4**-4  # of the QP's shift, tried first for LS_E if the last step needed none
-MOST_OF_SHIFT = 1 / 4  # after a step that needed this part, none at all is not worth a try
+MOST_OF_SHIFT = 1 / 4  # after a step that needed this part, LS_E is not tried without a shift
 FAINT = 1e-4  # a multiplier's force, over the objective's scale
-LOOSE = 1e-4  # the accuracy of a QP that is far from the last
+LOOSE = 1e-4  # the accuracy that a QP needs while the run is far from its solution
 TRACE = 3e-16  # of a row of H, added to its diagonal so that rounding leaves it definite
 DESCENT = 0.1  # the share of the curvature, or of the convexified slope, that a slope must reach
 MODEL_SLACK = 1e-3  # of the model's fall, which a move towards Newton's step may give up
@@ -187,7 +187,8 @@ class NewtonQp:
     def _move_towards(
         self, newton: Solution, solution: Solution, bounds: StepBounds, price: Array | None
     ) -> None:
-        """Until another row blocks, and only if the true model agrees."""
+        """Move the solution towards Newton's step until another row blocks it. The move is kept
+        only if the unshifted model falls along it."""
         self.reach = 0.0
         if not newton.solved:
             return

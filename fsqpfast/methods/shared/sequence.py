@@ -51,7 +51,7 @@ class IterateSequence:
         return point if is_finite(point) else None
 
     def accept(self, values: Array, f: float) -> Point | None:
-        """The same, for a trial point that passed its test."""
+        """Differentiate at a trial point that passed its test."""
         return self.monitor.on_trial(self.differentiate, values, f)
 
     def begin(self, start: Array | Ending) -> Ending | None:

@@ -59,7 +59,7 @@ class TruncatedSteps:
         return self.retreats < RETREATS and self.radius > LEAST_RETREAT
 
     def load_model(self) -> Curvature:
-        """The Hessian as it is, but for a trace."""
+        """Load the Hessian without convexifying it. It gets only a tiny diagonal."""
         iterate = self.iterate
         curvature = self.model.load(iterate.point, iterate.multipliers)
         if not curvature.factored:
@@ -171,7 +171,8 @@ class TruncatedSteps:
         return None
 
     def adjust_radius(self, direction: Direction, point: Point, alpha: float) -> None:
-        """By the working merit function, or by r if the step left its linearised rows unmet."""
+        """Judge the step by the working merit function, or by the violation r if the step left its
+        linearised rows unmet."""
         merit = self.merit
         self.newton.learn(alpha)
         if direction.theta > MET and (r := merit.infeasibility(merit.c)) > NEARLY_FEASIBLE:
@@ -188,7 +189,8 @@ class TruncatedSteps:
         self.settled, self.retreats = not direction.truncated, 0
 
     def multipliers_after(self, direction: Direction) -> Array:
-        """The QP's; or, if it was halted or elastic, least squares with wrong signs zeroed."""
+        """The QP's multipliers. If it was halted or elastic, those of least squares instead, with
+        wrong signs set to zero."""
         if not direction.truncated and direction.theta <= MET:
             return direction.multipliers
         y, problem = self.merit.estimate, self.problem
