@@ -24,6 +24,8 @@ PROBES = 6  # the most such directions that are tried
 SAME = 1e-6  # units, within which a variable has not moved, or two are equal
 DIFFERENCED = 1e-5  # of the largest curvature: the error of a Hessian from differences
 GAIN = 1e-2  # of the accepted error, times the objective's scale: the least fall that counts
+LARGE = 1000  # variables, from which a probe's whole QP could outlast the run
+JOINS = 10  # rounds in which such a probe instead holds the limits that it would cross
 
 
 class Saddles:
@@ -86,7 +88,8 @@ class Saddles:
             metric = first_diagonal(point)
             qp.load(Curvature(self.problem.diagonal, metric), point.rows, metric * move * units)
             qp.pose(-metric * move * units, *cone)
-            found = qp.solve(0.0, np.zeros(self.problem.size, np.int8))
+            sides = np.zeros(self.problem.size, np.int8)
+            found = qp.solve(0.0, sides) if n < LARGE else qp.least_squares(0.0, sides, JOINS)
             if found.solved and (size := point.rows.size_of(found.step)) > PROBE_LENGTH:
                 found.step /= size
                 yield qp, found, lengths

@@ -231,3 +231,11 @@ def test_the_path_ends_where_an_objective_that_starts_flat_is_zero(ca):
     problem = graph_problem(5 * state[-1] ** 2, steps, x, x0=0, lbg=0, ubg=0, **limits)
     result = fsqpfast.minimize(**problem, options={"path": "first"})
     assert result.success and result.fun <= 1e-12 and result.nit <= 20
+
+
+def test_a_large_problem_leaves_a_saddle_on_its_bounds(ca):
+    # At 0 all bounds are touched with no force. Only x[7] and x[8] gain, by rising together.
+    x = ca.SX.sym("x", 1200)
+    f = ca.sumsqr(x) - 3 * x[7] * x[8] + x[7] ** 4 + x[8] ** 4
+    result = fsqpfast.minimize(**graph_problem(f, x[:0], x, x0=0, lbx=0))
+    assert result.success and result.fun == approx(-1 / 8, abs=1e-7)  # at x[7] = x[8] = 1/2
