@@ -100,12 +100,13 @@ platform_windows() {
     need gcc-mingw-w64-x86-64-win32
     interpreter native "python=$cross" pip
     interpreter win --platform win-64 "python=$cross"
-    # NumPy 2.5's own matrix product has crashed under Wine.
+    # The build needs the newest NumPy's headers, but its matrix product has crashed under Wine.
+    fetch "$work/win-numpy" win_amd64 numpy
     fetch "$packages" win_amd64 "numpy<2.4" "scipy<1.17" pip colorama "${tools[@]}"
     # The modules carry GCC's own libraries, so the wheel needs no DLL of MinGW's.
     cross_variables=(
         "CC=$compiler" "LDSHARED=$compiler -shared -static" _PYTHON_HOST_PLATFORM=win-amd64
-        "CFLAGS=-DNDEBUG -DMS_WIN64 -I$target/include -I$packages/numpy/_core/include"
+        "CFLAGS=-DNDEBUG -DMS_WIN64 -I$target/include -I$work/win-numpy/numpy/_core/include"
         "SETUPTOOLS_EXT_SUFFIX=.cp${cross/./}-win_amd64.pyd" "DIST_EXTRA_CONFIG=$work/windows.cfg"
     )
     printf '[build_ext]\nlibraries = python%s\nlibrary_dirs = %s\n' \
