@@ -107,17 +107,14 @@ class Restoration:
                 return NOT_YET
             if guided:  # The equations may have misled it.
                 emphasis[problem.equations] = 0
-            if isinstance(
-                found := self._on_linear_rows(values) if self.feasible else values, Ending
-            ):
+            found = self._on_linear_rows(values) if self.feasible else values
+            if isinstance(found, Ending):
                 return found
-            if (
-                violation := problem.limits.penalty(1.0 * (emphasis > 0), found)
-            ) < NEW_LEAST * least:
+            violation = problem.limits.penalty(1.0 * (emphasis > 0), found)
+            if violation < NEW_LEAST * least:
                 best, least = found, violation
-            if not (
-                (restart := next(restarts, None)) and self.remedies.use("perturbed_restoration")
-            ):
+            restart = next(restarts, None)
+            if restart is None or not self.remedies.use("perturbed_restoration"):
                 return self._verdict(descent, best)
             values = self._descend_again(descent, restart, found, best)
         return settled
