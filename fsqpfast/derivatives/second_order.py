@@ -73,6 +73,15 @@ class NewtonHessian(HessianModel):
         assert isinstance(part, Objective)
         return part.hessian_at(x)
 
+    def _at_once(self, parts: list[Smooth], x: Array, y: Array) -> tuple[list[Any], list[Smooth]]:
+        """The sum of two parts' Hessians, if one call gives it, and the parts that are left."""
+        if parts and isinstance(objective := parts[0], Objective) and not self.ignore_given:
+            for rows in parts[1:]:
+                if objective.adds(rows):
+                    others = [part for part in parts[1:] if part is not rows]
+                    return [objective.hessian_with(x, y[rows.span])], others
+        return [], parts
+
     def at(self, point: Point, y: Array) -> Curvature:
         return _granted(self.attempt("lagrangian", point, y))
 
@@ -99,7 +108,8 @@ class NewtonHessian(HessianModel):
         self, parts: list[Smooth], point: Point, y: Array, plus: Curvature | None
     ) -> Curvature | NoPattern | None:
         """These parts' Hessians, added up. None if no probes are feasible and finite."""
-        matrices, implicit, known = [], {}, [] if plus is None else [plus]
+        (matrices, parts), implicit = self._at_once(parts, point.x, y), {}
+        known = [] if plus is None else [plus]
         for part in parts:
             given = None if self._is_differenced(part) else self._given(part, point.x, y)
             if given is None or isinstance(given, LinearOperator):

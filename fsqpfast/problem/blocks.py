@@ -1,8 +1,9 @@
 """The objective and each constraint object, read from SciPy's forms."""
 
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 from scipy import sparse
@@ -57,6 +58,19 @@ def read_sparsity(value: Any, shape: tuple[int, int], name: str) -> Pattern:
     if isinstance(matrix, LinearOperator):
         raise ValueError(f"{name} must be a dense or sparse matrix, not an operator")
     return pattern_of(matrix)
+
+
+@dataclass(frozen=True)
+class JointHessian:
+    """An adapter's `hess`, for a model that finds the sum of two Hessians sooner than both."""
+
+    of_objective: Callable[[Array], Any]
+    #: The `hess` of the constraint that the sum includes.
+    of_rows: Callable[[Array, Array], Any]
+    of_both: Callable[[Array, Array], Any]
+
+    def __call__(self, x: Array, y: Array | None = None) -> Any:
+        return self.of_objective(x) if y is None else self.of_both(x, y)
 
 
 class Smooth:
@@ -141,6 +155,15 @@ class Objective(Smooth):
             return hessian(x)
         read = partial(vector, name="the value of hessp", size=n)
         return LinearOperator((n, n), lambda p: read(hessian.raw(x, p.ravel().copy())), dtype=float)
+
+    def adds(self, part: Smooth) -> TypeGuard["NonlinearRows"]:
+        """Whether `hessian_with` takes this part's multipliers."""
+        own, other = (each.hessian and each.hessian.fun for each in (self, part))
+        return isinstance(own, JointHessian) and own.of_rows is other
+
+    def hessian_with(self, x: Array, y: Array) -> Any:
+        assert self.hessian is not None
+        return self.hessian.read(self.hessian.raw(x, y.copy()))
 
 
 class LinearRows:

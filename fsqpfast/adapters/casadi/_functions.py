@@ -13,7 +13,7 @@ from ...expressions.functions import Function
 from ...problem import Array
 from ._buffers import Buffered
 from ._graph import is_open, read_graph
-from ._symbolic import SymbolicModel, hessians_of, slope_in_p
+from ._symbolic import SymbolicModel, hessians_of, joint_hessian, slope_in_p
 from ._unrolling import unrolled
 
 #: CasADi's Hessian takes a few sweeps of the graph for each entry of its longest row, and building
@@ -51,6 +51,8 @@ class Functions:
         self.hess, self.rows_hess = (
             (self.own.hess, self.own.rows_hess) if self.own else (None, None)
         )
+        #: The sum of both Hessians, where that is quicker than the two apart.
+        self.joint_hess = None
         if hessian:
             own = self.own
             wanted = (_is_dear(own.objective), _is_dear(own.curved)) if own else (True, True)
@@ -58,6 +60,8 @@ class Functions:
                 hessians_of(casadi, model, self.nonlinear, wanted) if any(wanted) else (None,) * 2
             )
             self.hess, self.rows_hess = theirs[0] or self.hess, theirs[1] or self.rows_hess
+            if all(theirs):
+                self.joint_hess = joint_hessian(casadi, model, self.nonlinear)
 
     def linear_part(self, p: Array, x: Array) -> tuple[Any, Array]:
         """A and b of the linear rows, Ax + b. x is a point where the model is defined."""

@@ -1,12 +1,14 @@
 """`from_casadi`: a CasADi problem as the arguments of `minimize`."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy.optimize import OptimizeResult
 
 from ...api.extras import require
+from ...problem.blocks import JointHessian
 from ...problem.inputs import Array, limit_pair, real_array, require_finite, vector
 from ...run import Status
 from ...sensitivities.derivative import Sensitivity
@@ -185,6 +187,9 @@ class CasadiProblem(Nlp):
             Affine(functions.linear, *linear),
         )
         self["fun"]._audit = Audit(functions, p, linear, limits)
+        if functions.joint_hess is not None:
+            of_rows = self["constraints"][-1].hess
+            self["hess"] = JointHessian(self["hess"], of_rows, partial(functions.joint_hess, p))
         #: The variables without an initial value, for which an `Opti` holds a zero.
         self._unset = (x0 == 0) & (numbers.get("x0") is statement.numbers.get("x0"))
         if self._unset.any():

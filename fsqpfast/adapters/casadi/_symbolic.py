@@ -14,6 +14,7 @@ from ...problem.matrices import SMALL
 from ._buffers import Buffered, BufferedMatrix, BufferedScalar, buffered_matrix
 from ._hessians import hessian_of
 from ._linear_rows import linear_rows
+from ._unrolling import has_costly_call
 
 
 def _gradients(casadi: Any, rows: Any, x: Any) -> Any:
@@ -79,6 +80,18 @@ def hessians_of(
         with suppress(RuntimeError):  # a callback may have first derivatives only
             found[k] = hessian_of(casadi, *terms[k])
     return found
+
+
+def joint_hessian(casadi: Any, model: Any, rows: Indices) -> Callable[..., Any] | None:
+    """That of f + y'g over these rows, if f makes a costly call. One integrator often gives both
+    f and g, and would run twice for their separate Hessians."""
+    if not (rows.size and model.is_a("MXFunction") and model.find_functions(0)):
+        return None
+    symbols, f, g = _expressions(model)
+    if not has_costly_call(casadi, casadi.Function("f", symbols, [f])):
+        return None
+    y = casadi.MX.sym("y", rows.size)
+    return hessian_of(casadi, f + casadi.dot(y, g[rows.tolist(), :]), [*symbols, y])
 
 
 def slope_in_p(casadi: Any, model: Any) -> Buffered:

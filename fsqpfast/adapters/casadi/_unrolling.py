@@ -1,4 +1,4 @@
-"""Turn a graph of matrices into one of scalars, unless that would unroll a long loop."""
+"""Turn a graph of matrices into one of scalars, unless it has a long loop or a costly call."""
 
 from contextlib import suppress
 from math import inf
@@ -12,10 +12,14 @@ MOST_NODES = 2 * 10**7  # in any case: each takes about 200 bytes while it is re
 
 
 def _unrolled_nodes(casadi: Any, function: Any, known: dict[int, float]) -> float:
-    """Infinite for an integrator or a root finder, which gains nothing from a scalar caller."""
+    """Infinite for a function that we cannot see into, such as an integrator or a callback.
+
+    A scalar graph would call it once for each direction of a derivative, where a graph of matrices
+    takes all directions in one call. Only a table is cheap enough for that.
+    """
     if (key := hash(function)) in known:
         return known[key]
-    nodes: float = function.nnz_out()
+    nodes: float = inf
     if function.is_a("SXFunction"):
         nodes = function.n_instructions()
     elif function.is_a("MXFunction"):
@@ -29,21 +33,24 @@ def _unrolled_nodes(casadi: Any, function: Any, known: dict[int, float]) -> floa
         body = function.get_function(function.get_function()[0])
         columns = [function.size2_in(i) / max(body.size2_in(i), 1) for i in range(body.n_in())]
         nodes = max(columns, default=1) * _unrolled_nodes(casadi, body, known)
-    elif function.is_a("Integrator") or function.is_a("Rootfinder"):
-        nodes = inf
+    elif function.class_name() == "Switch":
+        nodes = sum(_unrolled_nodes(casadi, branch, known) for branch in function.find_functions(0))
+    elif "Interpolant" in function.class_name():
+        nodes = function.nnz_out()
     known[key] = nodes
     return nodes
 
 
+def has_costly_call(casadi: Any, model: Any) -> bool:
+    """Whether this function of (p, x) runs a long loop, or calls one that we cannot see into."""
+    unknowns = model.nnz_in(1) + model.nnz_out()
+    most = min(NODES_AN_UNKNOWN * unknowns + FEW_NODES, MOST_NODES)
+    return bool(model.find_functions(0)) and _unrolled_nodes(casadi, model, {}) > most
+
+
 def unrolled(casadi: Any, model: Any) -> Any:
     """The model as an SX function, or else as it is."""
-    if model.is_a("SXFunction"):
-        return model
-    if model.find_functions(0):
-        unknowns = model.nnz_in(1) + model.nnz_out(1)
-        most = min(NODES_AN_UNKNOWN * unknowns + FEW_NODES, MOST_NODES)
-        if _unrolled_nodes(casadi, model, {}) > most:
-            return model
-    with suppress(RuntimeError):  # some operations on matrices have no scalar form
-        return model.expand()
+    if not (model.is_a("SXFunction") or has_costly_call(casadi, model)):
+        with suppress(RuntimeError):  # some operations on matrices have no scalar form
+            return model.expand()
     return model
