@@ -5,7 +5,7 @@ from math import inf, isfinite
 
 import numpy as np
 
-from .._kernels import KktMeter, Pattern
+from .._kernels import KktMeter
 from ..problem import Array, Point, Problem
 from ..problem.tolerances import ROUNDINGS, TINY
 from .options import Options
@@ -79,10 +79,9 @@ class Iterate:
         if isfinite(change):
             self.meter.variation = max(self.meter.variation, abs(change))
 
-    def note_curvature(self, pattern: Pattern, entries: Array, units: Array) -> None:
+    def note_curvature(self, row_sizes: Array, units: Array) -> None:
         """Learn it from a Hessian. That also sizes the terms of an objective that starts at 0."""
-        change = float((pattern.dominance_deficit(entries, units)[1] * units**2).max())
-        self.note_variation(change)
+        self.note_variation(float((row_sizes * units**2).max()))
         self.meter.most_terms = self.meter.most_terms or self.meter.variation
 
     def error_at(self, point: Point, y: Array) -> float:

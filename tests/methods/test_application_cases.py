@@ -239,3 +239,12 @@ def test_a_large_problem_leaves_a_saddle_on_its_bounds(ca):
     f = ca.sumsqr(x) - 3 * x[7] * x[8] + x[7] ** 4 + x[8] ** 4
     result = fsqpfast.minimize(**graph_problem(f, x[:0], x, x0=0, lbx=0))
     assert result.success and result.fun == approx(-1 / 8, abs=1e-7)  # at x[7] = x[8] = 1/2
+
+
+def test_a_large_problem_leaves_a_corner_where_a_product_is_flat(ca):
+    # Each triple has neither slope nor curvature at 0. Its best is the cube of side 1.
+    sides = ca.SX.sym("sides", 400, 3)
+    volume = ca.sum1(sides[:, 0] * sides[:, 1] * sides[:, 2])
+    problem = graph_problem(-volume, ca.sum2(sides), ca.vec(sides), x0=0, lbx=0, ubg=3)
+    result = fsqpfast.minimize(**problem)
+    assert result.success and result.fun == approx(-400, abs=1e-5)

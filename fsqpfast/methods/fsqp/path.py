@@ -34,7 +34,8 @@ def follow(parts: Ingredients) -> Ending | None:
         return anchor
     parts.clock.enter("path")
     if not anchor.gradient.any() and (own := parts.hessian.of_objective(anchor)):
-        iterate.note_curvature(own.pattern, own.entries, anchor.rows.units)
+        units = anchor.rows.units
+        iterate.note_curvature(own.pattern.dominance_deficit(own.entries, units)[1], units)
     objective = GuardedObjective(
         parts.derivatives, parts.hessian, parts.sequence.differentiate, anchor
     )

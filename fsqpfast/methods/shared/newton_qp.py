@@ -94,7 +94,7 @@ class NewtonQp:
         self.deficit = deficit if not curvature.convex and deficit.any() else None
         if not curvature.convex:
             if not iterate.meter.variation or (iterate.nit == 0 and not self.problem.nonlinear):
-                iterate.note_curvature(curvature.pattern, curvature.entries, units)
+                iterate.note_curvature(top, units)
             regularisation += min(damping, max(iterate.error, iterate.relative_violation))
         self.unshifted = regularisation <= UNSHIFTED
         self.floor = regularisation * iterate.scale / units**2 + TRACE * top
