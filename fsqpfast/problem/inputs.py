@@ -15,6 +15,7 @@ Mask = NDArray[np.bool_]
 Indices = NDArray[np.integer[Any]]
 
 MOST_ENTRIES = (2**31 - 1) // 8  # of one matrix: 32-bit indices must span several, mirrored
+PLAIN_NUMBERS = {float, int, np.float64}  # a list of these alone needs no look at each item
 
 
 def real_array(value: Any, name: str) -> Array:
@@ -82,7 +83,8 @@ def _one_limit(value: Any, missing: float, size: int, name: str) -> Array:
         return np.full(size, missing)
     if isinstance(value, float | int):
         return np.full(size, float(value))
-    if isinstance(value, list | tuple) or getattr(value, "dtype", None) == "O":
+    holds_objects = isinstance(value, list | tuple) or getattr(value, "dtype", None) == "O"
+    if holds_objects and not {*map(type, value)} <= PLAIN_NUMBERS:
         value = [_one_number(item, missing) for item in value]
     limit = vector(value, name)
     return limit.repeat(size) if limit.size == 1 else vector(limit, name, size)

@@ -56,7 +56,8 @@ def from_casadi(
     hessian : bool, optional
         False builds no second derivatives.
     expand : bool, optional
-        Expand MX to SX where that is possible. False suits large dense matrix products.
+        Expand MX to SX, unless it has long loops, large matrix products, or calls of integrators
+        and the like. False never expands.
 
     Returns
     -------
@@ -86,7 +87,8 @@ def _column(value: Any, name: str) -> Any:
     value = plain(value)
     if type(value).__name__ in ("SX", "MX"):
         raise TypeError(f"{name} must be numbers, not a symbolic {type(value).__name__}")
-    if isinstance(value, list | tuple) and any(hasattr(part, "full") for part in value):
+    kinds = {*map(type, value)} if isinstance(value, list | tuple) else ()
+    if any(hasattr(kind, "full") for kind in kinds):
         return np.concatenate([np.ravel(_column(part, name)) for part in value])
     if hasattr(value, "full"):
         value = value.full()

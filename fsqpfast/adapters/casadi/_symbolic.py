@@ -14,7 +14,7 @@ from ...problem.matrices import SMALL
 from ._buffers import Buffered, BufferedMatrix, BufferedScalar, buffered_matrix
 from ._hessians import hessian_of
 from ._linear_rows import linear_rows
-from ._unrolling import has_costly_call
+from ._unrolling import is_costly
 
 
 def _gradients(casadi: Any, rows: Any, x: Any) -> Any:
@@ -88,7 +88,7 @@ def joint_hessian(casadi: Any, model: Any, rows: Indices) -> Callable[..., Any] 
     if not (rows.size and model.is_a("MXFunction") and model.find_functions(0)):
         return None
     symbols, f, g = _expressions(model)
-    if not has_costly_call(casadi, casadi.Function("f", symbols, [f])):
+    if not is_costly(casadi, casadi.Function("f", symbols, [f])):
         return None
     y = casadi.MX.sym("y", rows.size)
     return hessian_of(casadi, f + casadi.dot(y, g[rows.tolist(), :]), [*symbols, y])

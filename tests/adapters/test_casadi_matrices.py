@@ -1,4 +1,4 @@
-"""Models that call an integrator, a root finder or a callback, whose calls decide the time."""
+"""Models that stay graphs of matrices: with integrators, callbacks or large products."""
 
 import pickle
 from unittest.mock import Mock
@@ -106,3 +106,21 @@ def test_a_callbacks_jacobian_is_asked_for_once_for_all_directions():
     calls.clear()
     assert_allclose(ca.DM(rows.jac(np.arange(1.0 * n))).full(), np.diag(2 * np.arange(n)) + 1)
     assert len(calls) == 1
+
+
+def test_a_regression_on_a_large_matrix_is_not_written_out(monkeypatch):
+    random, w = np.random.default_rng(0), ca.MX.sym("w", 10)
+    data, targets = random.normal(size=(300, 10)), random.normal(size=300)
+    monkeypatch.delattr(ca.Function, "expand")
+    result = minimize(**from_casadi({"x": w, "f": ca.sumsqr(data @ w - targets)}))
+    assert_allclose(result.x, np.linalg.lstsq(data, targets, rcond=None)[0], atol=1e-7)
+
+
+def test_a_model_with_a_sparse_product_a_table_and_a_switch_is_written_out():
+    x, s = ca.MX.sym("x", 1000), ca.SX.sym("s")
+    table = ca.interpolant("table", "linear", [[0, 1, 2]], [0, 1, 4])
+    branches = (ca.Function("branch", [s], [value]) for value in (s**2, s**3))
+    switch = ca.Function.if_else("switch", *branches)
+    rows = ca.DM(ca.Sparsity.band(1000, 1), 2) @ ca.sin(x)
+    nlp = {"x": x, "f": table(x[0]) + switch(x[0] > 1, x[1]), "g": rows}
+    assert from_casadi(nlp)._functions._model.is_a("SXFunction")
