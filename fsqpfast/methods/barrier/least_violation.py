@@ -109,13 +109,13 @@ class LeastViolation:
         stiffness = np.bincount(pairs.where, stiffness, pairs.size) + self.equal**2
         with np.errstate(divide="ignore"):
             diagonal = np.append(np.where(self.equal[:n], inf, stiffness[:n]), -1 / stiffness[n:])
-        diagonal[:n] += (self.share + self.damping.value) / rows.units**2
-        zero = np.zeros(n)
-        bend = Curvature(self.problem.diagonal, zero)
-        if self.newton:
-            bend = self.curvature.at(Point(now.values[:n], now.values, 0, zero, rows), force, zero)
+        metric = (self.share + self.damping.value) / rows.units**2
+        zero, model = np.zeros(n), Curvature(self.problem.diagonal, metric)
+        point = Point(now.values[:n], now.values, 0, zero, rows)
         for share in SHARES if self.newton else (0,):
-            self.qp.load(Curvature(bend.pattern, share * bend.entries), rows, zero)
+            if self.newton:
+                model = self.curvature.at(point, share * force, metric)
+            self.qp.load(model, rows, zero)
             self.qp.check_time()
             if self.qp.kernel.factor_with(diagonal):
                 break
