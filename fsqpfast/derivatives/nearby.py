@@ -1,5 +1,7 @@
 """What the derivatives at nearby points reveal: terms that cancel, and kinks."""
 
+from collections.abc import Callable
+from functools import partial
 from math import isfinite
 
 import numpy as np
@@ -55,12 +57,34 @@ def has_kink(derivatives: Differentiator, point: Point, y: Array, scale: float) 
     units = units * (np.minimum(point.x - lower, upper - point.x) > CLEARANCE * units)
     line = KINK_REACH * units * derivatives.random.uniform(-1, 1, units.size)
     for step in (line, -line) if line.any() else ():
-        near = point_near(derivatives, point, step)
-        short = _change(point, near, y) * units
-        if near is not None and short.max() > LEAST_JUMP * scale:
-            # The step as it was bent, or the two would not be in proportion.
-            long = response(derivatives, point, y, 10 * (near.x - point.x)) * units
-            jumps = (short > max(LEAST_JUMP * scale, short.max() / 2)) & (long < 2 * short)
-            if long.any() and jumps.any():
-                return True
+        for probe in (point_near, _rows_near):
+            changes = _changes_along(partial(probe, derivatives, point), point, y, step)
+            if changes is not None:
+                short, long = changes * units
+                large = short > max(LEAST_JUMP * scale, short.max() / 2)
+                if long.any() and (large & (long < 2 * short)).any():
+                    return True
+                break
     return False
+
+
+def _rows_near(derivatives: Differentiator, point: Point, step: Array) -> Point | None:
+    """The point with the rows of x + step, and its own objective. At a kink in a constraint, the
+    slopes show no way inside, but the rows may be called outside too."""
+    problem = derivatives.problem
+    if any(block.guarded for block in problem.nonlinear):
+        return None
+    values = problem.values_at(np.clip(point.x + step, *derivatives.bounds))
+    if not (np.isfinite(values).all() and (rows := derivatives.rows_at(values)).finite):
+        return None
+    return Point(values[: problem.n], values, point.f, point.gradient, rows)
+
+
+def _changes_along(
+    probe: Callable[[Array], Point | None], point: Point, y: Array, step: Array
+) -> Array | None:
+    """In the Lagrangian's gradient, over a step and over ten times that. The long one follows
+    the short one as it was bent, or the two would not be in proportion."""
+    if (near := probe(step)) is None or (far := probe(10 * (near.x - point.x))) is None:
+        return None
+    return np.array([_change(point, near, y), _change(point, far, y)])

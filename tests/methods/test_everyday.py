@@ -90,6 +90,14 @@ def test_a_run_ends_soon_at_a_kink_and_says_why(build, calls, tolerance, seed):
     assert result.success or (result.status == Status.STALLED and "non-smooth" in result.message)
 
 
+@pytest.mark.parametrize("roundings", [4, 6, 12, 18, 20])
+def test_a_kink_in_a_constraint_is_found_though_no_point_near_it_is_inside(roundings):
+    arguments, answer = everyday.turnover(1)
+    result = fsqpfast.minimize(**arguments | {"x0": arguments["x0"] * (1 + 1e-15 * roundings)})
+    assert "non-smooth" in result.message and error(result, answer) <= 1e-4
+    assert result.nfev <= 3000
+
+
 def test_a_collocation_starts_from_zeros():
     ca = pytest.importorskip("casadi")
     n = 12
