@@ -37,6 +37,7 @@ html_static_path = html_css_files = ["site.css"]
 html_show_copyright = html_copy_source = False
 
 #: A line of reference.md that is only a link to a name's source.
+PUBLIC = re.compile(r"fsqpfast(\.examples|\.adapters\.\w+)?")
 ENTRY = re.compile(r"^\[`([\w.]+)`\]\(\.\./(\S+)\.py\)$", re.MULTILINE)
 #: A line of examples.md that is only a link to a script.
 SCRIPT = re.compile(r"^\[examples/(\w+)\.py\]\(\S+\)$", re.MULTILINE)
@@ -88,7 +89,7 @@ def link_pages(app: Sphinx, kind: str, name: str, thing: Any, _: Any, lines: lis
 def hide_inner_modules(app: Sphinx, domain: str, kind: str, content: Any) -> None:
     """A returned type is shown without its module, which is not public."""
     signature = content.parent[0]
-    if re.search(r"\.(api\b|_)", signature.get("module") or ""):
+    if (module := signature.get("module")) and not PUBLIC.fullmatch(module):
         signature[:] = [part for part in signature if part.tagname != "desc_addname"]
 
 
