@@ -36,8 +36,9 @@ html_title = f"{project} {release}"
 html_static_path = html_css_files = ["site.css"]
 html_show_copyright = html_copy_source = False
 
-#: A line of reference.md that is only a link to a name's source.
+#: The modules that users import from.
 PUBLIC = re.compile(r"fsqpfast(\.examples|\.adapters\.\w+)?")
+#: A line of reference.md that is only a link to a name's source.
 ENTRY = re.compile(r"^\[`([\w.]+)`\]\(\.\./(\S+)\.py\)$", re.MULTILINE)
 #: A line of examples.md that is only a link to a script.
 SCRIPT = re.compile(r"^\[examples/(\w+)\.py\]\(\S+\)$", re.MULTILINE)
