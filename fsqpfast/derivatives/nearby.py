@@ -58,13 +58,11 @@ def has_kink(derivatives: Differentiator, point: Point, y: Array, scale: float) 
     line = KINK_REACH * units * derivatives.random.uniform(-1, 1, units.size)
     for step in (line, -line) if line.any() else ():
         for probe in (point_near, _rows_near):
-            changes = _changes_along(partial(probe, derivatives, point), point, y, step)
-            if changes is not None:
-                short, long = changes * units
-                large = short > max(LEAST_JUMP * scale, short.max() / 2)
-                if long.any() and (large & (long < 2 * short)).any():
-                    return True
+            jumps = _jumps(partial(probe, derivatives, point), point, y, step, units / scale)
+            if jumps is not None:
                 break
+        if jumps:
+            return True
     return False
 
 
@@ -80,11 +78,18 @@ def _rows_near(derivatives: Differentiator, point: Point, step: Array) -> Point 
     return Point(values[: problem.n], values, point.f, point.gradient, rows)
 
 
-def _changes_along(
-    probe: Callable[[Array], Point | None], point: Point, y: Array, step: Array
-) -> Array | None:
-    """In the Lagrangian's gradient, over a step and over ten times that. The long one follows
-    the short one as it was bent, or the two would not be in proportion."""
-    if (near := probe(step)) is None or (far := probe(10 * (near.x - point.x))) is None:
+def _jumps(
+    probe: Callable[[Array], Point | None], point: Point, y: Array, step: Array, weights: Array
+) -> bool | None:
+    """Whether the Lagrangian's gradient changes as much over a step as over ten times that.
+    None if the probe finds no points."""
+    if (near := probe(step)) is None:
         return None
-    return np.array([_change(point, near, y), _change(point, far, y)])
+    short = _change(point, near, y) * weights
+    if not short.max() > LEAST_JUMP:
+        return False
+    # The step as it was bent, or the two would not be in proportion.
+    if (far := probe(10 * (near.x - point.x))) is None:
+        return None
+    long, large = _change(point, far, y) * weights, short > max(LEAST_JUMP, short.max() / 2)
+    return bool(long.any() and (large & (long < 2 * short)).any())
