@@ -107,6 +107,11 @@ class Smooth:
                 f"{', '.join(SCHEMES)}, not {hess!r}"
             )
 
+    def hessian_with(self, x: Array, y: Array) -> Any:
+        """Call a `hess` that takes multipliers."""
+        assert self.hessian is not None
+        return self.hessian.read(self.hessian.raw(x, y.copy()))
+
     def user_functions(self) -> list[UserFunction]:
         return [f for f in (self.function, self.jacobian, self.hessian) if f is not None]
 
@@ -160,10 +165,6 @@ class Objective(Smooth):
         """Whether `hessian_with` takes this part's multipliers."""
         own, other = (each.hessian and each.hessian.fun for each in (self, part))
         return isinstance(own, JointHessian) and own.of_rows is other
-
-    def hessian_with(self, x: Array, y: Array) -> Any:
-        assert self.hessian is not None
-        return self.hessian.read(self.hessian.raw(x, y.copy()))
 
 
 class LinearRows:
@@ -256,8 +257,7 @@ class NonlinearRows(Smooth):
 
     def hessian_at(self, x: Array, y: Array) -> Any:
         """The Hessian of y'fun: a matrix or a LinearOperator."""
-        assert self.hessian is not None
-        hessian = self.hessian.read(self.hessian.raw(x, y.copy()))
+        hessian = self.hessian_with(x, y)
         return hessian if self._wide is None else widened(hessian)
 
 

@@ -124,8 +124,9 @@ class Restoration:
         problem, emphasis = self.problem, descent.space.emphasis
         emphasis[problem.limits.violations(last) > self.feas_tol] *= EMPHASIS
         emphasis[problem.n :] /= emphasis.max()
-        start = problem.values_at(problem.x0)
-        origin = best if restart.from_best else self._far_inside(start, restart.depth)
+        origin = best
+        if not restart.from_best:
+            origin = self._far_inside(problem.values_at(problem.x0), restart.depth)
         moved = self.perturbed(origin, restart.length)
         return descent.run(moved, RESTART_STEPS, damped=restart.damped)[0]
 
