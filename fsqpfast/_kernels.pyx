@@ -4,7 +4,8 @@ from ._native.arrays cimport dot
 from ._native.loops cimport loops
 from ._native.views cimport at_least
 
-from ._native.calls import CachedCall, Stopwatch, fingerprint
+from ._native.calls import CachedCall, fingerprint
+from ._native.stopwatch import Stopwatch
 from ._native.nlp.arc import Arc
 from ._native.graph.colouring import colour_columns, colour_stars, plan_recovery, recover
 from ._native.nlp.optimality import KktMeter

@@ -1,13 +1,10 @@
 """What happens at every call of a user's function: the memory of values, the counts, the clock."""
 
 from cpython.time cimport perf_counter
-from libc.math cimport INFINITY
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
 
 from .views cimport at_least, copy_of, flat_copy, head_of
-
-cdef double MARGIN = 1.5  # times the longest stretch of work so far, which the next may take
 
 
 cdef inline uint64_t scramble(uint64_t bits) noexcept nogil:
@@ -38,15 +35,6 @@ cdef class CachedCall:
     If `width` is set, the function sees only so many of the variables. If `before` is, it is told
     how many calls are about to be made, and raises to end the run.
     """
-
-    cdef public object fun, read, width, before
-    cdef public tuple args
-    cdef public dict memo
-    cdef public Py_ssize_t capacity, calls
-    cdef public double seconds
-    cdef public bint scalar  # whether a float may bypass `read`
-    cdef Py_ssize_t rows, columns
-    cdef object pattern
 
     def __init__(self, fun, tuple args, read, Py_ssize_t capacity):
         self.fun, self.args, self.read, self.capacity, self.memo = fun, args, read, capacity, {}
@@ -103,35 +91,3 @@ cdef class CachedCall:
             del self.memo[next(iter(self.memo))]
         self.memo[key] = value
         return value
-
-
-cdef class Stopwatch:
-    """Seconds by phase, with those inside `functions` apart. `now` tells the time."""
-
-    cdef public list functions
-    cdef readonly dict seconds
-    cdef readonly double started, deadline, in_functions
-    cdef object now, phase
-    cdef double since, checked, longest
-
-    def __init__(self, now, double started, double limit):
-        self.now, self.started, self.since, self.deadline = now, started, started, started + limit
-        self.functions, self.seconds, self.phase, self.checked = [], {}, "setup", INFINITY
-
-    def enter(self, phase):
-        cdef double now = self.now(), user = 0
-        cdef CachedCall function
-        for function in self.functions:
-            user += function.seconds
-        self.seconds[self.phase] = (
-            <double>self.seconds.get(self.phase, 0.0) + now - self.since - user + self.in_functions)
-        self.phase, self.since, self.in_functions = phase, now, user
-
-    def check(self, calls=0):
-        """Calls `expire` if work as long as the longest stretch so far would pass the deadline."""
-        if self.deadline == INFINITY:
-            return
-        cdef double now = self.now()
-        self.longest, self.checked = max(self.longest, now - self.checked), now
-        if now + MARGIN * self.longest >= self.deadline:
-            self.expire()
