@@ -14,6 +14,8 @@ from ._signature import DEFAULTS, INPUTS, OUTPUTS, input_sizes, output_sizes
 _IN_GRAPHS: dict[int, "SolverFunction"] = {}
 #: The methods that only describe a function, and so put it in no graph.
 _DESCRIBING = ("n_", "size", "numel", "nnz", "name", "index", "sparsity", "has_", "is_")
+#: The callback's derivatives reuse a solution, where those of a graph around it solve again.
+_DIFFERENTIATING = ("forward", "reverse", "jacobian", "uses_output")
 #: The model's derivatives that `get_function` gives, with their inputs and outputs.
 _DERIVED = {
     "nlp_f": (["x", "p"], ["f"]),
@@ -78,14 +80,20 @@ class SolverFunction:
 
     def __init__(self, name: str, model: Any, solve: Callable[[Any], Any]) -> None:
         self.model, self.solve = model, solve
-        self._callback = _Callback(name, self)
+        self._callback = callback = _Callback(name, self)
+        # A callback cannot state default inputs, so CasADi would take omitted limits for zero.
+        symbols, defaults = callback.mx_in(), list(map(self.default_in, range(len(INPUTS))))
+        self._with_defaults = casadi.Function(
+            name, symbols, callback.call(symbols), INPUTS, OUTPUTS, {"default_in": defaults}
+        )
 
     def __getattr__(self, name: str) -> Any:
         if name in ("save", "serialize", "generate", "generate_dependencies", "expand"):
             raise AttributeError(f"fsqpfast's solver is Python code, so CasADi cannot {name} it")
-        if not name.startswith(_DESCRIBING):
-            _IN_GRAPHS[id(self)] = self
-        return getattr(self._callback, name)
+        if name.startswith(_DESCRIBING):
+            return getattr(self._callback, name)
+        _IN_GRAPHS[id(self)] = self
+        return getattr(self._callback if name in _DIFFERENTIATING else self._with_defaults, name)
 
     def call_in_graph(self, inputs: Mapping[str, Any]) -> dict[str, Any]:
         given = {name: plain(value) for name, value in inputs.items() if value is not None}
@@ -94,7 +102,9 @@ class SolverFunction:
                 raise TypeError(f"{name} must be numbers or MX symbols, not a symbolic SX")
         given = {name: v if isinstance(v, casadi.MX) else casadi.DM(v) for name, v in given.items()}
         stated = {name: casadi.MX(value) for name, value in given.items() if value.numel()}
-        return self.call({name: casadi.MX(value) for name, value in DEFAULTS.items()} | stated)
+        defaults = {name: casadi.MX(value) for name, value in DEFAULTS.items()}
+        _IN_GRAPHS[id(self)] = self
+        return self._callback.call(defaults | stated)
 
     def default_in(self, i: int) -> float:
         return DEFAULTS.get(INPUTS[i], 0.0)
