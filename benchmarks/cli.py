@@ -16,6 +16,7 @@ from . import (
     calls,
     claims,
     command,
+    control_loops,
     design,
     kernels,
     measure,
@@ -121,6 +122,7 @@ def _parser() -> argparse.ArgumentParser:
     add("scaling", "growth of memory and time on the banded problems", _scaling, ["fsqp"], 900)
     for name, parts, summary in (
         ("claims", claims.PARTS, "what the papers claim for their methods"),
+        ("control", control_loops.PARTS, "warm re-solves of control loops, with Ipopt and Fatrop"),
         ("design", design.PARTS, "many rows, re-solves and workers"),
         ("kernels", kernels.PARTS, "what threads and scikit-sparse gain"),
         ("pyomo", pyomo_loop.PARTS, "a loop of small Pyomo solves, beside Ipopt's executable"),
