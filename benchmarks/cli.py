@@ -20,6 +20,7 @@ from . import (
     design,
     kernels,
     measure,
+    probes,
     profiling,
     pyomo_loop,
     qp,
@@ -127,6 +128,7 @@ def _parser() -> argparse.ArgumentParser:
         ("kernels", kernels.PARTS, "what threads and scikit-sparse gain"),
         ("pyomo", pyomo_loop.PARTS, "a loop of small Pyomo solves, beside Ipopt's executable"),
         ("sensitivity", sensitivity_cost.PARTS, "the cost of a sensitivity beside its solve"),
+        ("probes", probes.PARTS, "the cost of a finite-difference probe, beside SciPy's"),
     ):
         sub = commands.add_parser(name, help=summary, description=summary)
         sub.set_defaults(command=_parts, known=parts)
