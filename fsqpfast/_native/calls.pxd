@@ -7,6 +7,7 @@ cdef class CachedCall:
     cdef public bint scalar  # whether a float may bypass `read`
     cdef Py_ssize_t rows, columns
     cdef object pattern
+    cdef list oldest  # keys of the memo, with the next to be dropped at the end
 
     cpdef object at(self, stacked, Py_ssize_t n)
     cpdef object keep(self, key, value)

@@ -87,7 +87,15 @@ cdef class CachedCall:
         return value
 
     cpdef object keep(self, key, value):
+        # A dict finds its first key only by passing over all the deleted ones, so one search
+        # lists the keys for the next ones.
+        if not self.memo:  # it may have been cleared
+            self.oldest = None
+        if len(self.memo) >= self.capacity and self.oldest:
+            self.memo.pop(self.oldest.pop(), None)
         if len(self.memo) >= self.capacity:
             del self.memo[next(iter(self.memo))]
+            self.oldest = list(self.memo)
+            self.oldest.reverse()
         self.memo[key] = value
         return value
