@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._kernels import Linearisation, Pattern, first_non_finite, largest_product
+from .._native.differences.admission import within_bounds
 from ..problem import Array, Indices, Mask, Point, Problem
 from ..problem.blocks import LinearRows, NonlinearRows, Rows, Smooth, memo_capacity
 from ..problem.epigraph import EpigraphRows
@@ -73,7 +74,7 @@ class Differentiator:
         return np.random.default_rng(0)
 
     def within_bounds(self, x: Array) -> bool:
-        return bool(((self.bounds[0] <= x) & (x <= self.bounds[1])).all())
+        return within_bounds(x, self.bounds)
 
     @property
     def admits(self) -> Callable[[Array], bool]:

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from .._kernels import Kind, Limits, Linearisation, Pattern
+from .._native.differences.admission import meets_nonlinear_rows, within_bounds
 from .blocks import LinearRows, NonlinearRows, Objective, Rows, Smooth
 from .functions import UserFunction
 from .inputs import Array, Indices, Mask
@@ -152,16 +153,14 @@ class Problem:
 
     def admits(self, x: Array) -> bool:
         """Whether the objective may be probed at x: equalities do not count."""
-        values = self.limits.values_at(x)
-        if self.limits.excess(values, None, Kind.LINEAR, False) or (values[: self.n] != x).any():
-            return False
-        for block in self.nonlinear:
-            if np.count_nonzero(counted := self.inequalities[block.span]):
-                rows, spare = block.function(x), self.allowance[block.span]
-                inside = (block.lower - rows <= spare) & (rows - block.upper <= spare)
-                if np.count_nonzero(counted & ~inside):
-                    return False
-        return True
+        n, limits = self.n, self.limits
+        return (
+            within_bounds(x, (self.lower[:n], self.upper[:n]))
+            and not limits.excess(limits.values_at(x), None, Kind.LINEAR, False)
+            and meets_nonlinear_rows(
+                x, self.nonlinear, self.stated, self.allowance, self.inequalities
+            )
+        )
 
     def linearise(
         self, values: Array, jacobians: list[tuple[Pattern, Array]], lasting: bool = True

@@ -1,0 +1,1 @@
+"""The loops over finite-difference probes, and the formulas around them."""
