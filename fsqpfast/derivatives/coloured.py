@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._kernels import Pattern, colour_columns, colour_stars, plan_recovery, recover
+from .._native.differences.lengths import bounded_offsets as bounded_offsets
 from ..problem import Array, Indices
 from ..problem.functions import Mapper, UserFunction
 from ..problem.matrices import entry_rows, is_full, transpose
@@ -51,20 +52,6 @@ def star_groups(pattern: Pattern, colours: Indices | None = None) -> Groups:
     colours = star_colours(pattern, pattern.rows) if colours is None else colours
     assert colours is not None  # a colour each always suffices
     return Groups(colours, *plan_recovery(pattern, colours))
-
-
-def bounded_offsets(
-    x: Array, lengths: Array, lower: Array, upper: Array, order: int
-) -> list[Array]:
-    """Each variable's one or two offsets: central if the bounds allow, else to the wider side."""
-    down, up = x - lower, upper - x
-    forward = (up >= order * lengths) | (up >= down)
-    first = np.where(forward, np.minimum(lengths, up / order), -np.minimum(lengths, down / order))
-    offsets = [first]
-    if order == 2:
-        central = (down >= lengths) & (up >= lengths)
-        offsets = [np.where(central, lengths, first), np.where(central, -lengths, 2 * first)]
-    return [np.clip(x + offset, lower, upper) - x for offset in offsets]
 
 
 def coloured_jacobian(

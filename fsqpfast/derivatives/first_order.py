@@ -8,6 +8,7 @@ import numpy as np
 
 from .._kernels import Linearisation, Pattern, first_non_finite, largest_product
 from .._native.differences.admission import within_bounds
+from .._native.differences.lengths import bounded_offsets, clipped_sum
 from ..problem import Array, Indices, Mask, Point, Problem
 from ..problem.blocks import LinearRows, NonlinearRows, Rows, Smooth, memo_capacity
 from ..problem.epigraph import EpigraphRows
@@ -17,7 +18,7 @@ from ..problem.tolerances import EPS, SINGLE, TINY
 from ..run import Options
 from ..subproblems.pool import SubproblemPool
 from .affine import AFFINE_STEP, AffineRows, is_straight
-from .coloured import bounded_offsets, coloured_jacobian, complex_step_jacobian, misses_entries
+from .coloured import coloured_jacobian, complex_step_jacobian, misses_entries
 from .guarded import GuardedDifferences
 from .interior import Interior
 from .sparsity import changed, detect
@@ -282,7 +283,7 @@ class Differentiator:
         return bounded_offsets(x, lengths, *self.bounds, 1)[0]
 
     def _random_probe(self, x: Array, lengths: Array) -> Array:
-        return np.clip(x + self.random_step(x, lengths), *self.bounds)
+        return clipped_sum(x, self.random_step(x, lengths), self.bounds)
 
     def _detect(self, block: NonlinearRows, x: Array, units: Array) -> Pattern:
         """Probes a perturbed point, since a start often hides entries."""

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
 from .._kernels import Pattern, first_non_finite
+from .._native.differences.lengths import bounded_offsets
 from ..problem import Point
 from ..problem.blocks import NonlinearRows, Objective, Smooth
 from ..problem.inputs import Array, Mask, vector
@@ -21,7 +22,7 @@ from ..problem.matrices import (
 )
 from ..problem.tolerances import EPS, TINY
 from ..subproblems.quadratic import Curvature
-from .coloured import Groups, bounded_offsets, misses_entries, star_colours, star_groups
+from .coloured import Groups, misses_entries, star_colours, star_groups
 from .first_order import WORTH_DETECTING, Differentiator
 from .quasi_newton import HessianModel
 from .sparsity import LONG_ROW, Budget, NoPattern, changed, confirm_symmetric, detect

@@ -5,19 +5,15 @@ from typing import Any
 
 import numpy as np
 
+from .._native.differences.lengths import balanced_lengths, smooth_shares
 from ..problem import Array
 from ..problem.blocks import Smooth
 from ..problem.tolerances import EPS, SINGLE
 from ..run import Options
 
 NOISE_PROBES = 7
-SHARP = 0.1  # units: a function that bends by its whole size within this is sharp
-LONGEST = 0.1  # of the length over which a function is smooth, however noisy it is
-TOO_LONG = 30  # times the length wanted: such probes are worth repeating
 SPACINGS = (1e-6, 1e-4, 1e-2)  # units between noise probes, widened until the values differ
 STARTS = (1e-2, 1e-4, 0)  # units to the first of them: as far off as is feasible
-LEAST_SHARE = 1e-12  # of a unit: a shorter probe is lost in rounding
-LEAST_OF_X = 1e-5  # the same, of x itself
 
 
 def _per_variable(value: Any, n: int, name: str) -> Array:
@@ -57,8 +53,8 @@ class StepRule:
             return np.maximum(self.absolute, 4 * EPS * np.abs(x))
         if self.relative is not None:
             return self.relative * units
-        error = np.maximum(max(self.precision, EPS * self.offset), EPS * np.abs(x) / units)
-        return units * self.shares * np.minimum(error ** (1 / (1 + self.order)), LONGEST)
+        noise = max(self.precision, EPS * self.offset)
+        return balanced_lengths(x, units, self.shares, noise, self.order)
 
     def narrow(self, x: Array, units: Array, bends: Array, bounds: tuple[Array, Array]) -> bool:
         """Learn from each variable's second derivative over the function's size.
@@ -68,12 +64,8 @@ class StepRule:
         """
         if not self.adaptive:
             return False
-        used, wanted = self.shares, 1 / np.sqrt(np.maximum(np.nan_to_num(bends * units**2), 1))
-        gap = np.minimum(x - bounds[0], bounds[1] - x) / units  # the pole may be on a bound
-        wanted = np.where(wanted < SHARP, np.clip(10 * gap, 1e-3 * wanted, wanted), wanted)
-        least = np.maximum(LEAST_OF_X * np.minimum(np.abs(x) / units, 1), LEAST_SHARE)
-        self.shares = np.maximum(wanted, least)
-        return bool((self.shares < used / TOO_LONG).any())
+        self.shares, too_long = smooth_shares(x, units, bends, bounds, self.shares)
+        return too_long
 
 
 def slope_weights(a: Any, b: Any) -> tuple[Any, Any]:
