@@ -15,6 +15,11 @@ OWN_MISS = 1e-2  # the share of a row's predicted change by which curvature may 
 ANY_MISS = 1e-4  # the same, of the largest predicted change
 
 
+def batch_size(n: int) -> int:
+    """Return how many probes of n variables are held at once."""
+    return max(BATCH // n, 2)
+
+
 class Groups:
     """Columns by colour, and for each entry of the pattern the row and column that reveal it."""
 
@@ -64,7 +69,7 @@ def coloured_jacobian(
 ) -> tuple[Array, Array | None]:
     """The entries; and, given two offsets, each one's derivative in its own variable."""
     groups, centre = column_groups(pattern), function(x)
-    batch, slopes = max(BATCH // x.size, 2), []
+    batch, slopes = batch_size(x.size), []
     for offset in offsets:
         table = np.empty((groups.count, centre.size))
         for first in range(0, groups.count, batch):

@@ -9,6 +9,7 @@ import numpy as np
 from .._kernels import Linearisation, Pattern, first_non_finite, largest_product
 from .._native.differences.admission import within_bounds
 from .._native.differences.lengths import bounded_offsets, clipped_sum
+from .._native.differences.slopes import visit_axes
 from ..problem import Array, Indices, Mask, Point, Problem
 from ..problem.blocks import LinearRows, NonlinearRows, Rows, Smooth, memo_capacity
 from ..problem.epigraph import EpigraphRows
@@ -128,11 +129,7 @@ class Differentiator:
             return
         lengths = rule.lengths(x, problem.limits.units(x))
         offsets = bounded_offsets(x, lengths, *self.bounds, 1)[0]
-        for i in np.flatnonzero(offsets):
-            probe = x.copy()
-            probe[i] += offsets[i]
-            if self.admits(probe):
-                problem.objective.function(probe)
+        visit_axes(problem.objective.function, x, offsets, self.admits)
 
     def objective_differences(
         self, values: Array, f: float, rows: Linearisation
@@ -187,11 +184,10 @@ class Differentiator:
         probes = GuardedDifferences(
             problem, self.interior, values, rows, lengths, rule.order, self.admits, allowance
         )
-        for block in problem.nonlinear:
-            probes.straight[block.span] = self.affine.get(block) is not None
+        probes.straight = [block.span for block in problem.nonlinear if self.affine.get(block)]
         if not self.feasible:
-            probes.down, probes.up = x - self.bounds[0], self.bounds[1] - x
-        free = np.flatnonzero((self.bounds[0] < self.bounds[1])[: problem.visible]).tolist()
+            probes.room = x - self.bounds[0], self.bounds[1] - x
+        free = (self.bounds[0] < self.bounds[1])[: problem.visible].nonzero()[0].tolist()
         return probes.jacobian(part.function, free, self.mapper)
 
     def block_jacobian(self, block: Rows, x: Array) -> tuple[Pattern, Array]:
