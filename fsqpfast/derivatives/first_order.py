@@ -8,6 +8,12 @@ import numpy as np
 
 from .._kernels import Linearisation, Pattern, first_non_finite, largest_product
 from .._native.differences.admission import within_bounds
+from .._native.differences.errors import (
+    discount_noise,
+    forgiven_errors,
+    largest_variation,
+    steepest_slopes,
+)
 from .._native.differences.lengths import bounded_offsets, clipped_sum
 from .._native.differences.slopes import visit_axes
 from ..problem import Array, Indices, Mask, Point, Problem
@@ -142,33 +148,29 @@ class Differentiator:
             return complex_step_jacobian(objective.function, pattern, x, rows.units), None
         slopes, gain, curvature = self.guarded_jacobian(objective, values, rows)
         gradient, rule = slopes[:, 0], self.rules[objective]
-        if rule.order == 1 or not np.isfinite(gradient).all():
+        if rule.order == 1 or first_non_finite(gradient) >= 0:
             return gradient, None
-        smooth = rule.shares * rows.units
-        bend = curvature * smooth  # the change in the gradient over that length
-        noise = rule.precision * (abs(f) + np.abs(gradient * x).max()) * gain
-        noise += (rule.lengths(x, rows.units) / smooth) ** 2 * bend
-        return gradient, np.minimum(noise, FORGIVEN * np.maximum(bend, np.abs(gradient).max()))
+        noise = rule.precision * (abs(f) + largest_product(gradient, x))
+        lengths, smooth = rule.lengths(x, rows.units), rule.shares * rows.units
+        errors = forgiven_errors(gradient, gain, curvature, lengths, smooth, noise, FORGIVEN)
+        return gradient, errors
 
     def guarded_jacobian(
         self, part: Smooth, values: Array, rows: Linearisation
     ) -> tuple[Array, Array, Array]:
         rule, x = self.rules[part], values[: self.problem.n]
-        value = float(np.abs(part.function(x)).max())
+        centre = part.function(x)
+        value = abs(centre) if isinstance(centre, float) else float(np.abs(centre).max())
         self._top = max(self._top, value)
         for _ in range(NARROWINGS):
             rule.offset = max(value / (CONSTANT * self._variation), 1) if self._variation else 1
             slopes, gain, curvature = self._probe_guarded(part, values, rows)
-            size = min(self._top, max(value, 1)) + float(np.abs(slopes.T * x).max()) + TINY
+            steepest, largest_term = steepest_slopes(slopes, x)
+            size = min(self._top, max(value, 1)) + largest_term + TINY
             # Probes that the constraints kept short show mostly noise as curvature.
-            curvature = np.maximum(curvature - 4 * rule.precision * size * gain**2, 0)
-            seen = np.nan_to_num(
-                np.maximum(np.abs(slopes).max(1), curvature * rows.units), posinf=0
-            )
-            first, self._variation = (
-                not self._variation,
-                max(self._variation, largest_product(seen, rows.units), 1),
-            )
+            discount_noise(curvature, gain, rule.precision * size)
+            first, seen = not self._variation, largest_variation(steepest, curvature, rows.units)
+            self._variation = max(self._variation, seen, 1)
             if first and value > CONSTANT**2 * self._variation and rule.adaptive:
                 continue
             if rule.order == 1 or not rule.narrow(x, rows.units, curvature / size, self.bounds):
