@@ -3,12 +3,12 @@
 import numpy as np
 
 from .._kernels import Pattern, colour_columns, colour_stars, plan_recovery, recover
+from .._native.differences.coloured import coloured_changes, fit_parabolas
 from .._native.differences.lengths import bounded_offsets as bounded_offsets
 from ..problem import Array, Indices
 from ..problem.functions import Mapper, UserFunction
 from ..problem.matrices import entry_rows, is_full, transpose
 from .sparsity import LONG_ROW
-from .steps import slope_weights
 
 BATCH = 2**20  # entries of the probes that are held at once
 OWN_MISS = 1e-2  # the share of a row's predicted change by which curvature may make it miss
@@ -71,22 +71,11 @@ def coloured_jacobian(
     groups, centre = column_groups(pattern), function(x)
     batch, slopes = batch_size(x.size), []
     for offset in offsets:
-        table = np.empty((groups.count, centre.size))
-        for first in range(0, groups.count, batch):
-            colours = range(first, min(first + batch, groups.count))
-            probes = [np.clip(groups.probe(x, offset, colour), *bounds) for colour in colours]
-            table[first : first + batch] = function.many(probes, mapper)
-        with np.errstate(invalid="ignore"):
-            slopes.append(groups.entries(table - centre, offset))
-    if len(offsets) == 1:
-        return slopes[0], None
-    a, b = (offset[pattern.column] for offset in offsets)
-    distinct = (a != 0) & (b != a)
-    with np.errstate(all="ignore"):
-        weights = slope_weights(a, b)
-        entries = weights[0] * a * slopes[0] + weights[1] * b * slopes[1]
-        second = 2 * (slopes[1] - slopes[0]) / (b - a)
-    return np.where(distinct, entries, slopes[1]), np.where(distinct, second, 0)
+        changes = coloured_changes(
+            function, x, centre, offset, bounds, groups.colours, groups.count, batch, mapper
+        )
+        slopes.append(groups.entries(changes, offset))
+    return (slopes[0], None) if len(offsets) == 1 else fit_parabolas(pattern, offsets, slopes)
 
 
 def complex_step_jacobian(

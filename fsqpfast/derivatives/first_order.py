@@ -8,6 +8,7 @@ import numpy as np
 
 from .._kernels import Linearisation, Pattern, first_non_finite, largest_product
 from .._native.differences.admission import within_bounds
+from .._native.differences.coloured import column_bends
 from .._native.differences.errors import (
     discount_noise,
     forgiven_errors,
@@ -20,7 +21,7 @@ from ..problem import Array, Indices, Mask, Point, Problem
 from ..problem.blocks import LinearRows, NonlinearRows, Rows, Smooth, memo_capacity
 from ..problem.epigraph import EpigraphRows
 from ..problem.functions import Mapper
-from ..problem.matrices import as_csr, entry_rows, full_pattern, is_full, pattern_of
+from ..problem.matrices import as_csr, full_pattern, is_full, pattern_of
 from ..problem.tolerances import EPS, SINGLE, TINY
 from ..run import Options
 from ..subproblems.pool import SubproblemPool
@@ -254,11 +255,10 @@ class Differentiator:
             entries, second = self._probe_rows(block, pattern, x, rule.lengths(x, units))
             if second is None:
                 break
-            size = np.abs(block.function(x)) + pattern.times(np.abs(entries), np.abs(x))
-            size = np.maximum(size, np.minimum(pattern.times(np.abs(entries), units), 1)) + TINY
-            bends = np.zeros(x.size)
-            np.fmax.at(bends, pattern.column, np.abs(second) / size[entry_rows(pattern)])
-            if not rule.narrow(x, units, bends, self.bounds):
+            sizes = np.abs(entries)
+            terms = np.abs(block.function(x)) + pattern.times(sizes, np.abs(x))
+            terms = np.maximum(terms, np.minimum(pattern.times(sizes, units), 1)) + TINY
+            if not rule.narrow(x, units, column_bends(pattern, second, terms), self.bounds):
                 break
         return entries
 
@@ -271,7 +271,7 @@ class Differentiator:
 
         entries, second = within(*self.bounds)
         for side in ((self.bounds[0], x), (x, self.bounds[1])):  # the model may end just beside x
-            if not np.isfinite(entries).all():
+            if first_non_finite(entries) >= 0:
                 entries = np.where(np.isfinite(entries), entries, within(*side)[0])
         return entries, second
 

@@ -68,11 +68,6 @@ class StepRule:
         return too_long
 
 
-def slope_weights(a: Any, b: Any) -> tuple[Any, Any]:
-    """f'(0) = w_a (f(a) - f(0)) + w_b (f(b) - f(0)), exactly for a parabola."""
-    return b / (a * (b - a)), -a / (b * (b - a))
-
-
 def _first_table(along: Callable[[Array], list[Any] | None], offsets: Array) -> list[Any] | None:
     tables = (along(start + offsets) for start in STARTS)
     return next((t for t in tables if t is not None and np.isfinite(t).all()), None)
