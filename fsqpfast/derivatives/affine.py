@@ -5,12 +5,13 @@ from collections.abc import Callable
 import numpy as np
 
 from .._kernels import Pattern
+from .._native.differences.affine import explains_change
 from ..problem import Array
 from ..problem.functions import UserFunction
 from ..problem.tolerances import EPS
 
 AFFINE_STEP = 1e-3  # units: long enough for a bend to show, and for differences to be exact
-ROUNDINGS = 16  # of a row's terms, by which a prediction may miss
+AFFINE_ROUNDINGS = 16  # of a row's terms, by which a prediction may miss
 
 
 class AffineRows:
@@ -18,19 +19,19 @@ class AffineRows:
 
     def __init__(self, function: UserFunction, pattern: Pattern, entries: Array, x: Array) -> None:
         self.function, self.pattern, self.entries = function, pattern, entries
+        self._sizes = np.abs(entries)
         #: The size of the terms that were differenced, whose rounding is in the entries.
-        self.terms = self._terms(x)
+        self.terms = self._terms(x, function(x))
 
-    def _terms(self, x: Array) -> Array:
-        return np.abs(self.function(x)) + self.pattern.times(np.abs(self.entries), np.abs(x))
+    def _terms(self, x: Array, value: Array) -> Array:
+        return np.abs(value) + self.pattern.times(self._sizes, np.abs(x))
 
     def predicts(self, x: Array, probe: Array) -> bool:
-        with np.errstate(invalid="ignore"):
-            change = self.function(probe) - self.function(x)
-            miss = np.abs(change - self.pattern.times(self.entries, probe - x))
-            terms = np.maximum(self.terms, self._terms(probe))
-            counts = np.sqrt(np.diff(self.pattern.start) + 1)
-            return bool(((miss <= ROUNDINGS * EPS * counts * terms) & np.isfinite(miss)).all())
+        after, before = self.function(probe), self.function(x)
+        terms, rounding = (self.terms, self._terms(probe, after)), AFFINE_ROUNDINGS * EPS
+        return explains_change(
+            self.pattern, self.entries, probe - x, before, after, terms, rounding
+        )
 
 
 def is_straight(function: Callable[[Array], Array], x: Array, end: Array) -> bool:
@@ -38,5 +39,5 @@ def is_straight(function: Callable[[Array], Array], x: Array, end: Array) -> boo
     first, middle, last = function(x), function((x + end) / 2), function(end)
     with np.errstate(invalid="ignore"):
         bend, size = np.abs(first - 2 * middle + last), np.abs(last - first)
-        allowed = EPS**0.5 * size + ROUNDINGS * EPS * np.abs(first)
+        allowed = EPS**0.5 * size + AFFINE_ROUNDINGS * EPS * np.abs(first)
         return bool(size.any() and (bend <= allowed).all())
