@@ -1,6 +1,7 @@
 """The Lagrangian's Hessian: the user's matrices, plus the rest by coloured products."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -8,6 +9,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from .._kernels import Pattern, first_non_finite
 from .._native.differences.lengths import bounded_offsets
+from .._native.differences.responses import Response
 from ..problem import Point
 from ..problem.blocks import NonlinearRows, Objective, Smooth
 from ..problem.inputs import Array, Mask, vector
@@ -27,8 +29,6 @@ from .first_order import WORTH_DETECTING, Differentiator
 from .quasi_newton import HessianModel
 from .sparsity import LONG_ROW, Budget, NoPattern, changed, confirm_symmetric, detect
 
-#: The change in a gradient that a step causes.
-Response = Callable[[Array], Array]
 Terms = Literal["lagrangian", "objective", "rows"]
 
 MOST_COLOURS = 150  # calls a Hessian, beyond which a secant model is cheaper
@@ -172,21 +172,16 @@ class NewtonHessian(HessianModel):
 
     def _response(self, parts: dict[Smooth, Any], base: Array, y: Array) -> tuple[Response, Array]:
         """Also returns the size of the gradients that are differenced."""
-        bounds, n = self.derivatives.bounds, base.size
-        before = {p: self._gradient(p, base, y) for p, given in parts.items() if given is None}
-
-        def response(step: Array) -> Array:
-            probe, total = np.clip(base + step, *bounds), np.zeros(n)
-            for part, operator in parts.items():
-                if operator is None:
-                    after = self._gradient(part, probe, y)
-                    with np.errstate(invalid="ignore"):
-                        total += after - before[part]
-                else:
-                    total += vector(operator @ step, f"a product with {part.name}'s Hessian", n)
-            return total
-
-        return response, sum((np.abs(g) for g in before.values()), start=np.zeros(n))
+        terms: list[tuple[Callable[[Array], Array], Array | None]] = []
+        size = np.zeros(base.size)
+        for part, operator in parts.items():
+            if operator is None:
+                before = self._gradient(part, base, y)
+                terms.append((partial(self._gradient, part, y=y), before))
+                size += np.abs(before)
+            else:
+                terms.append((partial(_product, operator, part.name), None))
+        return Response(terms, base, self.derivatives.bounds), size
 
     def _by_products(
         self, parts: dict[Smooth, Any], point: Point, y: Array
@@ -204,10 +199,10 @@ class NewtonHessian(HessianModel):
             response, size = self._response(parts, base, y)
             while True:
                 assert self.pattern is not None and self.groups is not None
-                groups, colours = self.groups, range(self.groups.count)
+                groups = self.groups
                 self._prefetch(differenced, groups, base, steps)
-                table = np.array([response(steps * (groups.colours == c)) for c in colours])
-                if not np.isfinite(table).all():
+                table = response.table(steps, groups.colours, groups.count)
+                if first_non_finite(table.ravel()) >= 0:
                     break
                 entries = groups.entries(table, steps)
                 grew = self._misses(entries, response, steps, size) and self._detect(parts, point)
@@ -286,6 +281,10 @@ class NewtonHessian(HessianModel):
         budget = Budget(self.budget)
         found = confirm_symmetric(changes, candidates, budget) if candidates else NoPattern.DENSE
         return detect(changes, n, n, True, budget) if found is NoPattern.DENSE else found
+
+
+def _product(operator: LinearOperator, name: str, step: Array) -> Array:
+    return vector(operator @ step, f"a product with {name}'s Hessian", step.size)
 
 
 def _granted(found: Curvature | NoPattern) -> Curvature:
