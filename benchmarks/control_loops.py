@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fsqpfast.problem import Array
+from fsqpfast.model import Array
 
 from .report import table
 

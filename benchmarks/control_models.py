@@ -7,7 +7,7 @@ from typing import Any
 import casadi
 import numpy as np
 
-from fsqpfast.problem import Array
+from fsqpfast.model import Array
 
 
 @dataclass(frozen=True)

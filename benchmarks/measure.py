@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from time import perf_counter
+from typing import IO
 
 import numpy as np
 
@@ -96,6 +97,8 @@ def measure(task: Task) -> Record:
                 record.stats = dict(answer.stats)
             times.append(seconds)
         with killed_after(HOUSEKEEPING):
+            if isinstance(example, Modelled) and SOLVERS[task.solver].package == "fsqpfast":
+                record.calls = _metered_run(meter, task, spool)
             record.outside_calls, record.outside_excess = meter.audit(spool)
             record.quality = assess(example, np.asarray(first.x, float), first.relaxation)
             buildings = [building]
@@ -115,5 +118,14 @@ def _set_up(example: Example, task: Task) -> tuple[Meter, Solve, float]:
     if isinstance(example, Modelled) and solver.package != "casadi":
         example = example.with_our_derivatives(hessians)
     meter = Meter(example, hessians=hessians and example.hess is not None)
-    solve = solver.prepare(meter.example, task.settings)
+    bare = modelled and solver.package == "fsqpfast"
+    solve = solver.prepare(example if bare else meter.example, task.settings)
     return meter, solve, (perf_counter() - start) * modelled
+
+
+def _metered_run(meter: Meter, task: Task, spool: IO[bytes]) -> dict[str, int]:
+    """The meter's wrappers would hide a graph from us, and so turn it into Python callbacks. Its
+    timed runs therefore go without them, and this one more counts the calls and records them."""
+    meter.reset(spool)
+    SOLVERS[task.solver].prepare(meter.example, task.settings)()
+    return meter.calls()

@@ -15,7 +15,7 @@ from time import process_time
 from typing import Any, NamedTuple
 
 import fsqpfast
-from fsqpfast.methods.remedies import REMEDIES, Remedies
+from fsqpfast.run.remedies import REMEDIES, Remedies
 
 from . import applications, sif
 from .isolation import Failure, killed_after, run_isolated

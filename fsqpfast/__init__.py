@@ -38,7 +38,7 @@ else:
             **dict.fromkeys(("fsqp", "minimize", "sl1qp", "sqcqp", "tsqp"), ".api.minimize"),
             "sensitivity": ".api.sensitivity",
             "Solver": ".api.solver",
-            "SemiInfiniteConstraint": ".problem.semi_infinite",
+            "SemiInfiniteConstraint": ".model.semi_infinite",
             "Status": ".run.status",
             # Not public, but pickles name them here.
             "Result": ".run.printing",

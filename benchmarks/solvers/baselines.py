@@ -1,20 +1,20 @@
 """What the papers compare their methods with, built from the package's own parts."""
 
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 from unittest.mock import patch
 
 import numpy as np
 
+from fsqpfast._kernels import Solution
 from fsqpfast.examples.example import Array, Example
-from fsqpfast.methods import METHODS, tsqp
+from fsqpfast.methods import METHODS
 from fsqpfast.methods.fsqp import paper
-from fsqpfast.methods.plan import Method
 from fsqpfast.methods.shared.convexification import Convexifier
+from fsqpfast.methods.tsqp import TruncatedSqp
 from fsqpfast.methods.tsqp.steps import TRACE, TruncatedSteps
-from fsqpfast.problem.matrices import full_pattern
-from fsqpfast.subproblems.quadratic import Curvature, Solution
+from fsqpfast.model.matrices import full_pattern
+from fsqpfast.subproblems.quadratic import Curvature
 
 from . import ours
 from .base import Answer, Settings, Solve
@@ -46,9 +46,10 @@ class PanierTits(paper.Tilt):
         return plain
 
 
-@dataclass(slots=True)
 class _Shifted(Curvature):
-    shift: Array | float = 0.0
+    def __init__(self, curvature: Curvature, shift: Array) -> None:
+        super().__init__(curvature.pattern, curvature.entries)
+        self.shift = shift
 
     def along(self, d: Array) -> float:
         return Curvature.along(self, d) + float(d @ (self.shift * d))
@@ -67,10 +68,10 @@ class ConvexifiedSteps(TruncatedSteps):
         deficit = curvature.pattern.dominance_deficit(curvature.entries, units)[0]
         qp.pose(iterate.point.gradient, -free, free)
         share = self.convexifier.apply(qp, TRACE * iterate.scale / units**2, deficit)
-        return _Shifted(curvature.pattern, curvature.entries, shift=share * deficit)
+        return _Shifted(curvature, share * deficit)
 
 
-def _replacing(method: str, loop: Method, solve: Solve) -> Solve:
+def _replacing(method: str, loop: Any, solve: Solve) -> Solve:
     def replaced() -> Answer:
         with patch.dict(METHODS, {method: loop}):
             return solve()
@@ -80,9 +81,9 @@ def _replacing(method: str, loop: Method, solve: Solve) -> Solve:
 
 def prepare_panier_tits(example: Example, settings: Settings) -> Solve:
     solve = ours.prepare(example, settings, "fsqp", variant="paper")
-    return _replacing("fsqp", partial(paper.solve, tilt_type=PanierTits), solve)
+    return _replacing("fsqp", partial(paper.PublishedSqp, tilt_type=PanierTits), solve)
 
 
 def prepare_convexified_tsqp(example: Example, settings: Settings) -> Solve:
-    loop = partial(tsqp.solve, steps_type=ConvexifiedSteps)
+    loop = partial(TruncatedSqp, steps_type=ConvexifiedSteps)
     return _replacing("tsqp", loop, ours.prepare(example, settings, "tsqp"))

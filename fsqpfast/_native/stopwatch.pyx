@@ -10,17 +10,11 @@ cdef double MARGIN = 1.5  # times the longest stretch of work so far, which the 
 cdef class Stopwatch:
     """Seconds by phase, with those inside `functions` apart. `now` tells the time."""
 
-    cdef public list functions
-    cdef readonly dict seconds
-    cdef readonly double started, deadline, in_functions
-    cdef object now, phase
-    cdef double since, checked, longest
-
     def __init__(self, now, double started, double limit):
         self.now, self.started, self.since, self.deadline = now, started, started, started + limit
         self.functions, self.seconds, self.phase, self.checked = [], {}, "setup", INFINITY
 
-    def enter(self, phase):
+    cpdef enter(self, phase):
         cdef double now = self.now(), user = 0
         cdef CachedCall function
         for function in self.functions:
@@ -29,7 +23,7 @@ cdef class Stopwatch:
             <double>self.seconds.get(self.phase, 0.0) + now - self.since - user + self.in_functions)
         self.phase, self.since, self.in_functions = phase, now, user
 
-    def check(self, calls=0):
+    cpdef check(self, calls=0):
         """Calls `expire` if work as long as the longest stretch so far would pass the deadline."""
         if self.deadline == INFINITY:
             return

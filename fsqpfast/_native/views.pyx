@@ -94,3 +94,30 @@ cdef double[::1] at_least(str name, array, Py_ssize_t size):
 cdef double[::1] if_given(str name, array, Py_ssize_t size):
     """For None, a view that is not to be read."""
     return blank if array is None else exactly(name, array, size)
+
+
+cdef double* entries_of(str name, array, Py_ssize_t size) except? NULL:
+    """The address of a vector of this size, or NULL for None."""
+    if array is None:
+        return NULL
+    exactly(name, array, size)
+    return <double*>cnp.PyArray_DATA(<cnp.ndarray>array)
+
+
+cdef double* leading(str name, array, Py_ssize_t size) except? NULL:
+    """The address of a vector of at least this size, or NULL for None."""
+    if array is None:
+        return NULL
+    at_least(name, array, size)
+    return <double*>cnp.PyArray_DATA(<cnp.ndarray>array)
+
+
+cdef object borrowed(const double* data, Py_ssize_t size):
+    """A vector on the caller's memory, which nobody may keep."""
+    return cnp.PyArray_SimpleNewFromData(1, <cnp.npy_intp*>&size, cnp.NPY_DOUBLE, <void*>data)
+
+
+cdef object copied_from(const double* data, Py_ssize_t size):
+    copy = vector(size)
+    memcpy(cnp.PyArray_DATA(<cnp.ndarray>copy), data, size * sizeof(double))
+    return copy

@@ -6,8 +6,8 @@ from typing import Any
 
 from ..derivatives.checker import Checker, Mismatch
 from ..derivatives.first_order import Differentiator
-from ..problem.inputs import start_point
-from ..problem.reading import read_problem
+from ..model.inputs import start_point
+from ..model.reading import read_problem
 from ..run import Options
 from ..subproblems.pool import SubproblemPool
 from ..subproblems.quadratic import Shared

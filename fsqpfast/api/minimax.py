@@ -12,12 +12,13 @@ from ..derivatives.first_order import Differentiator
 from ..derivatives.quasi_newton import LimitedBfgs
 from ..methods import method_name
 from ..methods.ingredients import Ingredients
-from ..problem import Problem
-from ..problem.blocks import as_arguments
-from ..problem.epigraph import EpigraphRows, MinimaxProblem
-from ..problem.reading import read_problem
-from ..run import Clock, Ending, Reporter, Status
-from .engine import Run
+from ..model import Problem
+from ..model.blocks import as_arguments
+from ..model.epigraph import EpigraphRows, minimax_problem
+from ..model.reading import read_problem
+from ..run import Clock, Reporter, Status
+from ..solver.transitions import find_feasible_point
+from ..solver.workspace import Run
 from .solver import SingleUse
 
 
@@ -26,8 +27,8 @@ class _Minimax(SingleUse):
 
     def _first_phase(self, problem: Problem, clock: Clock) -> Ingredients:
         options = replace(self._options, hessian="auto")
-        self._engine.subproblems.restart(problem.n, problem.size - problem.n, clock.deadline)
-        derivatives = Differentiator(problem, options, self._engine.subproblems, feasible=True)
+        self._workspace.subproblems.restart(problem.n, problem.size - problem.n, clock.deadline)
+        derivatives = Differentiator(problem, options, self._workspace.subproblems, feasible=True)
         reporter = Reporter(None, options.disp, False)
         return Ingredients(derivatives, LimitedBfgs(problem.n), reporter, clock)
 
@@ -37,19 +38,15 @@ class _Minimax(SingleUse):
             raise ValueError("x0 must be an array of real numbers, not None")
         plain = read_problem(self._x, fun, None, None, None, (), self._bounds, self._constraints)
         first, n = self._first_phase(plain, clock), plain.n
-
-        def search() -> Ending:
-            found = first.restoration.first_phase(first.monitor.incumbent.values)
-            return found if isinstance(found, Ending) else Ending(Status.SOLVED)
-
-        if (ending := first.monitor.ending_of(search)).status is not Status.SOLVED:
-            return Run(first, self._method, self._bounds is not None).result(ending)
-        x = first.monitor.incumbent.values[:n]
+        run = Run(first, self._method, self._bounds is not None)
+        if (found := run.solve(find_feasible_point)).status is not Status.SOLVED:
+            return run.result(found)
+        x = found.values[:n]
         rows = EpigraphRows(x, fun, jac, hess, as_arguments(self._args), absolute)
-        problem = MinimaxProblem(rows, x, (plain.lower[:n], plain.upper[:n]), list(plain.blocks))
+        problem = minimax_problem(rows, x, (plain.lower[:n], plain.upper[:n]), list(plain.blocks))
         problem.allowance[n + 1 : plain.size + 1] = plain.allowance[n:]
         result = self._solve(problem, clock)
-        result.stats["restoration_iterations"] += first.monitor.steps["restoration_iterations"]
+        result.stats["restoration_iterations"] += first.monitor.restoration_steps
         result.objectives = rows.function(np.append(result.x, 0)).copy()
         result.weights = rows.weights(result.warm_state["multipliers"][rows.span])
         del result["jac"], result["grad"]

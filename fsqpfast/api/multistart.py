@@ -10,7 +10,7 @@ from scipy.optimize import OptimizeResult
 
 from .._native.threads import set_limit
 from ..methods import method_name
-from ..problem.inputs import Array, real_array, require_finite
+from ..model.inputs import Array, real_array, require_finite
 from ..run.options import read_options
 from ..run.workers import parallel_map
 from .minimize import minimize

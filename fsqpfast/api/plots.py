@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from ..problem import Array
+from ..model import Array
 from ..run import Status
 from .extras import require
 

@@ -9,8 +9,8 @@ from scipy import sparse
 from scipy.optimize import OptimizeResult
 
 from .._kernels import Pattern, QuadraticKernel, first_non_finite, inner
-from ..problem.inputs import Array, limit_pair, require_finite, require_indexable, vector
-from ..problem.matrices import Assembler, as_csr, empty_pattern, entry_rows, read_matrix
+from ..model.inputs import Array, limit_pair, require_finite, require_indexable, vector
+from ..model.matrices import Assembler, as_csr, empty_pattern, entry_rows, read_matrix
 from ..run.options import read_options
 from ..run.printing import Result
 from ..run.stats import kernel_stats

@@ -5,7 +5,7 @@ from typing import Any
 
 from scipy.optimize import OptimizeResult
 
-from ..problem.inputs import Array, real_array, require_finite, vector
+from ..model.inputs import Array, real_array, require_finite, vector
 from ..sensitivities.derivative import Sensitivity
 from ..sensitivities.differenced_model import DifferencedModel
 from ..sensitivities.solved_result import solved_point, stacked_multipliers

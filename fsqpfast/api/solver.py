@@ -10,12 +10,12 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from ..methods import method_name
-from ..problem import Problem
-from ..problem.inputs import Array, require_finite, start_point, vector
-from ..problem.reading import read_problem
+from ..model import Problem
+from ..model.inputs import Array, require_finite, start_point, vector
+from ..model.reading import read_problem
 from ..run import Clock, Reporter
 from ..run.options import read_options
-from .engine import Engine
+from ..solver.workspace import Workspace
 
 _UNCHANGED: Any = object()
 
@@ -68,12 +68,12 @@ class Solver:
         self._method, self._options = method_name(method), read_options(options, tol)
         if all(given is None for given in (jac, hess, hessp, self._options.tol)):
             # With values alone, each step costs n calls or more, and the last ones only polish x.
-            self._options = replace(self._options, thrifty=True)
+            self._options = replace(self._options, settles_early=True)
         self._functions, self._callback = (fun, jac, hess, hessp), callback
         self._args, self._bounds = args, bounds
         self._constraints = list(constraints) if hasattr(constraints, "__next__") else constraints
         self._x = None if x0 is None else start_point(x0)
-        self._engine = Engine(self._method, self._options, self._keeps_workspace)
+        self._workspace = Workspace(self._method, self._options, self._keeps_workspace)
         #: The last solve's multipliers, and the shape of its problem, which a warm start lacks.
         self._warm: tuple[Array, tuple[int, ...] | None] | None = None
         if (start := self._options.warm_start) is not None:
@@ -81,10 +81,10 @@ class Solver:
             require_finite(self._x, "warm_start.x")
             if (state := start.get("warm_state")) is not None:
                 self._warm = np.nan_to_num(state["multipliers"], posinf=0, neginf=0), None
-                self._engine.memory = state["model"], state["memory"]
+                self._workspace.memory = state["model"], state["memory"]
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_engine": copy(self._engine)}
+        return vars(self) | {"_workspace": copy(self._workspace)}
 
     def solve(
         self,
@@ -117,7 +117,7 @@ class Solver:
         >>> print(solver.solve([0]).x.round(3), solver.solve(bounds=[(0, 1)]).x.round(3))
         [3.] [1.]
         """
-        with self._engine.turn:
+        with self._workspace.turn:
             clock = Clock(perf_counter(), self._options.max_time)
             if args is not _UNCHANGED:
                 self._args = args
@@ -138,8 +138,10 @@ class Solver:
             raise ValueError("option warm_start comes from a problem with other constraints")
         multipliers = multipliers if before in (None, shape) else None
         reporter = Reporter(self._callback, options.disp, options.history)
-        run = self._engine.prepare(problem, clock, reporter, multipliers, self._bounds is not None)
-        result = run.solve()
+        run = self._workspace.prepare(
+            problem, clock, reporter, multipliers, self._bounds is not None
+        )
+        result = run.result(run.solve())
         self._x, self._warm = result.x.copy(), (result.warm_state["multipliers"].copy(), shape)
         reporter.finish(result)
         return result

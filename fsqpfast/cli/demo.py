@@ -8,7 +8,7 @@ from ..adapters._ipopt.names import BANNER
 from ..adapters.ampl.interruption import CommandSolver
 from ..adapters.ampl.solution_file import summary
 from ..examples import EXAMPLES, HOCK_SCHITTKOWSKI, Example
-from ..problem.inputs import variable_bounds
+from ..model.inputs import variable_bounds
 from .commands import settings_of
 from .output import EXIT_CODES, as_json, show_plot
 
@@ -32,7 +32,7 @@ def demo(flags: Namespace) -> int:
     arguments["bounds"] = Bounds(*variable_bounds(arguments.get("bounds"), example.x0.size))
     solver = CommandSolver(settings)
     with solver.interruptible():
-        result = solver.solve_arguments(arguments)
+        result = solver.result(solver.solve_arguments(arguments))
     if flags.json:
         print(as_json(result, problem=example.name, best=example.best))
     elif not settings.options.disp:

@@ -6,9 +6,9 @@ import numpy as np
 
 from .._kernels import Pattern
 from .._native.differences.affine import explains_change
-from ..problem import Array
-from ..problem.functions import UserFunction
-from ..problem.tolerances import EPS
+from ..model import Array
+from ..model.functions import UserFunction
+from ..model.tolerances import EPS
 
 AFFINE_STEP = 1e-3  # units: long enough for a bend to show, and for differences to be exact
 AFFINE_ROUNDINGS = 16  # of a row's terms, by which a prediction may miss

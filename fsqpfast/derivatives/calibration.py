@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._kernels import Kind, Linearisation, largest_product
-from ..problem import Array, Mask, Point
-from ..problem.matrices import entry_rows
-from ..problem.tolerances import ROW_ROUNDINGS, TINY
+from ..model import Array, Mask, Point
+from ..model.matrices import entry_rows
+from ..model.tolerances import ROW_ROUNDINGS, TINY
 from .first_order import Differentiator
 
 FAR_OFF = 1e3  # the factor by which a unit may be wrong without harm to any method

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from ..problem import Array, Indices
-from ..problem.blocks import NonlinearRows, Objective
-from ..problem.inputs import require_finite
-from ..problem.matrices import as_csr, entry_rows
-from ..problem.tolerances import EPS, SINGLE
-from .coloured import bounded_offsets
+from .._kernels import first_non_finite
+from .._native.differences.lengths import bounded_offsets
+from ..model import Array, Indices
+from ..model.blocks import NonlinearRows, Objective
+from ..model.findings import Cause, Finding
+from ..model.matrices import as_csr, entry_rows
+from ..model.tolerances import EPS, SINGLE
 from .first_order import Differentiator
 
 STEP = 1e-5  # units, the length of a probe
@@ -159,9 +160,13 @@ def quick_check(derivatives: Differentiator, values: Array) -> str:
     return ""
 
 
-def name_bad_derivative(derivatives: Differentiator, values: Array, f: float) -> None:
+def bad_derivative(derivatives: Differentiator, values: Array, f: float) -> Finding | None:
+    """The first derivative that is not finite at a point."""
     problem, point = derivatives.problem, derivatives.point_at(values, f)
-    if (bad := ~np.isfinite(point.rows.entries)).any():
-        row = problem.row_name(problem.n + entry_rows(point.rows.pattern)[bad][0])
-        raise ValueError(f"the Jacobian at x0 is not finite in {row}")
-    require_finite(point.gradient, "the gradient (jac) at x0")
+    if (bad := first_non_finite(point.rows.entries)) >= 0:
+        return Finding(
+            Cause.UNDEFINED_JACOBIAN, problem.n + int(entry_rows(point.rows.pattern)[bad])
+        )
+    if (bad := first_non_finite(point.gradient)) >= 0:
+        return Finding(Cause.UNDEFINED_GRADIENT, bad, amount=point.gradient[bad])
+    return None

@@ -4,10 +4,9 @@ import numpy as np
 
 from .._kernels import Pattern, colour_columns, colour_stars, plan_recovery, recover
 from .._native.differences.coloured import coloured_changes, fit_parabolas
-from .._native.differences.lengths import bounded_offsets as bounded_offsets
-from ..problem import Array, Indices
-from ..problem.functions import Mapper, UserFunction
-from ..problem.matrices import entry_rows, is_full, transpose
+from ..model import Array, Indices
+from ..model.functions import Mapper, UserFunction
+from ..model.matrices import entry_rows, is_full, transpose
 from .sparsity import LONG_ROW
 
 BATCH = 2**20  # entries of the probes that are held at once

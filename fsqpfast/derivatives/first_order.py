@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels import Linearisation, Pattern, first_non_finite, largest_product
+from .._kernels import Linearisation, Pattern, first_non_finite, largest_product, same_numbers
 from .._native.differences.admission import within_bounds
 from .._native.differences.coloured import column_bends
 from .._native.differences.errors import (
@@ -17,12 +17,12 @@ from .._native.differences.errors import (
 )
 from .._native.differences.lengths import bounded_offsets, clipped_sum
 from .._native.differences.slopes import visit_axes
-from ..problem import Array, Indices, Mask, Point, Problem
-from ..problem.blocks import LinearRows, NonlinearRows, Rows, Smooth, memo_capacity
-from ..problem.epigraph import EpigraphRows
-from ..problem.functions import Mapper
-from ..problem.matrices import as_csr, full_pattern, is_full, pattern_of
-from ..problem.tolerances import EPS, SINGLE, TINY
+from ..model import Array, Indices, Mask, Point, Problem
+from ..model.blocks import LinearRows, NonlinearRows, Rows, Smooth, memo_capacity
+from ..model.epigraph import EpigraphRows
+from ..model.functions import Mapper
+from ..model.matrices import as_csr, full_pattern, is_full, pattern_of
+from ..model.tolerances import EPS, SINGLE, TINY
 from ..run import Options
 from ..subproblems.pool import SubproblemPool
 from .affine import AFFINE_STEP, AffineRows, is_straight
@@ -43,7 +43,7 @@ NOISIER = 10  # the factor by which noise must rise to be worth new steps
 QUIETER = 100  # the factor by which it must fall
 MOST_NOISE = 1e-3  # relative; more is the function's own variation
 MOST_ROUNDING = 1e-12  # relative; more is noise, by which no step may raise the objective
-NEAR = 1e-3  # norms: the rows this near decide which way a line of noise probes leads
+NOISE_REACH = 1e-3  # norms: the rows this near decide which way a line of noise probes leads
 
 
 class Differentiator:
@@ -64,15 +64,13 @@ class Differentiator:
         self.rough_point: Point | None = None
         #: None for rows that have proved not to be affine.
         self.affine: dict[Smooth, AffineRows | None] = {}
-        #: The measured rounding of an objective that has a gradient, over its terms.
-        self._roughness = EPS
         self._noise_measured, self._top, self._variation = 0, 0.0, 0.0
         given = [part for part in problem.smooth_parts if part not in self.rules]
         self._unmeasured = [part for part in given if not isinstance(part, EpigraphRows)]
         if problem.reported in self.rules:
             for block in problem.nonlinear:  # a probe's constraints are needed twice
                 block.function.capacity = memo_capacity(block.size, 4, 2**25)
-        self._last_rows: tuple[Array, Linearisation] | None = None
+        self._last_rows: Linearisation | None = None
 
     @cached_property
     def interior(self) -> Interior:
@@ -90,15 +88,19 @@ class Differentiator:
         return self.problem.admits if self.feasible else self.within_bounds
 
     def rows_at(self, values: Array) -> Linearisation:
-        if self._last_rows is None or self._last_rows[0] is not values:
-            problem, x = self.problem, values[: self.problem.n]
+        if self._last_rows is not None and same_numbers(self._last_rows.values, values):
+            return self._last_rows
+        problem, x = self.problem, values[: self.problem.n]
+        if problem.model.jacobian_pattern is not None:
+            rows = problem.model.rows_at(values)
+        else:
             jacobians = [self.block_jacobian(block, x) for block in problem.blocks]
             rows = problem.linearise(values, jacobians)
             if not rows.finite:
                 entries = self._without_fixed(rows.entries, rows.pattern.column)
                 rows = Linearisation(problem.limits, rows.pattern, entries, values)
-            self._last_rows = values, rows
-        return self._last_rows[1]
+        self._last_rows = rows
+        return rows
 
     def forget(self) -> None:
         """The scales, the limits or the steps have changed, so no linearisation holds."""
@@ -117,12 +119,11 @@ class Differentiator:
             gradient = objective.gradient(x)
             if first_non_finite(gradient) >= 0:
                 gradient = self._without_fixed(gradient, slice(None))
-            precision = max(objective.precision, self._roughness)
-            return Point(x, values, f, gradient, rows, None, precision)
+            return Point(x, values, f, gradient, rows, None, objective.rounding)
         if not rows.finite:
             return Point(x, values, f, np.full(x.size, np.nan), rows)
         gradient, noise = self.objective_differences(values, f, rows)
-        return Point(x, values, f, gradient, rows, noise, objective.precision)
+        return Point(x, values, f, np.ascontiguousarray(gradient), rows, noise, objective.precision)
 
     def _probe_together(self, x: Array) -> None:
         """One simulation often gives both objective and rows, and remembers only its last point.
@@ -351,8 +352,8 @@ class Differentiator:
         for part in parts:
             precision = self._precision(part, point)
             if part is self.problem.objective and precision > NOISIER * EPS:
-                self._roughness = min(precision, MOST_ROUNDING)
-        return bool(parts) and max(self._roughness, *(part.precision for part in parts)) > EPS
+                part.rounding = max(part.rounding, min(precision, MOST_ROUNDING))
+        return any(part.rounding > EPS for part in parts)
 
     def _precision(self, part: Smooth, point: Point) -> float:
         """The relative noise of its values. Single precision is noted in the problem."""
@@ -360,7 +361,7 @@ class Differentiator:
         line = self.random_step(x, 0.1 * units) * 10
         guarded = part.guarded and self.feasible
         if guarded and not self.admits(x + 1e-2 * line):
-            inward = self.interior.direction(self.problem, point.values, point.rows, NEAR)[0]
+            inward = self.interior.direction(self.problem, point.values, point.rows, NOISE_REACH)[0]
             line = inward + line / (4 * x.size)
             line /= max(point.rows.size_of(line), TINY)
 

@@ -8,8 +8,8 @@ from .._kernels import Linearisation
 from .._native.differences.admission import within_bounds
 from .._native.differences.slopes import SlopeTable
 from .._native.differences.stencils import NoFeasibleProbe, StencilSearch
-from ..problem import Array, Problem
-from ..problem.functions import Mapper, UserFunction
+from ..model import Array, Problem
+from ..model.functions import Mapper, UserFunction
 from ..run import Status, Stop
 from .coloured import batch_size
 from .interior import Interior, probe_reaches

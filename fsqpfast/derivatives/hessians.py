@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..problem import Array, Point
-from ..problem.blocks import read_sparsity
-from ..problem.matrices import as_csr, pattern_of
+from ..model import Array, Point
+from ..model.blocks import read_sparsity
+from ..model.matrices import as_csr, pattern_of
 from ..run import Options
 from ..subproblems.backends import require_dense_fits
 from ..subproblems.quadratic import Curvature

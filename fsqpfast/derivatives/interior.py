@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._kernels import Kind, Linearisation
-from ..problem import Array, Mask, Problem
+from ..model import Array, Mask, Problem
 from ..subproblems.pool import SubproblemPool
 from ..subproblems.quadratic import Curvature, OtherRows
 

@@ -6,7 +6,8 @@ from math import isfinite
 
 import numpy as np
 
-from ..problem import Array, Point
+from ..model import Array, Point
+from ..model.tolerances import NO_SLOPE, TINY
 from ..run import Status, Stop
 from .first_order import Differentiator, is_finite
 
@@ -36,9 +37,19 @@ def point_near(derivatives: Differentiator, point: Point, step: Array) -> Point 
     return near if is_finite(near) else None
 
 
-def response(derivatives: Differentiator, point: Point, y: Array, step: Array) -> Array:
-    """How much a step changes each entry of the Lagrangian's gradient; zero if none can be made."""
-    return _change(point, point_near(derivatives, point, step), y)
+def unexplained_share(
+    derivatives: Differentiator, point: Point, y: Array, residuals: Array, tol: float, terms: float
+) -> float:
+    """The largest residual, over the change that a move of relative length `tol` makes in it.
+
+    Terms may cancel inside a gradient, as in 2e9 x - 6e9, and a short move brings them out. The
+    move is shortened where one unit of a variable would change f by more than its `terms`.
+    """
+    lengths = np.minimum(point.rows.units, terms / (np.abs(point.gradient) + NO_SLOPE))
+    lengths *= np.random.default_rng(0).uniform(0.1, 1, lengths.size)  # An even move may cancel.
+    change = _change(point, point_near(derivatives, point, -tol * np.sign(residuals) * lengths), y)
+    sizes = np.abs(residuals)
+    return float((sizes / np.maximum(change, tol * sizes + TINY)).max())
 
 
 def _change(point: Point, near: Point | None, y: Array) -> Array:

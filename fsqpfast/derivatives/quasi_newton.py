@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from .._kernels import bfgs_update, largest_product
-from ..problem import Array, Point
-from ..problem.matrices import diagonal_pattern, full_pattern
+from ..model import Array, Point
+from ..model.matrices import diagonal_pattern, full_pattern
 from ..subproblems.quadratic import Curvature
 
 DAMPING = 0.2  # Powell's: the least share of the model's curvature that a pair may show

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from .._kernels import Kind, Pattern
-from ..problem import Array, Indices, Point, Problem
-from ..problem.matrices import as_csr, entry_rows, pattern_of
+from ..model import Array, Indices, Point, Problem
+from ..model.matrices import as_csr, entry_rows, pattern_of
 from .coloured import column_groups
 from .second_order import NewtonHessian
 

@@ -10,10 +10,10 @@ from scipy.sparse.linalg import LinearOperator
 from .._kernels import Pattern, first_non_finite
 from .._native.differences.lengths import bounded_offsets
 from .._native.differences.responses import Response
-from ..problem import Point
-from ..problem.blocks import NonlinearRows, Objective, Smooth
-from ..problem.inputs import Array, Mask, vector
-from ..problem.matrices import (
+from ..model import Point
+from ..model.blocks import NonlinearRows, Objective, Smooth
+from ..model.inputs import Array, Mask, vector
+from ..model.matrices import (
     Assembler,
     as_csr,
     as_rows,
@@ -22,7 +22,7 @@ from ..problem.matrices import (
     pattern_of,
     transpose,
 )
-from ..problem.tolerances import EPS, TINY
+from ..model.tolerances import EPS, TINY
 from ..subproblems.quadratic import Curvature
 from .coloured import Groups, misses_entries, star_colours, star_groups
 from .first_order import WORTH_DETECTING, Differentiator
@@ -74,15 +74,6 @@ class NewtonHessian(HessianModel):
         assert isinstance(part, Objective)
         return part.hessian_at(x)
 
-    def _at_once(self, parts: list[Smooth], x: Array, y: Array) -> tuple[list[Any], list[Smooth]]:
-        """The sum of two parts' Hessians, if one call gives it, and the parts that are left."""
-        if parts and isinstance(objective := parts[0], Objective) and not self.ignore_given:
-            for rows in parts[1:]:
-                if objective.adds(rows):
-                    others = [part for part in parts[1:] if part is not rows]
-                    return [objective.hessian_with(x, y[rows.span])], others
-        return [], parts
-
     def at(self, point: Point, y: Array) -> Curvature:
         return _granted(self.attempt("lagrangian", point, y))
 
@@ -97,6 +88,9 @@ class NewtonHessian(HessianModel):
     ) -> Curvature | NoPattern:
         """The Hessian of these terms, or why it is refused."""
         problem, whole = self.derivatives.problem, terms == "lagrangian"
+        if self.name == "exact" and problem.model.hessian_pattern is not None and plus is None:
+            rows = None if terms == "objective" else y
+            return problem.model.hessian_at(point.x, terms != "rows", rows)
         parts = problem.smooth_parts[:1] if terms == "objective" else problem.smooth_parts
         parts = [part for part in parts if not (terms == "rows" and part.guarded)]
         found = self._sum(parts, point, y, plus) or (self.last if whole else plus)
@@ -109,7 +103,10 @@ class NewtonHessian(HessianModel):
         self, parts: list[Smooth], point: Point, y: Array, plus: Curvature | None
     ) -> Curvature | NoPattern | None:
         """These parts' Hessians, added up. None if no probes are feasible and finite."""
-        (matrices, parts), implicit = self._at_once(parts, point.x, y), {}
+        matrices, implicit, whole = [], {}, self.derivatives.problem.lagrangian_hessian
+        if whole is not None and len(parts) == 2 and self.name == "exact":
+            rows = self.derivatives.problem.nonlinear[0]
+            matrices, parts = [whole.read(whole.raw(point.x, y[rows.span].copy()))], []
         known = [] if plus is None else [plus]
         for part in parts:
             given = None if self._is_differenced(part) else self._given(part, point.x, y)

@@ -9,8 +9,8 @@ import numpy as np
 from scipy import sparse
 
 from .._kernels import Pattern, colour_columns
-from ..problem import Array, Indices, Mask
-from ..problem.matrices import as_csr, entry_rows, pattern_of, transpose
+from ..model import Array, Indices, Mask
+from ..model.matrices import as_csr, entry_rows, pattern_of, transpose
 
 #: Which entries of a function change when the masked variables do.
 Changes = Callable[[Mask], Mask]

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from .._native.differences.lengths import balanced_lengths, smooth_shares
-from ..problem import Array
-from ..problem.blocks import Smooth
-from ..problem.tolerances import EPS, SINGLE
+from ..model import Array
+from ..model.blocks import Smooth
+from ..model.tolerances import EPS, SINGLE
 from ..run import Options
 
 NOISE_PROBES = 7

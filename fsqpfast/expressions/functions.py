@@ -1,15 +1,14 @@
 """Some outputs of a graph as functions, whose derivatives come as NumPy's and SciPy's matrices."""
 
-import threading
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._kernels import Pattern
 from .._native.expressions.outputs import Outputs
-from ..problem import Array, Indices
-from ..problem.inputs import MOST_ENTRIES
-from ..problem.matrices import FixedPattern, most_hessian_entries
+from ..model import Array, Indices
+from ..model.inputs import MOST_ENTRIES
+from ..model.matrices import FixedPattern, most_hessian_entries
 from .graph import Graph
 
 MOST_LINES = 10**7  # of derivative code, each of which takes 60 bytes
@@ -28,7 +27,7 @@ class Most(NamedTuple):
 
 
 class Function:
-    """Of the inputs in `span`. Each method takes the other inputs first, as p.
+    """A function of the inputs in `span`. Each method takes the other inputs first, as p.
 
     `order` is that of the highest derivative. If it is `required`, a Hessian is built even where
     an approximation would serve better.
@@ -42,9 +41,7 @@ class Function:
         most = Most(lines, MOST_ENTRIES, MOST_PRODUCTS, min(most_hessian_entries(n), MOST_ENTRIES))
         if required:
             most = Most(10 * lines, MOST_ENTRIES, np.inf, MOST_ENTRIES)
-        self._outputs = outputs = Outputs(graph, nodes, span.start, n, order == 2, most)
-        #: The kernel remembers its last point, and lets other threads run.
-        self._lock = threading.Lock()
+        self.outputs = outputs = Outputs(graph, nodes, span.start, n, order == 2, most)
         self.jacobian_form = _form(outputs.jacobian, n)
         self.hessian_form = _form(outputs.hessian, n) if order == 2 else None
         #: The operations for the values and derivatives at one point, and for the values alone.
@@ -54,18 +51,15 @@ class Function:
         return type(self), self._recipe
 
     def values(self, p: Array, x: Array) -> Array:
-        with self._lock:
-            return self._outputs.values(p, _doubles(x))
+        return self.outputs.values(p, _doubles(x))
 
     def slopes(self, p: Array, x: Array) -> Array:
         """The Jacobian's entries."""
-        with self._lock:
-            return self._outputs.slopes(p, _doubles(x))
+        return self.outputs.slopes(p, _doubles(x))
 
     def curvatures(self, p: Array, x: Array, weights: Array) -> Array:
         """The entries of the Hessian of the outputs' weighted sum."""
-        with self._lock:
-            return self._outputs.curvatures(p, _doubles(x), _doubles(weights))
+        return self.outputs.curvatures(p, _doubles(x), _doubles(weights))
 
     def jacobian(self, p: Array, x: Array) -> Any:
         return self.jacobian_form.matrix(self.slopes(p, x))
@@ -75,7 +69,7 @@ class Function:
         return self.hessian_form.matrix(self.curvatures(p, x, weights))
 
     def gradient(self, p: Array, x: Array, weights: Array) -> Array:
-        """Of the outputs' weighted sum."""
+        """The gradient of the outputs' weighted sum."""
         return self.jacobian_form.pattern.transposed_times(self.slopes(p, x), _doubles(weights))
 
 

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from .._native.expressions.tape import affine_nodes
-from ..problem import Array, Indices, Mask
+from ..model import Array, Indices, Mask
 
 
 class Graph(NamedTuple):

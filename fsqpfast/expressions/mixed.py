@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
-from ..problem import Array
+from ..model import Array
 from .functions import Function
 from .graph import Graph
 

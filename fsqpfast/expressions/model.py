@@ -6,13 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from ..problem import Array, Indices
+from .._kernels import Model
+from .._native.model.graph_model import GraphModel, HessianLayout
+from ..model import Array, Indices, Problem
+from ..model.blocks import LinearRows
+from ..model.matrices import SMALL, diagonal_pattern, full_pattern, stack_patterns
+from ..model.stated import LinearPart, StatedModel
 from .functions import Function
 from .graph import Graph
 
 
-class GraphModel:
-    """Everything about a model that does not depend on numbers. Each function takes p, then x.
+class GraphFunctions(StatedModel):
+    """A graph's functions with their exact derivatives.
 
     The objective is set up apart from the rows, so evaluating those never touches it. A Hessian
     that is too large or too costly is None, unless it is `required`; then, as for a first
@@ -22,6 +27,7 @@ class GraphModel:
     def __init__(self, graph: Graph, hessians: bool, required: bool = False, sign: int = 1) -> None:
         """The objective is the graph's times `sign`."""
         self.graph, self._sign, self._weight = graph, sign, np.array([sign], float)
+        self.n = graph.variables
         is_linear, rows = graph.linear_rows(), graph.outputs[1:]
         self.linear, self.nonlinear = np.flatnonzero(is_linear), np.flatnonzero(~is_linear)
         self.objective = self._function(graph.outputs[:1], hessians, required)
@@ -30,6 +36,9 @@ class GraphModel:
         self.rows, self.rows_jac = self.curved.values, self.curved.jacobian
         self.hess = self._hess if self.objective.hessian_form else None
         self.rows_hess = self.curved.hessian if self.curved.hessian_form else None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_hessian_layout"}
 
     def _function(self, nodes: Indices, hessian: bool, required: bool) -> Function:
         variables = range(self.graph.variables)
@@ -47,10 +56,33 @@ class GraphModel:
     def _hess(self, p: Array, x: Array) -> Any:
         return self.objective.hessian(p, x, self._weight)
 
-    def linear_part(self, p: Array) -> tuple[Any, Array]:
-        """A and b of the linear rows, Ax + b."""
-        straight, origin = self._straight, np.zeros(self.graph.variables)
-        return straight.jacobian_form.sparse(straight.slopes(p, origin)), straight.values(p, origin)
+    def linear_part(self, p: Array, x: Array) -> LinearPart:
+        straight, origin = self._straight, np.zeros(self.n)
+        pattern = straight.jacobian_form.pattern
+        return LinearPart(pattern, straight.slopes(p, origin), straight.values(p, origin))
+
+    def compiled(self, problem: Problem, p: Array, sense: int, hessians: bool = True) -> Model:
+        """With `hessians`, it has them too if the graph and the problem do."""
+        curved, parts = self.curved.jacobian_form.pattern, problem.smooth_parts
+        patterns = [b.pattern if isinstance(b, LinearRows) else curved for b in problem.blocks]
+        jacobian = stack_patterns(patterns or [curved], self.n)
+        first = problem.nonlinear[0].span.start if problem.nonlinear else problem.size
+        layout = self._hessian_layout if hessians and all(p.hessian for p in parts) else None
+        tallies = [f for part in parts for f in (part.function, part.jacobian, part.hessian)]
+        outputs, sign = (self.objective.outputs, self.curved.outputs), sense * self._sign
+        tallies += [None] * (6 - len(tallies))
+        return GraphModel(problem.limits, *outputs, p, sign, first, jacobian, layout, tallies)
+
+    @cached_property
+    def _hessian_layout(self) -> HessianLayout | None:
+        """A small Hessian counts as full, so that its KKT matrix is factored with pivoting."""
+        forms = self.objective.hessian_form, self.curved.hessian_form
+        if forms[0] is None or forms[1] is None:
+            return None
+        parts = forms[0].pattern, forms[1].pattern, diagonal_pattern(self.n)
+        if self.n**2 <= SMALL:
+            return HessianLayout(full_pattern(self.n, self.n), *parts)
+        return HessianLayout(parts[0].union(parts[1]).union(parts[2]), *parts)
 
     def slope_in_p(self, p: Array, x: Array, y: Array) -> Array:
         """The gradient of f + y'g in the parameters."""

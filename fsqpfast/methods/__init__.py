@@ -1,20 +1,25 @@
 """The optimisation methods, and the parts that they share."""
 
+from collections.abc import Callable
 from typing import Any
 
-from . import fsqp, sl1qp, sqcqp, tsqp
-from .plan import Method
+from .fsqp import feasible_sqp
+from .ingredients import Ingredients, Method
+from .sl1qp import Sl1qp
+from .sqcqp import Sqcqp
+from .tsqp import TruncatedSqp
 
-METHODS: dict[str, Method] = {
-    "fsqp": fsqp.solve,
-    "tsqp": tsqp.solve,
-    "sl1qp": sl1qp.solve,
-    "sqcqp": sqcqp.solve,
+#: Each makes a method that begins at the current iterate.
+METHODS: dict[str, Callable[[Ingredients], Method]] = {
+    "fsqp": feasible_sqp,
+    "tsqp": TruncatedSqp,
+    "sl1qp": Sl1qp,
+    "sqcqp": Sqcqp,
 }
 
 
 def method_name(method: Any) -> str:
-    """From a name in any letter case, one of the package's method functions, or None."""
+    """Read a name in any letter case, one of the package's method functions, or None."""
     name = "fsqp" if method is None else getattr(method, "__name__", method)
     if not isinstance(name, str) or name.lower() not in METHODS:
         raise ValueError(f"method must be one of {', '.join(METHODS)}, not {method!r}")

@@ -1,24 +1,22 @@
 """The parts of one solve, put together."""
 
 from functools import partial
+from typing import Protocol
 
 from ..derivatives.first_order import Differentiator
-from ..derivatives.nearby import response
+from ..derivatives.nearby import unexplained_share
 from ..derivatives.quasi_newton import HessianModel
-from ..problem import Array
-from ..run import Clock, Iterate, Monitor, Reporter
-from .globalisation.recovery import Recovery
-from .globalisation.termination import Termination
-from .remedies import Remedies
-from .restoration.search import Restoration
-from .saddles import Saddles
-from .shared.multipliers import LeastSquaresMultipliers
+from ..model import Array
+from ..run import Clock, Event, Iterate, Monitor, Reporter
+from ..run.remedies import Remedies
+from ..subproblems.projection import project
+from .globalisation.stalls import StallWatch
 from .shared.newton_qp import QuadraticModel
 from .shared.sequence import IterateSequence
 
 
 class Ingredients:
-    """Only a method's loop sees them all. It hands each step the ones that the step uses."""
+    """Only a phase's loop sees them all. It hands each step the ones that the step uses."""
 
     def __init__(
         self,
@@ -30,18 +28,36 @@ class Ingredients:
     ) -> None:
         self.problem, self.options = problem, options = derivatives.problem, derivatives.options
         self.derivatives, self.hessian, self.clock = derivatives, hessian, clock
-        self.subproblems = derivatives.subproblems
-        self.iterate = Iterate(problem, options, multipliers, partial(response, derivatives))
-        self.monitor = Monitor(self.iterate, reporter, clock, derivatives.feasible)
-        self.remedies = remedies = Remedies(reporter)
-        self.model = QuadraticModel(hessian, self.subproblems.of("step"), clock)
-        self.estimates = LeastSquaresMultipliers(self.iterate, self.subproblems)
-        self.sequence = IterateSequence(derivatives, hessian, self.monitor, clock)
-        self.restoration = Restoration(derivatives, hessian, self.monitor, remedies)
-        self.termination = Termination(derivatives, self.sequence, self.monitor, self.model)
-        self.presolve = self.sequence.presolve
-        self.saddles = Saddles(self.iterate, derivatives, self.model)
-        #: Takes the part of the method that can shorten its steps.
-        self.recovery = partial(
-            Recovery, self.termination, self.restoration, self.estimates, remedies
-        )
+        self.subproblems, excuse = derivatives.subproblems, partial(unexplained_share, derivatives)
+        self.iterate = Iterate(problem, options, multipliers, excuse)
+        self.monitor = Monitor(self.iterate, derivatives, reporter, clock)
+        self.remedies = Remedies(reporter)
+        self.quadratic = QuadraticModel(hessian, self.subproblems.of("step"), clock)
+        self.sequence = IterateSequence(derivatives, hessian, self.monitor)
+        #: The names of the phases that have begun, in order.
+        self.phases: list[str] = []
+
+    def project(self, values: Array) -> tuple[Array, bool]:
+        """The nearest point on the linear rows, and whether those are proved inconsistent."""
+        qp = self.subproblems.of("projection")
+        return project(self.problem, qp, self.options, self.clock, values)
+
+    @property
+    def has_path(self) -> bool:
+        """Whether the interior-point phase may run. It would call the objectives of a minimax
+        problem outside the inequalities, since those are among its rows."""
+        wanted = self.derivatives.feasible and self.options.variant != "paper"
+        own_objective = self.problem.reported is self.problem.objective
+        return wanted and self.options.path != "never" and own_objective
+
+
+class Method(Protocol):
+    """The loop of one of the published methods."""
+
+    stalls: StallWatch
+
+    def run(self) -> Event:
+        """Iterate until something happens. A later call goes on from the current iterate."""
+
+    def restart(self) -> None:
+        """Forget what was learnt at other points."""

@@ -5,10 +5,11 @@ from typing import Protocol
 import numpy as np
 
 from .._kernels import Solution, inner
-from ..problem.tolerances import NULL_STEP
-from ..run import Ending, Iterate
+from ..model.tolerances import NULL_STEP
+from ..run import Event, Iterate
 from ..subproblems.pool import SubproblemPool
 from ..subproblems.quadratic import Curvature
+from .globalisation.stalls import StallWatch
 from .globalisation.trust_region import ACCEPT, GOOD, POOR, Step, Trial, TrustRegion
 from .ingredients import Ingredients
 from .shared.newton_qp import NewtonQp, QuadraticModel, StepBounds
@@ -32,33 +33,37 @@ class Subproblems(Protocol):
     def learn(self, ratio: float) -> None: ...
 
 
-def solve(parts: Ingredients) -> Ending:
-    if ending := parts.sequence.begin(parts.monitor.incumbent.values):
-        return ending
-    region = TrustRegion(parts.iterate)
-    return loop(parts, region, Steering(parts.iterate, parts.model, parts.subproblems, region))
+class Sl1qp:
+    def __init__(self, parts: Ingredients) -> None:
+        self.iterate, self.monitor, self.sequence = parts.iterate, parts.monitor, parts.sequence
+        self.region = TrustRegion(parts.iterate)
+        self.subproblems = self._subproblems(parts)
+        self.restart = self.region.restart
+        self.stalls = StallWatch(parts.sequence, self.restart)
 
+    def _subproblems(self, parts: Ingredients) -> Subproblems:
+        return Steering(parts.iterate, parts.quadratic, parts.subproblems, self.region)
 
-def loop(parts: Ingredients, region: TrustRegion, subproblems: Subproblems) -> Ending:
-    recovery, ending = parts.recovery(region), None
-    while (ending := ending or parts.termination.verdict()) is None:
-        parts.clock.enter("direction")
-        step = subproblems.step()
-        if step is not None and parts.iterate.reconsider(step.multipliers):
-            continue
-        if step is None or step.size < NULL_STEP:
-            ending = recovery.after_failure()
-            continue
-        parts.clock.enter("search")
-        values, f, ratio = subproblems.trial(step)
-        point = parts.sequence.accept(values, f) if ratio >= ACCEPT else None
-        region.resize(ratio if point else -np.inf, step.size)
-        subproblems.learn(ratio if point else -np.inf)
-        if point:
-            parts.sequence.advance(point, step.multipliers, step.size)
-            region.reweigh()
-            ending = recovery.watch(float(step.hopeful), step.size)
-    return ending
+    def run(self) -> Event:
+        subproblems, region, clock = self.subproblems, self.region, self.monitor.clock
+        while not (event := self.monitor.check()):
+            clock.enter("direction")
+            step = subproblems.step()
+            if step is not None and self.iterate.reconsider(step.multipliers):
+                continue
+            if step is None or step.size < NULL_STEP:
+                return Event.NO_STEP
+            clock.enter("search")
+            values, f, ratio = subproblems.trial(step)
+            point = self.sequence.accept(values, f) if ratio >= ACCEPT else None
+            region.resize(ratio if point else -np.inf, step.size)
+            subproblems.learn(ratio if point else -np.inf)
+            if point:
+                self.sequence.advance(point, step.multipliers, step.size)
+                region.reweigh()
+                if event := self.stalls.after_step(float(step.hopeful), step.size):
+                    break
+        return event
 
 
 class Steering:

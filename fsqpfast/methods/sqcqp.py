@@ -1,6 +1,5 @@
 """Anitescu's sequential QCQP, globalised by an l1 merit function and a trust region."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,26 +11,25 @@ from ..derivatives.first_order import Differentiator
 from ..derivatives.quasi_newton import HessianModel
 from ..derivatives.row_hessians import RowHessians, RowSplitter, no_curvature
 from ..derivatives.second_order import NewtonHessian
-from ..problem import Point, Problem
-from ..problem.matrices import as_csr
-from ..problem.reading import read_problem
-from ..run import Clock, Ending, Iterate, Options, Reporter
+from ..model import Point, Problem
+from ..model.matrices import as_csr
+from ..model.reading import read_problem
+from ..run import Clock, Iterate, Options, Reporter
 from ..subproblems.pool import SubproblemPool
 from ..subproblems.quadratic import Curvature
-from . import sl1qp
 from .globalisation.trust_region import Step, Trial, TrustRegion
 from .ingredients import Ingredients
+from .sl1qp import Sl1qp
 
 INNER_ITERATIONS = 60  # of Sl1QP on one subproblem
 INNER_ACCURACY = 100  # its tolerances are so many times finer than the run's
 
 
-def solve(parts: Ingredients) -> Ending:
-    if ending := parts.sequence.begin(parts.monitor.incumbent.values):
-        return ending
-    region = TrustRegion(parts.iterate)
-    qcqp = Qcqp(parts.iterate, parts.hessian, parts.subproblems, region, parts.clock)
-    return sl1qp.loop(parts, region, qcqp)
+class Sqcqp(Sl1qp):
+    """It differs from Sl1QP only in its subproblem."""
+
+    def _subproblems(self, parts: Ingredients) -> "Qcqp":
+        return Qcqp(parts.iterate, parts.hessian, parts.subproblems, self.region, parts.clock)
 
 
 def _as_matrix(curvature: Curvature) -> Any:
@@ -95,7 +93,8 @@ class Qcqp:
         tol, feas_tol = outer.target / INNER_ACCURACY, outer.feas_tol / INNER_ACCURACY
         options = Options(INNER_ITERATIONS, tol=tol, feas_tol=feas_tol)
         derivatives = Differentiator(problem, options, self.subproblems, feasible=False)
-        if self.inner is not None and problem.inherit(self.inner.problem):
+        if self.inner is not None:
+            problem.share_patterns(self.inner.problem)
             (model := self.inner.hessian).rebind(derivatives)
         else:
             model = NewtonHessian(derivatives, None)
@@ -103,11 +102,11 @@ class Qcqp:
         silent, y = Reporter(None, False, False), iterate.multipliers * units
         inner = self.inner = Ingredients(derivatives, model, silent, self.clock, y)
         inner.iterate.note_variation(iterate.scale)
-        inner.restoration.persistent = False
-        inner.monitor.ending_of(partial(sl1qp.solve, inner))  # its last point is a step in any case
+        if inner.sequence.begin():
+            Sl1qp(inner).run()  # Its last point is a step, however it ends.
         self.subproblems.collect_counts()
         self.clock.check()
-        values, cost = inner.monitor.incumbent
+        values, cost = inner.monitor.values, inner.monitor.f
         gain = region.violation() - region.violation(values * units)
         if gain > region.rounding():
             region.mu = max(region.mu, 2 * cost / gain)

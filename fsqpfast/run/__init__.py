@@ -1,10 +1,11 @@
-"""What every run has: options, statuses, termination, callbacks, the log, the result."""
+"""What every run has: options, statuses, limits, callbacks, the log and the result."""
 
+from .._kernels import Event, Iterate, Monitor
 from .clock import Clock
-from .iterate import Iterate
-from .monitor import Monitor
 from .options import Options
 from .reporting import Reporter
-from .status import Ending, Status, Stop
+from .status import Status, Stop, Termination
 
-__all__ = ["Clock", "Ending", "Iterate", "Monitor", "Options", "Reporter", "Status", "Stop"]
+__all__ = [
+    "Clock", "Event", "Iterate", "Monitor", "Options", "Reporter", "Status", "Stop", "Termination"
+]  # fmt: skip

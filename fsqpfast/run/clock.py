@@ -4,7 +4,7 @@ from math import inf
 from time import perf_counter
 
 from .._kernels import Stopwatch
-from ..problem.functions import UserFunction
+from ..model import Problem
 from .status import Status, Stop
 
 
@@ -15,17 +15,23 @@ class Clock(Stopwatch):
     def expire(self) -> None:
         raise Stop(Status.TIME_LIMIT)
 
-    def limit_calls(self, objective: UserFunction, most: int | None) -> None:
-        """Look at the clock before every call of the user's, and count the objective's."""
+    def limit_calls(self, problem: Problem, most: int | None) -> None:
+        """Count the objective's calls, and look at the clock before every call of the user's.
+
+        A compiled model is quick beside a step, so there the clock is read only between steps.
+        """
+        objective = problem.reported.function
 
         def before_objective(calls: int) -> None:
             if most is not None and objective.calls + calls > most:
                 raise Stop(Status.EVALUATION_LIMIT)
             self.check()
 
-        for function in self.functions:
-            counted = function is objective and most is not None
-            function.before = before_objective if counted else self.check
+        if self.deadline < inf and problem.model.jacobian_pattern is None:
+            for function in self.functions:
+                function.before = self.check
+        if most is not None:
+            objective.before = before_objective
 
     def totals(self) -> dict[str, float]:
         self.enter("result")

@@ -6,7 +6,7 @@ import numbers
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import OptimizeWarning
@@ -36,6 +36,19 @@ TARGET = 1e-8  # the KKT error at which a run aims
 ACCEPTABLE = 1e-6  # the one that it accepts when progress ends
 FINEST_TARGET = 1e-14  # rounding allows no smaller target
 FINEST_ACCEPTABLE = 1e-12  # nor a smaller accepted error
+
+
+class Errors(NamedTuple):
+    """The largest absolute errors in the Lagrangian's gradient and in complementarity."""
+
+    dual: float
+    complementarity: float
+
+    def within(self, limits: "Errors") -> bool:
+        return not (self.dual > limits.dual or self.complementarity > limits.complementarity)
+
+
+ANY_ERRORS = Errors(math.inf, math.inf)
 
 
 @dataclass(frozen=True)
@@ -79,14 +92,21 @@ class Options:
     #: The error accepted at a stall. It follows `tol`, and is not an option of its own.
     acceptable: float = ACCEPTABLE
     #: Whether an acceptable point ends the run as soon as its objective is accurate to the target.
-    thrifty: bool = False
+    settles_early: bool = False
+    #: The most steps of all phases together.
+    total_steps: float = math.inf
+    #: The absolute errors that a solution must meet beside `tol`, and those that are accepted.
+    wanted_errors: Errors = ANY_ERRORS
+    accepted_errors: Errors = ANY_ERRORS
 
     @property
     def target(self) -> float:
         return TARGET if self.tol is None else self.tol
 
 
-NAMES = frozenset(field.name for field in fields(Options)) - {"acceptable", "thrifty"}
+#: The fields that only our own front ends set.
+INNER = {"acceptable", "settles_early", "total_steps", "wanted_errors", "accepted_errors"}
+NAMES = frozenset(field.name for field in fields(Options)) - INNER
 _DEFAULTS = Options()
 
 

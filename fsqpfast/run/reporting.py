@@ -7,6 +7,7 @@ from typing import Any
 
 from scipy.optimize import OptimizeResult
 
+from .._kernels import Iterate
 from .status import Status, Stop
 
 HEADER = (
@@ -43,6 +44,9 @@ def _caller(callback: Any) -> tuple[Callable[[OptimizeResult], Any], bool]:
 
 
 class Reporter:
+    #: -1 if the user maximises, and so must see the objective with the other sign.
+    sense = 1
+
     def __init__(self, callback: Any, disp: bool, history: bool) -> None:
         self.callback: Callable[[OptimizeResult], Any] | None
         self.callback, self._wants_state = (None, False) if callback is None else _caller(callback)
@@ -58,16 +62,23 @@ class Reporter:
             print(HEADER)
         print(line, flush=True)
 
-    def inner_step(self, label: str, violation: float, step: float) -> None:
-        """One that gives no iterate: of a restoration, or of the path phase."""
+    def inner_step(self, phase: str, count: int, violation: float, step: float) -> None:
+        """Report a step that gives no iterate: one of a restoration, or of the path phase."""
         if self.disp:
-            self._print(f"{label} {'-':>16} {violation:10.2e} {'-':>10} {step:9.2e}")
+            self._print(f"{count:4d}{phase} {'-':>16} {violation:10.2e} {'-':>10} {step:9.2e}")
 
-    def remedy(self, line: str) -> None:
+    def remark(self, line: str) -> None:
+        """Report a remedy, or a change of phase."""
         if self.disp:
             self._print(f"      {line}")
 
-    def iteration(self, state: OptimizeResult, path_step: int = 0) -> None:
+    def iteration(self, iterate: Iterate, step: float, path_step: int) -> None:
+        if not (self.disp or self.history is not None or self.callback is not None):
+            return
+        problem, point = iterate.problem, iterate.point
+        state: Any = OptimizeResult(x=point.x[: problem.visible].copy(), fun=self.sense * point.f)
+        state.update(nit=iterate.nit, niter=iterate.nit, nfev=problem.reported.function.calls)
+        state.update(optimality=iterate.optimality, constr_violation=iterate.violation, step=step)
         if self.disp:
             label = f"{path_step:4d}p" if path_step else f"{state.nit:5d}"
             self._print(

@@ -3,13 +3,11 @@
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from ..problem import Array, Problem
-from ..problem.blocks import Rows
-from ..problem.presolve import Presolve
-from ..problem.tolerances import EPS
-from .monitor import Monitor
+from ..model import Array
+from ..model.blocks import Rows
 from .printing import Result
-from .status import MESSAGES, Ending, Status
+from .solution import Solution
+from .status import Status
 
 
 def slsqp_multipliers(blocks: list[Rows], y: Array) -> Array:
@@ -29,67 +27,29 @@ def slsqp_multipliers(blocks: list[Rows], y: Array) -> Array:
     return np.concatenate(equalities + inequalities + mixed)
 
 
-def most_violated(problem: Problem, values: Array, count: int = 3) -> str:
-    violations = problem.limits.violations(values)
-    worst = [int(i) for i in np.argsort(-violations, kind="stable")[:count] if violations[i] > 0]
-    return "Most violated: " + "; ".join(
-        f"{problem.row_name(i)} by {violations[i]:.3g}" for i in worst
-    )
-
-
-def _message(problem: Problem, values: Array, status: Status, detail: str) -> str:
-    parts = [MESSAGES[status], detail]
-    if status is Status.INFEASIBLE:
-        parts.insert(1, most_violated(problem, values) + ".")
-    if np.count_nonzero(problem.allowance):
-        row = problem.row_name(int(np.flatnonzero(problem.allowance)[0]))
-        parts.append(
-            f"The inequalities leave no interior at {row}, so they were relaxed and held only to "
-            "feas_tol."
-        )
-    if (coarsest := problem.coarsest).precision > EPS:
-        parts.append(
-            f"{coarsest.name} seems to compute in single precision, which limits the accuracy; "
-            "use float64 for more."
-        )
-    return " ".join(filter(None, parts))
-
-
-def build_result(
-    monitor: Monitor, presolve: Presolve, ending: Ending, has_bounds: bool
-) -> OptimizeResult:
-    problem, iterate, (values, f) = monitor.problem, monitor.iterate, monitor.incumbent
-    n, visible, objective = problem.n, problem.visible, problem.reported
+def build_result(solution: Solution, message: str, has_bounds: bool) -> OptimizeResult:
+    problem, values, y = solution.problem, solution.values, solution.y
+    visible, objective = problem.visible, problem.reported
     blocks = [block for block in problem.blocks if block is not objective]
-    if monitor.is_at_iterate:
-        point, y = iterate.point, iterate.multipliers.copy()
-        gradient, optimality, violation = point.gradient, iterate.optimality, iterate.violation
-        residual = point.rows.settle_bounds(gradient, y)
-        y = presolve.stated_multipliers(y, point.rows)
-    else:
-        y, gradient, residual = np.zeros(problem.size), np.full(n, np.nan), np.full(n, np.nan)
-        optimality, violation = np.inf, float(problem.limits.violations(values).max())
-    result = Result(
+    hessians = objective.hessian, problem.lagrangian_hessian
+    return Result(
         x=values[:visible].copy(),
-        fun=np.float64(f),
-        jac=gradient,
-        success=ending.status is Status.SOLVED,
-        status=ending.status,
-        message=_message(problem, values, ending.status, ending.detail),
-        nit=iterate.nit,
-        niter=iterate.nit,
+        fun=np.float64(solution.f),
+        jac=solution.gradient,
+        success=solution.status is Status.SOLVED,
+        status=solution.status,
+        message=message,
+        nit=solution.nit,
+        niter=solution.nit,
         nfev=objective.function.calls,
-        nhev=objective.hessian.calls if objective.hessian else 0,
-        optimality=optimality,
-        constr_violation=violation,
+        nhev=sum([hessian.calls for hessian in hessians if hessian]),
+        optimality=solution.optimality,
+        constr_violation=solution.violation,
         multipliers=slsqp_multipliers(blocks, y),
         v=[y[block.span] for block in blocks] + [y[:visible]] * has_bounds,
-        grad=gradient,
-        lagrangian_grad=residual[:visible],
+        grad=solution.gradient,
+        lagrangian_grad=solution.residual[:visible],
         constr=[values[block.span].copy() for block in blocks]
         + [values[:visible].copy()] * has_bounds,
         relaxed=bool(np.count_nonzero(problem.allowance)),
     )
-    if monitor.reporter.history is not None:
-        result.history = monitor.reporter.history
-    return result

@@ -1,6 +1,5 @@
 """The work that a run did."""
 
-from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
@@ -15,10 +14,13 @@ COUNTS = {
     "least_squares_solves": "least_squares_solves",
     "reused_factorizations": "least_squares_reuses",
 }
+TIMED = ("analysis", "scaling", "factor", "solve", "interior", "least_squares")
+NO_WORK = dict.fromkeys([*COUNTS.values(), *(f"{name}_seconds" for name in TIMED)], 0)
 
 
-def kernel_stats(counters: Mapping[str, Any] | Counter[str]) -> dict[str, Any]:
+def kernel_stats(counters: Mapping[str, Any]) -> dict[str, Any]:
     """Counts, and seconds by kernel. The drivers' seconds exclude the factors that they use."""
+    counters = NO_WORK | dict(counters)
     stats: dict[str, Any] = {name: counters[key] for name, key in COUNTS.items()}
     factors = counters["factor_seconds"] + counters["solve_seconds"]
     drivers = counters["interior_seconds"] + counters["least_squares_seconds"]

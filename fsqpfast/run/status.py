@@ -1,7 +1,9 @@
 """How a run ended, and what to try next."""
 
 from enum import IntEnum
-from typing import Any, NamedTuple
+from typing import NamedTuple
+
+from ..model.findings import Finding
 
 
 class Status(IntEnum):
@@ -54,13 +56,11 @@ NON_SMOOTH = (
 )
 
 
-class Ending(NamedTuple):
-    """What a step returns when the run cannot, or need not, go on."""
+class Termination(NamedTuple):
+    """How a run has ended, and what it found out about the cause."""
 
     status: Status
-    detail: str = ""
-    #: With `INFEASIBLE`, the stacked values at which the violation was least.
-    least_violation: Any = None
+    diagnosis: tuple[Finding, ...] = ()
 
 
 class Stop(Exception):

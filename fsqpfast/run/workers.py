@@ -6,7 +6,7 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from numbers import Integral
 from typing import Any
 
-from ..problem.functions import pickling_fault
+from ..model.functions import pickling_fault
 
 Map = Callable[[Callable[[Any], Any], list[Any]], Iterable[Any]]
 

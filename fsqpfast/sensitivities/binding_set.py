@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..problem import Array, Mask
-from ..problem.tolerances import EPS, TINY
+from ..model import Array, Mask
+from ..model.tolerances import EPS, TINY
 from .kkt_matrix import KktMatrix
 from .model import Expansion, Model
 

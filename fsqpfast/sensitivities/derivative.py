@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeWarning
 
-from ..problem.inputs import Array, require_finite, vector
+from ..model.inputs import Array, require_finite, vector
 from ..run import Stop
 from ..run.turns import Turn
 from .binding_set import Solution, polish

@@ -9,11 +9,11 @@ from scipy import sparse
 from ..derivatives.coloured import star_groups
 from ..derivatives.first_order import WORTH_DETECTING, Differentiator, is_finite
 from ..derivatives.interior import TOUCHING
-from ..problem import Point, Problem
-from ..problem.inputs import Array, start_point
-from ..problem.matrices import as_csr, full_pattern
-from ..problem.reading import read_problem
-from ..problem.tolerances import EPS, SINGLE, TINY
+from ..model import Point, Problem
+from ..model.inputs import Array, start_point
+from ..model.matrices import as_csr, full_pattern
+from ..model.reading import read_problem
+from ..model.tolerances import EPS, SINGLE, TINY
 from ..run.options import read_options
 from .model import Change, Expansion, MixedDerivative, Model, gradient_terms
 from .rays import Rays
@@ -94,10 +94,11 @@ class DifferencedModel(Model):
                 f"This was in build(q), where q is p with {dp[at]:.3g} added to p[{at}]."
             )
             raise
-        if not problem.inherit(self.problem):
+        if problem.shape != self.problem.shape:
             raise ValueError(
                 "build must return constraints of the same kinds and sizes for every p"
             )
+        problem.share_patterns(self.problem)
         problem.allowance[:] = self.problem.allowance
         problem.scales.copy_from(self.problem.scales)
         problem.x0 = self.problem.x0

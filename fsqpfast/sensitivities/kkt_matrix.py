@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import sparse
 
-from ..problem import Array, Mask
-from ..problem.matrices import canonical, entry_rows
+from ..model import Array, Mask
+from ..model.matrices import canonical, entry_rows
 from ..subproblems.backends import make_kernel
 from .model import Expansion
 

@@ -10,9 +10,9 @@ import numpy as np
 from .._kernels import Linearisation
 from ..derivatives.first_order import Differentiator, is_finite
 from ..derivatives.second_order import NewtonHessian
-from ..problem import Array, Mask, Point, Problem
-from ..problem.matrices import as_csr, entry_rows
-from ..problem.tolerances import EPS
+from ..model import Array, Mask, Point, Problem
+from ..model.matrices import as_csr, entry_rows
+from ..model.tolerances import EPS
 from ..run import Options
 from ..subproblems.pool import SubproblemPool
 from ..subproblems.quadratic import Shared

@@ -12,8 +12,8 @@ from scipy.sparse.linalg import lsqr
 
 from ..derivatives.first_order import Differentiator
 from ..derivatives.interior import probe_reaches
-from ..problem import Array, Point, Problem
-from ..problem.matrices import as_csr
+from ..model import Array, Point, Problem
+from ..model.matrices import as_csr
 from .model import Change, Model
 
 BENDS = (0.0, 2.0, 16.0, 128.0, 1024.0, 8192.0)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..problem import Array, Mask, Problem
+from ..model import Array, Mask, Problem
 from .binding_set import SECOND_ORDER_STEP, Solution
 from .model import Change, Model
 

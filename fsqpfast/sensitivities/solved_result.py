@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..problem import Problem
-from ..problem.inputs import Array, require_finite, vector
+from ..model import Problem
+from ..model.inputs import Array, require_finite, vector
 from .model import Expansion, Model
 
 VIOLATION = 1e-6  # relative: no solved result has more, unless it says so itself

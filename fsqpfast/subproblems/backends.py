@@ -1,8 +1,8 @@
 """Choose how a quadratic program's KKT matrix is factored."""
 
 from .._kernels import Pattern, QuadraticKernel
-from ..problem.inputs import require_indexable
-from ..problem.matrices import full_pattern, stack_patterns
+from ..model.inputs import require_indexable
+from ..model.matrices import full_pattern, stack_patterns
 from .cholmod import CondensedFactor, metis_order
 
 ALWAYS_DENSE = 100  # variables and rows up to which LAPACK's pivoting costs next to nothing

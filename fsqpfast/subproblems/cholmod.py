@@ -11,8 +11,8 @@ import numpy as np
 from scipy import sparse
 
 from .._kernels import Pattern
-from ..problem import Array, Indices
-from ..problem.matrices import as_csr, entry_rows, pattern_of
+from ..model import Array, Indices
+from ..model.matrices import as_csr, entry_rows, pattern_of
 
 INSTALL = (
     "linear_solver='cholmod' needs scikit-sparse. Install SuiteSparse's headers (on Debian, "

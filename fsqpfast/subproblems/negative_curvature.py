@@ -5,7 +5,7 @@ from math import inf
 import numpy as np
 
 from .._kernels import Solution
-from ..problem import Array
+from ..model import Array
 from .quadratic import Curvature, Subproblem
 
 PRESSED = 1e-5  # a multiplier's force, over the objective's scale, from which its row stays binding

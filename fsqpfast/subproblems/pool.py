@@ -1,7 +1,5 @@
 """A run's subproblems by role, and the sum of their work."""
 
-from collections import Counter
-
 from .quadratic import Shared, Subproblem
 from .working_set import WorkingSetSubproblem, wants_working_set
 
@@ -19,7 +17,8 @@ class SubproblemPool:
             self.screened, self.roles = not self.screened, {}
         self.shared.deadline = deadline
         for qp in self.roles.values():
-            qp.set_deadline()
+            qp.restart()
+        self.shared.tally.clear()
 
     def of(self, role: str, whole: bool = False) -> Subproblem:
         """Unless `whole`, it may work on some of the rows only."""
@@ -33,7 +32,7 @@ class SubproblemPool:
         if not self.keep and role in self.roles:
             self.roles.pop(role).collect_counts()
 
-    def collect_counts(self) -> Counter[str]:
+    def collect_counts(self) -> dict[str, float]:
         """Move the kernels' counts to the shared tally, and return it."""
         for qp in self.roles.values():
             qp.collect_counts()

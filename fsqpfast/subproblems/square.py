@@ -11,8 +11,8 @@ from scipy.sparse.csgraph import maximum_bipartite_matching
 from scipy.sparse.linalg import splu
 
 from .._kernels import Linearisation, Pattern
-from ..problem import Array, Mask
-from ..problem.matrices import entry_rows
+from ..model import Array, Mask
+from ..model.matrices import entry_rows
 
 
 class SquareSystem:

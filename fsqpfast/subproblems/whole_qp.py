@@ -8,9 +8,9 @@ import numpy as np
 
 from .._kernels import Outcome, Pattern, QuadraticKernel, largest_product
 from .._native.qp.units import natural_units
-from ..problem import Array
-from ..problem.matrices import diagonal_pattern
-from ..problem.tolerances import EPS, TINY
+from ..model import Array
+from ..model.matrices import diagonal_pattern
+from ..model.tolerances import EPS, TINY
 from ..run import Options, Status
 from .backends import make_kernel
 from .negative_curvature import CURVED, critical_cone, lowest_direction

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from .._kernels import Outcome, Solution
-from ..problem import Array, Indices
-from ..problem.matrices import full_pattern
-from .quadratic import ROUNDS, Curvature, OtherRows, QpRows, Shared, Sides, Subproblem
+from ..model import Array, Indices
+from ..model.matrices import full_pattern
+from .quadratic import Curvature, OtherRows, QpRows, Shared, Sides, Subproblem
 
 MOST_ROUNDS = 60  # of rows joining; a working set that still grows has failed
 LEAST_ROWS = 1000  # from which screening pays
@@ -35,6 +35,7 @@ class WorkingSetSubproblem(Subproblem):
     solution violates join them, until it satisfies all."""
 
     def __init__(self, shared: Shared) -> None:
+        super().__init__(shared)
         self.inner = Subproblem(shared)
 
     @property
@@ -48,12 +49,10 @@ class WorkingSetSubproblem(Subproblem):
     def collect_counts(self) -> None:
         self.inner.collect_counts()
 
-    def set_deadline(self) -> None:
-        self.inner.set_deadline()
+    def restart(self) -> None:
+        self.inner.restart()
 
-    def load(
-        self, curvature: Curvature, rows: QpRows, gradient: Array, rescale: bool = True
-    ) -> None:
+    def load(self, curvature: Curvature, rows: QpRows, gradient: Array) -> None:
         self._model, self._rows, self._n = (curvature, gradient), rows, gradient.size
         self._shift: Array | None = None
         self._members: Indices | None = None
@@ -77,7 +76,7 @@ class WorkingSetSubproblem(Subproblem):
         n, (q, down, up, price) = self._n, self._posed
         if self._members is None or not np.array_equal(members, self._members):
             self._members, self._index = members, np.concatenate([np.arange(n), n + members])
-            capacity = self.inner.layout[1].rows if self.inner.layout else 0
+            capacity = self.inner.jacobian_pattern.rows if self.inner.jacobian_pattern else 0
             if not members.size <= capacity <= 8 * max(members.size, 2 * n):
                 capacity = 2 * max(members.size, 2 * n)
                 self._pattern = full_pattern(capacity, n)
@@ -141,7 +140,7 @@ class WorkingSetSubproblem(Subproblem):
         method = Subproblem.least_squares
         return self._until_all_hold(method, multipliers, sides, joins, complete=joins > 0)
 
-    def exchange(self, multipliers: Array | float, sides: Sides, rounds: int = ROUNDS) -> Solution:
+    def exchange(self, multipliers: Array | float, sides: Sides, rounds: int = 0) -> Solution:
         return self._until_all_hold(Subproblem.exchange, multipliers, sides, rounds)
 
     def solve(self, multipliers: Array | float, sides: Sides, accuracy: float = 0.0) -> Solution:

@@ -105,7 +105,7 @@ def test_dense_row_with_a_dense_column_gives_a_small_graph(kind, by_casadi):
     at = np.random.default_rng(0).normal(size=n)
     products = at[0] * np.eye(n)[1:] + np.outer(at[1:], np.eye(n)[0])
     assert_allclose(jac(at).toarray(), np.insert(products, 99, 2 * at, axis=0))
-    assert jac.func._recipe[0].expand().n_instructions() < 20 * n
+    assert jac.numbers.model.rows_jac._recipe[0].expand().n_instructions() < 20 * n
 
 
 @pytest.mark.parametrize(("kind", "expand"), [("SX", True), ("MX", True), ("MX", False)])
@@ -176,7 +176,7 @@ def test_a_dense_hessian_of_small_terms_gives_a_small_graph(by_casadi):
     at = np.random.default_rng(0).normal(size=n)
     bends = 12 * (at[:, None] - at) ** 2
     assert_allclose(hess(at), np.diag(bends.sum(axis=1)) - bends, atol=1e-9)
-    assert hess.func._recipe[0].n_instructions() < 20 * n**2
+    assert hess.numbers.model.hess._recipe[0].n_instructions() < 20 * n**2
 
 
 def test_a_hessian_whose_graph_would_be_huge_goes_by_products(monkeypatch, by_casadi):

@@ -7,6 +7,7 @@ from scipy import sparse
 from scipy.special import erfinv
 
 from fsqpfast import from_casadi, minimize
+from fsqpfast.model.matrices import as_csr
 
 ca = pytest.importorskip("casadi")
 
@@ -43,7 +44,9 @@ def assert_agrees(x, p, f, g, at, value):
     )
     assert_allclose(own.jac(value, at), gradient[:, 0], **close)
     assert_allclose(dense(own.rows_jac(value, at)), jacobian[rows], **close)
-    assert_allclose(own.linear_part(value, at)[0].toarray(), jacobian[own.linear], **close)
+    assert_allclose(
+        as_csr(*own.linear_part(value, at)[:2]).toarray(), jacobian[own.linear], **close
+    )
     found = dense(own.hess(value, at)) + dense(own.rows_hess(value, at, y[rows]))
     assert_allclose(found, hessian, **close)
 

@@ -40,7 +40,7 @@ def shooting(kind):
 def test_multiple_shooting_takes_one_hessian_a_step_and_agrees_with_ipopt(kind, monkeypatch):
     nlp, limits = shooting(kind), {"lbg": 0, "ubg": 0, "lbx": -0.75, "ubx": 2}
     problem = pickle.loads(pickle.dumps(from_casadi(nlp, **limits)))
-    monkeypatch.delattr("fsqpfast.problem.blocks.NonlinearRows.hessian_at")
+    monkeypatch.delattr("fsqpfast.model.blocks.NonlinearRows.hessian_at")
     result = minimize(**problem)
     expected = ca.nlpsol("peer", "ipopt", nlp, QUIET)(**limits)
     assert result.success and result.nhev > 0
@@ -50,8 +50,9 @@ def test_multiple_shooting_takes_one_hessian_a_step_and_agrees_with_ipopt(kind, 
 def test_the_joint_hessian_is_the_lagrangians():
     nlp, random = shooting("rk"), np.random.default_rng(0)
     x, y = random.normal(size=3 * STEPS) / 2, random.normal(size=2 * STEPS)
-    hess = from_casadi(nlp, lbg=0, ubg=0)["hess"]
-    for found, scalar in ((hess(x), nlp["f"]), (hess(x, y), nlp["f"] + ca.dot(y, nlp["g"]))):
+    problem = from_casadi(nlp, lbg=0, ubg=0)
+    own, whole = problem["hess"](x), problem._functions.lagrangian_hess(np.zeros(0), x, y, -1)
+    for found, scalar in ((own, nlp["f"]), (whole, ca.dot(y, nlp["g"]) - nlp["f"])):
         expected = ca.Function("H", [nlp["x"]], [ca.hessian(scalar, nlp["x"])[0]])(x)
         assert_allclose(ca.DM(found).full(), expected.full(), atol=1e-12)
 

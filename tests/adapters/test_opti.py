@@ -152,7 +152,8 @@ def test_an_answer_is_held_against_the_models_own_rows(monkeypatch):
 
     x = ca.SX.sym("x", 2)
     problem = fsqpfast.from_casadi({"x": x, "f": ca.sumsqr(x - 3), "g": x[0] + x[1] + 1}, ubg=2)
-    matrix, offset = problem._functions.linear_part(np.zeros(0), np.zeros(2))
-    monkeypatch.setattr(problem._functions, "linear_part", lambda *_: (matrix, 0 * offset))
+    linear = problem._functions.linear_part(np.zeros(0), np.zeros(2))
+    wrong = linear._replace(offset=0 * linear.offset)
+    monkeypatch.setattr(problem._functions, "linear_part", lambda *_: wrong)
     result = fsqpfast.minimize(**problem.replace())
     assert not result.success and "CasADi gives 3 for row 0" in result.message

@@ -12,7 +12,7 @@ from support import Recorder, ball, dense, distance_to, kkt_error
 import fsqpfast
 from fsqpfast.derivatives.sparsity import detect
 from fsqpfast.examples import EXAMPLES
-from fsqpfast.problem.matrices import as_csr
+from fsqpfast.model.matrices import as_csr
 
 
 @pytest.mark.parametrize("hessian", ["exact", "fd", "bfgs", "sr1", "lbfgs"])

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from pytest import approx
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, minimize
-from support import METHODS, ball, distance_to
+from support import METHODS
 
 import fsqpfast
-from fsqpfast.methods.remedies import REMEDIES
+from fsqpfast.run.remedies import REMEDIES
 
 DERIVATIVES = ["values", "gradients", "hessians"]
 
@@ -77,7 +77,8 @@ def test_a_square_system_keeps_the_root_near_its_start(ca, unit):
     live = np.array([2, 4]) * unit
     result = fsqpfast.minimize(**graph_problem(0, g, x, x0=live * [1.1, 0.9], lbx=0, lbg=0, ubg=0))
     assert result.success and result.x == approx(live, rel=1e-3)
-    assert result.nit <= 4 and result.stats["remedies"] == {"newton_phase": 1}
+    assert result.nit <= 4 and result.stats["phases"] == ["newton"]
+    assert not result.stats["remedies"]
 
 
 def test_energies_in_joules_are_not_called_inconsistent():
@@ -202,13 +203,15 @@ def test_a_shared_simulation_runs_about_as_often_as_for_slsqp():
 
 
 def test_a_remedy_is_logged_and_keeps_to_its_budget(capsys, monkeypatch):
-    problem = distance_to([3, 4]) | {"x0": [0, 0], "constraints": ball()}
-    options = {"path": "first", "disp": True}
-    assert fsqpfast.minimize(**problem, options=options).stats["remedies"]["path_phase"] == 1
-    assert "path_phase: " in capsys.readouterr().out
-    monkeypatch.setitem(REMEDIES, "path_phase", REMEDIES["path_phase"]._replace(budget=0))
-    without = fsqpfast.minimize(**problem, options=options)
-    assert without.success and without.stats["path_iterations"] == 0
+    def saddle(x):
+        return x[0] ** 2 + (x[1] ** 2 - 1) ** 2
+
+    result = fsqpfast.minimize(saddle, [1, 0], options={"disp": True})
+    assert result.stats["remedies"] == {"negative_curvature": 1} and result.fun < 1e-10
+    assert "negative_curvature: The point is a saddle" in capsys.readouterr().out
+    none = REMEDIES["negative_curvature"]._replace(budget=0)
+    monkeypatch.setitem(REMEDIES, "negative_curvature", none)
+    assert fsqpfast.minimize(saddle, [1, 0]).fun == approx(1)
 
 
 def test_the_path_slides_along_obstacles(ca):
@@ -219,7 +222,7 @@ def test_the_path_slides_along_obstacles(ca):
     problem = graph_problem(f, ca.sum1(points**2).T, ca.vec(points), x0=x0, lbg=1)
     result = fsqpfast.minimize(**problem, options={"path": "first"})
     assert result.success and result.x == approx(np.tile([1, 0], 50), abs=1e-4)
-    assert "sqp_after_path" not in result.stats["remedies"]
+    assert "sqp" not in result.stats["phases"]
 
 
 def test_the_path_ends_where_an_objective_that_starts_flat_is_zero(ca):

@@ -15,7 +15,6 @@ from fsqpfast import Status
 from fsqpfast.cli.main import main
 from fsqpfast.examples import EXAMPLES, HOCK_SCHITTKOWSKI
 from fsqpfast.run import clock
-from fsqpfast.run.progress import Progress
 
 FIRST = {"path": "first", "history": True}
 MODELS = [("exact", "auto"), ("gradients", "fd"), ("gradients", "lbfgs"), ("none", "auto")]
@@ -170,7 +169,7 @@ def test_a_large_qp_that_needs_an_interior_point_is_left_to_the_path(name, size)
 def test_feasible_sqp_hands_over_when_its_budget_is_spent(monkeypatch):
     from fsqpfast.methods.fsqp import sqp
 
-    monkeypatch.setattr(sqp, "BUDGET", 20)
+    monkeypatch.setattr(sqp, "QP_BUDGET", 20)
     example = EXAMPLES["speed"](200)
     recorder = Recorder(example.arguments())
     result = fsqpfast.minimize(**recorder.arguments, options={"history": True})
@@ -182,22 +181,25 @@ def test_feasible_sqp_hands_over_when_its_budget_is_spent(monkeypatch):
 
 @pytest.mark.parametrize("derivatives", ["exact", "gradients"])
 def test_the_factorisations_of_a_working_set_spend_no_budget(derivatives):
-    from fsqpfast.methods.fsqp.sqp import BUDGET
+    from fsqpfast.methods.fsqp.sqp import QP_BUDGET
 
     example = mask(2000)
     result = fsqpfast.minimize(**example.arguments(derivatives))
     assert result.success and kkt_error(example, result) < 1e-6
-    assert result.stats["factorizations"] > BUDGET and path_steps(result) == 0
+    assert result.stats["factorizations"] > QP_BUDGET and path_steps(result) == 0
 
 
 @pytest.mark.parametrize("name", ["speed", "oscillator", "dispatch"])
 @pytest.mark.parametrize("steps", [1, 4])
 def test_feasible_sqp_goes_on_where_the_path_ends(name, steps, monkeypatch):
-    from fsqpfast.methods.fsqp import path
+    from fsqpfast.methods.interior_point import phase
 
-    monkeypatch.setattr(path, "Progress", lambda *_: Progress(steps, 0.0))
-    monkeypatch.setattr(path, "FAR_WEIGHT", 1)
-    monkeypatch.setattr(path, "RESOLUTION", np.inf)
+    def short_path(*parts, make=phase.CentralPath):
+        path = make(*parts)
+        path.steps_left = steps
+        return path
+
+    monkeypatch.setattr(phase, "CentralPath", short_path)
     example = EXAMPLES[name](60)
     recorder = Recorder(example.arguments())
     result = fsqpfast.minimize(**recorder.arguments, options=FIRST)
@@ -279,10 +281,13 @@ def test_no_factorisation_begins_after_the_deadline(path, monkeypatch):
     """The time is up when the first Hessian arrives."""
     from fsqpfast.subproblems import quadratic
 
-    recorder, real = Recorder(EXAMPLES["reaction"](200).arguments()), quadratic.perf_counter
-    monkeypatch.setattr(
-        quadratic, "perf_counter", lambda: real() + 1e4 * len(recorder.calls["hess"])
-    )
+    def kernel_for(*patterns, make=quadratic.Shared.kernel_for):
+        kernel = make(*patterns)
+        kernel.deadline -= 1e4 * len(recorder.calls["hess"])
+        return kernel
+
+    recorder = Recorder(EXAMPLES["reaction"](200).arguments())
+    monkeypatch.setattr(quadratic.Shared, "kernel_for", kernel_for)
     result = fsqpfast.minimize(**recorder.arguments, options={"max_time": 1e3, "path": path})
     assert result.status == Status.TIME_LIMIT and result.stats["factorizations"] == 0
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from fsqpfast._kernels import QuadraticKernel
-from fsqpfast.problem.matrices import canonical, full_pattern
+from fsqpfast.model.matrices import canonical, full_pattern
 
 BACKENDS = ["dense", "simplicial", "supernodal"]
 

@@ -24,8 +24,8 @@ from fsqpfast._native.differences.lengths import (
 from fsqpfast._native.differences.responses import Response
 from fsqpfast._native.differences.slopes import SlopeTable, visit_axes
 from fsqpfast._native.differences.stencils import NoFeasibleProbe, StencilSearch
-from fsqpfast.problem.functions import UserFunction
-from fsqpfast.problem.matrices import full_pattern, pattern_of
+from fsqpfast.model.functions import UserFunction
+from fsqpfast.model.matrices import full_pattern, pattern_of
 
 
 def floats(*values):

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from fsqpfast._native.expressions.operations import Op
 from fsqpfast._native.threads import set_limit
-from fsqpfast.expressions import Graph, GraphModel, functions
+from fsqpfast.expressions import Graph, GraphFunctions, functions
 from fsqpfast.expressions.mixed import MixedDerivatives
 
 RULES = {
@@ -85,7 +85,7 @@ def dense(matrix):
 def test_random_graphs(seed):
     rng = np.random.default_rng(seed)
     graph = random_graph(rng)
-    model = pickle.loads(pickle.dumps(GraphModel(graph, hessians=True)))
+    model = pickle.loads(pickle.dumps(GraphFunctions(graph, hessians=True)))
     for _ in range(2):  # the parameters change too
         inputs, y = rng.uniform(-0.5, 0.5, 8), rng.normal(size=5)
         (x, p), curved = np.split(inputs, [6]), model.nonlinear
@@ -93,8 +93,7 @@ def test_random_graphs(seed):
         assert_allclose(np.r_[model.fun(p, x), model.rows(p, x)], values[np.r_[0, 1 + curved]])
         found = np.vstack([model.jac(p, x), dense(model.rows_jac(p, x))])
         assert_allclose(found, slopes[np.r_[0, 1 + curved], :6], atol=1e-12)
-        matrix, offset = model.linear_part(p)
-        assert_allclose(matrix @ x + offset, values[1 + model.linear], atol=1e-12)
+        assert_allclose(model.linear_part(p, x).values(x), values[1 + model.linear], atol=1e-12)
         assert_allclose(model.slope_in_p(p, x, y), np.r_[1, y] @ slopes[:, 6:], atol=1e-12)
         bends = hessian(graph, inputs, np.r_[1, y])
         found = dense(model.hess(p, x)) + dense(model.rows_hess(p, x, y[curved]))
@@ -113,13 +112,13 @@ def chain(n):
 
 
 def test_copies_of_a_formula_are_compiled_once_and_cost_in_proportion():
-    small, large = (GraphModel(chain(n), True).objective for n in (100, 1000))
-    assert large._outputs.kinds == 1 and large._outputs.elements == 999
+    small, large = (GraphFunctions(chain(n), True).objective for n in (100, 1000))
+    assert large.outputs.kinds == 1 and large.outputs.elements == 999
     assert large.work < 10.5 * small.work
 
 
 def test_threads_change_no_result():
-    model, x, found = GraphModel(chain(100_000), True), np.sin(np.arange(1e5)), []
+    model, x, found = GraphFunctions(chain(100_000), True), np.sin(np.arange(1e5)), []
     for count in (1, 2):
         before = set_limit(count)
         model.fun(NO_P, 0 * x)
@@ -133,7 +132,7 @@ def test_a_deep_graph_needs_no_stack():
     build, node, x, slope = Builder(1), 0, 1.0, 1.0
     for _ in range(200_000):
         node, x, slope = build(Op.SIN, node), np.sin(x), slope * np.cos(x)
-    assert GraphModel(build.graph([node]), True).jac(NO_P, [1]) == pytest.approx(slope)
+    assert GraphFunctions(build.graph([node]), True).jac(NO_P, [1]) == pytest.approx(slope)
 
 
 def test_derivatives_that_are_too_long_are_refused(monkeypatch):
@@ -141,9 +140,9 @@ def test_derivatives_that_are_too_long_are_refused(monkeypatch):
     build, node = Builder(300), 0
     for i in range(300):
         node = build(Op.SIN, build(Op.ADD, node, i))
-    assert GraphModel(build.graph([node]), True).hess is None
+    assert GraphFunctions(build.graph([node]), True).hess is None
     with pytest.raises(MemoryError, match="too many operations"):
-        GraphModel(build.graph([node]), True, required=True)
+        GraphFunctions(build.graph([node]), True, required=True)
 
 
 @pytest.mark.parametrize(
@@ -152,4 +151,4 @@ def test_derivatives_that_are_too_long_are_refused(monkeypatch):
 def test_a_malformed_graph_is_refused(node):
     build = Builder(1)
     with pytest.raises(ValueError, match="node 1"):
-        GraphModel(build.graph([build(*node)]), True)
+        GraphFunctions(build.graph([build(*node)]), True)

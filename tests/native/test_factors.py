@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from fsqpfast._kernels import QuadraticKernel
-from fsqpfast.problem.matrices import canonical, diagonal_pattern, full_pattern, stack_patterns
+from fsqpfast.model.matrices import canonical, diagonal_pattern, full_pattern, stack_patterns
 
 
 def kkt_matrix(Q, A, diagonal):

@@ -6,7 +6,8 @@ from pathlib import Path
 import pytest
 
 NATIVE = Path(__file__).parents[2] / "fsqpfast" / "_native"
-LAYERS = ["nlp", "differences", "qp", "linalg", "graph", "expressions"]
+LAYERS = ["ipm", "run", "model", "nlp", "differences", "qp", "linalg", "graph", "expressions"]
+SHARED = ["arrays", "calls", "loops", "simd", "stopwatch", "threads", "views"]
 
 
 @pytest.mark.parametrize("layer", LAYERS)
@@ -15,4 +16,4 @@ def test_imports_point_down(layer):
     outside = set(re.findall(r"^from (\.\.+\w*|fsqpfast)", text, re.MULTILINE))
     below = {f"..{name}" for name in LAYERS[LAYERS.index(layer) + 1 :]}
     assert "..arrays" in outside
-    assert outside <= below | {"..arrays", "..calls", "..loops", "..simd", "..threads", "..views"}
+    assert outside <= below | {f"..{name}" for name in SHARED}

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from fsqpfast._kernels import Pattern, fingerprint, transposed
 from fsqpfast.derivatives.coloured import column_groups, star_groups
-from fsqpfast.problem.matrices import as_csr, canonical
+from fsqpfast.model.matrices import as_csr, canonical
 
 
 def recovered(matrix, groups):

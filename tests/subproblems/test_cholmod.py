@@ -10,7 +10,7 @@ from scipy.spatial import Delaunay
 
 import fsqpfast
 from fsqpfast.examples import EXAMPLES
-from fsqpfast.problem.matrices import empty_pattern, pattern_of
+from fsqpfast.model.matrices import empty_pattern, pattern_of
 from fsqpfast.subproblems import backends
 from fsqpfast.subproblems.backends import make_kernel
 

@@ -10,10 +10,10 @@ cdef class LinearForms:
     cdef int leaves, rows
     cdef int[::1] row, start
     cdef List column
-    cdef double[::1] value
+    cdef double[::1] value, weight, total
     cdef Places links
 
     cdef int _number_rows(self) except -1
     cdef int _link(self) except -1
     cdef int _merge_patterns(self, Py_ssize_t most) except -1
-    cdef int update(self) except -1
+    cdef void update(self) noexcept nogil

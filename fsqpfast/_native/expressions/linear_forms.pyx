@@ -46,6 +46,7 @@ cdef class LinearForms:
     def __init__(self, Tape tape, Py_ssize_t most):
         """Raises `MemoryError` if there would be more than `most` entries."""
         self.tape, self.leaves = tape, tape.n + tape.roots
+        self.weight, self.total = doubles(tape.size), doubles(self.leaves)
         self._number_rows()
         self._link()
         self._merge_patterns(most)
@@ -111,28 +112,25 @@ cdef class LinearForms:
         self.start, self.column = start, column
         return 0
 
-    cdef int update(self) except -1:
+    cdef void update(self) noexcept nogil:
         """Compute the entries from the tape's constants."""
-        cdef Tape tape = self.tape
-        cdef double[::1] weight = doubles(tape.size), total = doubles(self.leaves)
-        cdef const int[::1] start = self.start, column = self.column.at
+        cdef const int* column = &self.column.at[0]
         cdef int i, k, side, operand, p, q, below
         cdef double factor
-        with nogil:
-            for k in range(tape.size - 1, tape.n - 1, -1):
-                if is_linear(tape, k):
-                    weight[k] = 1 if self.row[k] >= 0 else weight[k]
-                    for side in range(2):
-                        operand = varying_operand(tape, k, side)
-                        if operand >= 0:
-                            weight[operand] += scaled(tape, k, side, weight[k])
-            self.value[:self.leaves] = 1
-            for i in range(self.leaves, self.rows):
-                for p in range(self.links.start[i], self.links.start[i + 1]):
-                    k, below = self.links.place[p] // 2, self.links.column[p]
-                    factor = scaled(tape, k, self.links.place[p] % 2, weight[k])
-                    for q in range(start[below], start[below + 1] if factor != 0 else 0):
-                        total[column[q]] += factor * self.value[q]
-                for q in range(start[i], start[i + 1]):
-                    self.value[q], total[column[q]] = total[column[q]], 0
-        return 0
+        self.weight[:] = 0
+        for k in range(self.tape.size - 1, self.tape.n - 1, -1):
+            if is_linear(self.tape, k):
+                self.weight[k] = 1 if self.row[k] >= 0 else self.weight[k]
+                for side in range(2):
+                    operand = varying_operand(self.tape, k, side)
+                    if operand >= 0:
+                        self.weight[operand] += scaled(self.tape, k, side, self.weight[k])
+        self.value[:self.leaves] = 1
+        for i in range(self.leaves, self.rows):
+            for p in range(self.links.start[i], self.links.start[i + 1]):
+                k, below = self.links.place[p] // 2, self.links.column[p]
+                factor = scaled(self.tape, k, self.links.place[p] % 2, self.weight[k])
+                for q in range(self.start[below], self.start[below + 1] if factor != 0 else 0):
+                    self.total[column[q]] += factor * self.value[q]
+            for q in range(self.start[i], self.start[i + 1]):
+                self.value[q], self.total[column[q]] = self.total[column[q]], 0

@@ -1,10 +1,12 @@
 """Some outputs of a graph as A x + b + W phi(U x + c), with their values and exact derivatives."""
 
 cimport cython
-from libc.string cimport memcmp
+from cpython.pythread cimport (WAIT_LOCK, PyThread_acquire_lock, PyThread_allocate_lock,
+                               PyThread_free_lock, PyThread_release_lock)
+from libc.string cimport memcmp, memcpy
 
 from ..arrays cimport integers
-from ..views cimport exactly, vector, whole
+from ..views cimport exactly, leading, vector
 from .elements cimport Elements
 from .kinds cimport CURVATURES, SLOPES, STAGES, VALUES, Compiler, Kind
 from .lanes cimport Blocks, first_slot
@@ -30,24 +32,19 @@ cdef inline void copy_pairs(List pairs, double[::1] out, const double[::1] sourc
 cdef class Outputs:
     """Functions of the n inputs from `first` on, with the other inputs as parameters p.
 
-    It remembers its last point, and so serves one thread at a time. Raises `MemoryError` if the
+    It remembers its last point, and so threads take turns at it. Raises `MemoryError` if the
     derivatives would pass a limit in `most`, which has `lines`, `entries`, `products` and
     `hessian_entries`.
     """
 
-    cdef readonly Product jacobian, hessian
-    #: The count of kinds, of elements, and of nodes that the outputs need.
-    cdef readonly int kinds, elements, nodes
-    cdef Tape tape
-    cdef LinearForms forms
-    cdef Blocks blocks
-    #: Pairs of a place in the store and a node, and for the roots, of a node and a place.
-    cdef List input_pairs, constant_pairs, root_pairs
-    #: For each root, the place of its weight in the store.
-    cdef int[::1] weight_place
-    cdef bint has_parameters
-    #: How many stages have been computed at the point that the tape holds.
-    cdef int stages
+    def __cinit__(self):
+        self.lock = PyThread_allocate_lock()
+        if self.lock == NULL:
+            raise MemoryError("there is no room for a lock")
+
+    def __dealloc__(self):
+        if self.lock != NULL:
+            PyThread_free_lock(self.lock)
 
     def __init__(self, graph, outputs, int first, int n, bint second_order, most):
         self.tape = Tape(graph, outputs, first, n)
@@ -134,76 +131,107 @@ cdef class Outputs:
                     push_three(entries, self.forms.column.at[q], row, q)
         return by_rows(entries, self.tape.n)
 
-    cdef bint _take(self, str name, array, int first, int count) except -1:
+    cdef bint _take(self, const double* given, int first, int count) noexcept nogil:
         """Put these inputs on the tape. Returns whether they are new."""
-        cdef const double[::1] given = exactly(name, array, count)
-        cdef int i
-        if count == 0 or memcmp(&given[0], &self.tape.value[first], count * sizeof(double)) == 0:
+        if count == 0 or memcmp(given, &self.tape.value[first], count * sizeof(double)) == 0:
             return False
-        for i in range(count):
-            self.tape.value[first + i] = given[i]
+        memcpy(&self.tape.value[first], given, count * sizeof(double))
         return True
 
-    cdef int _compute(self, p, x, int stages) except -1:
-        cdef Tape tape = self.tape
-        if self._take("p", p, tape.n, tape.parameters) or not self.has_parameters:
-            self.has_parameters, self.stages = False, 0
-            tape.evaluate(tape.constant_nodes)
-            copy_pairs(self.constant_pairs, self.blocks.store, tape.value)
+    cdef bint _compute(self, const double* p, const double* x, int stages) noexcept nogil:
+        """Take the lock, and compute the first stages. Returns whether any was still to do."""
+        PyThread_acquire_lock(self.lock, WAIT_LOCK)
+        if self._take(p, self.tape.n, self.tape.parameters) or not self.has_parameters:
+            self.has_parameters, self.stages = True, 0
+            self.tape.evaluate(self.tape.constant_nodes)
+            copy_pairs(self.constant_pairs, self.blocks.store, self.tape.value)
             self.forms.update()
-            self.has_parameters = True
-        if self._take("x", x, 0, tape.n):
+        if self._take(x, 0, self.tape.n):
             self.stages = 0
-        with nogil:
-            if self.stages == VALUES:
-                tape.evaluate(tape.affine_nodes)
-                copy_pairs(self.input_pairs, self.blocks.store, tape.value)
-                self.blocks.run(VALUES)
-                copy_pairs(self.root_pairs, tape.value, self.blocks.store)
-                tape.evaluate(tape.top_nodes)
-            if self.stages <= SLOPES < stages:
-                self.blocks.run(SLOPES)
-        self.stages = max(self.stages, stages)
-        return 0
+        if self.stages >= stages:
+            return False
+        if self.stages == VALUES:
+            self.tape.evaluate(self.tape.affine_nodes)
+            copy_pairs(self.input_pairs, self.blocks.store, self.tape.value)
+            self.blocks.run(VALUES)
+            copy_pairs(self.root_pairs, self.tape.value, self.blocks.store)
+            self.tape.evaluate(self.tape.top_nodes)
+        if SLOPES < stages:
+            self.blocks.run(SLOPES)
+        self.stages = stages
+        return True
 
-    def values(self, p, x):
-        self._compute(p, x, VALUES + 1)
-        result = vector(self.tape.outputs.shape[0])
-        cdef double[::1] out = whole(result)
+    # These three wait for the lock, and so must be called without the GIL.
+
+    cdef bint fill_values(self, const double* p, const double* x, double* out) noexcept nogil:
+        """Returns whether the point is a new one."""
         cdef Py_ssize_t i
+        cdef bint new = self._compute(p, x, VALUES + 1)
         for i in range(self.tape.outputs.shape[0]):
             out[i] = self.tape.value[self.tape.outputs[i]]
+        PyThread_release_lock(self.lock)
+        return new
+
+    cdef bint fill_slopes(self, const double* p, const double* x, double* out) noexcept nogil:
+        """Returns whether the point is a new one."""
+        cdef bint new = self._compute(p, x, SLOPES + 1)
+        self.jacobian.fill(self.blocks.store, False, out)
+        PyThread_release_lock(self.lock)
+        return new
+
+    cdef void fill_curvatures(self, const double* p, const double* x, const double* y,
+                              double* out) noexcept nogil:
+        cdef int i, q, root, n = self.tape.n
+        self._compute(p, x, SLOPES + 1)
+        for i in range(self.tape.roots):
+            self.blocks.store[self.weight_place[i]] = 0
+        for i in range(self.jacobian.left.rows):
+            for q in range(self.jacobian.left.start[i], self.jacobian.left.start[i + 1]):
+                root = self.jacobian.left.column[q] - n
+                if root >= 0:
+                    self.blocks.store[self.weight_place[root]] += (
+                        y[i] * self.forms.value[self.jacobian.left.place[q]])
+        self.blocks.run(CURVATURES)
+        self.hessian.fill(self.blocks.store, True, out)
+        PyThread_release_lock(self.lock)
+
+    cdef const double* _parameters(self, p) except? NULL:
+        exactly("p", p, self.tape.parameters)
+        return leading("p", p, 0)
+
+    def values(self, p, x):
+        exactly("x", x, self.tape.n)
+        result = vector(self.tape.outputs.shape[0])
+        cdef const double* parameters = self._parameters(p)
+        cdef const double* point = leading("x", x, 0)
+        cdef double* out = leading("values", result, 0)
+        with nogil:
+            self.fill_values(parameters, point, out)
         return result
 
     def slopes(self, p, x):
         """The entries of `jacobian`."""
-        self._compute(p, x, SLOPES + 1)
-        return self._entries(self.jacobian, False)
+        exactly("x", x, self.tape.n)
+        result = vector(self.jacobian.columns.shape[0])
+        cdef const double* parameters = self._parameters(p)
+        cdef const double* point = leading("x", x, 0)
+        cdef double* out = leading("slopes", result, 0)
+        with nogil:
+            self.fill_slopes(parameters, point, out)
+        return result
 
     def curvatures(self, p, x, weights):
         """The entries of `hessian`, for the outputs' sum with these weights. An element's second
         derivative that is NaN counts as zero: a zero weight on an infinite one gives that."""
         if self.hessian is None:
             raise ValueError("these outputs were set up without second derivatives")
-        cdef const double[::1] y = exactly("weights", weights, self.tape.outputs.shape[0])
-        cdef Places rows = self.jacobian.left
-        cdef int i, q, n = self.tape.n
-        self._compute(p, x, SLOPES + 1)
+        exactly("weights", weights, self.tape.outputs.shape[0])
+        exactly("x", x, self.tape.n)
+        result = vector(self.hessian.columns.shape[0])
+        cdef const double* parameters = self._parameters(p)
+        cdef const double* point = leading("x", x, 0)
+        cdef const double* y = leading("weights", weights, 0)
+        cdef double* out = leading("curvatures", result, 0)
         with nogil:
-            for i in range(self.tape.roots):
-                self.blocks.store[self.weight_place[i]] = 0
-            for i in range(rows.rows):
-                for q in range(rows.start[i], rows.start[i + 1]):
-                    if rows.column[q] >= n:
-                        self.blocks.store[self.weight_place[rows.column[q] - n]] += (
-                            y[i] * self.forms.value[rows.place[q]]
-                        )
-            self.blocks.run(CURVATURES)
-        return self._entries(self.hessian, True)
-
-    cdef object _entries(self, Product product, bint drop_nan):
-        result = vector(product.columns.shape[0])
-        cdef double[::1] out = whole(result)
-        with nogil:
-            product.fill(self.blocks.store, drop_nan, out)
+            self.fill_curvatures(parameters, point, y, out)
         return result

@@ -15,4 +15,4 @@ cdef class Product:
 
     cdef double _count_work(self) except -1
     cdef int _find_pattern(self, Py_ssize_t most) except -1
-    cdef void fill(self, const double[::1] store, bint drop_nan, double[::1] out) noexcept nogil
+    cdef void fill(self, const double[::1] store, bint drop_nan, double* out) noexcept nogil

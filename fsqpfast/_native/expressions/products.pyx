@@ -90,7 +90,7 @@ cdef class Product:
         self.columns = self.column = np.array(column.at[:column.size])
         return 0
 
-    cdef void fill(self, const double[::1] store, bint drop_nan, double[::1] out) noexcept nogil:
+    cdef void fill(self, const double[::1] store, bint drop_nan, double* out) noexcept nogil:
         """A zero on the left or in the middle leaves out what it multiplies, which may be NaN."""
         cdef const int* middle_start = &self.middle.start[0]
         cdef const int* form_start = &self.forms.start[0]

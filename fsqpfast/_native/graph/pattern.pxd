@@ -11,4 +11,5 @@ cdef class Pattern:
     cdef public object groups
 
     cdef bint _is_laid_out_as(self, const int[::1] start, const int[::1] column) noexcept
+    cpdef bint equals(self, Pattern other) except -1
     cdef Csr filled(self, values)

@@ -30,6 +30,32 @@ cdef class Pattern:
             memcmp(&start[0], &self.layout.start[0], (self.rows + 1) * sizeof(int))
             or memcmp(&column[0], &self.layout.column[0], self.entries * sizeof(int)))
 
+    cpdef bint equals(self, Pattern other) except -1:
+        """Whether the other pattern has the same places."""
+        if other is self or other is None:
+            return other is self
+        if self.rows != other.rows or self.columns != other.columns:
+            return False
+        return self.entries == other.entries and (
+            self.entries == 0 or self._is_laid_out_as(other.layout.start, other.layout.column))
+
+    def places_of(self, Pattern part not None):
+        """For each entry of a pattern that this one holds, its place here."""
+        cdef int i, p, at
+        expect("the part's rows", part.rows, self.rows)
+        result = empty(part.entries, np.intc)
+        cdef int[::1] places = result
+        for i in range(self.rows):
+            at = self.layout.start[i]
+            for p in range(part.layout.start[i], part.layout.start[i + 1]):
+                while (at < self.layout.start[i + 1]
+                       and self.layout.column[at] < part.layout.column[p]):
+                    at += 1
+                if at == self.layout.start[i + 1] or self.layout.column[at] > part.layout.column[p]:
+                    raise ValueError(f"row {i} of the part has an entry that the pattern lacks")
+                places[p] = at
+        return result
+
     def union(self, Pattern other):
         """The entries of both; one of the two itself, if it holds the other."""
         expect("the other's rows", other.rows, self.rows)

@@ -28,21 +28,6 @@ cdef class KktMeter:
     one. So a tiny objective is still minimised, and a far start does not loosen the test.
     """
 
-    cdef int n, size
-    cdef double[::1] last_x, last_gradient, rounding, longest, start_size, residual, cancelled
-    cdef const double[::1] typical
-    cdef double[::1] steepest_entry, start_terms, row_rounding
-    cdef double steepest, slope, change, value
-    # |f| + sum |g x|, which no unit or idle price changes: with the steepest g seen, and at most
-    cdef readonly double terms
-    cdef public double most_terms
-    cdef bint has_last
-    cdef Limits limits  # which owns `typical`
-    cdef public double variation  # the most that f has been seen to change over one unit
-    cdef readonly double violation, relative_violation, infeasibility
-    cdef readonly double gap  # the complementarity within the last `optimality`
-    cdef readonly double reach  # the largest variable, over the larger of one and its start
-
     def __init__(self, int n, int size):
         cdef Pool pool = Pool()
         self.n, self.size = n, size
@@ -52,7 +37,7 @@ cdef class KktMeter:
         self.start_terms, self.row_rounding = pool.doubles(size), pool.doubles(size)
         self.longest, self.rounding = pool.doubles(size), pool.doubles(n)
 
-    def observe(self, Linearisation rows, double f, gradient_):
+    cpdef observe(self, Linearisation rows, double f, gradient_):
         """Take in a new point.
 
         `violation` is its worst. `infeasibility` forgives rounding, and measures a row with
@@ -128,7 +113,7 @@ cdef class KktMeter:
         return fabs(y) * slack - smaller(16 * DBL_EPSILON * fabs(y) * rows.length[i],
                                          FORGIVEN * scale)
 
-    def optimality(self, Linearisation rows, gradient_, y_, noise_=None):
+    cpdef double optimality(self, Linearisation rows, gradient_, y_, noise_=None) except? -1:
         """The worse of stationarity and complementarity, at the point last observed.
 
         `noise` is the part of each gradient entry that finite differences cannot resolve.

@@ -1,6 +1,7 @@
 cimport cython
 
 from ..arrays cimport Csr, larger
+from ..graph.pattern cimport Pattern
 
 
 cpdef enum Kind:
@@ -17,10 +18,19 @@ cdef class Limits:
     cdef const signed char[::1] kind
     cdef const int[::1] kept
 
-    cdef double rounding(self, int row, const double[::1] values) noexcept
-    cpdef units(self, x_)
+    cdef void place(self, const double* x, const double* step, double t,
+                    double[::1] values) noexcept nogil
+    cdef double rounding(self, int row, const double* values) noexcept nogil
+    cdef double worst(self, const double* values, const double* norms, int kinds,
+                      bint equalities) noexcept nogil
+    cdef double total(self, const double* weights, const double* values,
+                      const double* step) noexcept nogil
+    cdef void fill_units(self, const double* x, double* out) noexcept nogil
+    cpdef double excess(self, values, norms=*, int kinds=*, bint equalities=*) except? -1
+    cpdef double penalty(self, weights, values, step=*) except? -1
+    cpdef units(self, x)
 
-    cdef inline double over(self, int i, double value) noexcept:
+    cdef inline double over(self, int i, double value) noexcept nogil:
         """By how much a value passes its stated limits. It is negative inside."""
         return larger(value - self.stated_upper[i], self.stated_lower[i] - value)
 
@@ -31,8 +41,13 @@ cdef class Linearisation:
     cdef Csr J
     cdef const double[::1] at
     cdef double[::1] unit, length, error
-    cdef object values
-    cdef readonly object pattern, entries, units, norms, noise
+    cdef readonly object values, pattern, entries, units, norms, noise
     cdef readonly bint finite
 
+    cdef int bind(self, Limits limits, Pattern pattern, entries, values) except -1
+    cdef void measure(self) noexcept nogil
+    cdef double reach(self, const double* step) noexcept nogil
+    cdef double rounding_of(self, const double* gradient) noexcept nogil
+    cpdef double size_of(self, step) except? -1
     cpdef lagrangian_gradient(self, gradient_, y_)
+    cpdef tuple step_bounds(self, bint feasible=*)

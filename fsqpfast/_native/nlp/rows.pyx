@@ -5,7 +5,7 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, isfinite, sqrt
 
 from ..arrays cimport expect, larger, smaller
-from ..views cimport at_least, exactly, if_given, vector, whole
+from ..views cimport at_least, entries_of, exactly, leading, vector, whole
 from ..graph.pattern cimport Pattern
 from ..loops cimport loops
 
@@ -47,15 +47,18 @@ cdef class Limits:
 
     def values_at(self, x_, step_=None, double t=1):
         """x + t step within the bounds, stacked on its linear rows; the other rows are zero."""
+        result = vector(self.size)
+        self.place(&at_least("x", x_, self.n)[0], leading("step", step_, self.n), t, whole(result))
+        return result
+
+    cdef void place(self, const double* x, const double* step, double t,
+                    double[::1] values) noexcept nogil:
+        """Write what `values_at` returns. The step may be NULL, and x may be `values` itself."""
         cdef int i, k
         cdef double value
-        cdef const double[::1] x = at_least("x", x_, self.n)
-        cdef const double[::1] step = x if step_ is None else at_least("step", step_, self.n)
-        result = vector(self.size)
-        cdef double[::1] values = whole(result)
         for i in range(self.n):
             value = x[i]
-            if step_ is not None and step[i] != 0:
+            if step != NULL and step[i] != 0:
                 value += t * step[i]
                 # A step onto a bound, or onto zero, must not miss it by its own rounding.
                 if value - self.lower[i] < SNAP * fabs(step[i]):
@@ -69,11 +72,10 @@ cdef class Limits:
         for k in range(self.kept.shape[0]):
             # Err towards the nearer limit: by what `excess` forgives, and by another sum's error.
             i = self.kept[k]
-            value = 2 * self.rounding(i, values)
+            value = 2 * self.rounding(i, &values[0])
             values[i] += value if self.upper[i] - values[i] < values[i] - self.lower[i] else -value
-        return result
 
-    cdef double rounding(self, int row, const double[::1] values) noexcept:
+    cdef double rounding(self, int row, const double* values) noexcept nogil:
         """The error that evaluating a linear row may make."""
         cdef int p, first = self.linear.start[row - self.n]
         cdef int end = self.linear.start[row - self.n + 1]
@@ -84,12 +86,16 @@ cdef class Limits:
             top = larger(top, size * self.typical[self.linear.column[p]])
         return DBL_EPSILON * ((4 + sqrt(end - first)) * total + 16 * top)
 
-    def excess(self, values_, norms_=None, int kinds=CURVED, bint equalities=True):
+    cpdef double excess(self, values, norms=None, int kinds=CURVED,
+                        bint equalities=True) except? -1:
         """The worst violation, over norms, of rows up to this kind: 0 if they hold, inf on NaN."""
+        return self.worst(&exactly("values", values, self.size)[0],
+                          entries_of("norms", norms, self.size), kinds, equalities)
+
+    cdef double worst(self, const double* values, const double* norms, int kinds,
+                      bint equalities) noexcept nogil:
         cdef int i
         cdef double worst = 0, over
-        cdef const double[::1] values = exactly("values", values_, self.size)
-        cdef const double[::1] norms = if_given("norms", norms_, self.size)
         for i in range(self.size):
             if not isfinite(values[i]):
                 return INFINITY
@@ -100,7 +106,7 @@ cdef class Limits:
                     not equalities and self.stated_lower[i] == self.stated_upper[i]
                     or over <= self.rounding(i, values)):
                 continue
-            worst = larger(worst, over if norms_ is None else over / norms[i])
+            worst = larger(worst, over if norms == NULL else over / norms[i])
         return worst
 
     def violations(self, values_):
@@ -112,32 +118,36 @@ cdef class Limits:
             out[i] = larger(0, self.over(i, values[i]))
         return result
 
-    def penalty(self, weights_, values_, step_=None):
+    cpdef double penalty(self, weights, values, step=None) except? -1:
         """The weighted sum of the violations at values + step, over the finite weights."""
+        return self.total(&exactly("weights", weights, self.size)[0],
+                          &exactly("values", values, self.size)[0],
+                          entries_of("step", step, self.size))
+
+    cdef double total(self, const double* weights, const double* values,
+                      const double* step) noexcept nogil:
         cdef int i
         cdef double total = 0, value
-        cdef const double[::1] values = exactly("values", values_, self.size)
-        cdef const double[::1] weights = exactly("weights", weights_, self.size)
-        cdef const double[::1] step = if_given("step", step_, self.size)
         for i in range(self.n, self.size):
             if 0 < weights[i] < INFINITY:
-                value = values[i] if step_ is None else values[i] + step[i]
+                value = values[i] if step == NULL else values[i] + step[i]
                 total += weights[i] * larger(0, larger(value - self.upper[i],
                                                        self.lower[i] - value))
         return total
 
-    cpdef units(self, x_):
+    cpdef units(self, x):
         """The length by which each variable's steps are measured."""
+        result = vector(self.n)
+        self.fill_units(&at_least("x", x, self.n)[0], &whole(result)[0])
+        return result
+
+    cdef void fill_units(self, const double* x, double* out) noexcept nogil:
         cdef int i
         cdef double width
-        cdef const double[::1] x = at_least("x", x_, self.n)
-        result = vector(self.n)
-        cdef double[::1] out = whole(result)
         for i in range(self.n):
             width = self.upper[i] - self.lower[i]
             out[i] = smaller(larger(fabs(x[i] - self.origin[i]), self.typical[i]), width)
             out[i] = larger(out[i], MIN_UNIT * fabs(x[i])) if width > 0 else FIXED_UNIT
-        return result
 
 
 @cython.final
@@ -145,31 +155,42 @@ cdef class Linearisation:
     """The Jacobian at a point. For each stacked row, `norms` is the most that one variable's
     unit changes it, and `noise` the rounding error of its value."""
 
-    def __init__(self, Limits limits, Pattern pattern, entries, values_):
-        cdef int n = limits.n, i, j, p, first, end
-        cdef double top, total, size, check = 0
-        expect("the Jacobian's rows", n + pattern.rows, limits.size)
-        expect("the Jacobian's columns", pattern.columns, n)
-        cdef const double[::1] values = exactly("values", values_, limits.size)
-        self.limits, self.pattern, self.entries, self.values = limits, pattern, entries, values_
-        self.J, self.at, self.units = pattern.filled(entries), values, limits.units(values_)
+    def __init__(self, Limits limits not None, Pattern pattern not None, entries, values):
+        self.bind(limits, pattern, entries, values)
+        self.measure()
+
+    cdef int bind(self, Limits limits, Pattern pattern, entries, values) except -1:
+        """Take these arrays, whose numbers may still be written before `measure`."""
+        expect("the Jacobian's rows", limits.n + pattern.rows, limits.size)
+        expect("the Jacobian's columns", pattern.columns, limits.n)
+        self.limits, self.pattern, self.entries, self.values = limits, pattern, entries, values
+        self.J, self.at = pattern.filled(entries), exactly("values", values, limits.size)
+        self.units = vector(limits.n)
         self.norms, self.noise = vector(limits.size), vector(limits.size)
         self.unit, self.length, self.error = whole(self.units), whole(self.norms), whole(self.noise)
+        return 0
+
+    cdef void measure(self) noexcept nogil:
+        """Find the units, the norms and the noise from the point and the Jacobian's entries."""
+        cdef int n = self.limits.n, i, j, p, first, end
+        cdef double top, total, size, check = 0
+        cdef const double* values = &self.at[0]
+        self.limits.fill_units(values, &self.unit[0])
         for i in range(n):
             self.length[i], self.error[i] = self.unit[i], DBL_EPSILON * fabs(values[i])
-        for i in range(pattern.rows):
+        for i in range(self.J.rows):
             top, total = 0, fabs(values[n + i])
             first, end = self.J.start[i], self.J.start[i + 1]
             if end - first == n:
-                top = loops.row_sizes(&self.J.value[first], &self.unit[0], &values[0], n, &total)
+                top = loops.row_sizes(&self.J.value[first], &self.unit[0], values, n, &total)
             else:
                 for p in range(first, end):
                     j, size = self.J.column[p], fabs(self.J.value[p])
                     top, total = larger(top, size * self.unit[j]), total + size * fabs(values[j])
             if not top > UNMOVED * total:  # no variable moves this row
-                top = total + larger(limits.over(n + i, 0), 0)
+                top = total + larger(self.limits.over(n + i, 0), 0)
             self.length[n + i] = top if top > LEAST_NORM else 1
-            self.error[n + i] = limits.precision[n + i] * (total + 0.01 * top)
+            self.error[n + i] = self.limits.precision[n + i] * (total + 0.01 * top)
             check += total
         self.finite = isfinite(check)
 
@@ -218,7 +239,7 @@ cdef class Linearisation:
                 y[i], residual[i] = -push, 0
         return result
 
-    def step_bounds(self, bint feasible=True):
+    cpdef tuple step_bounds(self, bint feasible=True):
         """The limits on a step. If the point is `feasible`, zero meets all but the equations, and
         curved rows keep their noise between them and their limits."""
         cdef Limits limits = self.limits
@@ -256,20 +277,21 @@ cdef class Linearisation:
                     out[i] = least
         return result
 
-    def size_of(self, step_):
+    cpdef double size_of(self, step) except? -1:
         """The largest move of a variable, in its unit."""
+        return self.reach(&at_least("step", step, self.limits.n)[0])
+
+    cdef double reach(self, const double* step) noexcept nogil:
         cdef int i
         cdef double top = 0
-        cdef const double[::1] step = at_least("step", step_, self.limits.n)
         for i in range(self.limits.n):
             if not isfinite(step[i]):
                 return INFINITY
             top = larger(top, fabs(step[i]) / self.unit[i])
         return top
 
-    def rounding(self, gradient_):
+    cdef double rounding_of(self, const double* gradient) noexcept nogil:
         """The change in a function with this gradient that rounding x can make."""
-        cdef const double[::1] gradient = exactly("gradient", gradient_, self.limits.n)
         cdef double total = 0
         cdef int i
         for i in range(self.limits.n):

@@ -8,12 +8,12 @@ from libc.string cimport memcpy, memmove, memset
 
 from .active_set cimport dual_start, dual_step, exchange_all, set_anchor, tidy_sides
 from ..arrays cimport Csr, checked_pattern, copy_into, expect, largest
-from ..views cimport bytes_of, copy_of, exactly, if_given, vector, whole
+from ..views cimport bytes_of, copy_of, entries_of, exactly, if_given, vector, whole
 from .barrier cimport is_equality
 from ..linalg.factor cimport Factor
 from ..graph.adjacency cimport EliminationTree, Graph, kkt_graph
 from ..linalg.kkt cimport KktSystem
-from .least_squares cimport KktLeastSquares, LeastSquares
+from .least_squares cimport KktLeastSquares
 from .o3d cimport O3D, Settings
 from ..graph.ordering cimport analyse
 from ..linalg.program cimport Outcome, Program
@@ -43,17 +43,6 @@ cdef class QuadraticKernel:
     A solve starts from `multipliers` and `sides`, and overwrites them and `values`.
     `helper` is the factor itself for the back end "cholmod", and else a partitioner or None.
     """
-
-    cdef Program program
-    cdef KktSystem kkt
-    cdef LeastSquares system
-    cdef O3D o3d
-    cdef object helper
-    cdef double[::1] v, y
-    cdef readonly object values, multipliers, sides
-    cdef readonly str backend
-    cdef public double deadline
-    cdef double last_length  # of a scaled step on the first binding set that was tried
 
     def __init__(self, q_start, q_column, border_start, border_column, int rank=0,
                  bint factored=False, str backend="ldl", helper=None):
@@ -125,43 +114,58 @@ cdef class QuadraticKernel:
                      const double[:, ::1] low_rank=None, const double[::1] signs=None):
         """`hessian` holds Q's values, or R by rows. The other arguments steer the scaling;
         negative `passes` keep the last one."""
-        cdef Program program = self.program
-        cdef int n = program.n, used = 0 if low_rank is None else low_rank.shape[0], k
-        cdef double started = perf_counter()
-        cdef const double[::1] hessian = exactly("the Hessian", hessian_, program.Q.entries)
-        cdef const double[::1] jacobian = exactly("the Jacobian", jacobian_, program.A.entries)
-        copy_into(program.root if program.factored else program.Q.value, hessian, program.Q.entries)
-        copy_into(program.A.value, jacobian, program.A.entries)
-        program.low_rank_sign[:] = 0
-        program.softness[:] = 0
-        program.border.value[program.A.entries:] = 0
+        cdef int n = self.program.n, used = 0 if low_rank is None else low_rank.shape[0]
         if used:
             expect("U's rows", low_rank.shape[1], n)
-            expect("signs", signs.shape[0], min(used, program.rank))
+            expect("signs", signs.shape[0], min(used, self.program.rank))
             expect("U", used, signs.shape[0])
-            memcpy(&program.border.value[program.A.entries], &low_rank[0, 0],
-                   <Py_ssize_t>used * n * sizeof(double))
-            for k in range(used):
-                program.low_rank_sign[k] = signs[k]
-        if passes < 0 and program.version and not program.factored:
-            program.scale_as_before()
-            return
-        program.unit[:] = 1
-        program.natural[:] = 1
-        program.shift[:] = 0
-        program.cost, program.Q_current = 1, not program.factored
-        program.version += 1
-        if units is not None:
-            copy_into(program.natural, exactly("units", units, n), n)
-            copy_into(program.scratch, program.natural, n)
-            program.normalise(exactly("gradient", gradient, n))
-        if program.factored:
-            program.scale_by_root()
-        else:
-            program.equilibrate(passes)
-        program.counters.scaling_seconds += perf_counter() - started
+        self.load(exactly("the Hessian", hessian_, self.program.Q.entries),
+                  exactly("the Jacobian", jacobian_, self.program.A.entries),
+                  &low_rank[0, 0] if used else NULL, &signs[0] if used else NULL, used)
+        self.scale(entries_of("units", units, n),
+                   self.v if units is None else exactly("gradient", gradient, n), passes)
 
-    def set_shift(self, shift_):
+    cdef void load(self, const double[::1] hessian, const double[::1] jacobian, const double* U,
+                   const double* signs, int used) noexcept nogil:
+        """Copy the matrices in. `scale` must follow."""
+        cdef int k, entries = self.program.A.entries
+        if self.program.factored:
+            copy_into(self.program.root, hessian, self.program.Q.entries)
+        else:
+            copy_into(self.program.Q.value, hessian, self.program.Q.entries)
+        copy_into(self.program.A.value, jacobian, entries)
+        self.program.softness[:] = 0
+        if self.program.rank:
+            self.program.low_rank_sign[:] = 0
+            self.program.border.value[entries:] = 0
+        if used:
+            memcpy(&self.program.border.value[entries], U,
+                   <Py_ssize_t>used * self.program.n * sizeof(double))
+        for k in range(used):
+            self.program.low_rank_sign[k] = signs[k]
+
+    cdef void scale(self, const double* units, const double[::1] gradient,
+                    int passes) noexcept nogil:
+        cdef int i
+        if passes < 0 and self.program.version and not self.program.factored:
+            self.program.scale_as_before()
+            return
+        cdef double started = perf_counter()
+        self.program.unit[:] = 1
+        self.program.shift[:] = 0
+        self.program.cost, self.program.Q_current = 1, not self.program.factored
+        self.program.version += 1
+        for i in range(self.program.n):
+            self.program.natural[i] = self.program.scratch[i] = 1 if units == NULL else units[i]
+        if units != NULL:
+            self.program.normalise(gradient)
+        if self.program.factored:
+            self.program.scale_by_root()
+        else:
+            self.program.equilibrate(passes)
+        self.program.counters.scaling_seconds += perf_counter() - started
+
+    cpdef set_shift(self, shift_):
         """Add this diagonal to Q, in place of the last."""
         cdef Program program = self.program
         cdef int i
@@ -176,7 +180,7 @@ cdef class QuadraticKernel:
             program.shift[i] = value
         program.version += changed
 
-    def set_vectors(self, q_, lower_, upper_, slack_=None, price_=None):
+    cpdef set_vectors(self, q_, lower_, upper_, slack_=None, price_=None):
         """A limit missed by less than its `slack` counts as met. Bounds are never elastic."""
         cdef Program program = self.program
         cdef int i
@@ -206,7 +210,7 @@ cdef class QuadraticKernel:
             program.softness[i] = softness[i] / (program.cost * program.unit[i] * program.unit[i])
         program.version += 1
 
-    def start_from(self, multipliers, sides):
+    cpdef start_from(self, multipliers, sides):
         """`multipliers` may be one number for all."""
         cdef int size = self.program.size
         memmove(&self.program.side[0], bytes_of("sides", sides, size), size)
@@ -215,7 +219,7 @@ cdef class QuadraticKernel:
         else:
             copy_into(self.y, exactly("multipliers", multipliers, size), size)
 
-    def solution(self, int outcome):
+    cpdef Solution solution(self, int outcome):
         """With copies of `values`, `multipliers` and `sides`."""
         return Solution(
             outcome, copy_of(self.values), copy_of(self.multipliers), copy_of(self.sides))
@@ -227,7 +231,7 @@ cdef class QuadraticKernel:
         tidy_sides(self.program)
         set_anchor(self.system)
 
-    cdef object _write_solution(self, int outcome):
+    cdef int _write_solution(self, int outcome) noexcept:
         cdef int i
         cdef double unit
         for i in range(self.program.size):
@@ -244,7 +248,7 @@ cdef class QuadraticKernel:
         return outcome
 
     def barrier_system(self):
-        """O3D's Newton systems, which a `PathSystem` poses on the same matrices and analysis."""
+        """O3D's Newton systems, which the interior-point method poses on the same analysis."""
         return self._o3d().state
 
     def is_convex(self):
@@ -260,37 +264,47 @@ cdef class QuadraticKernel:
         return kkt.excess >= 0
 
     def factor_with(self, const double[::1] diagonal):
-        """Factor [H A'; A 0] plus this diagonal, in which infinity masks a node."""
-        cdef KktSystem kkt = self._kkt()
-        cdef int i
-        cdef double weight
+        """Factor [H A'; A 0] plus this diagonal, in which infinity masks a node. Returns whether
+        the inertia is right."""
+        cdef bint right
         expect("diagonal", diagonal.shape[0], self.program.size)
-        for i in range(self.program.size):
-            weight = self.program.cost * self.program.unit[i] * self.program.unit[i]
-            kkt.diagonal[i] = diagonal[i] * weight if i < self.program.n else diagonal[i] / weight
+        self._kkt()
         with nogil:
-            kkt.factor(BARRIER_PIVOT, 0)
-        return kkt.excess == 0
+            right = self.factor(diagonal)
+        return right
 
-    def solve_factored(self, const double[::1] rhs):
+    def solve_factored(self, rhs):
         """Solve with the matrix of `factor_with`."""
-        cdef KktSystem kkt = self._kkt()
-        cdef int n = self.program.n, i
-        cdef double unit, cost = self.program.cost
-        expect("rhs", rhs.shape[0], self.program.size)
-        for i in range(self.program.size):
-            unit = self.program.unit[i]
-            kkt.rhs[i] = rhs[i] * cost * unit if i < n else rhs[i] / unit
+        result = copy_of(rhs)
+        cdef double[::1] out = exactly("rhs", result, self.program.size)
+        self._kkt()
         with nogil:
-            kkt.solve(ACCURATE, 3)
-        result = np.empty(self.program.size)
-        cdef double[::1] out = result
-        for i in range(self.program.size):
-            unit = self.program.unit[i]
-            out[i] = kkt.solution[i] * unit if i < n else kkt.solution[i] / (cost * unit)
+            self.solve(out)
         return result
 
-    def least_squares(self, int joins=0):
+    cdef int factor(self, const double[::1] diagonal) except -1 nogil:
+        cdef int i
+        cdef double weight
+        for i in range(self.program.size):
+            weight = self.program.cost * self.program.unit[i] * self.program.unit[i]
+            self.kkt.diagonal[i] = (
+                diagonal[i] * weight if i < self.program.n else diagonal[i] / weight)
+        return self.kkt.factor(BARRIER_PIVOT, 0)
+
+    cdef int solve(self, double[::1] rhs) except -1 nogil:
+        """Overwrite a right-hand side with its solution."""
+        cdef int n = self.program.n, i
+        cdef double unit, cost = self.program.cost
+        for i in range(self.program.size):
+            unit = self.program.unit[i]
+            self.kkt.rhs[i] = rhs[i] * cost * unit if i < n else rhs[i] / unit
+        self.kkt.solve(ACCURATE, 3)
+        for i in range(self.program.size):
+            unit = self.program.unit[i]
+            rhs[i] = self.kkt.solution[i] * (unit if i < n else 1 / (cost * unit))
+        return 0
+
+    cpdef int least_squares(self, int joins=0) except -1:
         """Solve with the binding sides as equalities. Violated sides join, up to `joins` times."""
         cdef int outcome
         cdef double started = perf_counter()
@@ -303,7 +317,7 @@ cdef class QuadraticKernel:
         self.program.counters.least_squares_seconds += perf_counter() - started
         return self._write_solution(outcome)
 
-    def active_set(self, int rounds, double dual_tolerance=1e-9):
+    cpdef int active_set(self, int rounds, double dual_tolerance=1e-9) except -1:
         """Change the binding set until it solves the QP, for up to `rounds` factorisations.
 
         A factored program changes one row at a time, by updates, and needs no such limit.

@@ -1,12 +1,16 @@
 """A log in the layout of Ipopt's, for the tools that parse it."""
 
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from math import isfinite
-from typing import Any, TextIO
+from typing import TextIO
 
 from scipy.optimize import OptimizeResult
 
-from .options import Errors
+from ...run.options import Errors
+from .options import LogFile
 from .statuses import PHRASES
+from .steps import Step
 
 HEADER = "iter    objective    inf_pr   inf_du lg(mu)  ||d||  lg(rg) alpha_du alpha_pr  ls"
 
@@ -24,7 +28,7 @@ class Log:
     def __init__(self, stream: TextIO, iterations: bool) -> None:
         self._stream, self._iterations, self._steps = stream, iterations, 0
 
-    def step(self, state: OptimizeResult, moved: float) -> None:
+    def step(self, state: Step) -> None:
         if self._iterations:
             cells = [
                 f"{self._steps:4d}{'r' if state.phase == 'r' else ' '}",
@@ -32,15 +36,15 @@ class Log:
                 _cell(state.constr_violation, 8, 2),
                 _cell(state.optimality, 8, 2),
                 "    -",
-                _cell(moved, 8, 2),
+                _cell(state.moved, 8, 2),
                 "    -",
-                *[_cell(state.step, 8, 2)] * 2,
+                *[_cell(state.length, 8, 2)] * 2,
                 "  -",
             ]
             print(*[HEADER] * (self._steps == 0), " ".join(cells), sep="\n", file=self._stream)
         self._steps += 1
 
-    def remedy(self, line: str) -> None:
+    def remark(self, line: str) -> None:
         if self._iterations:
             print(f"      {line}", file=self._stream)
 
@@ -53,8 +57,8 @@ class Log:
             "Overall NLP error": result.optimality,
         }
         if self._steps == 0:  # the run ended before its first iterate
-            start: Any = OptimizeResult(result, step=0.0, phase="" if result.success else "r")
-            self.step(start, 0.0)
+            errors_there = result.constr_violation, result.optimality
+            self.step(Step("" if result.success else "r", result.fun, *errors_there, 0.0, 0.0))
         lines = [
             f"\nNumber of Iterations....: {self._steps - 1}\n",
             f"{'(scaled)':>43}{'(unscaled)':>27}",
@@ -65,3 +69,18 @@ class Log:
             f"\nEXIT: {PHRASES[result.return_status.code]}.",
         ]
         print("\n".join(lines), file=self._stream, flush=True)
+
+
+def open_log(wanted: LogFile | None) -> AbstractContextManager[list[Log]]:
+    """The log that the option output_file asks for, as a list of one or none."""
+    return nullcontext([]) if wanted is None else _file_log(wanted)
+
+
+@contextmanager
+def _file_log(wanted: LogFile) -> Iterator[list[Log]]:
+    try:
+        file: TextIO = open(wanted.path, wanted.mode, encoding="utf-8")  # type: ignore[assignment]  # noqa: SIM115
+    except OSError as error:
+        raise ValueError(f"option output_file: {wanted.path}: {error.strerror}") from None
+    with file:
+        yield [Log(file, wanted.iterations)]

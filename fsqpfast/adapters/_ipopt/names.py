@@ -8,7 +8,7 @@ BANNER = f"fsqpfast {__version__}"
 DIFFERENCES = "exact|finite-difference-values"
 #: Name -> what its value looks like, and what it does here.
 MAPPED = {
-    "max_iter": ("N", "maxiter"),
+    "max_iter": ("N", "the most steps, of all phases together"),
     "max_wall_time": ("SECONDS", "max_time"),
     "max_cpu_time": ("SECONDS", "max_time, which is wall time"),
     "tol": ("X", "the relative KKT error of a solution"),

@@ -13,8 +13,8 @@ import numpy as np
 from scipy.optimize import OptimizeWarning
 
 from ...methods import method_name
-from ...problem import Array
-from ...run.options import CHOICES, FINEST_TARGET, NAMES, TARGET, Options, read_options
+from ...model import Array
+from ...run.options import CHOICES, FINEST_TARGET, NAMES, TARGET, Errors, Options, read_options
 from .names import ALIASES, IGNORED, MAPPED, REFUSED
 from .text import decoded, typed, words_of
 
@@ -24,16 +24,6 @@ PRINTS_ITERATIONS = 5  # the print_level, which is also the default
 PRINTS_SUMMARY = 3
 INFINITE = 1e19
 NO_BARRIER = ("mu_target", 0)
-
-
-class Errors(NamedTuple):
-    """The largest absolute errors in the Lagrangian's gradient and in complementarity."""
-
-    dual: float
-    complementarity: float
-
-    def within(self, limits: "Errors") -> bool:
-        return not (self.dual > limits.dual or self.complementarity > limits.complementarity)
 
 
 class LogFile(NamedTuple):
@@ -58,9 +48,6 @@ class Settings:
     differences: tuple[bool, bool]
     #: Whether the model's own scaling factors count. A negative one maximises.
     user_scaling: bool
-    #: What a solution must meet beside `tol`, and what a point that is only accepted must.
-    wanted_errors: Errors
-    accepted_errors: Errors
     log_file: LogFile | None
     #: Whether a log in Ipopt's layout has its closing figures, even without the iterations.
     prints_summary: bool
@@ -197,10 +184,16 @@ def _options(ours: dict[str, Any], theirs: dict[str, Any]) -> Options:
     ):
         mapped["feas_tol"] = theirs["acceptable_constr_viol_tol"]
     options = read_options(mapped | ours)
-    if theirs.get("acceptable_iter") == 0:
-        return read_options(mapped | ours | {"tol": options.target})
-    acceptable = theirs.get("acceptable_tol", Options().acceptable)
-    return replace(options, acceptable=max(acceptable, options.target))
+    if strict := theirs.get("acceptable_iter") == 0:
+        options = read_options(mapped | ours | {"tol": options.target})
+    acceptable = max(theirs.get("acceptable_tol", Options.acceptable), options.target)
+    return replace(
+        options,
+        acceptable=options.acceptable if strict else acceptable,
+        total_steps=math.inf if "maxiter" in ours else theirs.get("max_iter", math.inf),
+        wanted_errors=_errors(theirs, ""),
+        accepted_errors=_errors(theirs, "" if strict else "acceptable_"),
+    )
 
 
 def check_option(name: Any, value: Any) -> str:
@@ -247,10 +240,6 @@ def read_settings(given: Mapping[Any, Any], strict: bool = False, files: bool = 
             theirs.get("jacobian_approximation", "exact") != "exact",
         ),
         user_scaling=theirs.get("nlp_scaling_method") == "user-scaling",
-        wanted_errors=_errors(theirs, ""),
-        accepted_errors=_errors(
-            theirs, "" if theirs.get("acceptable_iter") == 0 else "acceptable_"
-        ),
         log_file=_log_file(theirs),
         prints_summary=options.disp
         or PRINTS_SUMMARY <= theirs.get("print_level", 0) < PRINTS_ITERATIONS,

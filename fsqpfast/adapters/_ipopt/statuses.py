@@ -3,9 +3,10 @@
 from math import inf, nan
 from typing import Any, NamedTuple
 
+import numpy as np
 from scipy.optimize import OptimizeResult
 
-from ...problem import Array
+from ...model import Array
 from ...run import Status
 
 
@@ -45,13 +46,13 @@ PHRASES = {
 }
 
 
-def return_status(result: OptimizeResult, on_target: bool, cpu_time: bool) -> ReturnStatus:
+def return_status(status: Status, on_target: bool, cpu_time: bool) -> ReturnStatus:
     """`cpu_time` says that the time limit was given as max_cpu_time."""
-    if result.success and not on_target:
+    if status is Status.SOLVED and not on_target:
         return ACCEPTABLE
-    if result.status is Status.TIME_LIMIT and cpu_time:
+    if status is Status.TIME_LIMIT and cpu_time:
         return OUT_OF_CPU_TIME
-    return STATUSES[result.status]
+    return STATUSES[status]
 
 
 def unsolved(x: Array, status: Status, message: str, violation: float) -> OptimizeResult:
@@ -71,3 +72,10 @@ def unsolved(x: Array, status: Status, message: str, violation: float) -> Optimi
         history=[],
     )
     return result
+
+
+def undefined(fault: object, x: Array, rows: int) -> tuple[OptimizeResult, dict[str, Any]]:
+    """A result and a solution for a start that Ipopt would refuse with a status."""
+    solution = {"x": x, "f": nan, "g": np.full(rows, nan)}
+    solution |= {"lam_x": np.zeros(x.size), "lam_g": np.zeros(rows)}
+    return unsolved(x, Status.EVALUATION_ERROR, f"Not solved: {fault}.", nan), solution

@@ -1,1 +1,1 @@
-"""A problem as modelling tools state it, and as `minimize` takes it."""
+"""What the adapters' models have in common."""

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ...problem import Array, Indices
-from ...problem.matrices import SMALL
+from ...model import Array, Indices
+from ...model.matrices import SMALL
 
 
 class Coordinates:

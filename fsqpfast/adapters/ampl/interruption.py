@@ -10,7 +10,7 @@ from .._ipopt.solving import HostedSolver
 
 
 class CommandSolver(HostedSolver):
-    lasting = False
+    lasting, may_interrupt = False, True
     stopped = "The run was interrupted. This is its last point."
 
     @contextmanager

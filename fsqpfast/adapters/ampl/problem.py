@@ -6,28 +6,40 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from ...expressions import GraphModel
-from ...problem.inputs import Array, limit_pair, vector
+from ...expressions import GraphFunctions
+from ...model.blocks import Limits
+from ...model.inputs import Array, limit_pair, vector
+from ...model.instance import Instance
+from ...model.tolerances import BOUND_PUSH
+from ...solver.starts import inside, uneven
 from .._ipopt.options import Settings, read_settings
-from .._models.nlp import Affine, Nlp, with_parameters
-from .._models.starts import NEAR, inside, uneven
+from .._models.nlp import Nlp
 from .reader import Model, model_path, read_model
 
 NO_PARAMETERS = np.zeros(0)
 
 
-def _graph_model(model: Model, settings: Settings, sign: int) -> GraphModel:
+def functions_of(model: Model, settings: Settings, sign: int = 1) -> GraphFunctions:
     required = settings.options.hessian == "exact"
     try:
-        return GraphModel(model.graph, settings.hessians, required, sign)
+        return GraphFunctions(model.graph, settings.hessians, required, sign)
     except MemoryError as error:
         advice = "; choose hessian=lbfgs" if required else ""
         raise MemoryError(f"the model is too large: {error}{advice}") from None
 
 
-def _start(model: Model, nlp: Nlp) -> Array:
+def numbers_of(model: Model, settings: Settings) -> tuple[Array, Array, Limits, Limits]:
+    """The parameters, a point, the bounds and the rows' limits."""
+    bounds = limit_pair(
+        *model.bounds, model.header.variables, ("lower", "upper bounds"), "variable"
+    )
+    limits = settings.limits(*bounds), settings.limits(*model.limits)
+    return NO_PARAMETERS, np.nan_to_num(model.start), *limits
+
+
+def start_of(model: Model, bounds: Limits) -> Array:
     """Without an initial value, a variable starts beside 0, at which many a model is singular."""
-    ours = inside(NEAR * uneven(model.start.size), nlp["bounds"])
+    ours = inside(BOUND_PUSH * uneven(model.start.size), bounds)
     return np.where(np.isnan(model.start), ours, model.start)
 
 
@@ -55,15 +67,10 @@ class NlProblem(Nlp):
 
     def __init__(self, model: Model, settings: Settings, sign: int = 1) -> None:
         """The function to minimise is the model's objective times `sign`."""
-        n, self._sign = model.header.variables, sign
         self.variable_names, self.constraint_names = model.variable_names, model.row_names
-        own, names = _graph_model(model, settings, sign), ("lower", "upper bounds")
-        bounds = settings.limits(*limit_pair(*model.bounds, n, names, "variable"))
-        cost = with_parameters(NO_PARAMETERS, own.fun, own.jac, own.hess)
-        rows = with_parameters(NO_PARAMETERS, own.rows, own.rows_jac, own.rows_hess)
-        affine = Affine(own.linear, *own.linear_part(NO_PARAMETERS))
-        super().__init__(cost, model.start, bounds, settings.limits(*model.limits), rows, affine)
-        self["x0"] = _start(model, self)
+        self._sign, functions = sign, functions_of(model, settings, sign)
+        instance = Instance(functions, *numbers_of(model, settings))
+        super().__init__(instance, start_of(model, instance.bounds))
 
     def solution(self, result: OptimizeResult) -> dict[str, Any]:
         """A result in the file's terms.

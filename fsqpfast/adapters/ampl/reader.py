@@ -7,9 +7,9 @@ import numpy as np
 
 from ..._native.expressions.nl_records import TRUNCATED, Expressions, Malformed, Records
 from ...expressions import Graph
-from ...problem import Array
+from ...model import Array
+from ...model.blocks import Limits
 from .._ipopt.text import decoded
-from .._models.nlp import Limits
 from .header import Header, open_records
 
 #: The suffixes in which Ipopt takes starting duals for the bounds.

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from ...model.blocks import Limits
 from ...run import Status
 from .._ipopt.names import BANNER
 from .._ipopt.statuses import ACCEPTABLE, PHRASES
-from .._models.nlp import Limits
 from .reader import Model
 
 # AMPL's solve_result_num. A stall is not in the 100s, which Pyomo reports as optimal.

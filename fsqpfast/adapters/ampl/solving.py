@@ -5,15 +5,15 @@ from contextlib import nullcontext
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from ...model.findings import UndefinedStart
 from ...run import Status
 from .._ipopt.log import Log
 from .._ipopt.names import BANNER
 from .._ipopt.options import Settings
-from .._ipopt.solving import UndefinedStart
 from .._ipopt.statuses import unsolved
-from .._models.nlp import Names
+from .._ipopt.wording import Names
 from .interruption import CommandSolver
-from .problem import NlProblem
+from .problem import functions_of, numbers_of, start_of
 from .reader import Model
 
 
@@ -37,18 +37,20 @@ def solve_model(
     if (crossed := _crossed_limits(model)) is not None:
         return crossed
     settings = settings.with_factors(model.factors)
-    nlp, solver = NlProblem(model, settings), CommandSolver(settings, sense_of(model, settings))
+    solver = CommandSolver(settings, sense_of(model, settings))
     solver.closing, solver.logs = False, logs
+    solver.names = Names(model.row_names, model.variable_names)
+    instance = solver.pose(functions_of(model, settings), *numbers_of(model, settings))
     multipliers = (-model.duals[0], -model.duals[1]) if settings.warm else None
-    unset, names = np.isnan(model.start), Names(model.row_names, model.variable_names)
+    x0, unset = start_of(model, instance.bounds), np.isnan(model.start)
     try:
         with solver.interruptible() if interruptible else nullcontext():
-            result = solver.solve_nlp(nlp, multipliers, None, unset, names)
+            solution = solver.solve(x0, multipliers, None, unset)
     except UndefinedStart as error:
         advice = "Give the variables initial values where the model is defined."
         raise ValueError(f"{error}. {advice}") from None
-    solution = nlp.solution(result)
-    result.update(duals=solution["duals"], bound_duals=solution["bound_duals"], sense=solver.sense)
+    result, found = solver.result(solution), solver.in_tool_order(solution)
+    result.update(duals=0.0 - found["lam_g"], bound_duals=0.0 - found["lam_x"], sense=solver.sense)
     return result
 
 

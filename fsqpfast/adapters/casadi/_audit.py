@@ -1,46 +1,39 @@
 """Hold an answer against CasADi's own evaluation of the model, as the user stated it."""
 
-from typing import Any
-
 import numpy as np
 from scipy import sparse
 
-from ...problem import Array
-from .._models.nlp import Limits
-from ._functions import Functions
+from ...model import Array
+from ...model.blocks import Limits
+from ...model.findings import Finding, note
+from ...model.stated import LinearPart, StatedModel
 
 ABSOLUTE = 1e-9  # how far two ways to compute a row may differ
 RELATIVE = 1e-11  # and how much further, for each unit of the row's terms
 
 
-class Audit:
-    """Called with x, it says which row the solver met and the model does not, or gives ""."""
-
-    def __init__(
-        self, functions: Functions, p: Array, linear: tuple[Any, Array], limits: Limits
-    ) -> None:
-        self._functions, self._p, self._linear, self._limits = functions, p, linear, limits
-
-    def __call__(self, x: Array) -> str:
-        functions, (matrix, offset), (lower, upper) = self._functions, self._linear, self._limits
-        stated = functions.stated_rows(self._p, x)
-        with np.errstate(invalid="ignore"):
-            excess = np.maximum(lower - stated, stated - upper)
-        suspects = ~(excess <= ABSOLUTE) & ((lower > -np.inf) | (upper < np.inf))
-        if not suspects.any():
-            return ""
-        ours, terms = np.zeros((2, stated.size))
-        ours[functions.linear], terms[functions.linear] = matrix @ x + offset, abs(matrix) @ abs(x)
-        if functions.nonlinear.size:
-            ours[functions.nonlinear] = functions.rows(self._p, x)
-            jacobian = sparse.csr_array(functions.rows_jac(self._p, x))
-            terms[functions.nonlinear] = np.nan_to_num(abs(jacobian) @ abs(x), posinf=0)
-        allowed = ABSOLUTE + RELATIVE * (terms + np.abs(ours))
-        wrong = suspects & ~(excess <= allowed) & ~(np.abs(stated - ours) <= allowed)
-        for row in np.flatnonzero(wrong)[:1]:
-            return (
-                f"CasADi gives {stated[row]:.9g} for row {row} of g, which is outside its limits, "
-                f"where the solver had {ours[row]:.9g}. Restate that row so that it is smooth and "
-                "loses fewer digits."
-            )
-        return ""
+def contradiction(
+    model: StatedModel, stated: Array, p: Array, x: Array, linear: LinearPart, limits: Limits
+) -> Finding | None:
+    """Name a row that the solver met and the model does not. `stated` is CasADi's g at x."""
+    lower, upper = limits
+    suspects = ~((stated >= lower - ABSOLUTE) & (stated <= upper + ABSOLUTE))
+    if not np.count_nonzero(suspects):
+        return None
+    ours, terms = np.zeros((2, stated.size))
+    ours[model.linear] = linear.values(x)
+    terms[model.linear] = linear.pattern.times(abs(linear.entries), abs(x))
+    if model.nonlinear.size and model.rows_jac:
+        ours[model.nonlinear], jacobian = model.rows(p, x), sparse.csr_array(model.rows_jac(p, x))
+        terms[model.nonlinear] = np.nan_to_num(abs(jacobian) @ abs(x), posinf=0)
+    allowed = ABSOLUTE + RELATIVE * (terms + np.abs(ours))
+    with np.errstate(invalid="ignore"):
+        excess, gap = np.maximum(lower - stated, stated - upper), np.abs(stated - ours)
+    limited = (lower > -np.inf) | (upper < np.inf)
+    for row in np.flatnonzero(suspects & limited & ~(excess <= allowed) & ~(gap <= allowed))[:1]:
+        return note(
+            f"CasADi gives {stated[row]:.9g} for row {row} of g, which is outside its limits, "
+            f"where the solver had {ours[row]:.9g}. Restate that row so that it is smooth and "
+            "loses fewer digits."
+        )
+    return None

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from ..._kernels import Pattern
-from ...problem import Array
-from ...problem.matrices import FixedPattern
+from ...model import Array
+from ...model.matrices import FixedPattern
 
 
 @contextmanager

@@ -5,12 +5,16 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
+from ..._kernels import Model
 from ...api.extras import require
-from ...expressions import GraphModel
+from ...expressions import GraphFunctions
 from ...expressions.functions import Function
-from ...problem import Array
+from ...model import Array, Problem
+from ...model.blocks import Limits
+from ...model.findings import Finding
+from ...model.stated import LinearPart, StatedModel
+from ._audit import contradiction
 from ._buffers import Buffered
 from ._graph import is_open, read_graph
 from ._symbolic import SymbolicModel, hessians_of, joint_hessian, slope_in_p
@@ -30,20 +34,18 @@ def _is_dear(function: Function) -> bool:
     return bool(function.work > BREAK_EVEN * float(longest) * function.nodes)
 
 
-class Functions:
-    """Everything about a model that does not depend on numbers. Each takes p first, then x."""
-
+class Functions(StatedModel):
     def __init__(self, model: Any, hessian: bool, expand: bool) -> None:
         """`model` maps (p, x) to (f, g)."""
         casadi = require("casadi", "from_casadi")
-        self._stated, self.expanded = model, expand
+        self._stated, self.expanded, self.n = model, expand, model.numel_in(1)
         self._model = model = unrolled(casadi, model) if expand else model
         graph = read_graph(casadi, model) if model.is_a("SXFunction") else None
         #: None if the derivatives are all CasADi's.
-        self.own: GraphModel | None = None
+        self.own: GraphFunctions | None = None
         if graph is not None and is_open(graph):
             with suppress(MemoryError):
-                self.own = GraphModel(graph, hessian)
+                self.own = GraphFunctions(graph, hessian)
         self._source = source = self.own or SymbolicModel(casadi, model, graph)
         self.linear, self.nonlinear = source.linear, source.nonlinear
         self.fun, self.jac = source.fun, source.jac
@@ -51,8 +53,7 @@ class Functions:
         self.hess, self.rows_hess = (
             (self.own.hess, self.own.rows_hess) if self.own else (None, None)
         )
-        #: The sum of both Hessians, where that is quicker than the two apart.
-        self.joint_hess = None
+        self._own_hessians = hessian
         if hessian:
             own = self.own
             wanted = (_is_dear(own.objective), _is_dear(own.curved)) if own else (True, True)
@@ -60,19 +61,18 @@ class Functions:
                 hessians_of(casadi, model, self.nonlinear, wanted) if any(wanted) else (None,) * 2
             )
             self.hess, self.rows_hess = theirs[0] or self.hess, theirs[1] or self.rows_hess
+            self._own_hessians = not any(theirs)
             if all(theirs):
-                self.joint_hess = joint_hessian(casadi, model, self.nonlinear)
+                self.lagrangian_hess = joint_hessian(casadi, model, self.nonlinear)
 
-    def linear_part(self, p: Array, x: Array) -> tuple[Any, Array]:
-        """A and b of the linear rows, Ax + b. x is a point where the model is defined."""
-        source = self._source
-        found = (
-            source.linear_part(p) if isinstance(source, GraphModel) else source.linear_part(p, x)
-        )
-        matrix: sparse.csr_array = found[0]
-        if not matrix.data.all():
-            matrix.eliminate_zeros()
-        return matrix, found[1]
+    def linear_part(self, p: Array, x: Array) -> LinearPart:
+        return self._source.linear_part(p, x)
+
+    def compiled(self, problem: Problem, p: Array, sense: int) -> Model | None:
+        return self.own.compiled(problem, p, sense, self._own_hessians) if self.own else None
+
+    def audit(self, p: Array, x: Array, linear: LinearPart, limits: Limits) -> Finding | None:
+        return contradiction(self, self.stated_rows(p, x), p, x, linear, limits)
 
     def slope_in_p(self, p: Array, x: Array, y: Array) -> Array:
         """The gradient of f + y'g in the parameters."""

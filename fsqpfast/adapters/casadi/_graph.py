@@ -8,7 +8,7 @@ import numpy as np
 from ..._native.expressions.operations import Op
 from ..._native.expressions.registers import Move, read_instructions, unpack_nibbles
 from ...expressions import Graph
-from ...problem import Array
+from ...model import Array
 
 #: CasADi's operations by their count of operands. Ours has the same name, unless one follows.
 OPERATIONS = (

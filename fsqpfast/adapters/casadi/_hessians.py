@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from ...derivatives.coloured import Groups, star_groups
-from ...problem import Array
-from ...problem.matrices import as_csr, most_hessian_entries, pattern_of
+from ...model import Array
+from ...model.matrices import as_csr, most_hessian_entries, pattern_of
 from ._buffers import Buffered, buffered_matrix
 
 #: CasADi's colouring follows each walk of three edges in the pattern: n^4 of them if it is dense.

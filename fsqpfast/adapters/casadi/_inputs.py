@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 from ...api.extras import require
@@ -19,6 +20,11 @@ class Statement:
     limits: Any = None
     #: An `Opti` as it was when it was read, for its duals and its other parameters.
     opti: Any = None
+
+    @cached_property
+    def sizes(self) -> tuple[int, int, int]:
+        """The counts of the parameters, the variables and the rows."""
+        return self.model.numel_in(0), self.model.numel_in(1), self.model.numel_out(1)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Symbols cannot be pickled, and would not be the user's own afterwards."""

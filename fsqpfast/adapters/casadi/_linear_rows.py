@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...problem import Mask
+from ...model import Mask
 from ._custom_derivatives import has_custom_derivatives
 from ._unrolling import LOOPS, operation_codes
 

@@ -4,46 +4,27 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from copy import copy
 from functools import cached_property, partial
+from math import isfinite
 from typing import Any
 
 import numpy as np
-from scipy.optimize import OptimizeResult
 
 from ...api.extras import require
-from ...problem import Array, Mask
-from ...run import Status
+from ...model import Array, Mask
+from ...model.findings import UndefinedStart
 from .._ipopt.options import Settings
-from .._ipopt.solving import HostedSolver, Listener, UndefinedStart
+from .._ipopt.solving import HostedSolver
+from .._ipopt.statuses import undefined
+from .._ipopt.steps import Step
 from ._functions import Functions
 from ._inputs import read_statement
 from ._options import CasadiOptions, read_nlpsol_options
-from ._problem import CasadiProblem, filled, given_numbers, without_variables
+from ._problem import filled, given_numbers, read_numbers, start_of, without_variables
 from ._signature import INPUTS, OUTPUTS, by_columns, input_sizes, is_symbolic
-
-#: The columns of `stats()["iterations"]`, with their names in a state.
-COLUMNS = {"obj": "fun", "inf_pr": "constr_violation", "inf_du": "optimality", "alpha_pr": "step"}
-#: Those that have no counterpart here, and are zero.
-BLANK_COLUMNS = ("mu", "regularization_size")
-UNIFIED = {
-    Status.SOLVED: "SOLVER_RET_SUCCESS",
-    Status.ITERATION_LIMIT: "SOLVER_RET_LIMITED",
-    Status.EVALUATION_LIMIT: "SOLVER_RET_LIMITED",
-    Status.TIME_LIMIT: "SOLVER_RET_LIMITED",
-    Status.EVALUATION_ERROR: "SOLVER_RET_NAN",
-}
-
+from ._stats import stats_of, unsolved_stats
 
 #: Is told the count of steps so far, and the current point as a solution.
 Watcher = Callable[[int, dict[str, Any]], None]
-
-
-def _call_stats(calls: dict[str, tuple[int, float]]) -> dict[str, Any]:
-    named = {f"nlp_{name}": figures for name, figures in calls.items()}
-    return {
-        f"{kind}_{name}": figure
-        for name, (count, seconds) in (named | {"nlp_grad": (0, 0.0)}).items()
-        for kind, figure in (("n_call", count), ("t_wall", seconds), ("t_proc", seconds))
-    }
 
 
 def nlpsol(name: str, solver: str, nlp: Any, options: Mapping[str, Any] | None = None) -> "Nlpsol":
@@ -270,71 +251,54 @@ class Nlpsol:
     def _solve_in_turn(
         self, given: dict[str, Any], watcher: Watcher | None, unset: Mask | None
     ) -> dict[str, Any]:
-        began = time.perf_counter(), time.process_time()
+        began, solver = (time.perf_counter(), time.process_time()), self._solver
         numbers = {"p": 0.0} | self._statement.numbers | given
-        table: dict[str, list[float]] = {column: [] for column in (*COLUMNS, "d_norm")}
         if self._functions is None:
-            result, solution = without_variables(self._statement, numbers, self._solver.settings)
+            result, found = without_variables(self._statement, numbers, solver.settings)
+            stats = unsolved_stats(result)
         else:
-            problem = CasadiProblem(
-                self._statement, self._functions, numbers, self._solver.settings.limits
-            )
-            listener = partial(self._note_step, problem, table, watcher)
-            result, solution = self._run(problem, given, listener, unset)
-        table |= {column: [0.0] * len(table["obj"]) for column in BLANK_COLUMNS}
-        self._stats = stats = {
-            "success": result.success,
-            "return_status": result.return_status.name,
-            "unified_return_status": UNIFIED.get(result.status, "SOLVER_RET_UNKNOWN"),
-            "message": result.message,
-            "iter_count": max(len(table["obj"]) - 1, 0),
-            "iterations": table | {"alpha_du": list(table["alpha_pr"])},
-            **_call_stats(self._solver.calls()),
-            "n_call_nlp_grad_f": result.njev,
-            "t_wall_total": time.perf_counter() - began[0],
-            "t_proc_total": time.process_time() - began[1],
-        }
+            found, stats = self._run(self._functions, numbers, watcher, unset)
+        seconds = time.perf_counter() - began[0], time.process_time() - began[1]
+        self._stats = stats = stats | {"t_wall_total": seconds[0], "t_proc_total": seconds[1]}
         if self._casadi_options.error_on_fail and not stats["success"]:
             raise RuntimeError(f"{self._name} failed: {stats['return_status']}. {stats['message']}")
-        return solution
+        return found
 
     def _run(
-        self, problem: CasadiProblem, given: dict[str, Any], listener: Listener, unset: Mask | None
-    ) -> tuple[OptimizeResult, dict[str, Any]]:
-        sizes, p = input_sizes(self._statement.model), problem._p
-        lam_x, lam_g = (filled(given.get(k, 0.0), k, sizes[k]) for k in ("lam_x0", "lam_g0"))
-        unset = problem._unset if unset is None else unset
+        self, model: Functions, numbers: dict[str, Any], watcher: Watcher | None, unset: Mask | None
+    ) -> tuple[dict[str, Any], dict[str, Any]]:
+        """Returns the outputs and the stats."""
+        solver, widen, (_, n, m) = self._solver, self._solver.settings.limits, self._statement.sizes
+        p, x0, bounds, limits = read_numbers(self._statement, numbers)
+        instance = solver.pose(model, p, x0, widen(*bounds), widen(*limits))
+        x0, zeros = start_of(self._statement, numbers, x0, instance.bounds)
+        lam_x = filled(numbers.get("lam_x0", 0.0), "lam_x0", n)
+        lam_g = filled(numbers.get("lam_g0", 0.0), "lam_g0", m)
+        watched = watcher is not None or self._casadi_options.iteration_callback is not None
+        listener = partial(self._note_step, watcher) if watched else None
         try:
-            result = self._solver.solve_nlp(problem, (lam_x, lam_g), listener, unset)
-            solution = problem._solution(result)
+            solution = solver.solve(x0, (lam_x, lam_g), listener, zeros if unset is None else unset)
+            found, stats = solver.in_tool_order(solution), stats_of(solver, solution)
         except UndefinedStart as error:
-            result, solution = error.outcome(problem["x0"], lam_g.size)
-        solution["lam_p"] = np.zeros(p.size)
-        if p.size and self._casadi_options.calc_lam_p and np.isfinite(result.fun):
-            solution["lam_p"] = -problem._functions.slope_in_p(p, solution["x"], solution["lam_g"])
-        return result, solution
+            result, found = undefined(error, x0, m)
+            stats = unsolved_stats(result)
+        found["lam_p"] = np.zeros(p.size)
+        if p.size and self._casadi_options.calc_lam_p and isfinite(found["f"]):
+            found["lam_p"] = -model.slope_in_p(p, found["x"], found["lam_g"])
+        return found, stats
 
     def _matrices(self, solution: Mapping[str, Array]) -> dict[str, Any]:
         matrix = require("casadi", "nlpsol").DM
         matrices = {name: matrix(solution[name]) for name in sorted(OUTPUTS)}
         return matrices if solution["lam_p"].size else matrices | {"lam_p": matrix()}
 
-    def _note_step(
-        self,
-        problem: CasadiProblem,
-        table: dict[str, list[float]],
-        watcher: Watcher | None,
-        state: OptimizeResult,
-    ) -> bool:
-        for column, name in COLUMNS.items():
-            table[column].append(float(state[name]))
-        table["d_norm"].append(self._solver.moved)
+    def _note_step(self, watcher: Watcher | None, step: Step) -> bool:
         if watcher is not None:
-            watcher(self._solver.steps, problem._solution(self._solver.details()))
+            watcher(self._solver.steps, self._solver.now())
         callback, casadi_options = self._casadi_options.iteration_callback, self._casadi_options
         if callback is None or self._solver.steps % casadi_options.iteration_callback_step:
             return False
-        now = problem._solution(self._solver.details()) | {"lam_p": np.zeros(problem._p.size)}
+        now = self._solver.now() | {"lam_p": np.zeros(self._statement.sizes[0])}
         values = self._matrices(now)
         # A callback declares the inputs that it does not want as empty.
         inputs: list[Any] = [

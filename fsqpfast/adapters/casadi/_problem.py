@@ -1,22 +1,20 @@
 """`from_casadi`: a CasADi problem as the arguments of `minimize`."""
 
-from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy.optimize import OptimizeResult
 
 from ...api.extras import require
-from ...problem.blocks import JointHessian
-from ...problem.inputs import Array, limit_pair, real_array, require_finite, vector
+from ...model.blocks import Limits
+from ...model.inputs import Array, Mask, limit_pair, real_array, require_finite, vector
+from ...model.instance import Instance
 from ...run import Status
 from ...sensitivities.derivative import Sensitivity
+from ...solver.starts import inside
 from .._ipopt.options import Settings
 from .._ipopt.statuses import unsolved
-from .._models.nlp import Affine, Limits, Nlp, with_parameters
-from .._models.starts import inside
-from ._audit import Audit
+from .._models.nlp import Nlp
 from ._functions import Functions
 from ._inputs import Statement, plain, read_statement
 from ._sensitivity import casadi_sensitivity
@@ -113,7 +111,7 @@ def filled(value: Any, name: str, size: int, may_be_infinite: bool = False) -> A
 
 
 def _parameters(statement: Statement, numbers: dict[str, Any]) -> Array:
-    size = statement.model.numel_in(0)
+    size = statement.sizes[0]
     if size and "p" not in numbers:
         raise ValueError(f"p is needed: the problem has {size} parameters")
     return filled(numbers.get("p", 0.0), "p", size, may_be_infinite=True)
@@ -123,6 +121,26 @@ def _limits(numbers: dict[str, Any], of: str, size: int, item: str) -> tuple[Arr
     names = (f"lb{of}", f"ub{of}")
     lower, upper = (_column(numbers.get(name), name) for name in names)
     return limit_pair(lower, upper, size, names, item)
+
+
+def read_numbers(
+    statement: Statement, numbers: dict[str, Any]
+) -> tuple[Array, Array, Limits, Limits]:
+    """The parameters, the start, the bounds and the rows' limits."""
+    p, (_, n, m) = _parameters(statement, numbers), statement.sizes
+    if statement.limits is not None:
+        numbers = dict(zip(("lbg", "ubg"), statement.limits(p), strict=True)) | numbers
+    x0 = filled(numbers.get("x0", 0.0), "x0", n)
+    return p, x0, _limits(numbers, "x", n, "variable"), _limits(numbers, "g", m, "row")
+
+
+def start_of(
+    statement: Statement, numbers: dict[str, Any], x0: Array, bounds: Limits
+) -> tuple[Array, Mask | None]:
+    """The start, and the variables without an initial value, for which an `Opti` holds a zero."""
+    if numbers.get("x0") is not statement.numbers.get("x0"):
+        return x0, None
+    return np.where(x0 == 0, inside(x0, bounds), x0), x0 == 0
 
 
 def without_variables(
@@ -163,39 +181,11 @@ class CasadiProblem(Nlp):
     [1] [0]
     """
 
-    def __init__(
-        self,
-        statement: Statement,
-        functions: Functions,
-        numbers: dict[str, Any],
-        widen: Callable[[Array, Array], Limits] = lambda lower, upper: (lower, upper),
-    ) -> None:
-        """`widen` makes infinite the limits that count as such."""
+    def __init__(self, statement: Statement, functions: Functions, numbers: dict[str, Any]) -> None:
         self._statement, self._functions, self._numbers = statement, functions, numbers
-        self._p = p = _parameters(statement, numbers)
-        if statement.limits is not None:
-            numbers = dict(zip(("lbg", "ubg"), statement.limits(p), strict=True)) | numbers
-        n, m = statement.model.numel_in(1), statement.model.numel_out(1)
-        x0 = filled(numbers.get("x0", 0.0), "x0", n)
-        bounds = widen(*_limits(numbers, "x", n, "variable"))
-        limits = widen(*_limits(numbers, "g", m, "row"))
-        linear = functions.linear_part(p, x0.clip(*bounds))
-        super().__init__(
-            with_parameters(p, functions.fun, functions.jac, functions.hess),
-            x0,
-            bounds,
-            limits,
-            with_parameters(p, functions.rows, functions.rows_jac, functions.rows_hess),
-            Affine(functions.linear, *linear),
-        )
-        self["fun"]._audit = Audit(functions, p, linear, limits)
-        if functions.joint_hess is not None:
-            of_rows = self["constraints"][-1].hess
-            self["hess"] = JointHessian(self["hess"], of_rows, partial(functions.joint_hess, p))
-        #: The variables without an initial value, for which an `Opti` holds a zero.
-        self._unset = (x0 == 0) & (numbers.get("x0") is statement.numbers.get("x0"))
-        if self._unset.any():
-            self["x0"] = np.where(self._unset, inside(x0, self["bounds"]), x0)
+        self._p, x0, bounds, limits = read_numbers(statement, numbers)
+        instance = Instance(functions, self._p, x0, bounds, limits)
+        super().__init__(instance, start_of(statement, numbers, x0, instance.bounds)[0])
 
     def replace(self, **numbers: Any) -> "CasadiProblem":
         """The same model with other numbers. No derivative is built again.

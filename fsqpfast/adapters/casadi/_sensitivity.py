@@ -11,9 +11,10 @@ from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, Optimi
 
 from ...api.extras import require
 from ...expressions.mixed import MixedDerivatives
-from ...problem import Problem
-from ...problem.inputs import Array, limit_pair, real_array
-from ...problem.reading import read_problem
+from ...model import Problem
+from ...model.inputs import Array, limit_pair, real_array
+from ...model.matrices import as_csr
+from ...model.reading import read_problem
 from ...run import Options
 from ...sensitivities.derivative import Sensitivity
 from ...sensitivities.differenced_model import DifferencedModel
@@ -87,7 +88,8 @@ class CasadiModel(Model):
         tightest = problem["bounds"].lb, problem["bounds"].ub
         x, rows = np.clip(x, *tightest), list[Any]()
         if linear.size:
-            matrix, offset = functions.linear_part(p, x)
+            pattern, entries, offset = functions.linear_part(p, x)
+            matrix = as_csr(pattern, entries)
             rows.append(LinearConstraint(matrix, lbg[linear] - offset, ubg[linear] - offset))
         if nonlinear.size:
             parts = functions.rows, functions.rows_jac, functions.rows_hess

@@ -6,11 +6,11 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from ...expressions import Graph
-from ...problem import Array, Indices
-from ...problem.matrices import SMALL
+from ...model import Array, Indices
+from ...model.matrices import SMALL
+from ...model.stated import LinearPart, linear_part_at
 from ._buffers import Buffered, BufferedMatrix, BufferedScalar, buffered_matrix
 from ._hessians import hessian_of
 from ._linear_rows import linear_rows
@@ -62,11 +62,11 @@ class SymbolicModel:
         self.fun = BufferedScalar(function(f))
         self.jac = Buffered(function(casadi.densify(casadi.gradient(f, x))))
 
-    def linear_part(self, p: Array, x: Array) -> tuple[Any, Array]:
-        """A and b of the linear rows, Ax + b. An MX graph may be defined only near x."""
+    def linear_part(self, p: Array, x: Array) -> LinearPart:
+        """An MX graph may be defined only near x."""
         origin = np.zeros(x.size) if self._is_scalar else x
-        matrix = sparse.csr_array(self._linear_jacobian(p, origin))
-        return matrix, self._linear_values(p, origin) - matrix @ origin
+        matrix = self._linear_jacobian(p, origin)
+        return linear_part_at(matrix, self._linear_values(p, origin), origin)
 
 
 def hessians_of(
@@ -83,15 +83,15 @@ def hessians_of(
 
 
 def joint_hessian(casadi: Any, model: Any, rows: Indices) -> Callable[..., Any] | None:
-    """That of f + y'g over these rows, if f makes a costly call. One integrator often gives both
-    f and g, and would run twice for their separate Hessians."""
+    """The Hessian of sigma f + y'g over these rows, if f makes a costly call. One integrator often
+    gives both f and g, and would run twice for their separate Hessians."""
     if not (rows.size and model.is_a("MXFunction") and model.find_functions(0)):
         return None
     symbols, f, g = _expressions(model)
     if not is_costly(casadi, casadi.Function("f", symbols, [f])):
         return None
-    y = casadi.MX.sym("y", rows.size)
-    return hessian_of(casadi, f + casadi.dot(y, g[rows.tolist(), :]), [*symbols, y])
+    y, sigma = casadi.MX.sym("y", rows.size), casadi.MX.sym("sigma")
+    return hessian_of(casadi, sigma * f + casadi.dot(y, g[rows.tolist(), :]), [*symbols, y, sigma])
 
 
 def slope_in_p(casadi: Any, model: Any) -> Buffered:

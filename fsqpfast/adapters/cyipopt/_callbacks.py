@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ...problem.inputs import Array, Indices, real_array, require_indexable
+from ...model.inputs import Array, Indices, real_array, require_indexable
 from .._models.fixed_pattern import Coordinates
 
 

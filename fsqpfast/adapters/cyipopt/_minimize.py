@@ -8,11 +8,13 @@ from scipy import optimize, sparse
 from scipy.optimize import Bounds, NonlinearConstraint, OptimizeResult
 
 from ...methods import METHODS
-from ...problem.blocks import as_arguments, constraint_list, dict_limits, unpacked
-from ...problem.inputs import Array, real_array, start_point, variable_bounds
+from ...model.blocks import as_arguments, constraint_list, dict_limits, unpacked
+from ...model.findings import UndefinedStart
+from ...model.inputs import Array, real_array, start_point, variable_bounds
 from ...run.printing import Result
 from .._ipopt.options import read_settings
-from .._ipopt.solving import HostedSolver, UndefinedStart
+from .._ipopt.solving import HostedSolver
+from .._ipopt.statuses import undefined
 from ._callbacks import evaluation_errors
 from ._info import info_of
 
@@ -190,11 +192,11 @@ def minimize_ipopt(
     }
     solver = HostedSolver(settings, callback=callback)
     try:
-        result = solver.solve_arguments(arguments)
+        result = solver.result(solver.solve_arguments(arguments))
         g, lam_g = _rows(rows, result, solver.sense)
         solution = {"x": result.x, "g": g, "lam_x": result.v[-1], "lam_g": lam_g}
     except UndefinedStart as error:
-        result, solution = error.outcome(x, 0)
+        result, solution = undefined(error, x, 0)
     info = info_of(result, solution, solver.sense)
     return Result(
         {name: result[name] for name in ("x", "success", "fun", "nfev", "njev", "nit")},

@@ -5,17 +5,19 @@ import warnings
 from typing import Any
 
 import numpy as np
-from scipy import sparse
-from scipy.optimize import OptimizeResult, OptimizeWarning
+from scipy.optimize import OptimizeWarning
 
-from ...problem.inputs import Array, limit_pair, real_array, require_finite, vector
+from ...model.blocks import Limits
+from ...model.findings import UndefinedStart
+from ...model.inputs import Array, limit_pair, real_array, require_finite, vector
 from ...run.turns import Turn
-from .._ipopt.options import Settings, check_option, read_settings
-from .._ipopt.solving import HostedSolver, UndefinedStart
-from .._ipopt.statuses import INVALID_PROBLEM
-from .._models.nlp import Affine, Callables, Limits, Nlp, other_rows
+from .._ipopt.options import check_option, read_settings
+from .._ipopt.solving import HostedSolver
+from .._ipopt.statuses import INVALID_PROBLEM, undefined
+from .._ipopt.steps import Step
 from ._callbacks import Callbacks
 from ._info import info_of, iterate_of
+from ._model import CyipoptModel
 
 
 def _count(value: Any, name: str, least: int) -> int:
@@ -105,8 +107,8 @@ class Problem:
         self.__solver: HostedSolver | None = None
         self.__turn = Turn()
         self.__factors = np.zeros(0)
-        #: The problem that is being solved.
-        self.__nlp: Nlp | None = None
+        self.__model: CyipoptModel | None = None
+        self.__solving = False
 
     def add_option(self, keyword: str | bytes, val: Any) -> None:
         """Set an option for later solves.
@@ -203,7 +205,7 @@ class Problem:
         x0, lam_g = _finite(x, "x", n), _multipliers(lagrange, "lagrange", m)
         lam_x = _multipliers(zu, "zu", n) - _multipliers(zl, "zl", n)
         if crossing := _crossing(self.__bounds, self.__limits):
-            result, solution = UndefinedStart(crossing).outcome(x0, m)
+            result, solution = undefined(crossing, x0, m)
             return x0, info_of(result, solution, 1) | {"status": INVALID_PROBLEM.code}
         with self.__turn:
             return self.__solve(x0, lam_x, lam_g)
@@ -212,17 +214,22 @@ class Problem:
         if self.__solver is None:
             settings = read_settings(self.__options).with_factors(self.__factors)
             settings.warn()
+            self.__model = None
             self.__solver = HostedSolver(settings, self.__sense if settings.user_scaling else 1)
         solver = self.__solver
-        self.__nlp = nlp = self.__stated(x0, solver.settings)
+        bounds, limits = (solver.settings.limits(*each) for each in (self.__bounds, self.__limits))
+        if self.__model is None:
+            self.__model = CyipoptModel(self.__callbacks, limits, solver.settings)
+        solver.pose(self.__model, np.zeros(0), x0, bounds, limits)
         listener = self.__tell if self.__callbacks.has("intermediate") else None
         try:
-            result = solver.solve_nlp(nlp, (lam_x, lam_g), listener)
-            solution = nlp._solution(result)
+            self.__solving = True
+            solved = solver.solve(x0, (lam_x, lam_g), listener)
+            result, solution = solver.result(solved), solver.in_tool_order(solved)
         except UndefinedStart as error:
-            result, solution = error.outcome(x0, lam_g.size)
+            result, solution = undefined(error, x0, lam_g.size)
         finally:
-            self.__nlp = None
+            self.__solving = False
         return solution["x"], info_of(result, solution, solver.sense)
 
     def get_current_iterate(self, scaled: bool = False) -> dict[str, Array]:
@@ -251,8 +258,8 @@ class Problem:
         >>> print(seen[0]["x"], seen[-1]["x"].round(3))
         [3.] [1.]
         """
-        solver, nlp = self.__running("get_current_iterate")
-        return iterate_of(nlp._solution(solver.details()), solver.sense)
+        solver = self.__running("get_current_iterate")
+        return iterate_of(solver.now(), solver.sense)
 
     def get_current_violations(self, scaled: bool = False) -> dict[str, Array]:
         """The terms of the optimality conditions, for a call from within ``intermediate``.
@@ -281,9 +288,9 @@ class Problem:
         >>> print(abs(seen[-1]["grad_lag_x"]).round(3))
         [0.]
         """
-        solver, nlp = self.__running("get_current_violations")
-        state = solver.details()
-        now = iterate_of(nlp._solution(state), solver.sense)
+        solver = self.__running("get_current_violations")
+        state = solver.run.so_far()
+        now = iterate_of(solver.in_tool_order(state), solver.sense)
         (lb, ub), (cl, cu), x, g = self.__bounds, self.__limits, now["x"], now["g"]
         pressed = np.where(solver.sense * now["mult_g"] > 0, cu, cl)
 
@@ -295,7 +302,7 @@ class Problem:
             "x_U_violation": np.maximum(x - ub, 0),
             "compl_x_L": times(now["mult_x_L"], x - lb),
             "compl_x_U": times(now["mult_x_U"], ub - x),
-            "grad_lag_x": state.lagrangian_grad,
+            "grad_lag_x": solver.sense * state.residual,
             "g_violation": np.maximum(np.maximum(cl - g, g - cu), 0),
             "compl_g": times(now["mult_g"], pressed - g),
         }
@@ -315,44 +322,15 @@ class Problem:
         """
         self.__solver = None
 
-    def __running(self, caller: str) -> tuple[HostedSolver, Nlp]:
-        if self.__solver is None or self.__nlp is None:
+    def __running(self, caller: str) -> HostedSolver:
+        if self.__solver is None or not self.__solving:
             raise RuntimeError(f"{caller} can be called only during solve, as from intermediate")
-        return self.__solver, self.__nlp
+        return self.__solver
 
-    def __tell(self, state: OptimizeResult) -> bool:
+    def __tell(self, step: Step) -> bool:
         """What has no counterpart here is 0. Only a false answer other than None stops the run."""
-        solver = self.__running("intermediate")[0]
         answer = self.__source.intermediate(
-            int(state.restoring), solver.steps, state.fun, state.constr_violation,
-            state.optimality, 0.0, solver.moved, 0.0, state.step, state.step, 0,
+            int(step.phase != ""), self.__running("intermediate").steps, step.fun,
+            step.constr_violation, step.optimality, 0.0, step.moved, 0.0, *[step.length] * 2, 0,
         )  # fmt: skip
         return answer is not None and not answer
-
-    def __stated(self, x0: Array, settings: Settings) -> Nlp:
-        callbacks, m = self.__callbacks, self.__callbacks.m
-        bounds, limits = settings.limits(*self.__bounds), settings.limits(*self.__limits)
-        constant = np.where(limits[0] == limits[1], *settings.linear)
-        linear = np.flatnonzero(constant & (not settings.differences[1]))
-        affine, curved = None, other_rows(linear, m) if linear.size else slice(None)
-        if linear.size:
-            x = x0.clip(*bounds)
-            matrix = sparse.csr_array(callbacks.jacobian(x.copy()))[linear]
-            affine = Affine(linear, matrix, callbacks.constraints(x.copy())[linear] - matrix @ x)
-
-        def rows_jacobian(x: Array) -> Any:
-            return callbacks.jacobian(x)[curved] if linear.size else callbacks.jacobian(x)
-
-        def objective_hessian(x: Array) -> Any:
-            return callbacks.hessian(x, np.zeros(m), 1.0)
-
-        def rows_hessian(x: Array, weights: Array) -> Any:
-            lagrange = np.zeros(m)
-            lagrange[curved] = weights
-            return callbacks.hessian(x, lagrange, 0.0)
-
-        exact = settings.hessians and callbacks.has("hessian")
-        hessians = (objective_hessian, rows_hessian) if exact else (None, None)
-        objective = Callables(callbacks.objective, callbacks.gradient, hessians[0])
-        rows = Callables(lambda x: callbacks.constraints(x)[curved], rows_jacobian, hessians[1])
-        return Nlp(objective, x0, bounds, limits, rows, affine)

@@ -8,7 +8,6 @@ from scipy.optimize import OptimizeResult
 from ...api.extras import require
 from ...derivatives.hessians import MOST_BFGS
 from ...methods import METHODS
-from ...run import Status
 from .._ipopt.options import Settings, ignored, read_settings
 from .._ipopt.solving import HostedSolver
 
@@ -135,12 +134,10 @@ class FsqpDriver(Driver):
         settings = self._settings()
         settings.warn()
         solver, evaluation = HostedSolver(settings), Evaluation(self)
-        solver.closing = False
-        result = solver.solve_nlp(evaluation.problem(), names=evaluation.names)
+        solver.closing, solver.names, numbers = False, evaluation.names, evaluation.numbers()
+        solver.pose(evaluation, *numbers)
+        result = solver.result(solver.solve(numbers[1]))
         evaluation.move_to(result.x)
-        if result.success and (row := evaluation.false_linear_row(result.x)) is not None:
-            message = f"The constraint {row} was declared linear, but is not. Remove linear=True."
-            result.update(success=False, status=Status.STALLED, message=message)
         self.optimize_result, self.fail = result, not result.success
         if self.fail or (self.options["disp"] and self.options["print_results"]):
             print(f"FsqpDriver: {result.message}")

@@ -8,14 +8,17 @@ from openmdao.core.analysis_error import AnalysisError
 from openmdao.core.driver import RecordingDebugging
 from scipy import sparse
 
-from ...problem.blocks import memo_capacity
-from ...problem.functions import UserFunction
-from ...problem.inputs import Array, limit_pair
+from ...model.blocks import Limits, memo_capacity
+from ...model.findings import Finding, note
+from ...model.functions import UserFunction
+from ...model.inputs import Array, limit_pair
+from ...model.stated import LinearPart, StatedModel, linear_part_at
+from .._ipopt.wording import Names
 from .._models.fixed_pattern import Coordinates
-from .._models.nlp import Affine, Callables, Limits, Names, Nlp, other_rows
 
 KEPT_BYTES = 2**25  # of the responses at earlier points
 KEPT_TOTALS = 4
+NO_PARAMETERS = np.zeros(0)
 LINEAR_TO = 1e-6  # the relative error of a linear row, whose slopes may be differences
 
 
@@ -58,7 +61,7 @@ def _scaled_limits(driver: Any, kind: str, variables: dict[str, Any]) -> Limits:
     return _joined(lowers), _joined(uppers)
 
 
-class Evaluation:
+class Evaluation(StatedModel):
     """The rows are the constraints in the order in which the driver holds them."""
 
     def __init__(self, driver: Any) -> None:
@@ -76,7 +79,6 @@ class Evaluation:
         self._guess: Array | None = None
         #: The last `AnalysisError`.
         self.failure: Exception | None = None
-        self._affine: Affine | None = None
         self._coloured: tuple[Any, Any, Coordinates] | None = None
         self._responses = self._cached(
             self._read_responses, memo_capacity(sum(sizes), 0, KEPT_BYTES)
@@ -164,30 +166,40 @@ class Evaluation:
             rows, columns = colouring._nzrows[of_rows] - 1, colouring._nzcols[of_rows]
             self._coloured = rows, columns, Coordinates(rows, columns, shape)
 
-    def problem(self) -> Nlp:
+    def numbers(self) -> tuple[Array, Array, Limits, Limits]:
+        """Run the model at its start. Returns the parameters, that start and all limits."""
         driver, linear = self._driver, self._linear
         bounds = _scaled_limits(driver, "design_var", driver._designvars)
         limits = _scaled_limits(driver, "constraint", driver._cons)
         start = driver.get_design_var_values()
         x0 = _joined(start[name] for name in driver._designvars).clip(*bounds)
-        responses, totals = self._responses, self._totals
-        values, curved = responses(x0)[1:], other_rows(linear, limits[0].size)
+        self.n, self.linear = x0.size, linear
+        self.nonlinear = np.delete(np.arange(limits[0].size), linear)
+        self._responses(x0)
         if not self._valid:
             assert self.failure is not None
             raise self.failure
+        self._part = super().linear_part(NO_PARAMETERS, x0)
         if linear.size:
-            matrix = self._linear_matrix()
-            self._affine = Affine(linear, matrix, values[linear] - matrix @ x0)
-        self._take_colouring((curved.size, x0.size))
-        objective = Callables(lambda x: responses(x)[0], lambda x: totals(x)[0])
-        rows = Callables(lambda x: responses(x)[1 + curved], lambda x: totals(x)[1])
-        return Nlp(objective, x0, bounds, limits, rows, self._affine)
+            self._part = linear_part_at(self._linear_matrix(), self._responses(x0)[1 + linear], x0)
+        self._take_colouring((self.nonlinear.size, x0.size))
+        self.fun, self.jac = lambda p, x: self._responses(x)[0], lambda p, x: self._totals(x)[0]
+        self.rows = lambda p, x: self._responses(x)[1 + self.nonlinear]
+        self.rows_jac = lambda p, x: self._totals(x)[1]
+        return NO_PARAMETERS, x0, bounds, limits
 
-    def false_linear_row(self, x: Array) -> str | None:
-        """The name of a row that was declared linear, and at x is not what that predicts."""
-        if self._affine is None:
+    def linear_part(self, p: Array, x: Array) -> LinearPart:
+        return self._part
+
+    def audit(self, p: Array, x: Array, linear: LinearPart, limits: Limits) -> Finding | None:
+        """Name a row that was declared linear, and at x is not what that predicts."""
+        if not self.linear.size:
             return None
-        rows, matrix, offset = self._affine
-        error = np.abs(self._responses(x)[1 + rows] - offset - matrix @ x)
-        wrong = rows[error > LINEAR_TO * (1 + abs(matrix) @ np.abs(x) + np.abs(offset))]
-        return self.names.rows[wrong[0]] if wrong.size else None
+        error = np.abs(self._responses(x)[1 + self.linear] - linear.values(x))
+        terms = linear.pattern.times(np.abs(linear.entries), np.abs(x)) + np.abs(linear.offset)
+        for row in self.linear[error > LINEAR_TO * (1 + terms)][:1]:
+            name = self.names.rows[row]
+            return note(
+                f"The constraint {name} was declared linear, but is not. Remove linear=True."
+            )
+        return None

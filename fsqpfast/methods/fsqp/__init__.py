@@ -1,9 +1,9 @@
 """Feasible SQP (Lawrence and Tits): every iterate satisfies the inequalities."""
 
-from ...run import Ending
-from ..ingredients import Ingredients
-from . import paper, phases
+from ..ingredients import Ingredients, Method
+from .paper import PublishedSqp
+from .sqp import TunedSqp
 
 
-def solve(parts: Ingredients) -> Ending:
-    return (paper if parts.options.variant == "paper" else phases).solve(parts)
+def feasible_sqp(parts: Ingredients) -> Method:
+    return PublishedSqp(parts) if parts.options.variant == "paper" else TunedSqp(parts)

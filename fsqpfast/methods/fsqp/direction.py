@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from ..._kernels import Kind, Solution, inner
-from ...problem import Array, Point
+from ..._kernels import Kind, ProximalTerm, Solution, inner
+from ...model import Array, Point
 from ...run import Iterate
-from ...subproblems.quadratic import ROUNDS
-from ..remedies import Remedies
-from ..shared.damping import Damping
-from ..shared.multipliers import LeastSquaresMultipliers
+from ...run.remedies import Remedies
+from ...subproblems.pool import SubproblemPool
+from ..shared.multipliers import balancing, projection_at
 from ..shared.newton_qp import NewtonQp, QuadraticModel, StepBounds
 from .merit import Merit
 from .poles import PoleBounds
@@ -38,11 +37,11 @@ class Directions:
         self,
         iterate: Iterate,
         model: QuadraticModel,
-        estimates: LeastSquaresMultipliers,
+        subproblems: SubproblemPool,
         remedies: Remedies,
     ) -> None:
         self.remedies = remedies
-        self.iterate, self.model, self.estimates = iterate, model, estimates
+        self.iterate, self.model, self.subproblems = iterate, model, subproblems
         self.problem, self.merit = iterate.problem, Merit(iterate)
         self.poles = PoleBounds(self.problem)
         self.restart()
@@ -52,7 +51,7 @@ class Directions:
         self.newton = NewtonQp(self.iterate, self.model)
         warm = self.iterate.warm and self.iterate.nit == 0
         #: Proximal terms: one that fades as the run converges, and one for steps that were cut.
-        self.caution, self.damping = WARM_CAUTION if warm else COLD_CAUTION, Damping()
+        self.caution, self.damping = WARM_CAUTION if warm else COLD_CAUTION, ProximalTerm()
         #: A barrier parameter. A row that does not bind has no multiplier, and H would know
         #: nothing of its curvature; among many such rows, the worst would cut every step.
         curved = np.count_nonzero(self.problem.kind == int(Kind.CURVED))
@@ -68,7 +67,7 @@ class Directions:
             y = point.rows.barrier_multipliers(y, self.mu * self.iterate.scale)
         self.newton.load(y, self.caution, self.damping.value)
         costly = active_set_only and self.iterate.nit == 0 and self.model.qp.is_costly()
-        self.newton.rounds = FEW_ROUNDS if costly else ROUNDS if active_set_only else None
+        self.newton.rounds = FEW_ROUNDS if costly else 0 if active_set_only else None
         self.merit.reweigh(point)
         bounds, self.price = point.rows.step_bounds(), 0.0
         self.newton.keep_off_poles(bounds)
@@ -127,7 +126,8 @@ class Directions:
         iterate, largest = self.iterate, self.merit.largest
         size, usual = largest(direction.multipliers), self._usual_multiplier()
         if self.price or size > (SUSPECT if iterate.nit else FIRST_SUSPECT) * usual:
-            y = self.estimates.of(sides := np.sign(direction.sides))
+            qp, sides = projection_at(iterate, self.subproblems), np.sign(direction.sides)
+            y = balancing(qp, iterate.point.gradient, sides)
             y[(y * sides < 0) & (self.problem.lower < self.problem.upper)] = 0
             if largest(y) < size / INFLATED and self.remedies.use("multiplier_refit"):
                 direction.multipliers = y
@@ -156,8 +156,3 @@ class Directions:
             self.mu = min(max(self.mu, BLOCKED_MU * self.row_share) / t, MOST_MU)
         if not self.elastic:  # The equations were at fault, not the model's curvature.
             self.damping.after_step(share, self.newton.curvature_along(step) if share < 1 else 0.0)
-
-    def shorten(self) -> bool:
-        self.newton.distrust()
-        self.elastic = self.merit.active
-        return not self.newton.curvature.factored and self.damping.after_failure()

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 
 from ..._kernels import Solution, inner, largest_product
-from ...problem import Array, Point
-from ...problem.tolerances import ROUNDINGS, TINY
+from ...model import Array, Point
+from ...model.tolerances import ROUNDINGS, TINY
 from ...run import Iterate
 from ..globalisation.weights import lagging
 

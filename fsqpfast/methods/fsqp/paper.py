@@ -7,11 +7,12 @@ from math import isfinite
 import numpy as np
 
 from ..._kernels import Kind, Solution
-from ...problem import Array, Point, Problem
-from ...problem.blocks import NonlinearRows
-from ...problem.tolerances import NULL_STEP, TINY
-from ...run import Ending, Iterate
+from ...model import Array, Point, Problem
+from ...model.blocks import NonlinearRows
+from ...model.tolerances import NULL_STEP, TINY
+from ...run import Event, Iterate
 from ...subproblems.quadratic import Subproblem
+from ..globalisation.stalls import StallWatch
 from ..ingredients import Ingredients
 from ..shared.newton_qp import StepBounds
 from ..shared.sequence import Differentiate
@@ -29,32 +30,35 @@ AFFORDABLE = 0.1  # the share of the descent that the correction's margin may co
 ROUNDINGS = 4  # times a row's noise, which the margin must exceed to count
 
 
-def solve(parts: Ingredients, tilt_type: "type[Tilt] | None" = None) -> Ending:
-    iterate, sequence, restoration = parts.iterate, parts.sequence, parts.restoration
-    if ending := sequence.begin(restoration.first_phase(parts.monitor.incumbent.values)):
-        return ending
-    directions = Directions(iterate, parts.model, parts.estimates, parts.remedies)
-    tilt = (tilt_type or Tilt)(iterate, directions, parts.subproblems.of("tilted"))
-    accept = partial(_accept_off_poles, sequence.accept, directions)
-    search = ArcSearch(iterate, directions.merit, restoration.project, accept)
-    recovery = parts.recovery(directions)
-    while (ending := ending or parts.termination.verdict()) is None:
-        direction, found = tilt.direction(), None
-        if direction.solved:
+class PublishedSqp:
+    def __init__(self, parts: Ingredients, tilt_type: "type[Tilt] | None" = None) -> None:
+        iterate, sequence = self.iterate, self.sequence = parts.iterate, parts.sequence
+        self.monitor, self.qp = parts.monitor, parts.quadratic.qp
+        self.directions = Directions(iterate, parts.quadratic, parts.subproblems, parts.remedies)
+        self.tilt = (tilt_type or Tilt)(iterate, self.directions, parts.subproblems.of("tilted"))
+        accept = partial(_accept_off_poles, sequence.accept, self.directions)
+        self.search = ArcSearch(iterate, self.directions.merit, parts.project, accept)
+        self.restart = self.directions.restart
+        self.stalls = StallWatch(sequence, self.restart)
+
+    def run(self) -> Event:
+        iterate = self.iterate
+        while not (event := self.monitor.check()):
+            if not (direction := self.tilt.direction()).solved:
+                return Event.NO_STEP
             if iterate.reconsider(direction.multipliers):
                 continue
-            correction = maratos_correction(parts.problem, parts.model.qp, iterate.point, direction)
-            parts.clock.enter("search")
-            found = search.along(direction, correction)
-        if found is None:
-            ending = recovery.after_failure()
-            continue
-        point, t = found
-        moved = t * iterate.point.rows.size_of(direction.step)
-        tilt.update(point, direction, t, search.culprits)
-        sequence.advance(point, directions.multipliers_after(direction, t), t)
-        ending = recovery.watch(t, moved)
-    return ending
+            correction = maratos_correction(iterate.problem, self.qp, iterate.point, direction)
+            self.monitor.clock.enter("search")
+            if (found := self.search.along(direction, correction)) is None:
+                return Event.NO_STEP
+            point, t = found
+            moved = t * iterate.point.rows.size_of(direction.step)
+            self.tilt.update(point, direction, t, self.search.culprits)
+            self.sequence.advance(point, self.directions.multipliers_after(direction, t), t)
+            if event := self.stalls.after_step(t, moved):
+                break
+        return event
 
 
 def _accept_off_poles(
@@ -170,7 +174,7 @@ class ArcSearch:
         self,
         iterate: Iterate,
         merit: Merit,
-        project: Callable[[Array], Array],
+        project: Callable[[Array], tuple[Array, bool]],
         accept: Differentiate,
     ) -> None:
         self.iterate, self.problem, self.merit = iterate, iterate.problem, merit
@@ -201,7 +205,7 @@ class ArcSearch:
         violated. Stop at the first violation, which saves calls."""
         problem = self.problem
         if problem.limits.excess(values, None, Kind.LINEAR):
-            values = self.project(values)
+            values = self.project(values)[0]
             if problem.limits.excess(values, None, Kind.LINEAR):
                 return None
         for block in order:

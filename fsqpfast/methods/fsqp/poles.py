@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...problem import Array, Point, Problem
+from ...model import Array, Point, Problem
 
 TO_BOUNDARY = 0.9  # the share of the way to such a bound that a step may go
 STEEPER = 5  # times the last gradient, from which a pole is suspected

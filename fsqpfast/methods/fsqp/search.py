@@ -4,8 +4,8 @@ from collections.abc import Callable
 from math import isfinite
 
 from ..._kernels import Arc, Solution
-from ...problem import Array, Point
-from ...problem.tolerances import NULL_STEP, TINY
+from ...model import Array, Point
+from ...model.tolerances import NULL_STEP, TINY
 from ...run import Iterate
 from ..shared.correction import Corrector
 from ..shared.sequence import Differentiate

@@ -2,77 +2,71 @@
 
 from math import inf
 
-from ...problem.tolerances import FAR
-from ...run import Ending
+from ...model.tolerances import FAR
+from ...run import Event
+from ..globalisation.stalls import StallWatch
 from ..ingredients import Ingredients
 from .direction import Directions
-from .handover import Handover
 from .search import Search
 from .watchdog import Watchdog
 
-BUDGET = 250  # factorisations, after which a binding set that has not settled is left to the path
-DEAR_QP = 1500  # variables and rows, from which O3D on one QP costs as much as the whole path
+QP_BUDGET = 250  # factorisations, after which a binding set still unsettled is left to the path
+COSTLY_QP = 1500  # variables and rows, from which O3D on one QP costs as much as the whole path
+MOST_PATHS = 3  # interior-point phases in one solve
 
 
-def solve(parts: Ingredients) -> Ending | Handover:
-    iterate, sequence, monitor, ending = parts.iterate, parts.sequence, parts.monitor, None
-    if not monitor.is_at_iterate and (
-        ending := sequence.begin(parts.restoration.first_phase(monitor.incumbent.values))
-    ):
-        return ending
-    directions = Directions(iterate, parts.model, parts.estimates, parts.remedies)
-    watchdog = Watchdog(iterate, directions, sequence.differentiate)
-    search = Search(iterate, directions, sequence.accept, watchdog.look_ahead)
-    recovery, work = parts.recovery(directions), Work(parts)
-    while (ending := ending or parts.termination.verdict()) is None:
-        if work.is_spent() and not parts.termination.is_at_kink():  # The path cannot mend a kink.
-            return Handover.COSTLY
-        direction, found = directions.find(work.active_set_only), None
-        if work.active_set_only and not direction.solved:
-            return Handover.COSTLY
-        if direction.solved:
+class TunedSqp:
+    def __init__(self, parts: Ingredients) -> None:
+        iterate, sequence = self.iterate, self.sequence = parts.iterate, parts.sequence
+        self.monitor, self.work = parts.monitor, Work(parts)
+        self.directions = Directions(iterate, parts.quadratic, parts.subproblems, parts.remedies)
+        watchdog = Watchdog(iterate, self.directions, sequence.differentiate)
+        self.search = Search(iterate, self.directions, sequence.accept, watchdog.look_ahead)
+        self.restart = self.directions.restart
+        self.stalls = StallWatch(sequence, self.restart)
+
+    def run(self) -> Event:
+        iterate, directions, search, work = self.iterate, self.directions, self.search, self.work
+        while not (event := self.monitor.check()):
+            if work.is_spent() and not self.sequence.is_at_kink():  # The path cannot mend a kink.
+                return Event.TOO_COSTLY
+            direction = directions.find(work.active_set_only)
+            if not direction.solved:
+                return Event.TOO_COSTLY if work.active_set_only else Event.NO_STEP
             if iterate.reconsider(direction.multipliers):
                 continue
             directions.merit.adapt(iterate.point, direction, directions.price)
-            parts.clock.enter("search")
-            found = search.along(direction)
-        if found is None:
-            ending = recovery.after_failure()
-            continue
-        point, t = found
-        moved = t * iterate.point.rows.size_of(direction.step)
-        directions.learn(point, direction.step, t, search.share, search.blocked)
-        sequence.advance(point, directions.multipliers_after(direction, t), t)
-        ending = recovery.watch(t, moved)
-    return ending
-
-
-def has_path(parts: Ingredients) -> bool:
-    """A minimax problem's objective is in its rows, which the path would call outside."""
-    return parts.options.path != "never" and parts.problem.reported is parts.problem.objective
+            self.monitor.clock.enter("search")
+            if (found := search.along(direction)) is None:
+                return Event.NO_STEP
+            point, t = found
+            moved = t * iterate.point.rows.size_of(direction.step)
+            directions.learn(point, direction.step, t, search.share, search.blocked)
+            self.sequence.advance(point, directions.multipliers_after(direction, t), t)
+            if event := self.stalls.after_step(t, moved):
+                break
+        return event
 
 
 class Work:
     """What feasible SQP may spend before the path phase is the cheaper one."""
 
     def __init__(self, parts: Ingredients) -> None:
-        problem, self.iterate, self.qp = parts.problem, parts.iterate, parts.model.qp
+        problem, self.iterate, self.qp = parts.problem, parts.iterate, parts.quadratic.qp
+        paths = parts.phases.count("interior_point")
         # With screening, a QP sees few rows, and a path step would take them all.
-        rival = has_path(parts) and not parts.subproblems.screened
-        rival = rival and parts.remedies.allows("path_after_sqp")
-        first = rival and "sqp_after_path" not in parts.remedies.counts
+        rival = parts.has_path and not parts.subproblems.screened and paths < MOST_PATHS
         self.before, self.settled = self.qp.factorizations, False
-        self.budget = BUDGET if rival and problem.nonlinear else inf
-        self.is_dear = first and parts.hessian.name == "exact" and problem.size >= DEAR_QP
-
-    @property
-    def active_set_only(self) -> bool:
-        """Whether a convex QP is worth solving only if a few changes to its binding set do it."""
-        return self.is_dear and not self.settled
+        self.budget = QP_BUDGET if rival and problem.nonlinear else inf
+        #: Whether a convex QP is worth solving only if a few changes to its binding set do it.
+        self.active_set_only = (
+            rival and not paths and parts.hessian.name == "exact" and problem.size >= COSTLY_QP
+        )
 
     def is_spent(self) -> bool:
         """The budget doubles once the binding set has settled. It runs out only once."""
-        self.settled |= max(self.iterate.optimality, self.iterate.relative_violation) <= FAR
+        if max(self.iterate.optimality, self.iterate.relative_violation) <= FAR:
+            self.settled, self.active_set_only = True, False
         spent = self.qp.factorizations - self.before > self.budget * (1 + self.settled)
         self.budget = inf if spent else self.budget
         return spent

@@ -1,13 +1,11 @@
 """Lawrence and Tits' QP: min d'Hd / 2 + gamma, g'd <= gamma, curved rows tilted by eta gamma."""
 
-from dataclasses import replace
-
 import numpy as np
 from scipy import sparse
 
 from ..._kernels import Kind, Pattern, Solution
-from ...problem import Array
-from ...problem.matrices import as_csr, full_pattern, pattern_of
+from ...model import Array
+from ...model.matrices import as_csr, full_pattern, pattern_of
 from ...run import Iterate
 from ...subproblems.quadratic import Curvature, OtherRows, Subproblem
 
@@ -57,10 +55,11 @@ class TiltedQp:
         if curvature.factored:
             root = np.zeros((n + 1, n + 1))
             root[:n, :n], root[n, n] = curvature.entries.reshape(n, n), flat**0.5
-            return replace(curvature, pattern=self._hessians[1], entries=root.ravel())
+            return Curvature(self._hessians[1], root.ravel(), True, curvature.convex)
         low_rank = curvature.low_rank
         low_rank = None if low_rank is None else np.pad(low_rank, ((0, 0), (0, 1)))
-        return replace(curvature, pattern=self._hessians[1], low_rank=low_rank)
+        terms = low_rank, curvature.signs, curvature.rank
+        return Curvature(self._hessians[1], curvature.entries, False, curvature.convex, *terms)
 
     def load(
         self,

@@ -4,7 +4,7 @@ A full Newton step leaves such a valley and is refused. The next step would come
 much further down than the shortened first step can get.
 """
 
-from ...problem import Array, Point
+from ...model import Array, Point
 from ...run import Iterate
 from ..shared.sequence import Differentiate
 from .direction import Directions

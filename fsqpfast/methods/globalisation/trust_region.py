@@ -6,15 +6,14 @@ from math import inf, isfinite
 import numpy as np
 
 from ..._kernels import Kind, Solution, inner
-from ...problem import Array
-from ...problem.tolerances import ROUNDINGS, ROW_ROUNDINGS
+from ...model import Array
+from ...model.tolerances import ROUNDINGS, ROW_ROUNDINGS
 from ...run import Iterate
 from .weights import lagging
 
 ACCEPT = 1e-4  # the share of its predicted fall that a step must bring
 POOR = 0.25  # a step that brings less shrinks the region
 GOOD = 0.75  # one that brings more widens it
-LEAST_RADIUS = 1e-14  # units: a shorter step is lost in rounding
 MOST_RADIUS = 1e6  # units: a wider region would no longer bound a step
 ON_EDGE = 0.99  # the share of the radius from which a step was held back by it
 SHRINK = 10  # of the radius, after a failure
@@ -51,10 +50,6 @@ class TrustRegion:
     def restart(self) -> None:
         self.radius, self.mu, self.norms = 1.0, self.iterate.scale, self.iterate.point.rows.norms
         self.weights = self.general / self.norms
-
-    def shorten(self) -> bool:
-        self.radius /= SHRINK
-        return self.radius > LEAST_RADIUS
 
     def reweigh(self) -> None:
         """Follow the rows' scales slowly, and let mu fall towards what the multipliers need."""

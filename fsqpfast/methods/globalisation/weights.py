@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...problem import Array
+from ...model import Array
 
 MOST_BELOW = 4  # the factor by which a row's scale may lag below its present norm
 MOST_ABOVE = 100  # the factor by which it may lag above that norm

@@ -1,6 +1,6 @@
 """A diagonal that makes the QP's Hessian positive definite, and no larger than it must be."""
 
-from ...problem import Array
+from ...model import Array
 from ...subproblems.quadratic import Subproblem
 
 GROWTH = 4  # between the shares that are tried

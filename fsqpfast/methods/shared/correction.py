@@ -6,8 +6,8 @@ from math import inf
 import numpy as np
 
 from ..._kernels import Arc, Outcome, Solution
-from ...problem import Array, Point, Problem
-from ...problem.tolerances import SHORT_STEP
+from ...model import Array, Point, Problem
+from ...model.tolerances import SHORT_STEP
 from ...subproblems.quadratic import Sides, Subproblem
 from ...subproblems.working_set import WorkingSetSubproblem
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...problem import Array
+from ...model import Array
 from ...run import Iterate
 from ...subproblems.pool import SubproblemPool
 from ...subproblems.quadratic import Curvature, Sides, Subproblem
@@ -15,32 +15,25 @@ def balancing(qp: Subproblem, gradient: Array, sides: Sides) -> Array:
     return qp.least_squares(0.0, sides).multipliers
 
 
-class LeastSquaresMultipliers:
-    def __init__(self, iterate: Iterate, subproblems: SubproblemPool) -> None:
-        self.iterate, self.problem, self.subproblems = iterate, iterate.problem, subproblems
+def projection_at(iterate: Iterate, subproblems: SubproblemPool) -> Subproblem:
+    """The QP that projects the gradient, in the variables' units."""
+    point, qp = iterate.point, subproblems.of("multipliers")
+    metric = Curvature(iterate.problem.diagonal, iterate.scale / point.rows.units**2)
+    qp.load(metric, point.rows, point.gradient)
+    return qp
 
-    def _projection(self) -> Subproblem:
-        point, qp = self.iterate.point, self.subproblems.of("multipliers")
-        metric = Curvature(self.problem.diagonal, self.iterate.scale / point.rows.units**2)
-        qp.load(metric, point.rows, point.gradient)
-        return qp
 
-    def of(self, sides: Sides) -> Array:
-        return balancing(self._projection(), self.iterate.point.gradient, sides)
+def refit_multipliers(iterate: Iterate, subproblems: SubproblemPool) -> None:
+    """Offer the iterate the multipliers of the projected gradient.
 
-    def certify(self) -> bool:
-        """Try the multipliers of the projected gradient. Returns whether they certify a solution.
-
-        At a degenerate solution, those of the last QP may never settle.
-        """
-        iterate, equations = self.iterate, self.problem.equations
-        if iterate.reconsider(np.zeros(self.problem.size)):
-            return True
-        qp, sides = self._projection(), np.sign(iterate.multipliers).astype(np.int8)
-        down, up = iterate.point.rows.step_bounds()
-        down[equations] = up[equations] = 0
-        qp.pose(iterate.point.gradient, down, up)
-        held = qp.least_squares(0.0, sides)
-        if held.solved and iterate.reconsider(held.multipliers):
-            return True
-        return iterate.reconsider(qp.solve(0.0, sides).multipliers)
+    At a degenerate solution, those of the last QP may never settle.
+    """
+    if iterate.reconsider(np.zeros(iterate.problem.size)):
+        return
+    qp, sides = projection_at(iterate, subproblems), np.sign(iterate.multipliers).astype(np.int8)
+    (down, up), equations = iterate.point.rows.step_bounds(), iterate.problem.equations
+    down[equations] = up[equations] = 0
+    qp.pose(iterate.point.gradient, down, up)
+    held = qp.least_squares(0.0, sides)
+    if not (held.solved and iterate.reconsider(held.multipliers)):
+        iterate.reconsider(qp.solve(0.0, sides).multipliers)

@@ -4,10 +4,10 @@ import numpy as np
 
 from ..._kernels import Outcome, PoleGuard, Solution, inner
 from ...derivatives.quasi_newton import HessianModel
-from ...problem import Array, Point
-from ...problem.tolerances import FAR, LOST_STEP, SHORT_STEP
+from ...model import Array, Point
+from ...model.tolerances import FAR, LOST_STEP, SHORT_STEP
 from ...run import Clock, Iterate
-from ...subproblems.quadratic import ROUNDS, Curvature, Sides, Subproblem
+from ...subproblems.quadratic import Curvature, Sides, Subproblem
 from .convexification import FULL_SHARE, LEAST_SHARE, Convexifier
 
 StepBounds = tuple[Array, Array]
@@ -32,6 +32,8 @@ class QuadraticModel:
         self.hessian, self.qp, self.clock = hessian, qp, clock
         #: The point at which the last QP proved convex on its binding set with next to no shift.
         self.minimal_at: Point | None = None
+        #: A point at which the equalities leave no direction to move in.
+        self.isolated: Point | None = None
 
     def is_minimal_near(self, point: Point) -> bool:
         """Whether the last factorisation has already shown that this point is no saddle."""
@@ -74,7 +76,8 @@ class NewtonQp:
         self.convexified, self.reach = False, 1.0
         #: Whether a local minimiser is worth looking for.
         self.trusted = True
-        #: If set, a convex QP gets only so many rounds of active-set changes, and not O3D.
+        #: If set, a convex QP gets only active-set changes and no O3D: so many rounds, or for 0
+        #: the usual number.
         self.rounds: int | None = None
 
     def load(self, multipliers: Array, damping: float, regularisation: float = 0.0) -> None:
@@ -122,17 +125,18 @@ class NewtonQp:
         if not self.curvature.factored:
             qp.shift(self.floor)
         if self.curvature.factored or self.deficit is None:
-            if self.rounds:
+            if self.rounds is not None:
                 return qp.exchange(y, self.sides, self.rounds)
             return qp.solve(y, self.sides, self.accuracy)
-        tried = self.trusted or self.rounds
-        local = qp.exchange(y, self.sides, self.rounds or ROUNDS) if tried else None
+        cheaply = self.rounds is not None
+        tried = self.trusted or cheaply
+        local = qp.exchange(y, self.sides, self.rounds or 0) if tried else None
         if local is not None and local.solved and self._descends(local, price):
             return local
         # With linear rows alone, convexified QPs find a minimum sooner than the path does.
-        given_up = self.rounds and local is not None and self.problem.nonlinear
+        given_up = cheaply and local is not None and self.problem.nonlinear
         share = 0.0 if given_up else self.convexifier.apply(qp, self.floor, self.deficit)
-        if share == 0 and self.rounds and local is not None:
+        if share == 0 and cheaply and local is not None:
             return Solution(Outcome.LIMIT, local.step, local.multipliers, local.sides)
         if share == 0:
             return (qp.solve if local is None else qp.interior)(y, self.sides, self.accuracy)
@@ -221,6 +225,3 @@ class NewtonQp:
             elif self.reach < 1:
                 self.omega = max(self.omega / 4, LEAST_WEIGHT)
         self.trusted = t == 1 and (not self.convexified or self.reach == 1)
-
-    def distrust(self) -> None:
-        self.trusted, self.omega = False, 1.0

@@ -5,14 +5,15 @@ from math import isfinite
 
 import numpy as np
 
-from ..._kernels import largest_product
+from ..._kernels import Evaluator, largest_product
 from ...derivatives.calibration import Slopes, calibrate
-from ...derivatives.first_order import Differentiator, is_finite
+from ...derivatives.first_order import Differentiator
+from ...derivatives.nearby import has_kink
 from ...derivatives.quasi_newton import HessianModel
-from ...problem import Array, Point
-from ...problem.presolve import Presolve
-from ...run import Clock, Ending, Monitor, Status
-from ...run.monitor import Incumbent
+from ...model import Array, Point
+from ...model.findings import Cause, Finding
+from ...run import Monitor
+from ...run.wording import Wording
 
 Differentiate = Callable[[Array, float], Point | None]
 
@@ -21,58 +22,45 @@ AGREEMENT = 1e-5  # relative: a forward difference that errs by less shows no no
 
 class IterateSequence:
     def __init__(
-        self, derivatives: Differentiator, hessian: HessianModel, monitor: Monitor, clock: Clock
+        self, derivatives: Differentiator, hessian: HessianModel, monitor: Monitor
     ) -> None:
         self.derivatives, self.problem, self.hessian = derivatives, derivatives.problem, hessian
-        self.monitor, self.iterate, self.clock, self.gradients = monitor, monitor.iterate, clock, 0
-        self.presolve = Presolve(self.problem, derivatives.options.feas_tol)
-        #: The first start at which the derivatives could not be had.
-        self.singular_start: Incumbent | None = None
-
-    def prepare_start(self) -> None:
-        """Presolve, and learn the scales that the rows show."""
-        problem, derivatives, values = self.problem, self.derivatives, self.monitor.incumbent.values
-        if problem.size == problem.n or problem.reported is not problem.objective:
-            return
-        self.clock.enter("presolve")
-        if derivatives.options.presolve:
-            self.monitor.start_from(values := self.presolve.apply(values, derivatives))
-            self.iterate.multipliers = self.presolve.merged_multipliers(self.iterate.multipliers)
-        if problem.nonlinear and (rows := derivatives.rows_at(values)).finite:
-            calibrate(derivatives, Slopes(values, rows))
-
-    def differentiate(self, values: Array, f: float) -> Point | None:
-        """None if the objective or a derivative is not finite there."""
-        if not isfinite(f):
-            return None
-        self.clock.enter("derivatives")
-        self.gradients += 1
-        point = self.derivatives.point_at(values, f)
-        return point if is_finite(point) else None
+        self.monitor, self.iterate, self.clock = monitor, monitor.iterate, monitor.clock
+        self.evaluator = Evaluator(derivatives, monitor.clock)
+        #: Gives None if the objective or a derivative is not finite at the point.
+        self.differentiate: Differentiate = self.evaluator.point_at
+        #: The values and the objective at the first start where the derivatives could not be had.
+        self.singular_start: tuple[Array, float] | None = None
 
     def accept(self, values: Array, f: float) -> Point | None:
         """Differentiate at a trial point that passed its test."""
         return self.monitor.on_trial(self.differentiate, values, f)
 
-    def begin(self, start: Array | Ending) -> Ending | None:
-        """Make the first iterate, unless the search for it has ended the run."""
-        if isinstance(start, Ending):
-            return start
+    def begin(self) -> bool:
+        """Make the incumbent an iterate. Returns False if its derivatives are not finite."""
+        start = self.monitor.values
         f = self.problem.objective_at(start)
         if not isfinite(f) and self.problem.is_start(start):
-            raise ValueError(f"the value of fun at x0 is not finite: {f}")
+            raise Wording(self.problem).undefined(Finding(Cause.UNDEFINED_OBJECTIVE, amount=f))
         self.monitor.start_from(start, f)
         # Differences at a cone's apex stop the run, so the start is suspect until they are done.
-        known, self.singular_start = self.singular_start, self.singular_start or Incumbent(start, f)
+        known, self.singular_start = self.singular_start, self.singular_start or (start, f)
         point = self.differentiate(start, f)
         first = point is not None and not self.iterate.started
         if point and first and calibrate(self.derivatives, Slopes(start, point.rows, point)):
             point = self.differentiate(start, f)
         if point is None:
-            return Ending(Status.EVALUATION_ERROR)
+            return False
         self.singular_start = known
         self.monitor.adopt(point, self.iterate.multipliers, 0.0)
-        return None
+        return True
+
+    def is_at_kink(self) -> bool:
+        """False without a feasible iterate, since the trouble is then with the rows."""
+        iterate = self.iterate
+        return self.monitor.best is not None and has_kink(
+            self.derivatives, iterate.point, iterate.multipliers, iterate.scale
+        )
 
     def advance(self, point: Point, multipliers: Array, step: float) -> None:
         self.clock.enter("update")

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._kernels import inner
-from ...problem import Array, Point
-from ...problem.matrices import empty_pattern
-from ...problem.tolerances import ROUNDINGS
+from ...model import Array, Point
+from ...model.matrices import empty_pattern
+from ...model.tolerances import ROUNDINGS
 from ...run import Iterate
 from ...subproblems.quadratic import Curvature, Sides, Subproblem
 from ..globalisation.weights import lagging

@@ -5,11 +5,11 @@ from math import isfinite, sqrt
 import numpy as np
 
 from ..._kernels import Kind, Outcome, Solution, inner
-from ...problem import Array, Point
-from ...problem.tolerances import NULL_STEP, ROW_ROUNDINGS, SHORT_STEP
+from ...model import Array, Point
+from ...model.tolerances import NULL_STEP, ROW_ROUNDINGS, SHORT_STEP
 from ...run import Iterate
 from ...subproblems.quadratic import Curvature
-from ..globalisation.trust_region import LEAST_RADIUS, SHRINK
+from ..globalisation.trust_region import SHRINK
 from ..shared.newton_qp import NewtonQp, QuadraticModel
 from ..shared.sequence import Differentiate
 from .merit import Direction, Merit
@@ -45,11 +45,6 @@ class TruncatedSteps:
         self.loaded: Point | None = None
         self.sides = np.sign(self.iterate.multipliers).astype(np.int8)
         self.retreats = 0
-
-    def shorten(self) -> bool:
-        self.radius, self.settled = self.radius / SHRINK, False
-        self.merit.restart()
-        return self.radius > LEAST_RADIUS
 
     def retreat(self, direction: Direction | None) -> bool:
         """After a failed search, try a smaller region a few times before any recovery."""

@@ -1,0 +1,1 @@
+"""The interior-point method on the nonlinear problem: one step on each linearisation."""

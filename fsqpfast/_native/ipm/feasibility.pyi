@@ -1,0 +1,19 @@
+from ..._kernels import Limits, Monitor
+from ...model import Array
+from .method import InteriorPointMethod
+
+class FeasibilityGoal:
+    def __init__(
+        self, limits: Limits, enough: float, feas_tol: float, strict: bool, linear_equalities: bool
+    ) -> None: ...
+    def is_met(self, values: Array) -> bool: ...
+    def is_near(self, values: Array) -> bool: ...
+    def is_in_reach(self, values: Array) -> bool: ...
+
+def descend(
+    method: InteriorPointMethod,
+    goal: FeasibilityGoal,
+    monitor: Monitor,
+    steps: int,
+    may_restore: bool,
+) -> tuple[Array, bool]: ...

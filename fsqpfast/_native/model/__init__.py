@@ -1,0 +1,1 @@
+"""A problem's functions and derivatives, behind one interface."""

@@ -1,0 +1,1 @@
+"""The record of a run: its iterate, its progress and its steps."""

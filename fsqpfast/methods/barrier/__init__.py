@@ -1,1 +1,0 @@
-"""One interior-point step on each linearisation: what the path phase and restoration share."""

@@ -1,0 +1,60 @@
+"""Notice when a method's iterates barely move, or their violation stops falling."""
+
+from collections.abc import Callable
+
+from ..._kernels import Progress
+from ...model.tolerances import LOST_STEP, NEAR
+from ...run import Event
+from ..shared.multipliers import refit_multipliers
+from ..shared.sequence import IterateSequence
+
+PATIENCE = 30  # steps without a fall in the violation, before a restoration
+LAST_PATIENCE = 120  # each failed restoration doubles the wait; from here on, a failure is final
+VIOLATION_GAIN = 0.7  # the share of the violation, or of the error, that progress leaves
+POOR_CUT = 0.2  # a step that is cut to this length shows a poor model
+CUT_WEIGHT = 6  # such a step counts as so many steps without a fall
+
+
+class StallWatch:
+    """`restart` makes the method forget its penalties."""
+
+    def __init__(self, sequence: IterateSequence, restart: Callable[[], None]) -> None:
+        self.sequence, self.iterate, self.restart = sequence, sequence.iterate, restart
+        self.violation, self.error = Progress(PATIENCE, VIOLATION_GAIN), Progress(2, VIOLATION_GAIN)
+        self.precision = sequence.problem.coarsest_row
+
+    def after_step(self, t: float, moved: float) -> Event:
+        """A step of length t has moved x by so many units."""
+        iterate = self.iterate
+        if iterate.relative_violation >= NEAR:
+            self.violation.note(iterate.violation, weight=1 if t > POOR_CUT else CUT_WEIGHT)
+        else:
+            self.violation.reset()
+        self.error.note(iterate.optimality)
+        if moved < NEAR:
+            self._after_short_step()
+        if moved < LOST_STEP and not iterate.converged:
+            return Event.NO_STEP
+        return Event.VIOLATION_STAYS if self.violation.ended else Event.GOING
+
+    def _after_short_step(self) -> None:
+        if self.precision_changed():
+            self.restart()
+        if self.error.ended and self.iterate.feasible:
+            if self.sequence.derivatives.coarse:  # Forward differences may mislead the steps.
+                self.sequence.refine_derivatives()
+            refit_multipliers(self.iterate, self.sequence.derivatives.subproblems)
+
+    def precision_changed(self) -> bool:
+        """Whether a row has proved to be single precision. The penalties then took its rounding
+        for violation, and are far too high."""
+        before, self.precision = self.precision, self.sequence.problem.coarsest_row
+        return before != self.precision
+
+    @property
+    def is_patient(self) -> bool:
+        """Whether the method may go on after a restoration that fails."""
+        return self.violation.window < LAST_PATIENCE
+
+    def after_restoration(self, restored: bool) -> None:
+        self.violation = Progress(self.violation.window * (1 if restored else 2), VIOLATION_GAIN)

@@ -1,0 +1,1 @@
+"""What Python does around the compiled interior-point method: its set-up, and the crossover."""

@@ -1,0 +1,122 @@
+"""Newton's method on a square system, damped so that it stays with the root near its start.
+
+A step is accepted if the next correction, from the same factor, is shorter. That is Deuflhard's
+natural monotonicity test, which no scaling of the rows can change.
+"""
+
+import numpy as np
+
+from .._kernels import Kind, Linearisation
+from ..model import Array, Problem
+from ..run import Event, Monitor
+from ..subproblems.square import SquareSystem
+from .ingredients import Ingredients
+
+NEWTON_STEPS = 40  # more than it takes from any start that is near a root
+SHORTEST = 1e-3  # a step length that shows a singular Jacobian ahead
+LONG = 10  # units: a longer step is trusted only if the rows are fairly straight up to there
+HUGE = 1e100  # stands for a residual that is not finite
+TO_BOUNDARY = 0.99  # of the way to a bound, which each variable may go
+LEAST_SIZE = 1e-10  # of its typical change, by which a variable at zero is measured
+CONVERGED = 1e-6  # a correction this short, over the sizes, passes the test whatever rounding does
+
+
+def is_square(problem: Problem) -> bool:
+    equalities = np.count_nonzero(problem.lower == problem.upper)  # with the fixed variables
+    free = np.count_nonzero(problem.lower[: problem.n] < problem.upper[: problem.n])
+    return bool(problem.has_equations and equalities == problem.n and free)
+
+
+class NewtonPhase:
+    """It gives up if it finds no root inside the inequalities."""
+
+    def __init__(self, parts: Ingredients) -> None:
+        self.parts, self.problem, self.monitor = parts, parts.problem, parts.monitor
+        self.system = SquareSystem(self.problem.lower == self.problem.upper, self.problem.n)
+        self.values, self.t, self.steps_left = parts.monitor.values, 0.0, NEWTON_STEPS
+        #: The rows at `values`, once they have been factored there.
+        self.rows: Linearisation | None = None
+        self.inside = self.polished = False
+
+    def run(self) -> Event:
+        problem, monitor = self.problem, self.monitor
+        while self.rows or self._arrive():
+            assert self.rows is not None
+            found = None
+            if self.inside and not self.polished and _may_polish(monitor):
+                self.polished, found = True, _polish(problem, self.system, self.values, self.rows)
+            if found is None and (event := self._check()):
+                return event
+            if not (found := found or _damped_step(problem, self.system, self.values, self.rows)):
+                break
+            (self.values, self.t), self.rows = found, None
+        return Event.GIVEN_UP
+
+    def _check(self) -> Event:
+        if self.inside:
+            return self.monitor.check()
+        return Event.OUT_OF_STEPS if self.monitor.is_out_of_steps() else Event.GOING
+
+    def _arrive(self) -> bool:
+        """Factor at the new point, and make it an iterate if it is inside the inequalities."""
+        parts, values = self.parts, self.values
+        self.steps_left -= 1
+        if self.steps_left < 0 or not (rows := parts.derivatives.rows_at(values)).finite:
+            return False
+        parts.clock.enter("newton")
+        if not self.system.factor(rows, rows.units):
+            return False
+        self.rows, self.inside = rows, not self.problem.limits.excess(values)
+        if not self.inside:
+            if self.t:
+                self.monitor.restoration_step(values, self.t)
+            return True
+        if (point := parts.sequence.accept(values, self.problem.objective_at(values))) is not None:
+            parts.quadratic.isolated = point
+            self.monitor.adopt(point, self.system.multipliers(point.gradient), self.t)
+        return point is not None
+
+
+def _may_polish(monitor: Monitor) -> bool:
+    return monitor.iterate.converged and not monitor.is_at_limit
+
+
+def _polish(
+    problem: Problem, system: SquareSystem, values: Array, rows: Linearisation
+) -> tuple[Array, float] | None:
+    """Residuals within feas_tol may leave a small variable without a correct digit."""
+    sizes = np.abs(values[: problem.n]) + LEAST_SIZE * problem.scales.typical
+    if (np.abs(system.step(values - problem.upper)) <= CONVERGED * sizes).all():
+        return None
+    if (found := _damped_step(problem, system, values, rows)) is None:
+        return None
+    before, after = (problem.limits.excess(v, None, Kind.EQUATION) for v in (values, found[0]))
+    return (found[0], 1.0) if after < before and not problem.limits.excess(found[0]) else None
+
+
+def _damped_step(
+    problem: Problem, system: SquareSystem, values: Array, rows: Linearisation
+) -> tuple[Array, float] | None:
+    x, scales = values[: problem.n], problem.scales
+    step, t = system.step(values - problem.upper), 1.0
+    down, up = (TO_BOUNDARY * (limit[: x.size] - x) for limit in (problem.lower, problem.upper))
+    after = np.clip(np.abs(x + step - scales.origin), LEAST_SIZE * scales.typical, scales.typical)
+    sizes = np.maximum(np.abs(x - scales.origin), after)
+    length, reach = np.linalg.norm(step / sizes), rows.size_of(step)
+
+    def tried(move: Array) -> tuple[Array, Array]:
+        trial = problem.values_at(values, move)
+        return trial, system.step(np.nan_to_num(trial - problem.upper, nan=HUGE).clip(-HUGE, HUGE))
+
+    if LONG < reach < np.inf:  # A nearly singular Jacobian may point to any root, however far.
+        trial, rest = tried(LONG / reach * step)
+        miss = np.linalg.norm((rest + trial[: x.size] - x - step) / sizes)
+        if not miss <= max(LONG / reach, CONVERGED) * length:
+            return None
+    while t > SHORTEST and 0 < length < np.inf:
+        trial, correction = tried(np.clip(t * step, down, up))
+        left = np.linalg.norm(correction / sizes)
+        if left <= (1 - t / 4) * length or (left < CONVERGED and length > CONVERGED**2):
+            return trial, t
+        t /= 2
+    return None

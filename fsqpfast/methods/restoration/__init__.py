@@ -1,1 +1,0 @@
-"""Find a feasible point from the constraints alone."""

@@ -1,0 +1,188 @@
+"""Merge the rows that say nothing new, and hand their multipliers back afterwards.
+
+No row or variable leaves the problem, so its patterns serve every later solve. A merged row gives
+its limits to a parallel row, or to a variable's bounds, and steps then ignore it. Points are still
+judged by the limits that the user stated, so a wrong guess about a black box cannot mislead.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from .._kernels import Kind, Linearisation
+from .inputs import Array, Indices, Mask
+from .problem import Problem
+from .tolerances import EPS, ROW_ROUNDINGS, TINY
+
+#: Rows are suspected of being parallel if their changes along three directions are in proportion
+#: to within this. That allows for a Jacobian from differences.
+SUSPECT = 1e-7
+#: The length, in units, of the steps on which nonlinear rows must prove to be parallel.
+PROBE = 1e-2
+#: The share of feas_tol by which rows without an interior may be exceeded; rounding gets the rest.
+SPARE = 0.9
+#: Fixed variables make more rows constant or parallel. A long chain would magnify rounding errors.
+ROUNDS = 2
+
+
+class Linearises(Protocol):
+    def rows_at(self, values: Array) -> Linearisation: ...
+
+    def forget(self) -> None: ...
+
+
+class Merge(NamedTuple):
+    """Each of `rows` is `ratio` times the stacked row `into`, plus a constant."""
+
+    rows: Indices
+    into: Indices
+    ratio: Array
+    #: Whether it set the merged lower limit, and the upper one.
+    setters: tuple[Mask, Mask]
+    #: The variables that were fixed at the time, and so counted towards the constant.
+    fixed: Mask
+
+
+@lru_cache(maxsize=4)
+def _random_directions(n: int) -> Array:
+    return np.random.default_rng(0).uniform(0.5, 1.5, (3, n))
+
+
+def _parallel(changes: Array, candidates: Indices) -> tuple[Indices, Indices]:
+    """The rows whose three changes are in proportion to an earlier row's, and those rows."""
+    shapes = changes[:, candidates]
+    shapes /= np.copysign(np.abs(shapes).sum(0), shapes[0])
+    order = shapes[1].argsort()
+    shapes = shapes[1:, order]
+    joins = (np.abs(shapes[:, 1:] - shapes[:, :-1]) < SUSPECT).all(0)
+    if not np.count_nonzero(joins):
+        return candidates[:0], candidates[:0]
+    members, starts = candidates[order], np.append(True, ~joins)
+    first = np.minimum.reduceat(members, starts.nonzero()[0])[starts.cumsum() - 1]
+    return members[members != first], first[members != first]
+
+
+class Presolve:
+    def __init__(self, problem: Problem, feas_tol: float) -> None:
+        self.problem, self.feas_tol = problem, feas_tol
+        self.merges: list[Merge] = []
+
+    def apply(self, values: Array, derivatives: Linearises) -> Array:
+        """Returns the start, moved within any new bounds."""
+        problem, n = self.problem, self.problem.n
+        for _ in range(ROUNDS):
+            rows, before = derivatives.rows_at(values), len(self.merges)
+            fixes = rows.finite and self._reduce(values, rows)
+            if len(self.merges) > before:
+                derivatives.forget()
+            if np.count_nonzero(
+                (values[:n] < problem.lower[:n]) | (values[:n] > problem.upper[:n])
+            ):
+                values = problem.values_at(values)
+            if not fixes:
+                break
+        return values
+
+    def _reduce(self, values: Array, rows: Linearisation) -> bool:
+        """Returns whether more variables are now fixed."""
+        problem, n = self.problem, self.problem.n
+        fixed = problem.lower[:n] == problem.upper[:n]
+        directions = _random_directions(n) * (rows.units * ~fixed)
+        changes = np.array([rows.times(direction) for direction in directions])
+        limited = (problem.lower > -np.inf) | (problem.upper < np.inf)
+        limited[:n], moves = ~fixed, changes[0] != 0
+        constant = (limited & ~moves).nonzero()[0]
+        merged = _parallel(changes, (limited & moves).nonzero()[0])[0]
+        if not (constant.size or merged.size):
+            return False
+        noise = EPS * np.append(directions[0], rows.pattern.times(abs(rows.entries), directions[0]))
+        slopes = changes[0].copy()
+        if (problem.kind[np.append(constant, merged)] > int(Kind.LINEAR)).any():
+            noise += self._probe(values, directions, changes, rows.noise)
+        moves = changes.any(0)
+        self._drop(values, limited & ~moves)
+        candidates = limited & moves & np.isfinite(changes).all(0)
+        classes = np.maximum(problem.kind, int(Kind.LINEAR))
+        groups = [_parallel(changes, (candidates & (classes == k)).nonzero()[0]) for k in (1, 2, 3)]
+        merged, into = map(np.concatenate, zip(*groups, strict=True))
+        ratio = changes[0, merged] / changes[0, into]
+        miss = np.abs(changes[:, merged] - ratio * changes[:, into]).max(0, initial=0)
+        exact = miss <= ROW_ROUNDINGS * (noise[merged] + np.abs(ratio) * noise[into])
+        exact &= np.abs(slopes[merged] - ratio * slopes[into]) <= SUSPECT * rows.norms[merged]
+        offsets = np.where(problem.kind > int(Kind.LINEAR), values, rows.times(values[:n] * fixed))
+        self._merge(merged[exact], into[exact], ratio[exact], offsets, rows.noise, fixed)
+        return bool(((problem.lower[:n] == problem.upper[:n]) & ~fixed).any())
+
+    def _probe(self, values: Array, directions: Array, changes: Array, noise: Array) -> Array:
+        """Replace the nonlinear rows' slopes by their true changes. Returns the error in those."""
+        problem, n, curved = self.problem, self.problem.n, self.problem.kind > int(Kind.LINEAR)
+        inward = np.where(problem.upper[:n] - values[:n] < values[:n] - problem.lower[:n], -1, 1)
+        for change, direction in zip(changes, directions, strict=True):
+            change[curved] = (problem.values_at(values, inward * direction, PROBE) - values)[curved]
+        return (noise + EPS * np.abs(changes).max(0)) * curved
+
+    def _drop(self, values: Array, constant: Mask) -> None:
+        """A constant row on its limit leaves no interior. A violated one stays, to be named."""
+        problem = self.problem
+        excess = np.maximum(problem.lower - values, values - problem.upper)
+        constant &= np.abs(excess) <= SPARE * self.feas_tol
+        if (rows := constant.nonzero()[0]).size:
+            problem.relax(constant & (excess > 0), self.feas_tol)
+            problem.set_limits(rows, -np.inf, np.inf)
+            never = np.zeros(rows.size, bool)
+            self.merges.append(
+                Merge(rows, rows, 0.0 * never, (never, never), constant[: problem.n])
+            )
+
+    def _merge(
+        self, rows: Indices, into: Indices, ratio: Array, offsets: Array, noise: Array, fixed: Mask
+    ) -> None:
+        problem = self.problem
+        offset = offsets[rows] - ratio * offsets[into]
+        low, high = np.sort((np.array([problem.lower, problem.upper])[:, rows] - offset) / ratio, 0)
+        lower, upper = problem.lower.copy(), problem.upper.copy()
+        np.maximum.at(lower, into, low)
+        np.minimum.at(upper, into, high)
+        lower, upper, kind = lower[into], upper[into], problem.kind[into]
+        rounding = 2 * EPS * np.minimum(abs(lower), abs(upper)).clip(max=1 / TINY)
+        rounding += ROW_ROUNDINGS * noise[into] * (kind > int(Kind.LINEAR))
+        closed = np.abs(upper - lower) <= rounding
+        # Nonlinear inequalities must hold exactly, so each stays unless they leave no interior.
+        taken = (closed | ((lower < upper) & (kind <= int(Kind.LINEAR)))) & ~problem.kept[rows]
+        taken &= ~np.isin(into, into[problem.kept[rows] | problem.kept[into]])
+        if not np.count_nonzero(taken):
+            return
+        setters = (
+            ((low == lower) & (low > problem.lower[into]))[taken],
+            ((high == upper) & (high < problem.upper[into]))[taken],
+        )
+        rows, into, lower, upper, closed = (a[taken] for a in (rows, into, lower, upper, closed))
+        point = np.clip(lower, problem.lower[into], problem.upper[into])
+        problem.set_limits(into, np.where(closed, point, lower), np.where(closed, point, upper))
+        problem.set_limits(rows, -np.inf, np.inf)
+        paired = np.zeros(problem.size, bool)
+        paired[rows] = paired[into] = problem.kind[rows] == int(Kind.CURVED)
+        problem.relax(paired, SPARE * self.feas_tol)
+        self.merges.append(Merge(rows, into, ratio[taken], setters, fixed))
+
+    def merged_multipliers(self, y: Array) -> Array:
+        """Move the multipliers of the user's own rows to the merged limits."""
+        for merge in self.merges:
+            y = y + np.bincount(merge.into, merge.ratio * y[merge.rows], y.size)
+            y[merge.rows] = 0
+        return y
+
+    def stated_multipliers(self, y: Array, rows: Linearisation) -> Array:
+        """Each merged limit's multiplier goes to the first row that set that limit."""
+        n = self.problem.n
+        for merge in reversed(self.merges):
+            change = np.zeros(y.size)
+            for sign, sets in zip((-1, 1), merge.setters, strict=True):
+                at = (sets & (sign * y[merge.into] > 0)).nonzero()[0]
+                into, first = np.unique(merge.into[at], return_index=True)
+                change[merge.rows[at[first]]] = y[into] / merge.ratio[at[first]]
+                change[into] = -y[into]
+            change[:n] -= rows.lagrangian_gradient(np.zeros(n), change) * merge.fixed
+            y = y + change
+        return y

@@ -1,0 +1,1 @@
+"""One solve from its start to its verdict: the phases, and what decides between them."""

@@ -1,0 +1,107 @@
+"""One descent of the violation, by the interior-point method on the feasibility problem."""
+
+from math import inf
+
+import numpy as np
+
+from .._kernels import Kind, Progress
+from .._native.ipm.feasibility import FeasibilityGoal, descend
+from .._native.ipm.start import pushed_inside
+from ..methods.ingredients import Ingredients
+from ..methods.interior_point.engine import Engine
+from ..model import Array
+from ..model.tolerances import BOUND_PUSH, SHORT_STEP
+
+SLIGHT_GAIN = 0.99  # the share of the least violation that a gain leaves
+LAST_GAIN = 1 - 1e-10  # the same where the point of least violation is the answer
+ATTEMPT_STEPS = 100  # of a descent that may be given up
+LEAST_UNIT = 1e-8  # keeps the metric of a fixed variable finite
+FIRM = 1e4  # the weight of a row that is not to be traded against the others
+
+
+class Descent:
+    """It follows the central path of the nearest point that meets the rows, until the inequalities
+    hold and no equation is violated by more than `enough`.
+
+    The barrier keeps each row as far inside as that costs, where a fixed margin would be too
+    wide for some rows and too narrow for others.
+    """
+
+    def __init__(self, parts: Ingredients, enough: float, linear_equalities: bool = True) -> None:
+        self.parts, self.problem, self.limits = parts, parts.problem, parts.problem.limits
+        self.engine, self.strict = (
+            Engine(parts.sequence, parts.remedies),
+            parts.derivatives.feasible,
+        )
+        self.feas_tol = feas_tol = parts.options.feas_tol
+        self.goal = FeasibilityGoal(self.limits, enough, feas_tol, self.strict, linear_equalities)
+
+    def run(
+        self, values: Array, steps: int, may_restore: bool = True, damped: bool = False
+    ) -> tuple[Array, bool]:
+        """Returns the last values, and whether it ended before its steps ran out.
+
+        A `damped` descent begins with steps of at most one unit. A longer one could reach a far
+        root of a periodic row by chance.
+        """
+        if self.goal.is_in_reach(values):
+            return values, True
+        problem, x = self.problem, values[: self.problem.n]
+        distance = self.engine.distance(x, np.maximum(self.limits.units(x), LEAST_UNIT) ** -2.0)
+        # The start moves off its bounds, but less far if the violation is small.
+        push = min(BOUND_PUSH, max(self.limits.excess(values, None, Kind.EQUATION), SHORT_STEP))
+        point = distance.point_at(problem.values_at(pushed_inside(self.limits, x, push)))
+        if point is None:
+            return values, True
+        method = self.engine.method(distance, point, push)
+        if damped and method.begin_restoration() and method.restoring:
+            method.restoring.radius = 1
+        return descend(method, self.goal, self.parts.monitor, steps, may_restore)
+
+    def settled(self, values: Array) -> Array | None:
+        """The point if it meets the goal, or else None. Rows without an interior are relaxed."""
+        problem, goal, derivatives = self.problem, self.goal, self.parts.derivatives
+        on_linear_rows = self.limits.excess(values, None, Kind.LINEAR) <= self.feas_tol
+        if not goal.is_met(values) and self.strict and on_linear_rows:
+            values = problem.values_at(self.parts.project(values)[0])
+        if goal.is_met(values):
+            return values
+        if not goal.is_near(values):
+            return None
+        if self.strict and self.limits.excess(values):
+            derivatives.interior.relax(problem, values, derivatives.rows_at(values), self.feas_tol)
+        return values
+
+    def attempt(self, values: Array) -> Array | None:
+        """Descend once, without restarts or a verdict. None if that misses the goal."""
+        return self.settled(self.run(values, ATTEMPT_STEPS)[0])
+
+    def least(self, values: Array, steps: int) -> tuple[Array, bool]:
+        """The least violation as the user measures it, and whether that has stopped falling."""
+        problem, monitor = self.problem, self.parts.monitor
+        weights = 1.0 * (self.engine.constraint_weights > 0)
+        weights[(problem.kind == int(Kind.LINEAR)) & self.strict] = FIRM
+        method, going = self.engine.least_violation(values, weights), True
+        method.progress.share, progress = LAST_GAIN, Progress(ATTEMPT_STEPS, SLIGHT_GAIN)
+        for _ in range(steps):
+            if not going or progress.ended or self.goal.is_met(method.values):
+                break
+            if monitor.is_out_of_steps():
+                break
+            going = method.step()
+            progress.note(method.progress.error)
+            monitor.restoration_step(method.values, method.length)
+        found = (
+            problem.values_at(self.parts.project(method.values)[0])
+            if self.strict
+            else method.values
+        )
+        best = min(found, values, key=lambda v: np.nan_to_num(self.limits.penalty(weights, v)))
+        return best, not going or progress.ended
+
+
+def pulled_inside(parts: Ingredients, values: Array, enough: float = inf) -> Array | None:
+    """A point nearby at which the objective may be called, if a short descent finds one."""
+    found = Descent(parts, enough).attempt(values)
+    outside = found is None or (parts.derivatives.feasible and parts.problem.limits.excess(found))
+    return None if outside else found

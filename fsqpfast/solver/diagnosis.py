@@ -1,0 +1,63 @@
+"""What the user can do about the way in which a run ended."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+
+from ..derivatives.checker import bad_derivative, quick_check
+from ..methods.ingredients import Ingredients
+from ..model import Array, Problem
+from ..model.findings import Cause, Finding, note
+from ..model.presolve import Presolve
+from ..model.tolerances import EPS
+from ..run import Status, Stop, Termination
+from ..run.status import NON_SMOOTH
+from ..run.wording import Wording
+from .conflict import conflict
+
+AT_KINK = Termination(Status.STALLED, (note(NON_SMOOTH),))
+SINGLE_PRECISION = (
+    "{} seems to compute in single precision, which limits the accuracy; use float64 for more."
+)
+
+
+def diagnosed(parts: Ingredients, presolve: Presolve, termination: Termination) -> Termination:
+    status, findings = termination.status, list(termination.diagnosis)
+    if status is Status.INFEASIBLE:
+        findings[:0] = _most_violated(parts.problem, parts.monitor.values)
+    if status is not Status.SOLVED and termination != AT_KINK:
+        with suppress(Stop):  # A limit may leave no calls for the diagnosis.
+            findings.extend(_causes(parts, presolve, status))
+    return Termination(status, (*findings, *_caveats(parts.problem)))
+
+
+def _most_violated(problem: Problem, values: Array) -> list[Finding]:
+    violations = problem.limits.violations(values)
+    worst = np.argsort(-violations, kind="stable")[:3].tolist()
+    return [Finding(Cause.VIOLATED, i, amount=violations[i]) for i in worst if violations[i] > 0]
+
+
+def _causes(parts: Ingredients, presolve: Presolve, status: Status) -> Iterator[Finding]:
+    derivatives, problem, monitor = parts.derivatives, parts.problem, parts.monitor
+    if status is Status.EVALUATION_ERROR and (start := parts.sequence.singular_start):
+        monitor.start_from(*start)
+        if problem.is_start(start[0]) and (fault := bad_derivative(derivatives, *start)):
+            raise Wording(problem).undefined(fault)
+    if status is Status.INFEASIBLE:
+        yield from conflict(derivatives, presolve, monitor.values)
+    if status is Status.STALLED and parts.sequence.is_at_kink():
+        monitor.return_to_best()
+        yield note(NON_SMOOTH)  # A kink would make right derivatives look wrong.
+    elif status in (Status.STALLED, Status.INFEASIBLE) and parts.iterate.started:
+        yield from map(note, filter(None, [quick_check(derivatives, parts.iterate.point.values)]))
+
+
+def _caveats(problem: Problem) -> Iterator[Finding]:
+    """What limits the worth of any answer."""
+    if np.count_nonzero(problem.allowance):
+        yield Finding(Cause.RELAXED, int(np.flatnonzero(problem.allowance)[0]))
+    for part in problem.smooth_parts:
+        if part.precision > EPS:
+            yield note(SINGLE_PRECISION.format(part.name))
+            break

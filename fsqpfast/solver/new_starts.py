@@ -1,0 +1,98 @@
+"""The transitions that begin the run again, after a failure or from a doubtful solution."""
+
+from math import nan
+
+from ..derivatives.calibration import Slopes, calibrate, lengthen
+from ..model import Array
+from ..model.findings import note
+from ..model.semi_infinite import IntervalRows
+from ..run import Event, Status, Termination
+from . import starts
+from .course import Course
+from .descent import pulled_inside
+from .handovers import WELL_WITHIN
+from .lost_variables import reopened
+from .saddles import Saddles
+
+PERTURBATIONS = (1e-2, 1e-2, 1e-4)  # units, from a start at which the derivatives show no way
+
+
+def _begin_again(
+    course: Course, remedy: str, values: Array, f: float = nan, multipliers: Array | None = None
+) -> Event:
+    course.parts.remedies.use(remedy)
+    course.parts.sequence.restart(values, f, multipliers)
+    return course.open()
+
+
+def rescale(course: Course) -> Event | None:
+    parts, derivatives, monitor = course.parts, course.parts.derivatives, course.parts.monitor
+    if not parts.remedies.allows("rescaling"):
+        return None
+    point = parts.iterate.point if monitor.is_at_iterate else None
+    at = Slopes(monitor.values, derivatives.rows_at(monitor.values), point)
+    if not (at.rows.finite and (lengthen(derivatives, at) or calibrate(derivatives, at))):
+        return None
+    parts.iterate.forget_scale()
+    return _begin_again(course, "rescaling", monitor.values, monitor.f)
+
+
+def perturb(course: Course) -> Event | None:
+    """At a cone's apex or a norm's zero the derivatives fail or mislead. Next to it they do not."""
+    parts, iterate, problem = course.parts, course.parts.iterate, course.parts.problem
+    start = (parts.monitor.values,) if iterate.started else parts.sequence.singular_start
+    if start is None or not parts.remedies.allows("perturbed_start"):
+        return None
+    if iterate.nit and iterate.point.rows.size_of(iterate.point.x - problem.x0) > PERTURBATIONS[0]:
+        return None  # The run got away from its start.
+    for length in PERTURBATIONS[parts.remedies.spent.get("perturbed_start", 0) :]:
+        moved = pulled_inside(parts, starts.perturbed(parts.derivatives, start[0], length))
+        if moved is not None and not (
+            iterate.started and not problem.objective_at(moved) < iterate.point.f
+        ):
+            return _begin_again(course, "perturbed_start", moved)
+    return None
+
+
+def sample_finer(course: Course) -> Event | None:
+    """Check a solution between the samples of each interval."""
+    parts, problem, x = course.parts, course.parts.problem, course.parts.iterate.point.x
+    failed = [
+        block
+        for block in problem.nonlinear
+        if isinstance(block, IntervalRows)
+        and not block.holds_between_samples(x[: problem.visible], parts.options.feas_tol)
+    ]
+    for block in failed:
+        if not (block.sample_finer() and parts.remedies.allows("finer_samples")):
+            fault = note(f"{block.name} is violated between its finest samples.")
+            course.termination = Termination(Status.STALLED, (fault,))
+            return Event.FINISHED
+    if not failed:
+        return None
+    parts.remedies.use("finer_samples")
+    parts.derivatives.forget()
+    parts.monitor.start_from(problem.values_at(x))
+    return course.open()
+
+
+def leave_saddle(course: Course) -> Event | None:
+    """A run that has come back to the level of its last saddle has found no way down."""
+    parts, iterate = course.parts, course.parts.iterate
+    if parts.options.variant == "paper" or not parts.remedies.allows("negative_curvature"):
+        return None
+    saddles = Saddles(iterate, parts.derivatives, parts.quadratic)
+    if not iterate.point.f < course.last_saddle - saddles.least_gain():
+        return None
+    course.last_saddle = iterate.point.f
+    if (lower := saddles.way_down()) is None:
+        return None
+    return _begin_again(course, "negative_curvature", *lower, iterate.multipliers)
+
+
+def reopen(course: Course) -> Event | None:
+    parts = course.parts
+    if parts.options.variant == "paper" or not parts.remedies.allows("lost_variable"):
+        return None
+    lower = reopened(parts, parts.options.feas_tol / WELL_WITHIN)
+    return _begin_again(course, "lost_variable", *lower) if lower else None

@@ -1,0 +1,121 @@
+"""The restoration phase, which finds a feasible point from the constraints alone."""
+
+from math import inf
+
+from .._kernels import Kind
+from ..methods.ingredients import Ingredients
+from ..model import Array
+from ..model.findings import note
+from ..run import Event, Status, Termination
+from . import starts
+from .descent import Descent
+
+WEIGHT_GROWTH = 10  # of a row that the last descent left violated
+NEW_LEAST = 0.999  # the share of the least violation from which a point is better
+RESTART_STEPS = 200  # of a descent from a perturbed point, which may go round in circles
+NOT_YET = Termination(Status.ITERATION_LIMIT, (note("No feasible point was found yet."),))
+INFEASIBLE = Termination(Status.INFEASIBLE)
+INCONSISTENT = Termination(
+    Status.INFEASIBLE, (note("The bounds and linear constraints are inconsistent."),)
+)
+UNDECIDED = Termination(
+    Status.STALLED,
+    (
+        note(
+            "No point was found that meets the linear constraints, nor a proof that there is none."
+        ),
+    ),
+)
+
+
+class RestorationPhase:
+    """Each run is one descent. It ends `RESTORED` with its point in `values`, or `NOT_RESTORED`.
+
+    A first phase has an infinite `enough`: it need not meet the nonlinear equalities. A `tentative`
+    one makes a single short attempt. `failure` is set once there is nothing more to try.
+    """
+
+    def __init__(
+        self,
+        parts: Ingredients,
+        enough: float = inf,
+        linear_equalities: bool = True,
+        tentative: bool = False,
+    ) -> None:
+        self.parts, self.problem, self.enough, self.tentative = (
+            parts,
+            parts.problem,
+            enough,
+            tentative,
+        )
+        self.linear_equalities, self.descent = (
+            linear_equalities,
+            Descent(parts, enough, linear_equalities),
+        )
+        self.values = self.best = parts.monitor.values
+        self.least, self.restarts, self.is_last = inf, 0, False
+        self.steps = max(parts.options.maxiter, RESTART_STEPS)
+        self.failure: Termination | None = None
+
+    def run(self) -> Event:
+        problem, descent, first = self.problem, self.descent, self.enough == inf
+        self.parts.clock.enter("first_phase" if first else "restoration")
+        if self.tentative:
+            return self._outcome(descent.attempt(self.values))
+        if self.is_last:
+            return self._least_violation()
+        if first and self.linear_equalities and not problem.nonlinear:
+            return self._onto_linear_rows()
+        if first and problem.has_equations and not (problem.kind == int(Kind.CURVED)).any():
+            # The equations take part only to keep it near a good start.
+            found = descent.settled(descent.run(self.values, self.steps, may_restore=False)[0])
+            return self._onto_linear_rows() if found is None else self._outcome(found)
+        steps = RESTART_STEPS if self.restarts else self.steps
+        self.values, ended = descent.run(self.values, steps, damped=self.restarts == 1)
+        if (found := descent.settled(self.values)) is None:
+            self._after_failure(ended or self.restarts > 0)
+        return self._outcome(found)
+
+    def _outcome(self, found: Array | None) -> Event:
+        if found is None:
+            self.failure = NOT_YET if self.parts.monitor.is_out_of_steps() else self.failure
+            return Event.NOT_RESTORED
+        self.values = found
+        return Event.RESTORED
+
+    def _onto_linear_rows(self) -> Event:
+        projected, inconsistent = self.parts.project(self.values)
+        self.values = self.problem.values_at(projected)
+        if not self.problem.limits.excess(projected, None, Kind.LINEAR):
+            return Event.RESTORED
+        self.failure = INCONSISTENT if inconsistent else UNDECIDED
+        return Event.NOT_RESTORED
+
+    def _after_failure(self, ended: bool) -> None:
+        """Keep the point if it is the best so far."""
+        problem, weights = self.problem, self.descent.engine.constraint_weights
+        if not ended:
+            self.failure = NOT_YET
+            return
+        if self.enough == inf:  # The equations may have misled it.
+            weights[problem.equations] = 0
+        if self.descent.strict and self._onto_linear_rows() == Event.NOT_RESTORED:
+            return
+        if (
+            violation := problem.limits.penalty(1.0 * (weights > 0), self.values)
+        ) < NEW_LEAST * self.least:
+            self.best, self.least = self.values, violation
+
+    def move_start(self) -> None:
+        """The rows that the last descent left violated weigh more, which moves the local minima."""
+        problem, weights = self.problem, self.descent.engine.constraint_weights
+        weights[problem.limits.violations(self.values) > self.descent.feas_tol] *= WEIGHT_GROWTH
+        weights[problem.n :] /= weights.max()
+        self.values = starts.restart(self.parts.derivatives, self.restarts, self.best)
+        self.restarts += 1
+
+    def _least_violation(self) -> Event:
+        """The problem is called infeasible only where its violation has stopped falling."""
+        self.values, ended = self.descent.least(self.best, self.steps)
+        self.failure = INFEASIBLE if ended else NOT_YET
+        return self._outcome(self.descent.settled(self.values))
