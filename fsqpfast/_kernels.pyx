@@ -12,6 +12,7 @@ from ._native.graph.pattern import Pattern
 from ._native.graph.reading import first_non_finite, tidy_limits, transposed
 from ._native.linalg.program import Outcome
 from ._native.linalg.quasi_newton import bfgs_update
+from ._native.linalg.shifts import ShiftLadder
 from ._native.model.callback_model import CallbackModel
 from ._native.model.evaluator import Evaluator
 from ._native.model.model import Model
@@ -31,8 +32,9 @@ from ._native.stopwatch import Stopwatch
 __all__ = [
     "Arc", "CachedCall", "CallbackModel", "Curvature", "Evaluator", "Event", "Iterate", "Kind",
     "Limits", "Linearisation", "Model", "Monitor", "Outcome", "Pattern", "Point", "PoleGuard",
-    "Progress", "ProximalTerm", "QuadraticKernel", "Solution", "Stopwatch", "Subproblem",
-    "bfgs_update", "colour_columns", "colour_stars", "fingerprint", "first_non_finite", "inner",
+    "Progress", "ProximalTerm", "QuadraticKernel", "ShiftLadder", "Solution", "Stopwatch",
+    "Subproblem", "bfgs_update",
+    "colour_columns", "colour_stars", "fingerprint", "first_non_finite", "inner",
     "largest_product", "plan_recovery", "recover", "same_numbers", "tidy_limits", "transposed",
 ]
 

@@ -10,7 +10,6 @@ from fsqpfast._kernels import Solution
 from fsqpfast.examples.example import Array, Example
 from fsqpfast.methods import METHODS
 from fsqpfast.methods.fsqp import paper
-from fsqpfast.methods.shared.convexification import Convexifier
 from fsqpfast.methods.tsqp import TruncatedSqp
 from fsqpfast.methods.tsqp.steps import TRACE, TruncatedSteps
 from fsqpfast.model.matrices import full_pattern
@@ -58,17 +57,13 @@ class _Shifted(Curvature):
 class ConvexifiedSteps(TruncatedSteps):
     """Adds as little of Gershgorin's diagonal as makes the Hessian positive definite."""
 
-    def __init__(self, *parts: Any) -> None:
-        super().__init__(*parts)
-        self.convexifier = Convexifier()
-
     def load_model(self) -> Curvature:
         qp, iterate, curvature = self.model.qp, self.iterate, super().load_model()
         units, free = iterate.point.rows.units, np.full(self.problem.size, np.inf)
         deficit = curvature.pattern.dominance_deficit(curvature.entries, units)[0]
         qp.pose(iterate.point.gradient, -free, free)
-        share = self.convexifier.apply(qp, TRACE * iterate.scale / units**2, deficit)
-        return _Shifted(curvature, share * deficit)
+        self.newton.floor = TRACE * iterate.scale / units**2
+        return _Shifted(curvature, self.newton.convexify(deficit) * deficit)
 
 
 def _replacing(method: str, loop: Any, solve: Solve) -> Solve:

@@ -16,8 +16,6 @@ class Remedy(NamedTuple):
 
 
 REMEDIES = {
-    "elastic_mode": Remedy(inf, "The linearised equations conflict; letting them give way.", True),
-    "multiplier_refit": Remedy(inf, "The multipliers are inflated; using least squares.", True),
     "watchdog": Remedy(inf, "A full step was refused; looking two steps ahead.", True),
     "pole_guard": Remedy(inf, "The objective has a pole at a bound; keeping off it.", True),
     "finer_differences": Remedy(inf, "No step gained; measuring the functions' noise."),

@@ -4,11 +4,7 @@ cimport cython
 
 from ..arrays cimport larger
 
-cdef double FIRST_SHIFT = 1e-4  # over the objective's scale, when no earlier shift is known
-cdef double LEAST_SHIFT = 1e-8  # a smaller one is not worth remembering
-cdef double MOST_SHIFT = 1e20  # a larger one leaves no step
-cdef double SHIFT_FALL = 3  # from the last shift to the first that is tried
-cdef double SHIFT_GROWTH = 8  # between those that are tried
+cdef double LEAST_SHIFT = 1e-8  # over the objective's scale
 cdef double LEAST_REGULARISATION = 1e-9  # of the scaled KKT matrix; less would magnify rounding
 cdef double AGAINST_ROUNDING = 1e-8  # the same when rounding may have turned a pivot
 cdef double MOST_REGULARISATION = 1e-4  # refinement could not undo more
@@ -16,13 +12,12 @@ cdef double ROWS_SHARE = 0.03  # of it, which equalities get: the step misses th
 cdef double LEAST_ROWS_SHARE = 1e-4  # once refinement has failed to undo that
 cdef double REGULARISATION_GROWTH = 100  # while the pivots have the wrong signs
 cdef double FADING = 10  # of the regularisation, from one step to the next
-cdef int UNSHIFTED_EVERY = 3  # steps: an H that was indefinite is tried as it is only now and then
 
 
 @cython.final
 cdef class InertiaCorrection:
     def __init__(self):
-        self.rows_share = ROWS_SHARE
+        self.shifts, self.rows_share = ShiftLadder(LEAST_SHIFT), ROWS_SHARE
 
     cdef void review(self, PrimalDualSystem system) noexcept nogil:
         """Nearly dependent equalities feel even the least regularisation, so they lose it."""
@@ -31,23 +26,18 @@ cdef class InertiaCorrection:
 
     cdef int factor(self, PrimalDualSystem system, double base, double scale) except -1 nogil:
         """Factor with a shift of at least base * scale. Returns whether any shift did it."""
-        cdef double last = self.shift, shift = 0
+        cdef double shift = self.shifts.first()
         cdef int excess
-        self.streak += 1
-        if last > LEAST_SHIFT and self.streak % UNSHIFTED_EVERY:
-            shift = last / SHIFT_FALL
         self.regularisation = larger(self.regularisation / FADING, LEAST_REGULARISATION)
         while not system.factor((base + shift) * scale, self.regularisation, self.rows_share):
             excess = system.kkt.excess
-            if shift > MOST_SHIFT:
+            if self.shifts.is_exhausted(shift):
                 return False
-            if self.regularisation < AGAINST_ROUNDING and (excess > 0 or not last):
+            if self.regularisation < AGAINST_ROUNDING and (excess > 0 or not self.shifts.last):
                 self.regularisation = AGAINST_ROUNDING
             elif excess > 0 and self.regularisation < MOST_REGULARISATION:
                 self.regularisation *= REGULARISATION_GROWTH
-            elif shift:
-                shift *= SHIFT_GROWTH
             else:
-                shift = larger(last / SHIFT_FALL, LEAST_SHIFT) if last else FIRST_SHIFT
-        self.shift = shift
+                shift = self.shifts.after(shift)
+        self.shifts.last = shift
         return True

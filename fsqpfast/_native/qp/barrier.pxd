@@ -3,6 +3,7 @@ from libc.math cimport INFINITY
 
 from ..linalg.kkt cimport KktSystem
 from ..linalg.program cimport Program
+from ..linalg.shifts cimport ShiftLadder
 from ..simd.types cimport Moves
 
 
@@ -10,7 +11,8 @@ from ..simd.types cimport Moves
 cdef class BarrierSystem:
     cdef Program program
     cdef KktSystem kkt
-    cdef int sides, elastic, pairs, streak, most_refinements
+    cdef ShiftLadder shifts
+    cdef int sides, elastic, pairs, most_refinements
     cdef int[::1] where
     cdef double[::1] sign, limit, s, z, response, side_residual, target
     cdef double[::1] ratio  # z / s before the last step

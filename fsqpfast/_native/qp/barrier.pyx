@@ -20,8 +20,7 @@ import numpy as np
 # Regularisations: the usual one; that after any wrong inertia; that which rounding cannot defeat.
 cdef double REGULARISATION = 1e-13, RAISED = 1e-8, FIRM = 1e-7
 cdef double HEAVY = 1e-5, HEAVIEST = 1e-3  # for a convex H, whose wrong inertia is only rounding
-# Inertia correction: the first shift of H, one too small to keep, and one too large to help.
-cdef double FIRST_SHIFT = 1e-4, LEAST_SHIFT = 1e-8, MOST_SHIFT = 1e20
+cdef double LEAST_SHIFT = 1e-8
 
 
 @cython.final
@@ -31,6 +30,7 @@ cdef class BarrierSystem:
     def __init__(self, Program program, KktSystem kkt):
         pool = program.pool
         self.program, self.kkt, self.capacity = program, kkt, -1
+        self.shifts = ShiftLadder(LEAST_SHIFT)
         self.curved, self.dual_residual = pool.doubles(program.n), pool.doubles(program.n)
         self.force, self.steps = pool.doubles(program.size), np.zeros((3, program.size + 1))
 
@@ -60,7 +60,7 @@ cdef class BarrierSystem:
                     k = add_sides(i, self.program.lower[i], self.program.upper[i], k,
                                   &self.where[0], &self.sign[0], &self.limit[0])
         self.sides, self.pairs = k, k + self.elastic
-        self.shift, self.streak, self.regularisation = 0, 0, REGULARISATION
+        self.shift, self.shifts.searches, self.regularisation = 0, 0, REGULARISATION
         self.accuracy = ACCURATE
 
     cdef void update_residuals(self) noexcept nogil:
@@ -106,22 +106,17 @@ cdef class BarrierSystem:
 
     cdef int factor(self) except -1 nogil:
         """Factor, shifting H until the inertia is right. Returns whether any shift did it."""
-        cdef double growth, shift = self.shift / 3 if self.shift > LEAST_SHIFT else 0
-        if shift and self.streak >= 2:  # the shift keeps falling: try without it
-            self.streak = 0
-            if self._attempt(0, self.regularisation):
-                return True
+        self.shifts.last = self.shift
+        cdef double shift = self.shifts.first()
         if self._attempt(shift, self.regularisation):
-            self.streak += 1
             return True
-        self.streak, self.regularisation = 0, RAISED
-        if not shift and self._attempt(0, FIRM):  # it was only rounding
+        self.regularisation = RAISED
+        if not (shift or self.shifts.last) and self._attempt(0, FIRM):  # It was only rounding.
             return True
         if self.convex:
             return self._attempt(0, HEAVY) or self._attempt(0, HEAVIEST)
-        growth = 4 if shift else 10
-        while shift < MOST_SHIFT:
-            shift = growth * shift if shift else FIRST_SHIFT
+        while not self.shifts.is_exhausted(shift):
+            shift = self.shifts.after(shift)
             if self._attempt(shift, FIRM):
                 return True
         return False

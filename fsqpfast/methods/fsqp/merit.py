@@ -52,15 +52,15 @@ class Merit:
         """The least rho at which the penalty is exact for these multipliers."""
         return largest_product(multipliers, self._sizes)
 
-    def adapt(self, point: Point, direction: Solution, price: float) -> None:
-        """Make the direction one of descent. `price` is that of an elastic QP, or 0."""
+    def adapt(self, point: Point, direction: Solution) -> None:
+        """Raise rho until the direction is one of descent, or let it fall towards that need."""
         if not self.active:
             return
         gain = self.gain(point, direction.step)
         slope = inner(point.gradient, direction.step)
         descending = slope / gain if gain > LEAST_GAIN else 0.0
         need = 2 * max(self.largest(direction.multipliers), descending)
-        self.rho = price or max(need, (self.rho + need) / 4, LEAST_RHO * self.iterate.scale)
+        self.rho = max(need, (self.rho + need) / 4, LEAST_RHO * self.iterate.scale)
 
     def shortfall(
         self, point: Point, step: Array, t: float, descent: float

@@ -34,7 +34,7 @@ class PublishedSqp:
     def __init__(self, parts: Ingredients, tilt_type: "type[Tilt] | None" = None) -> None:
         iterate, sequence = self.iterate, self.sequence = parts.iterate, parts.sequence
         self.monitor, self.qp = parts.monitor, parts.quadratic.qp
-        self.directions = Directions(iterate, parts.quadratic, parts.subproblems, parts.remedies)
+        self.directions = Directions(iterate, parts.quadratic, parts.remedies)
         self.tilt = (tilt_type or Tilt)(iterate, self.directions, parts.subproblems.of("tilted"))
         accept = partial(_accept_off_poles, sequence.accept, self.directions)
         self.search = ArcSearch(iterate, self.directions.merit, parts.project, accept)
@@ -97,9 +97,8 @@ class Tilt:
         """Load the model. Returns the limits on the step, and its credit on the equations."""
         point, merit, newton = self.iterate.point, self.merit, self.directions.newton
         bounds = point.rows.step_bounds()
-        self.directions.poles.shorten(bounds)
         if not merit.active:
-            proximal = self.directions.caution, self.directions.damping.value
+            proximal = self.directions.fading, self.directions.proximal.value
             newton.load(self.iterate.multipliers, *proximal)
             if not newton.curvature.factored:
                 self.plain.shift(newton.floor)
@@ -109,7 +108,7 @@ class Tilt:
         bounds[0][merit.equations] = bounds[1][merit.equations] = reached
         if not plain.solved:
             return bounds, 0.0
-        merit.adapt(point, plain, self.directions.price)
+        merit.adapt(point, plain)
         return bounds, merit.rho * merit.gain(point, plain.step)
 
     def direction(self) -> Solution:
@@ -121,7 +120,7 @@ class Tilt:
         shift = newton.floor
         if newton.deficit is not None:
             self.plain.pose(point.gradient, *bounds)
-            extra = newton.deficit * newton.convexifier.apply(self.plain, shift, newton.deficit)
+            extra = newton.deficit * newton.convexify(newton.deficit)
             # A local minimiser needs less of the shift, and converges faster.
             for part in SHIFT_PARTS if newton.trusted else ():
                 local = self.qp.solve(shift + part * extra, locally=True)

@@ -10,8 +10,8 @@ from ...run import Iterate
 from ..shared.correction import Corrector
 from ..shared.sequence import Differentiate
 from .direction import Directions
-from .poles import TO_BOUNDARY
 
+TO_POLE = 0.9  # x
 ARMIJO = 1e-2
 TILT = 1e-2  # the largest share of the predicted decrease that is spent on going inside
 TILT_POWER = 2.5  # of the step's length: between 2 and 3, as superlinear convergence needs
@@ -62,7 +62,7 @@ class Search:
                 if isfinite(excess) and (excess <= 0 or excess <= merit.rounding(point)):
                     new = self.accept(values, f)
                     if new and self.directions.lands_on_pole(new):
-                        shrink = TO_BOUNDARY
+                        shrink = TO_POLE
                     elif new:
                         self.share = t / first
                         self.longest = LONGEST * (1 if t < first else max(t * size, 1))

@@ -19,7 +19,7 @@ class TunedSqp:
     def __init__(self, parts: Ingredients) -> None:
         iterate, sequence = self.iterate, self.sequence = parts.iterate, parts.sequence
         self.monitor, self.work = parts.monitor, Work(parts)
-        self.directions = Directions(iterate, parts.quadratic, parts.subproblems, parts.remedies)
+        self.directions = Directions(iterate, parts.quadratic, parts.remedies)
         watchdog = Watchdog(iterate, self.directions, sequence.differentiate)
         self.search = Search(iterate, self.directions, sequence.accept, watchdog.look_ahead)
         self.restart = self.directions.restart
@@ -35,7 +35,7 @@ class TunedSqp:
                 return Event.TOO_COSTLY if work.active_set_only else Event.NO_STEP
             if iterate.reconsider(direction.multipliers):
                 continue
-            directions.merit.adapt(iterate.point, direction, directions.price)
+            directions.merit.adapt(iterate.point, direction)
             self.monitor.clock.enter("search")
             if (found := search.along(direction)) is None:
                 return Event.NO_STEP

@@ -42,9 +42,9 @@ def cross_over(
     return None
 
 
-def _newton_step(qp: Subproblem, point: Point, y: Array, sides: Sides, damping: float) -> Solution:
+def _newton_step(qp: Subproblem, point: Point, y: Array, sides: Sides, proximal: float) -> Solution:
     """LS_E, with the point's matrices in the kernel."""
     qp.pose(point.gradient, *point.rows.step_bounds(feasible=False))
     if not qp.factored:
-        qp.shift(damping / point.rows.units**2)
+        qp.shift(proximal / point.rows.units**2)
     return qp.exchange(y, sides, FEW_ROUNDS)

@@ -2,18 +2,17 @@
 
 import numpy as np
 
-from ..._kernels import Outcome, PoleGuard, Solution, inner
+from ..._kernels import Outcome, PoleGuard, ShiftLadder, Solution, inner
 from ...derivatives.quasi_newton import HessianModel
 from ...model import Array, Point
 from ...model.tolerances import FAR, LOST_STEP, SHORT_STEP
 from ...run import Clock, Iterate
 from ...subproblems.quadratic import Curvature, Sides, Subproblem
-from .convexification import FULL_SHARE, LEAST_SHARE, Convexifier
 
 StepBounds = tuple[Array, Array]
 
-FIRST_PART = 4**-4  # of the QP's shift, tried first for LS_E if the last step needed none
-MOST_OF_SHIFT = 1 / 4  # after a step that needed this part, LS_E is not tried without a shift
+LEAST_SHARE = 4e-15  # of Gershgorin's diagonal: a smaller shift is lost in rounding
+FULL_SHARE = 1.1  # of that diagonal, which makes H strictly dominant, and so definite
 FAINT = 1e-4  # a multiplier's force, over the objective's scale
 LOOSE = 1e-4  # the accuracy that a QP needs while the run is far from its solution
 TRACE = 3e-16  # of a row of H, added to its diagonal so that rounding leaves it definite
@@ -29,7 +28,7 @@ class QuadraticModel:
     """The QP of a method's step, and where its Hessian comes from."""
 
     def __init__(self, hessian: HessianModel, qp: Subproblem, clock: Clock) -> None:
-        self.hessian, self.qp, self.clock = hessian, qp, clock
+        self.hessian, self.qp, self.clock, self.poles = hessian, qp, clock, PoleGuard()
         #: The point at which the last QP proved convex on its binding set with next to no shift.
         self.minimal_at: Point | None = None
         #: A point at which the equalities leave no direction to move in.
@@ -67,11 +66,13 @@ class NewtonQp:
 
     def __init__(self, iterate: Iterate, model: QuadraticModel) -> None:
         self.iterate, self.problem, self.model, self.qp = iterate, iterate.problem, model, model.qp
-        self.convexifier = Convexifier()
-        self.poles: PoleGuard | None = None
+        #: The shares of Gershgorin's diagonal that make H convex, and the parts of such a shift
+        #: that LS_E needs.
+        self.shares, self.parts = ShiftLadder(LEAST_SHARE), ShiftLadder(LEAST_SHARE)
+        self.poles = model.poles
         self.sides = binding_guess(iterate.point, iterate.multipliers, iterate.scale)
-        #: The weight of a convexified Hessian, and the part of its shift that LS_E last needed.
-        self.omega, self.newton_part = 1.0, 0.0
+        #: The weight of a convexified Hessian.
+        self.omega = 1.0
         #: Of the last solve: whether it was convexified, and how far it got towards Newton's step.
         self.convexified, self.reach = False, 1.0
         #: Whether a local minimiser is worth looking for.
@@ -80,11 +81,12 @@ class NewtonQp:
         #: the usual number.
         self.rounds: int | None = None
 
-    def load(self, multipliers: Array, damping: float, regularisation: float = 0.0) -> None:
-        self.adopt(self.model.load(self.iterate.point, multipliers), damping, regularisation)
+    def load(self, multipliers: Array, fading: float, proximal: float = 0.0) -> None:
+        self.adopt(self.model.load(self.iterate.point, multipliers), fading, proximal)
 
-    def adopt(self, curvature: Curvature, damping: float, regularisation: float = 0.0) -> None:
-        """Both proximal terms are relative to the gradient; a quasi-Newton model is not damped."""
+    def adopt(self, curvature: Curvature, fading: float, proximal: float = 0.0) -> None:
+        """Both proximal terms are over the objective's scale. `fading` is at most the error, and
+        a quasi-Newton model gets none of it."""
         iterate, self.curvature = self.iterate, curvature
         self.accuracy = LOOSE if iterate.error > FAR else 0.0
         if curvature.factored:
@@ -98,17 +100,12 @@ class NewtonQp:
         if not curvature.convex:
             if not iterate.meter.variation or (iterate.nit == 0 and not self.problem.nonlinear):
                 iterate.note_curvature(top, units)
-            regularisation += min(damping, max(iterate.error, iterate.relative_violation))
-        self.unshifted = regularisation <= UNSHIFTED
-        self.floor = regularisation * iterate.scale / units**2 + TRACE * top
+            proximal += min(fading, max(iterate.error, iterate.relative_violation))
+        self.unshifted = proximal <= UNSHIFTED
+        self.floor = proximal * iterate.scale / units**2 + TRACE * top
 
     def keep_off_poles(self, bounds: StepBounds) -> None:
-        curvature, point = self.curvature, self.iterate.point
-        if not curvature.convex:
-            self.poles = self.poles or PoleGuard(point.x.size)
-            self.poles.shorten(
-                curvature.pattern, curvature.entries, point.x, point.gradient, *bounds
-            )
+        self.poles.shorten(self.curvature, self.iterate.point, *bounds)
 
     def solve(self, bounds: StepBounds, price: Array | None = None) -> Solution:
         self.convexified = False
@@ -135,7 +132,7 @@ class NewtonQp:
             return local
         # With linear rows alone, convexified QPs find a minimum sooner than the path does.
         given_up = cheaply and local is not None and self.problem.nonlinear
-        share = 0.0 if given_up else self.convexifier.apply(qp, self.floor, self.deficit)
+        share = 0.0 if given_up else self.convexify(self.deficit)
         if share == 0 and cheaply and local is not None:
             return Solution(Outcome.LIMIT, local.step, local.multipliers, local.sides)
         if share == 0:
@@ -149,6 +146,21 @@ class NewtonQp:
             newton = self._newton_step(solution, share * self.deficit)
             self._move_towards(newton, solution, bounds, price)
         return solution
+
+    def convexify(self, deficit: Array) -> float:
+        """Shift the posed QP by as small a share of Gershgorin's diagonal as makes it convex, and
+        return that share."""
+        qp, share = self.qp, self.shares.first()
+        while share < 1:
+            qp.shift(self.floor + share * deficit)
+            if qp.is_convex():
+                break
+            share = self.shares.after(share)
+        self.shares.last = min(share, 1)
+        if share:
+            share = min(2 * share, FULL_SHARE)  # The margin keeps the steps of moderate length.
+            qp.shift(self.floor + share * deficit)
+        return share
 
     def _model(self, step: Array, multipliers: Array, price: Array | None) -> tuple[float, float]:
         """The slope of an exact penalty function along a step, and the model's curvature."""
@@ -174,15 +186,14 @@ class NewtonQp:
 
     def _newton_step(self, solution: Solution, shift: Array) -> Solution:
         """LS_E, with as little of the shift as the inertia allows."""
-        first = max(self.newton_part / 4, LEAST_SHARE) if self.newton_part else FIRST_PART
-        part = first if self.newton_part >= MOST_OF_SHIFT else 0.0
+        part = 0.0
         while True:
             self.qp.shift(self.floor + part * shift)
             newton = self.qp.least_squares(solution.multipliers, solution.sides)
             if newton.outcome != Outcome.NONCONVEX or part >= 1:
                 break
-            part = 4 * part or first
-        self.newton_part = part
+            part = min(self.parts.after(part), 1)
+        self.parts.last = part
         if 0 < part < 1:
             self.qp.shift(self.floor + 2 * part * shift)
             newton = self.qp.least_squares(solution.multipliers, solution.sides)
