@@ -13,7 +13,7 @@ from ..subproblems.pool import SubproblemPool
 from ..subproblems.quadratic import Shared
 
 BLOCKS = 200  # of columns, each tested apart
-MOST_NAMED = 20  # entries of one derivative
+MOST_LISTED = 20  # entries of one derivative
 
 
 @dataclass(frozen=True)
@@ -112,6 +112,6 @@ def check_derivatives(
     claims = list(checker.claims(second=True))
     if not claims:
         raise ValueError("there is nothing to check: give jac, or constraints with a jac")
-    found = [entry for claim in claims for entry in checker.mismatches(claim, BLOCKS, MOST_NAMED)]
+    found = [entry for claim in claims for entry in checker.mismatches(claim, BLOCKS, MOST_LISTED)]
     names = tuple(claim.name for claim in claims)
     return DerivativeReport(names, tuple(found), tuple(sorted(checker.skipped)))

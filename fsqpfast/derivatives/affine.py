@@ -8,7 +8,7 @@ from .._kernels import Pattern
 from .._native.differences.affine import explains_change
 from ..model import Array
 from ..model.functions import UserFunction
-from ..model.tolerances import EPS
+from ..thresholds import EPS
 
 AFFINE_STEP = 1e-3  # units: long enough for a bend to show, and for differences to be exact
 AFFINE_ROUNDINGS = 16  # of a row's terms, by which a prediction may miss

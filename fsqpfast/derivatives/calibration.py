@@ -12,10 +12,9 @@ import numpy as np
 from .._kernels import Kind, Linearisation, largest_product
 from ..model import Array, Mask, Point
 from ..model.matrices import entry_rows
-from ..model.tolerances import ROW_ROUNDINGS, TINY
+from ..thresholds import FAR_OFF, ROW_ROUNDINGS, TINY
 from .first_order import Differentiator
 
-FAR_OFF = 1e3  # the factor by which a unit may be wrong without harm to any method
 SMALL_START = 1e-2  # a start below this may show a variable's scale
 BEND = 0.1  # the share of its linear change by which a bent function departs from it
 TIE = 0.5  # the share of a row's slopes that others must cancel, if it is to tie a difference

@@ -12,7 +12,7 @@ from ..model import Array, Indices
 from ..model.blocks import NonlinearRows, Objective
 from ..model.findings import Cause, Finding
 from ..model.matrices import as_csr, entry_rows
-from ..model.tolerances import EPS, SINGLE
+from ..thresholds import EPS, SINGLE
 from .first_order import Differentiator
 
 STEP = 1e-5  # units, the length of a probe

@@ -7,7 +7,7 @@ from .._native.differences.coloured import coloured_changes, fit_parabolas
 from ..model import Array, Indices
 from ..model.functions import Mapper, UserFunction
 from ..model.matrices import entry_rows, is_full, transpose
-from .sparsity import LONG_ROW
+from .sparsity import DENSE_ROW
 
 BATCH = 2**20  # entries of the probes that are held at once
 OWN_MISS = 1e-2  # the share of a row's predicted change by which curvature may make it miss
@@ -48,7 +48,7 @@ def column_groups(pattern: Pattern) -> Groups:
 def star_colours(pattern: Pattern, most: int) -> Indices | None:
     """Of a symmetric pattern. None if `most` colours do not suffice."""
     if not is_full(pattern):
-        return colour_stars(pattern, 2 * LONG_ROW, most)
+        return colour_stars(pattern, 2 * DENSE_ROW, most)
     return np.arange(pattern.rows, dtype=np.intc) if pattern.rows <= most else None
 
 

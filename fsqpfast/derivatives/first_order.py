@@ -22,9 +22,9 @@ from ..model.blocks import LinearRows, NonlinearRows, Rows, Smooth, memo_capacit
 from ..model.epigraph import EpigraphRows
 from ..model.functions import Mapper
 from ..model.matrices import as_csr, full_pattern, is_full, pattern_of
-from ..model.tolerances import EPS, SINGLE, TINY
 from ..run import Options
 from ..subproblems.pool import SubproblemPool
+from ..thresholds import EPS, SINGLE, TINY
 from .affine import AFFINE_STEP, AffineRows, is_straight
 from .coloured import coloured_jacobian, complex_step_jacobian, misses_entries
 from .guarded import GuardedDifferences
@@ -35,7 +35,7 @@ from .steps import StepRule, is_single, measure_noise
 WORTH_DETECTING = 80  # variables; with fewer, detection takes as many calls as it could save
 CONSTANT = 100  # times its variation, from which a function's value is mostly a constant
 NARROWINGS = 4  # attempts at a derivative, each with shorter probes
-FORGIVEN = 4e-5  # the most, relative to the gradient, that difference errors may excuse
+DIFFERENCES_FORGIVEN = 4e-5  # the most, relative to the gradient, that difference errors may excuse
 DETECTION_STEP = 1e-3  # units: long enough to show entries that the start hides
 CHECK_STEP = 1e-7  # units: short enough to hide curvature
 MEASUREMENTS = 3  # of the noise, after which more would tell nothing new
@@ -154,7 +154,9 @@ class Differentiator:
             return gradient, None
         noise = rule.precision * (abs(f) + largest_product(gradient, x))
         lengths, smooth = rule.lengths(x, rows.units), rule.shares * rows.units
-        errors = forgiven_errors(gradient, gain, curvature, lengths, smooth, noise, FORGIVEN)
+        errors = forgiven_errors(
+            gradient, gain, curvature, lengths, smooth, noise, DIFFERENCES_FORGIVEN
+        )
         return gradient, errors
 
     def guarded_jacobian(

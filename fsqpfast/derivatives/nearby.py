@@ -7,13 +7,13 @@ from math import isfinite
 import numpy as np
 
 from ..model import Array, Point
-from ..model.tolerances import NO_SLOPE, TINY
 from ..run import Status, Stop
+from ..thresholds import NO_SLOPE, TINY
 from .first_order import Differentiator, is_finite
 
 KINK_REACH = 1e-4  # units: beyond the probes of a central difference, which blur a kink
 LEAST_JUMP = 1e-4  # of the objective's scale
-CLEARANCE = 30 * KINK_REACH  # from a bound: thrice the longer of the two steps
+KINK_CLEARANCE = 30 * KINK_REACH  # from a bound: thrice the longer of the two steps
 
 
 def point_near(derivatives: Differentiator, point: Point, step: Array) -> Point | None:
@@ -65,7 +65,7 @@ def has_kink(derivatives: Differentiator, point: Point, y: Array, scale: float) 
     So it seems to next to a pole, and variables that are near a bound are therefore left out.
     """
     (lower, upper), units = derivatives.bounds, point.rows.units
-    units = units * (np.minimum(point.x - lower, upper - point.x) > CLEARANCE * units)
+    units = units * (np.minimum(point.x - lower, upper - point.x) > KINK_CLEARANCE * units)
     line = KINK_REACH * units * derivatives.random.uniform(-1, 1, units.size)
     for step in (line, -line) if line.any() else ():
         for probe in (point_near, _rows_near):

@@ -4,12 +4,12 @@ import numpy as np
 
 from .._kernels import Curvature, inner
 from ..model import Array, Point
+from ..thresholds import DIFFERENCE_ERROR
 from .first_order import Differentiator
 from .quasi_newton import HessianModel
 from .second_order import NewtonHessian
 
 SECANT_STEPS = 6  # taken before the rows' curvature is worth its finite differences
-BENT = 1e-5  # the relative change in a Jacobian that the error of its differences cannot explain
 
 
 class RowCurvature:
@@ -51,4 +51,6 @@ class RowCurvature:
         last, self._entries = self._entries, entries
         if last.shape != entries.shape:
             return True
-        return bool((np.abs(entries - last) > BENT * np.abs(entries).max(initial=0)).any())
+        return bool(
+            (np.abs(entries - last) > DIFFERENCE_ERROR * np.abs(entries).max(initial=0)).any()
+        )

@@ -22,16 +22,16 @@ from ..model.matrices import (
     pattern_of,
     transpose,
 )
-from ..model.tolerances import EPS, TINY
 from ..subproblems.quadratic import Curvature
+from ..thresholds import EPS, TINY
 from .coloured import Groups, misses_entries, star_colours, star_groups
 from .first_order import WORTH_DETECTING, Differentiator
 from .quasi_newton import HessianModel
-from .sparsity import LONG_ROW, Budget, NoPattern, changed, confirm_symmetric, detect
+from .sparsity import DENSE_ROW, Budget, NoPattern, changed, confirm_symmetric, detect
 
 Terms = Literal["lagrangian", "objective", "rows"]
 
-MOST_COLOURS = 150  # calls a Hessian, beyond which a secant model is cheaper
+MOST_HESSIAN_CALLS = 150  # calls a Hessian, beyond which a secant model is cheaper
 MOST_DETECTIONS = 4  # a pattern that still grows after them is taken as it is
 EXACT_STEP = 1e-7  # units, for differences of a given gradient
 NOISY_STEP = 1e-4  # units, for those of a gradient that is itself differenced
@@ -52,7 +52,7 @@ class NewtonHessian(HessianModel):
         sparse_only: bool = False,
     ) -> None:
         self.derivatives, n = derivatives, derivatives.problem.n
-        self.ignore_given, self.most_colours = differences, MOST_COLOURS if sparse_only else n
+        self.ignore_given, self.most_colours = differences, MOST_HESSIAN_CALLS if sparse_only else n
         differenced = any(map(self._is_differenced, derivatives.problem.smooth_parts))
         self.name = "fd" if differenced else "exact"
         self.assembler = Assembler((n, n), symmetric=True)
@@ -253,7 +253,7 @@ class NewtonHessian(HessianModel):
         candidates = None
         if isinstance(part, NonlinearRows):  # a row couples only the variables that it holds
             rows = derivatives.block_jacobian(part, point.x)[0]
-            if np.diff(rows.start).max(initial=0) <= LONG_ROW:
+            if np.diff(rows.start).max(initial=0) <= DENSE_ROW:
                 candidates = pattern_of(as_csr(rows).T @ as_csr(rows))
         if part.scheme in ("2-point", "3-point") and self._is_differenced(part):
             # Differences of differences are too noisy to show zeros.

@@ -16,10 +16,10 @@ from ..model.matrices import as_csr, entry_rows, pattern_of, transpose
 Changes = Callable[[Mask], Mask]
 
 BRANCHES = 4
-LONG_ROW = 48  # blocks; a longer row is dense
+DENSE_ROW = 48  # blocks; a longer row is dense
 MOST_DENSE_ROWS = 30  # with more, a pattern would save too few calls
 MOST_COLOURS = 600  # the same, for the groups of columns
-ROUNDING = 2e-15  # of an entry: what an unrelated term can leave behind
+ENTRY_ROUNDING = 2e-15  # of an entry: what an unrelated term can leave behind
 
 
 class NoPattern(Enum):
@@ -37,7 +37,7 @@ class Budget:
 def changed(before: Array, after: Array) -> Mask:
     """Beyond rounding. NaN counts as a change."""
     with np.errstate(invalid="ignore"):
-        return ~(np.abs(after - before) <= ROUNDING * np.abs(before))
+        return ~(np.abs(after - before) <= ENTRY_ROUNDING * np.abs(before))
 
 
 def _from_pairs(rows: Indices, columns: Indices, shape: tuple[int, int]) -> Pattern:
@@ -68,7 +68,7 @@ def confirm(
 
 def confirm_symmetric(changes: Changes, candidates: Pattern, budget: Budget) -> Pattern | NoPattern:
     """A dense row, such as a free end time has, is kept whole. It would force a colour a column."""
-    dense = np.diff(candidates.start) > LONG_ROW
+    dense = np.diff(candidates.start) > DENSE_ROW
     if dense.sum() > MOST_DENSE_ROWS:
         return confirm(changes, candidates, 1, dense.size, budget)
     rows, shape = entry_rows(candidates), (dense.size, dense.size)
@@ -113,7 +113,7 @@ def detect(
         width *= BRANCHES
     while width > 1:
         width //= BRANCHES
-        dense |= np.diff(found.start) > LONG_ROW
+        dense |= np.diff(found.start) > DENSE_ROW
         if dense.sum() > MOST_DENSE_ROWS:
             return NoPattern.DENSE
         finer = confirm(changes, _split(found, -(-n // width), dense), width, n, budget)

@@ -8,8 +8,8 @@ import numpy as np
 from .._native.differences.lengths import balanced_lengths, smooth_shares
 from ..model import Array
 from ..model.blocks import Smooth
-from ..model.tolerances import EPS, SINGLE
 from ..run import Options
+from ..thresholds import EPS, SINGLE
 
 NOISE_PROBES = 7
 SPACINGS = (1e-6, 1e-4, 1e-2)  # units between noise probes, widened until the values differ

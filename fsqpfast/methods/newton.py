@@ -10,15 +10,17 @@ from .._kernels import Kind, Linearisation
 from ..model import Array, Problem
 from ..run import Event, Monitor
 from ..subproblems.square import SquareSystem
+from ..thresholds import (
+    CIRCLING_WINDOW,
+    FRACTION_TO_BOUNDARY,
+    LONG_STEP,
+    MIN_UNIT,
+    NO_SLOPE,
+    SHORT_STEP,
+)
 from .ingredients import Ingredients
 
-NEWTON_STEPS = 40  # more than it takes from any start that is near a root
-SHORTEST = 1e-3  # a step length that shows a singular Jacobian ahead
-LONG = 10  # units: a longer step is trusted only if the rows are fairly straight up to there
-HUGE = 1e100  # stands for a residual that is not finite
-TO_BOUNDARY = 0.99  # of the way to a bound, which each variable may go
-LEAST_SIZE = 1e-10  # of its typical change, by which a variable at zero is measured
-CONVERGED = 1e-6  # a correction this short, over the sizes, passes the test whatever rounding does
+SINGULAR_LENGTH = 1e-3  # a step length that shows a singular Jacobian ahead
 
 
 def is_square(problem: Problem) -> bool:
@@ -33,7 +35,7 @@ class NewtonPhase:
     def __init__(self, parts: Ingredients) -> None:
         self.parts, self.problem, self.monitor = parts, parts.problem, parts.monitor
         self.system = SquareSystem(self.problem.lower == self.problem.upper, self.problem.n)
-        self.values, self.t, self.steps_left = parts.monitor.values, 0.0, NEWTON_STEPS
+        self.values, self.t, self.steps_left = parts.monitor.values, 0.0, CIRCLING_WINDOW
         #: The rows at `values`, once they have been factored there.
         self.rows: Linearisation | None = None
         self.inside = self.polished = False
@@ -85,8 +87,8 @@ def _polish(
     problem: Problem, system: SquareSystem, values: Array, rows: Linearisation
 ) -> tuple[Array, float] | None:
     """Residuals within feas_tol may leave a small variable without a correct digit."""
-    sizes = np.abs(values[: problem.n]) + LEAST_SIZE * problem.scales.typical
-    if (np.abs(system.step(values - problem.upper)) <= CONVERGED * sizes).all():
+    sizes = np.abs(values[: problem.n]) + MIN_UNIT * problem.scales.typical
+    if (np.abs(system.step(values - problem.upper)) <= SHORT_STEP * sizes).all():
         return None
     if (found := _damped_step(problem, system, values, rows)) is None:
         return None
@@ -99,24 +101,27 @@ def _damped_step(
 ) -> tuple[Array, float] | None:
     x, scales = values[: problem.n], problem.scales
     step, t = system.step(values - problem.upper), 1.0
-    down, up = (TO_BOUNDARY * (limit[: x.size] - x) for limit in (problem.lower, problem.upper))
-    after = np.clip(np.abs(x + step - scales.origin), LEAST_SIZE * scales.typical, scales.typical)
+    down, up = (
+        FRACTION_TO_BOUNDARY * (limit[: x.size] - x) for limit in (problem.lower, problem.upper)
+    )
+    after = np.clip(np.abs(x + step - scales.origin), MIN_UNIT * scales.typical, scales.typical)
     sizes = np.maximum(np.abs(x - scales.origin), after)
     length, reach = np.linalg.norm(step / sizes), rows.size_of(step)
 
     def tried(move: Array) -> tuple[Array, Array]:
         trial = problem.values_at(values, move)
-        return trial, system.step(np.nan_to_num(trial - problem.upper, nan=HUGE).clip(-HUGE, HUGE))
+        most = 1 / NO_SLOPE  # This stands for a residual that is not finite.
+        return trial, system.step(np.nan_to_num(trial - problem.upper, nan=most).clip(-most, most))
 
-    if LONG < reach < np.inf:  # A nearly singular Jacobian may point to any root, however far.
-        trial, rest = tried(LONG / reach * step)
+    if LONG_STEP < reach < np.inf:  # A nearly singular Jacobian may point to any root, however far.
+        trial, rest = tried(LONG_STEP / reach * step)
         miss = np.linalg.norm((rest + trial[: x.size] - x - step) / sizes)
-        if not miss <= max(LONG / reach, CONVERGED) * length:
+        if not miss <= max(LONG_STEP / reach, SHORT_STEP) * length:
             return None
-    while t > SHORTEST and 0 < length < np.inf:
+    while t > SINGULAR_LENGTH and 0 < length < np.inf:
         trial, correction = tried(np.clip(t * step, down, up))
         left = np.linalg.norm(correction / sizes)
-        if left <= (1 - t / 4) * length or (left < CONVERGED and length > CONVERGED**2):
+        if left <= (1 - t / 4) * length or (left < SHORT_STEP and length > SHORT_STEP**2):
             return trial, t
         t /= 2
     return None

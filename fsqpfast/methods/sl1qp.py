@@ -5,24 +5,24 @@ from typing import Protocol
 import numpy as np
 
 from .._kernels import Solution, inner
-from ..model.tolerances import NULL_STEP
 from ..run import Event, Iterate
 from ..subproblems.pool import SubproblemPool
 from ..subproblems.quadratic import Curvature
+from ..thresholds import (
+    EXACT,
+    FAIR_SHARE,
+    FAR,
+    LEAST_PROXIMAL,
+    NEGLIGIBLE,
+    NULL_STEP,
+    PENALTY_GROWTH,
+    POOR_CUT,
+    RETRIES,
+)
 from .globalisation.stalls import StallWatch
 from .globalisation.trust_region import ACCEPT, GOOD, POOR, Step, Trial, TrustRegion
 from .ingredients import Ingredients
 from .shared.newton_qp import NewtonQp, QuadraticModel, StepBounds
-
-FEASIBILITY_SHARE = 0.1  # epsilon_1: of the fall in violation that the region allows
-MERIT_SHARE = 0.1  # epsilon_2: of the penalty's fall that the model must keep
-RAISE = 10  # the factor by which a penalty that is too low grows
-MOST_RAISES = 6  # in one step
-MET = 1e-9  # the share of the violation that counts as none
-DAMPING = 1e-6  # keeps a flat QP's solution unique; the region does the rest
-LP_CURVATURE = 1e-8  # makes the LP's solution unique
-LP_ACCURACY = 1e-2  # it only has to show how much can be gained
-POOR_LENGTH = 0.25  # a poor step tells the Newton QP as much as a line search that ends here
 
 
 class Subproblems(Protocol):
@@ -83,35 +83,35 @@ class Steering:
     def _least_violation(self, bounds: StepBounds) -> float:
         """The LP: min m(p) in the region."""
         problem, region, rows = self.problem, self.region, self.iterate.point.rows
-        metric = Curvature(problem.diagonal, LP_CURVATURE / (region.radius * rows.units**2))
+        metric = Curvature(problem.diagonal, LEAST_PROXIMAL / (region.radius * rows.units**2))
         self.lp.load(metric, rows, 1 / rows.units)
         self.lp.pose(np.zeros(problem.n), *bounds, region.prices(1.0))
-        solution = self.lp.interior(0.0, np.zeros(problem.size, np.int8), LP_ACCURACY)
+        solution = self.lp.interior(0.0, np.zeros(problem.size, np.int8), FAR)
         return region.violation(solution.step if solution.solved else None)
 
     def step(self) -> Step | None:
         region, point = self.region, self.iterate.point
         if self.loaded is not point:
-            self.newton.load(self.iterate.multipliers, DAMPING)
+            self.newton.load(self.iterate.multipliers, NEGLIGIBLE)
             self.loaded = point
         bounds, before = region.step_bounds(), region.violation()
         self.newton.keep_off_poles(bounds)
-        met = MET * before + region.rounding()
+        met = EXACT * before + region.rounding()
         solution, after = self._solve(bounds)
         if solution.solved and after > met:
             least = self._least_violation(bounds)
-            goal = met if least <= met else before - FEASIBILITY_SHARE * max(before - least, 0)
-            for _ in range(MOST_RAISES):
+            goal = met if least <= met else before - FAIR_SHARE * max(before - least, 0)
+            for _ in range(RETRIES):
                 if not solution.solved or after <= goal + met:
                     break
-                region.mu *= RAISE
+                region.mu *= PENALTY_GROWTH
                 solution, after = self._solve(bounds)
         if not solution.solved:
             return None
         d, gain = solution.step[: self.problem.n], before - after
         cost = inner(point.gradient, d) + self.newton.curvature.along(d) / 2
         if gain > met:
-            region.mu = max(region.mu, cost / ((1 - MERIT_SHARE) * gain))
+            region.mu = max(region.mu, cost / ((1 - FAIR_SHARE) * gain))
         return region.step(solution, gain, cost)
 
     def trial(self, step: Step) -> Trial:
@@ -134,4 +134,4 @@ class Steering:
         return max(first, region.trial(bent.step, step.predicted), key=lambda trial: trial[2])
 
     def learn(self, ratio: float) -> None:
-        self.newton.learn(1.0 if ratio > POOR else POOR_LENGTH)
+        self.newton.learn(1.0 if ratio > POOR else POOR_CUT)

@@ -10,6 +10,7 @@ from scipy.optimize import HessianUpdateStrategy, LinearConstraint, NonlinearCon
 from scipy.sparse.linalg import LinearOperator
 
 from .._kernels import Pattern, first_non_finite
+from ..thresholds import EPS
 from .findings import UndefinedStart
 from .functions import UserFunction, read_scalar, read_value_and_gradient
 from .inputs import Array, limit_pair, real_array, require_indexable, vector
@@ -24,7 +25,6 @@ from .matrices import (
     widened,
     wider_pattern,
 )
-from .tolerances import EPS
 
 Limits = tuple[Array, Array]
 

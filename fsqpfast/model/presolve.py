@@ -11,9 +11,9 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from .._kernels import Kind, Linearisation
+from ..thresholds import EPS, ROW_ROUNDINGS, TINY
 from .inputs import Array, Indices, Mask
 from .problem import Problem
-from .tolerances import EPS, ROW_ROUNDINGS, TINY
 
 #: Rows are suspected of being parallel if their changes along three directions are in proportion
 #: to within this. That allows for a Jacobian from differences.

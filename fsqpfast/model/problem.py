@@ -7,13 +7,13 @@ import numpy as np
 
 from .._kernels import CallbackModel, Kind, Limits, Linearisation, Model, Pattern
 from .._native.differences.admission import meets_nonlinear_rows, within_bounds
+from ..thresholds import EPS
 from .blocks import LinearRows, NonlinearRows, Objective, Rows, Smooth
 from .findings import Finding
 from .functions import UserFunction
 from .inputs import Array, Indices, Mask
 from .matrices import diagonal_pattern, empty_pattern, stack_patterns
 from .scales import Scales
-from .tolerances import EPS
 
 LINEAR, INEQUALITY, EQUATION = int(Kind.LINEAR), int(Kind.CURVED), int(Kind.EQUATION)
 

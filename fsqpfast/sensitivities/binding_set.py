@@ -9,13 +9,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..model import Array, Mask
-from ..model.tolerances import EPS, TINY
+from ..thresholds import EPS, TINY
 from .kkt_matrix import KktMatrix
 from .model import Expansion, Model
 
 MOST_STEPS = 8  # of Newton's method, which needs two or three from a solution
 MOST_EXCHANGES = 12  # changes to the binding set, after which it is taken not to settle
-NEAR = 1e-2  # the relative slack beyond which a row does not bind, whatever its multiplier
+CLEAR_SLACK = 1e-2  # the relative slack beyond which a row does not bind, whatever its multiplier
 SECOND_ORDER_STEP = 1e-3  # in units, over which curvature stands out from noise
 LONGEST_STEP = 0.1  # in units; a longer one is no polish
 STALLED_STEP = 1e-5  # steps that stop shrinking below this are noise
@@ -56,7 +56,7 @@ class _Newton:
         self.signs = np.where(self.upper, 1, -1)
         distance = _slack(model, values, self.upper) / at.norms
         strength = self.signs * at.y * at.leverage
-        held = np.minimum(strength, NEAR) > np.maximum(distance, resolution(at))
+        held = np.minimum(strength, CLEAR_SLACK) > np.maximum(distance, resolution(at))
         self.binding = self.equal | held
         #: Rows that a step has run into. They stay, or the set could cycle.
         self.blocking = np.zeros(problem.size, bool)

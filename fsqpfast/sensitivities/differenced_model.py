@@ -13,8 +13,8 @@ from ..model import Point, Problem
 from ..model.inputs import Array, start_point
 from ..model.matrices import as_csr, full_pattern
 from ..model.reading import read_problem
-from ..model.tolerances import EPS, SINGLE, TINY
 from ..run.options import read_options
+from ..thresholds import EPS, SINGLE, TINY
 from .model import Change, Expansion, MixedDerivative, Model, gradient_terms
 from .rays import Rays
 from .solved_result import require_size

@@ -11,10 +11,10 @@ from .model import Expansion
 #: Added to the scaled diagonal, so that dependent rows and flat directions can be factored.
 #: The larger ones only tell rounding from a wrong inertia. Refinement removes their effect.
 REGULARISATIONS = (1e-9, 1e-7, 1e-5)
-MOST_REFINEMENTS = 40
+REFINEMENT_LIMIT = 40
 EQUILIBRATIONS = 6
 UNSOLVED = 1e-4  # the relative residual beyond which a system counts as having no solution
-PROGRESS = 0.98  # a refinement that leaves more of the residual is idle
+IDLE_REFINEMENT = 0.98  # a refinement that leaves more of the residual is idle
 MOST_IDLE = 3  # idle refinements, after which no more are tried
 
 
@@ -92,7 +92,7 @@ class KktMatrix:
         least = left = float(np.linalg.norm(residual))
         history: list[tuple[Array, Array]] = []
         idle = 0
-        while least > 100 * self.at.noise and idle < MOST_IDLE and len(history) < MOST_REFINEMENTS:
+        while least > 100 * self.at.noise and idle < MOST_IDLE and len(history) < REFINEMENT_LIMIT:
             direction = self.kernel.solve_factored(residual)
             image = self.matrix @ direction
             for old_direction, old_image in history:
@@ -104,7 +104,7 @@ class KktMatrix:
             share = image @ residual / length**2
             solution, residual = solution + share * direction, residual - share * image
             before, left = left, float(np.linalg.norm(rhs - self.matrix @ solution))
-            idle = idle + 1 if left > PROGRESS * before else 0
+            idle = idle + 1 if left > IDLE_REFINEMENT * before else 0
             if left < least / 10:
                 best, least = solution, left
         return size * best, least

@@ -12,13 +12,13 @@ from ..derivatives.first_order import Differentiator, is_finite
 from ..derivatives.second_order import NewtonHessian
 from ..model import Array, Mask, Point, Problem
 from ..model.matrices import as_csr, entry_rows
-from ..model.tolerances import EPS
 from ..run import Options
 from ..subproblems.pool import SubproblemPool
 from ..subproblems.quadratic import Shared
+from ..thresholds import EPS
 
 #: A component whose terms all vanish is measured against this share of the typical one's.
-FAINT = 1e-3
+FAINT_SHARE = 1e-3
 LEAST_UNIT = 1e-30  # only a variable with equal bounds has a smaller one
 DEPTHS = (0, 1.5, 4, 30, 1e3)  # moves inwards, in violations: the shortest that suffices is taken
 
@@ -91,7 +91,7 @@ class Expansion:
         """The largest share of a component's terms that a multiplier of one on each row makes."""
         rows, movable = self.point.rows, self.movable
         typical = np.median((self.forces * self.units)[movable]) if movable.any() else 0
-        floor = max(FAINT * typical, 1e-200) / self.units
+        floor = max(FAINT_SHARE * typical, 1e-200) / self.units
         shares, of_rows = movable / np.maximum(self.forces, floor), np.zeros(rows.pattern.rows)
         entries = np.abs(rows.entries) * shares[rows.pattern.column]
         np.maximum.at(of_rows, entry_rows(rows.pattern), entries)

@@ -18,7 +18,7 @@ from .model import Change, Model
 
 BENDS = (0.0, 2.0, 16.0, 128.0, 1024.0, 8192.0)
 SHRINKS = 10.0 ** -np.arange(7)
-CURVED = 30  # a ray is too long if the conditions bend within 1 / CURVED of its unit
+RAY_BEND = 30  # a ray is too long if the conditions bend within 1 / RAY_BEND of its unit
 ROUGHEST = 1e-2  # the relative error beyond which a difference is of no use
 VISIBLE = 1e-2  # the relative slope by p below which a longer step is needed to see it
 
@@ -107,10 +107,10 @@ class Rays:
         """Shorten a ray along which the conditions curve sharply, until its slope stands."""
         noise, start = 10 * self.model.noise, self._size(slope.value)
         for _ in SHRINKS:
-            if slope.second <= CURVED * self.step * slope.first + noise:
+            if slope.second <= RAY_BEND * self.step * slope.first + noise:
                 return slope
             finer = self._slope(move, dp, slope.step / 10, bent)
-            truncation = (CURVED * self.step) ** 2 * slope.first / slope.step
+            truncation = (RAY_BEND * self.step) ** 2 * slope.first / slope.step
             if self._size(finer.value - slope.value) <= truncation + noise / finer.step:
                 return slope
             slope = finer

@@ -7,9 +7,9 @@ from .binding_set import SECOND_ORDER_STEP, Solution
 from .model import Change, Model
 
 ONE_SIDED = "so the solution has at most one-sided derivatives"
-SECOND_ORDER = 1e-2  # of the rows' misses, which a first-order correction may leave
-FINEST = 1e-8  # a relative move below this counts as none, however slight the noise
-COARSEST = 1e-2  # one above this counts, however great the noise
+MISS_LEFT = 1e-2  # of the rows' misses, which a first-order correction may leave
+FINEST_MOVE = 1e-8  # a relative move below this counts as none, however slight the noise
+COARSEST_MOVE = 1e-2  # one above this counts, however great the noise
 
 
 def _curving_apart(model: Model, solution: Solution, dp: Array, dx: Array, noise: float) -> Mask:
@@ -27,7 +27,7 @@ def _curving_apart(model: Model, solution: Solution, dp: Array, dx: Array, noise
     misses = gaps(model.problem_at(step * dp, x), x + step * dx) - gaps(model.problem, x)
     left = (misses + at.point.rows.times(matrix.solve(np.zeros(x.size), -misses)[0])) / at.norms
     left = np.where(matrix.binding, np.abs(left), np.where(solution.upper, left, -left))
-    excused = SECOND_ORDER * np.abs(misses / at.norms).max() + noise * step
+    excused = MISS_LEFT * np.abs(misses / at.norms).max() + noise * step
     return (matrix.binding | solution.weak) & (left > excused)
 
 
@@ -46,7 +46,10 @@ def irregularity(
             "curvature, so the solution may not be unique"
         )
     rows = at.point.rows
-    moves, precision = rows.times(dx), np.clip(1e3 * model.hessian_noise, FINEST, COARSEST)
+    moves, precision = (
+        rows.times(dx),
+        np.clip(1e3 * model.hessian_noise, FINEST_MOVE, COARSEST_MOVE),
+    )
     noise = at.norms * max(rows.size_of(dx), 1e-2)
 
     def leaves(gap: Array) -> Mask:

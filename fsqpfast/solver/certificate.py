@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._kernels import inner
-from ..derivatives.first_order import FORGIVEN
+from ..derivatives.first_order import DIFFERENCES_FORGIVEN
 from ..derivatives.second_order import NewtonHessian
 from ..methods.ingredients import Ingredients
 from ..methods.shared.multipliers import refit_multipliers
@@ -11,12 +11,11 @@ from ..methods.shared.newton_qp import binding_guess
 from ..model.findings import Finding, note
 from ..model.matrices import full_pattern
 from ..model.presolve import Presolve
-from ..model.tolerances import EPS, ROUNDINGS
 from ..run import Status, Termination
 from ..run.options import ANY_ERRORS
 from ..run.solution import solution_of
+from ..thresholds import EPS, ROUNDINGS, SMALL_PROBLEM
 
-MOST_DIFFERENCED = 100  # variables, up to which a Hessian is worth its differences for a verdict
 SOLVED = Termination(Status.SOLVED)
 SHORT_OF_LIMITS = (
     "The point meets tol, but its absolute errors, {:.2g} in the Lagrangian's gradient and {:.2g} "
@@ -62,9 +61,9 @@ def _only_rounding_is_left(parts: Ingredients) -> bool:
     if not iterate.feasible:
         return False
     if derivatives.rules and iterate.options.tol is None:
-        return iterate.optimality <= FORGIVEN and not derivatives.coarse
+        return iterate.optimality <= DIFFERENCES_FORGIVEN and not derivatives.coarse
     if hessian.name not in ("exact", "fd"):
-        if derivatives.rules or n > MOST_DIFFERENCED:
+        if derivatives.rules or n > SMALL_PROBLEM:
             return False
         hessian = NewtonHessian(derivatives, full_pattern(n, n))
     # The rows' curvature does not count: where one has no slope, its multiplier has no limit.

@@ -7,9 +7,8 @@ from ..model import Array
 from ..model.findings import Cause, Finding
 from ..model.presolve import Presolve
 from ..subproblems.quadratic import Curvature
+from ..thresholds import FAR_OFF, NEAR
 
-FAINT = 1e-3  # the share of the violated row's force below which another row plays no part
-ROOM = 1e-4  # of its norm, by which an inequality may get worse, so that the QP has an interior
 STIFFNESS = 1e-3  # against a step in units, so that rows which are nearly opposed still bar it
 
 
@@ -23,7 +22,7 @@ def conflict(derivatives: Differentiator, presolve: Presolve, values: Array) -> 
     worst, pull = int(np.argmax(misses / rows.norms)), np.zeros(problem.size)
     pull[worst] = np.sign(values[worst] - problem.upper[worst]) / rows.norms[worst]
     down, up = np.minimum(problem.lower - values, 0), np.maximum(problem.upper - values, 0)
-    room = ROOM * rows.norms * (problem.lower < problem.upper)
+    room = NEAR * rows.norms * (problem.lower < problem.upper)
     down, up = down - room, up + room
     down[worst], up[worst] = -np.inf, np.inf
     gradient = rows.lagrangian_gradient(np.zeros(problem.n), pull)
@@ -35,5 +34,5 @@ def conflict(derivatives: Differentiator, presolve: Presolve, values: Array) -> 
     forces = np.abs(y) * np.maximum(
         rows.norms, np.append(np.abs(values[: problem.n]), 0 * y[problem.n :])
     )
-    members = [int(i) for i in np.argsort(-forces, kind="stable") if forces[i] > FAINT]
+    members = [int(i) for i in np.argsort(-forces, kind="stable") if forces[i] > 1 / FAR_OFF]
     return [Finding(Cause.CONFLICT, i, y[i], misses[worst]) for i in members if len(members) > 1]

@@ -10,13 +10,11 @@ from .._native.ipm.start import pushed_inside
 from ..methods.ingredients import Ingredients
 from ..methods.interior_point.engine import Engine
 from ..model import Array
-from ..model.tolerances import BOUND_PUSH, SHORT_STEP
+from ..thresholds import BOUND_PUSH, MIN_UNIT, SHORT_STEP, SLIGHT_GAIN
 
-SLIGHT_GAIN = 0.99  # the share of the least violation that a gain leaves
 LAST_GAIN = 1 - 1e-10  # the same where the point of least violation is the answer
 ATTEMPT_STEPS = 100  # of a descent that may be given up
-LEAST_UNIT = 1e-8  # keeps the metric of a fixed variable finite
-FIRM = 1e4  # the weight of a row that is not to be traded against the others
+FIRM_WEIGHT = 1e4  # the weight of a row that is not to be traded against the others
 
 
 class Descent:
@@ -47,7 +45,7 @@ class Descent:
         if self.goal.is_in_reach(values):
             return values, True
         problem, x = self.problem, values[: self.problem.n]
-        distance = self.engine.distance(x, np.maximum(self.limits.units(x), LEAST_UNIT) ** -2.0)
+        distance = self.engine.distance(x, np.maximum(self.limits.units(x), MIN_UNIT) ** -2.0)
         # The start moves off its bounds, but less far if the violation is small.
         push = min(BOUND_PUSH, max(self.limits.excess(values, None, Kind.EQUATION), SHORT_STEP))
         point = distance.point_at(problem.values_at(pushed_inside(self.limits, x, push)))
@@ -80,7 +78,7 @@ class Descent:
         """The least violation as the user measures it, and whether that has stopped falling."""
         problem, monitor = self.problem, self.parts.monitor
         weights = 1.0 * (self.engine.constraint_weights > 0)
-        weights[(problem.kind == int(Kind.LINEAR)) & self.strict] = FIRM
+        weights[(problem.kind == int(Kind.LINEAR)) & self.strict] = FIRM_WEIGHT
         method, going = self.engine.least_violation(values, weights), True
         method.progress.share, progress = LAST_GAIN, Progress(ATTEMPT_STEPS, SLIGHT_GAIN)
         for _ in range(steps):

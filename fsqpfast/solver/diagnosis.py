@@ -10,10 +10,10 @@ from ..methods.ingredients import Ingredients
 from ..model import Array, Problem
 from ..model.findings import Cause, Finding, note
 from ..model.presolve import Presolve
-from ..model.tolerances import EPS
 from ..run import Status, Stop, Termination
 from ..run.status import NON_SMOOTH
 from ..run.wording import Wording
+from ..thresholds import EPS
 from .conflict import conflict
 
 AT_KINK = Termination(Status.STALLED, (note(NON_SMOOTH),))

@@ -7,8 +7,8 @@ import numpy as np
 from .._kernels import Kind
 from ..methods.interior_point.phase import InteriorPointPhase
 from ..methods.newton import NewtonPhase
-from ..model.tolerances import NEAR, ROUNDINGS
 from ..run import Event, Status
+from ..thresholds import NEAR, ROUNDINGS
 from . import starts
 from .course import Course
 from .descent import pulled_inside

@@ -11,15 +11,11 @@ from .._kernels import Linearisation, inner
 from .._native.ipm.start import pushed_inside
 from ..derivatives.first_order import Differentiator
 from ..methods.ingredients import Ingredients
+from ..methods.shared.correction import CORRECTIONS
 from ..model import Array, Mask, Problem
-from ..model.tolerances import BOUND_PUSH
 from ..subproblems.quadratic import Curvature
+from ..thresholds import BOUND_PUSH, FAINT, LEAST_PROXIMAL, NEGLIGIBLE
 from .descent import pulled_inside
-
-LOST = 1e-6  # a variable's share in the equations, below which they no longer hold it
-HELD = 1e-4  # the share from which they do
-LOOSE = 1e-8  # of its usual weight in the length of a step
-STEPS = 6  # back to the equations
 
 
 def reopened(parts: Ingredients, enough: float) -> tuple[Array, float] | None:
@@ -28,7 +24,7 @@ def reopened(parts: Ingredients, enough: float) -> tuple[Array, float] | None:
     point = iterate.point
     if not problem.has_equations:
         return None
-    lost = (_shares(problem, point.rows) <= LOST) & (point.gradient == 0)
+    lost = (_shares(problem, point.rows) <= NEGLIGIBLE) & (point.gradient == 0)
     if not lost.any():
         return None
     # The start shows what sizes suit the variables that have fallen to zero.
@@ -36,7 +32,7 @@ def reopened(parts: Ingredients, enough: float) -> tuple[Array, float] | None:
     opened = problem.values_at(pushed_inside(problem.limits, towards_start, BOUND_PUSH))
     if not (rows := derivatives.rows_at(opened)).finite:
         return None
-    if not (lost := lost & (_shares(problem, rows) >= HELD)).any():
+    if not (lost := lost & (_shares(problem, rows) >= FAINT)).any():
         return None
     if (values := pulled_inside(parts, _back_on_rows(derivatives, opened, lost), enough)) is None:
         return None
@@ -49,10 +45,14 @@ def _back_on_rows(derivatives: Differentiator, values: Array, lost: Mask) -> Arr
     """By Newton's shortest steps, in which the lost variables move at next to no cost."""
     problem, qp = derivatives.problem, derivatives.subproblems.of("multipliers")
     zero, sides = np.zeros(problem.n), np.zeros(problem.size, np.int8)
-    for _ in range(STEPS):
+    for _ in range(CORRECTIONS):
         if not (rows := derivatives.rows_at(values)).finite:
             break
-        qp.load(Curvature(problem.diagonal, np.where(lost, LOOSE, 1) / rows.units**2), rows, zero)
+        qp.load(
+            Curvature(problem.diagonal, np.where(lost, LEAST_PROXIMAL, 1) / rows.units**2),
+            rows,
+            zero,
+        )
         qp.pose(zero, *rows.step_bounds(feasible=False))
         if not (found := qp.solve(0.0, sides)).solved:
             break

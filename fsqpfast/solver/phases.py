@@ -13,11 +13,10 @@ from ..methods.interior_point.phase import InteriorPointPhase
 from ..methods.newton import NewtonPhase, is_square
 from ..methods.shared.multipliers import balancing
 from ..model import Array, Problem
-from ..model.tolerances import NEAR
 from ..run import Event
+from ..thresholds import NEAR, SMALL_PROBLEM
 from .restoration import RestorationPhase
 
-PATH_SIZE = 100  # variables and rows, from which a whole QP costs more than several linearisations
 PATH_SIZE_IF_FEASIBLE = 3000  # the same from a feasible start without equations, where SQP is quick
 GOOD_START = 0.1  # the share of the gradient that the active rows may leave unbalanced
 
@@ -96,7 +95,7 @@ def _suits_path(problem: Problem, start: Array) -> bool:
         return True  # Feasible SQP would have to meet these to feas_tol at every trial point.
     if problem.has_equations and problem.limits.excess(start):
         return True  # The first phase would take such steps too, and without the objective.
-    if problem.size < PATH_SIZE or problem.size == problem.n:
+    if problem.size < SMALL_PROBLEM or problem.size == problem.n:
         return False
     feasible = not (problem.has_equations or problem.limits.excess(start))
     if feasible and problem.size < PATH_SIZE_IF_FEASIBLE:

@@ -7,11 +7,10 @@ from ..methods.ingredients import Ingredients
 from ..model import Array
 from ..model.findings import note
 from ..run import Event, Status, Termination
+from ..thresholds import PENALTY_GROWTH, SLIGHT_GAIN
 from . import starts
 from .descent import Descent
 
-WEIGHT_GROWTH = 10  # of a row that the last descent left violated
-NEW_LEAST = 0.999  # the share of the least violation from which a point is better
 RESTART_STEPS = 200  # of a descent from a perturbed point, which may go round in circles
 NOT_YET = Termination(Status.ITERATION_LIMIT, (note("No feasible point was found yet."),))
 INFEASIBLE = Termination(Status.INFEASIBLE)
@@ -103,13 +102,13 @@ class RestorationPhase:
             return
         if (
             violation := problem.limits.penalty(1.0 * (weights > 0), self.values)
-        ) < NEW_LEAST * self.least:
+        ) < SLIGHT_GAIN * self.least:
             self.best, self.least = self.values, violation
 
     def move_start(self) -> None:
         """The rows that the last descent left violated weigh more, which moves the local minima."""
         problem, weights = self.problem, self.descent.engine.constraint_weights
-        weights[problem.limits.violations(self.values) > self.descent.feas_tol] *= WEIGHT_GROWTH
+        weights[problem.limits.violations(self.values) > self.descent.feas_tol] *= PENALTY_GROWTH
         weights[problem.n :] /= weights.max()
         self.values = starts.restart(self.parts.derivatives, self.restarts, self.best)
         self.restarts += 1

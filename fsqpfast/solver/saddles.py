@@ -11,21 +11,18 @@ from ..derivatives.quasi_newton import first_diagonal
 from ..methods.shared.correction import Corrector
 from ..methods.shared.newton_qp import QuadraticModel
 from ..model import Array, Mask
-from ..model.tolerances import ROUNDINGS
 from ..run import Iterate
 from ..subproblems.negative_curvature import CURVED, Cone, critical_cone, lowest_direction
 from ..subproblems.quadratic import Curvature, Subproblem
+from ..thresholds import COSTLY_QP, DIFFERENCE_ERROR, ROUNDINGS, SHORT_STEP
 
 LENGTHS = (0.5, 0.1, 1e-2, 1e-3)  # units, along a direction of negative curvature
 PROBE_LENGTH = 3e-2  # units, along a direction that no step has explored
-GROWTH = 4  # of a length that led down
-LONGEST = 2  # units, up to which it grows
+LENGTH_GROWTH = 4  # of a length that led down
+LONGEST_ESCAPE = 2  # units, up to which it grows
 PROBES = 6  # the most such directions that are tried
-SAME = 1e-6  # units, within which a variable has not moved, or two are equal
-DIFFERENCED = 1e-5  # of the largest curvature: the error of a Hessian from differences
-GAIN = 1e-2  # of the accepted error, times the objective's scale: the least fall that counts
-LARGE = 1000  # variables, from which a probe's whole QP could outlast the run
-JOINS = 10  # rounds in which such a probe instead holds the limits that it would cross
+SADDLE_GAIN = 1e-2  # of the accepted error, times the objective's scale: the least fall that counts
+PROBE_ROUNDS = 10  # rounds in which such a probe instead holds the limits that it would cross
 
 
 class Saddles:
@@ -54,7 +51,7 @@ class Saddles:
         self, qp: Subproblem, direction: Solution, length: float, lower: tuple[Array, float]
     ) -> tuple[Array, float]:
         """The slope is still slight beside a saddle, so go on while the objective falls."""
-        while (length := GROWTH * length) <= LONGEST:
+        while (length := LENGTH_GROWTH * length) <= LONGEST_ESCAPE:
             if (new := self._try(qp, direction, length)) is None or new[1] >= lower[1]:
                 break
             lower = new
@@ -69,7 +66,7 @@ class Saddles:
             if not curvature.convex:
                 deficit, top = curvature.pattern.dominance_deficit(curvature.entries, units)
                 largest = max(largest_product(top, units**2), iterate.scale)
-                least = largest * (CURVED if name == "exact" else DIFFERENCED)
+                least = largest * (CURVED if name == "exact" else DIFFERENCE_ERROR)
                 found = deficit.any() and lowest_direction(model.qp, curvature, units, cone, least)
                 if found:
                     yield model.qp, found, LENGTHS
@@ -85,7 +82,11 @@ class Saddles:
             qp.load(Curvature(self.problem.diagonal, metric), point.rows, metric * move * units)
             qp.pose(-metric * move * units, *cone)
             sides = np.zeros(self.problem.size, np.int8)
-            found = qp.solve(0.0, sides) if n < LARGE else qp.least_squares(0.0, sides, JOINS)
+            found = (
+                qp.solve(0.0, sides)
+                if n < COSTLY_QP
+                else qp.least_squares(0.0, sides, PROBE_ROUNDS)
+            )
             if found.solved and (size := point.rows.size_of(found.step)) > PROBE_LENGTH:
                 found.step /= size
                 yield qp, found, lengths
@@ -96,17 +97,19 @@ class Saddles:
         x, start, n = self.iterate.point.x, self.problem.x0, self.problem.n
         units, free = self.iterate.point.rows.units, (cone[0] < cone[1])[:n]
         order = np.flatnonzero(free)[np.argsort(x[free])]
-        equal = np.abs(np.diff(x[order])) <= SAME * units[order[1:]]
+        equal = np.abs(np.diff(x[order])) <= SHORT_STEP * units[order[1:]]
         equal &= np.diff(start[order]) == 0
         first = np.flatnonzero(equal & ~np.append(False, equal[:-1]))
-        still = np.flatnonzero(free & flat & (np.abs(x - start) <= SAME * units))
+        still = np.flatnonzero(free & flat & (np.abs(x - start) <= SHORT_STEP * units))
         moves = [np.bincount(order[[k, k + 1]], [1, -1], n) for k in first[: PROBES // 2]]
         sides = np.where(cone[1][:n] > 0, 1, -1)
         return moves + [np.eye(1, n, j)[0] * sides for j in still[: PROBES - len(moves)]]
 
     def least_gain(self) -> float:
         iterate = self.iterate
-        return GAIN * iterate.tolerable * iterate.scale + ROUNDINGS * iterate.point.rounding()
+        return (
+            SADDLE_GAIN * iterate.tolerable * iterate.scale + ROUNDINGS * iterate.point.rounding()
+        )
 
     def _try(
         self, qp: Subproblem, direction: Solution, length: float

@@ -4,14 +4,13 @@ from math import inf
 
 from .._kernels import Kind
 from ..run import Event
+from ..thresholds import HALVED, NEGLIGIBLE
 from .course import Course
 from .diagnosis import AT_KINK
 from .phases import SqpPhase
 
 SMOOTH_WINDOW = 60  # steps without gain that end a smooth run, which may creep and still end solved
-HALVED = 0.5  # the share of the least error that a gain then leaves
 KINK_WINDOW = 4  # past a kink, a model that starts afresh gains at once or not at all
-KINK_GAIN = 1e-6  # over the objective's scale, for which a fresh model was worth its steps
 
 
 def raise_order(course: Course) -> Event:
@@ -74,7 +73,7 @@ def pass_kink(course: Course) -> Event | None:
     parts, iterate = course.parts, course.parts.iterate
     if not (course.last_kink < inf or parts.sequence.is_at_kink()):
         return None
-    gained = iterate.point.f < course.last_kink - KINK_GAIN * iterate.scale
+    gained = iterate.point.f < course.last_kink - NEGLIGIBLE * iterate.scale
     if not (gained and parts.hessian.reset()):
         parts.monitor.return_to_best()
         return course.end(AT_KINK)

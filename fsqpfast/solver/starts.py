@@ -9,11 +9,9 @@ from ..derivatives.first_order import Differentiator
 from ..model import Array, Mask
 from ..model.blocks import Limits
 from ..model.problem import clipped
-from ..model.tolerances import BOUND_PUSH
+from ..thresholds import BOUND_PUSH, RETRIES
 
-GOLDEN = (5**0.5 - 1) / 2
 MOST_SHARE = 0.25  # of a range: with twice that, the margins of its two bounds could meet
-NEARER_TRIES = 5  # at a random point where the rows are finite, each 4 times nearer
 #: After a restoration has failed: the length in units of the random move, and its origin. That is
 #: the best point so far for 0, or else x0, put so many times further from its bounds. A free end
 #: time that is too short has no feasible point near it.
@@ -22,7 +20,7 @@ RESTARTS = ((1e-3, 1), (1e-2, 0), (0.3, 0), (1.0, 1), (3.0, 1), (1e-2, 5), (1e-2
 
 def uneven(size: int) -> Array:
     """Numbers between 1 and 2 that all differ, since equal variables may make a model singular."""
-    return 1 + np.arange(size) * GOLDEN % 1
+    return 1 + np.arange(size) * ((5**0.5 - 1) / 2) % 1  # The golden ratio spreads them evenly.
 
 
 def inside(x: Array, bounds: Limits, distance: float = BOUND_PUSH) -> Array:
@@ -54,7 +52,7 @@ def defined_starts(x0: Array, bounds: Limits, unset: Mask | None) -> Iterator[Ar
 def perturbed(derivatives: Differentiator, values: Array, length: float) -> Array:
     """A random point about so many units away, reflected into the bounds."""
     problem, units = derivatives.problem, derivatives.problem.limits.units(values)
-    for _ in range(NEARER_TRIES):
+    for _ in range(RETRIES):
         x = values[: problem.n] + length * units * derivatives.random.uniform(-1, 1, problem.n)
         moved = problem.values_at(2 * clipped(x, derivatives.bounds) - x)
         if np.isfinite(moved).all():

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from ..model.findings import note
 from ..run import Event, Status, Stop, Termination
+from ..thresholds import MET
 from . import handovers, new_starts, stalls
 from .certificate import certify
 from .course import Course
@@ -11,8 +12,6 @@ from .phases import FeasibleStart
 
 #: Returns the next event, or None if it does not apply.
 Transition = Callable[[Course], Event | None]
-
-ON_ROWS = 1e-6  # the relative violation up to which a divergence shows an unbounded problem
 
 
 def drive(course: Course, first: Transition = Course.open) -> Termination:
@@ -59,7 +58,7 @@ def accept(course: Course) -> Event | None:
 
 
 def diverge(course: Course) -> Event:
-    on_rows = course.parts.iterate.relative_violation < ON_ROWS
+    on_rows = course.parts.iterate.relative_violation < MET
     return course.end(Termination(Status.UNBOUNDED if on_rows else Status.STALLED))
 
 

@@ -11,8 +11,10 @@ from .quadratic import Curvature, Subproblem
 PRESSED = 1e-5  # a multiplier's force, over the objective's scale, from which its row stays binding
 TOUCHED = 1e-5  # the distance from a limit, over the row's norm, within which it bars a direction
 CURVED = 1e-7  # of the largest curvature or slope: anything flatter may be a solution's own error
-GROWTH = 16  # between the shifts that are tried, before two bisections
-ROUNDS = 12  # of inverse iteration; each at least doubles the share of the lowest direction
+BRACKET_GROWTH = 16  # between the shifts that are tried, before two bisections
+INVERSE_ITERATIONS = (
+    12  # of inverse iteration; each at least doubles the share of the lowest direction
+)
 
 #: The limits on a step from a solution: each is zero or infinite.
 Cone = tuple[Array, Array]
@@ -45,7 +47,7 @@ def lowest_direction(
     qp.pose(zero, *cone)
     shift = least
     while not is_definite(shift) and shift < least / CURVED**2:
-        shift *= GROWTH
+        shift *= BRACKET_GROWTH
     if shift == least:
         return None
     for divisor in (4, 2):
@@ -55,7 +57,7 @@ def lowest_direction(
     start = np.random.default_rng(0).uniform(-1, 1, units.size) * units
     for d in (start, -start):
         bend = 0.0
-        for _ in range(ROUNDS):
+        for _ in range(INVERSE_ITERATIONS):
             qp.pose(-shift * metric * d, *cone)
             found = qp.solve(0.0, sides)
             length = float(np.abs(found.step[: units.size] / units).max())

@@ -10,15 +10,15 @@ from .._kernels import Outcome, Pattern, QuadraticKernel, largest_product
 from .._native.qp.units import natural_units
 from ..model import Array
 from ..model.matrices import diagonal_pattern
-from ..model.tolerances import EPS, TINY
 from ..run import Options, Status
+from ..thresholds import EPS, TINY
 from .backends import make_kernel
 from .negative_curvature import CURVED, critical_cone, lowest_direction
 from .quadratic import Curvature, OtherRows, Shared, Subproblem
 
-ALWAYS_DENSE = 20  # variables and rows; O3D has less need of pivoting than LS_E has
+O3D_DENSE = 20  # variables and rows; O3D has less need of pivoting than LS_E has
 REACH = 1e8  # natural units, within which a solution is first sought
-FAR = 1e9  # natural units, beyond which a limit is left out at first
+REMOTE = 1e9  # natural units, beyond which a limit is left out at first
 RADIUS = 100  # times the units, or a point's size: what a proof of infeasibility must cover
 LOOSEST = 1e-8  # the tolerance of that proof's solve follows tol only below this
 PROXIMAL = 1e-12  # the curvature that keeps x from drifting while only the violation counts
@@ -52,7 +52,7 @@ class QuadraticRun:
 
     def _new_kernel(self, hessian: Pattern) -> QuadraticKernel:
         solver = self.options.linear_solver
-        kernel = make_kernel(hessian, self.qp.rows[0], solver, always_dense=ALWAYS_DENSE)
+        kernel = make_kernel(hessian, self.qp.rows[0], solver, always_dense=O3D_DENSE)
         kernel.deadline = self.deadline
         return kernel
 
@@ -154,7 +154,7 @@ class QuadraticRun:
 
     def _plain_limits(self) -> Limits:
         """Without the huge limits that stand for none, and with equalities for empty ranges."""
-        qp, far = self.qp, FAR * self.sizes
+        qp, far = self.qp, REMOTE * self.sizes
         lower, upper = qp.lower.copy(), qp.upper.copy()
         lower[lower < -far], upper[upper > far] = -np.inf, np.inf
         np.copyto(upper, lower, where=upper - lower <= 4 * EPS * self.sizes)

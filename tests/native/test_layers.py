@@ -7,7 +7,7 @@ import pytest
 
 NATIVE = Path(__file__).parents[2] / "fsqpfast" / "_native"
 LAYERS = ["ipm", "run", "model", "nlp", "differences", "qp", "linalg", "graph", "expressions"]
-SHARED = ["arrays", "calls", "loops", "simd", "stopwatch", "threads", "views"]
+SHARED = ["arrays", "calls", "loops", "simd", "stopwatch", "threads", "thresholds", "views"]
 
 
 @pytest.mark.parametrize("layer", LAYERS)

@@ -3,13 +3,13 @@
 from libc.math cimport INFINITY, isfinite
 
 from ..arrays cimport dot, expect, integers
+from ..thresholds cimport HUGE
 from ..views cimport at_least
 
 import numpy as np
 
 from .pattern import Pattern
 
-cdef double HUGE = 1e20  # limits this large are infinite, as in Ipopt and the modelling languages
 cdef object empty = np.empty, zeros = np.zeros, intc = np.dtype(np.intc)
 
 

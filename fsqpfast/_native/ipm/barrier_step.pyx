@@ -4,16 +4,11 @@ cimport cython
 from libc.math cimport INFINITY, fabs, ldexp
 
 from ..arrays cimport copy_into, larger, smaller
-from ..nlp.tolerances cimport LOST_STEP
+from ..thresholds cimport CLEAR_GAIN, DEEPEST_CUT, FRACTION_TO_BOUNDARY, LONG_STEP, LOST_STEP, MET
 from ..qp.thresholds cimport TINY
-from .thresholds cimport FRACTION_TO_BOUNDARY
 
 cdef double TRUSTED_PROBE = 0.5  # the length from which the affine step's second-order term is used
-cdef double MET_RESIDUAL = 1e-6  # the residual below which a failure is not blamed on infeasibility
 cdef double JAM_RESIDUAL = 1e-3  # the residual below which short steps call for no restoration
-cdef double VIOLATION_GAIN = 0.7  # the share of theta that a fall leaves
-cdef double JAM_LENGTH = 0.1  # a longer last step shows that there is no jam
-cdef double LONG_STEP = 10  # units: a longer step that the bounds cut is damped as if it had failed
 cdef int RESCALE_EVERY = 4  # linearisations; the KKT matrix keeps its scaling in between
 
 
@@ -96,7 +91,7 @@ cdef class BarrierSteps:
         self.state.measure(self.trial, self.parameter.scale)
         self.thetas[self.remembered % JAM_STEPS] = self.state.theta
         self.remembered += 1
-        if primal < JAM_LENGTH:
+        if primal < DEEPEST_CUT:
             share = smaller(
                 share, LONG_STEP / larger(self.point.rows.reach(&self.system.step[0]), LONG_STEP))
         for j in range(self.state.terms.n if share < 1 else 0):
@@ -107,19 +102,19 @@ cdef class BarrierSteps:
         cdef double least = INFINITY, most = 0
         cdef int k
         if self.remembered < JAM_STEPS or self.state.primal <= JAM_RESIDUAL or not (
-                self.length < JAM_LENGTH
+                self.length < DEEPEST_CUT
                 or self.trial.rows.reach(&self.system.step[0]) < LOST_STEP):
             return False
         for k in range(JAM_STEPS):
             least, most = smaller(least, self.thetas[k]), larger(most, self.thetas[k])
-        return least > VIOLATION_GAIN * most
+        return least > CLEAR_GAIN * most
 
     cdef int _after_failure(self) noexcept nogil:
         """First hold mu fixed. If that fails too, restore feasibility, or take shorter steps."""
         self.decrement, self.search.entries = INFINITY, 0
         if self.parameter.free and self.state.terms.count:
             self.parameter.fix(self.state, self.parameter.mu)
-        elif self.state.primal > MET_RESIDUAL:
+        elif self.state.primal > MET:
             return JAMMED
         elif not self.proximal.after_failure():
             return STALLED

@@ -7,12 +7,10 @@ from ..nlp.rows cimport CURVED, EQUATION, LINEAR, Limits
 from ..run.monitor cimport Monitor
 from ..run.progress cimport Progress
 from ..views cimport exactly
+from ..thresholds cimport CIRCLING_WINDOW, ROUNDINGS, SLIGHT_GAIN
 from .method cimport InteriorPointMethod
 
-cdef double CIRCLING_WINDOW = 40  # steps without gain, after which a descent goes round in circles
-cdef double SLIGHT_GAIN = 0.99  # the share of the least violation that a gain leaves
 cdef int NEAR_STEPS = 10  # within feas_tol but never inside, which show that there is no interior
-cdef double OUTSIDE_NOISE = 16  # times the noise: two steps that are outside by less show the same
 
 
 @cython.final
@@ -76,7 +74,7 @@ def descend(InteriorPointMethod method not None, FeasibilityGoal goal not None,
         progress.note(method.violation(values))
         if not goal.is_near(values):
             near = 0
-        elif goal.limits.excess(values, method.main.point.rows.noise) <= OUTSIDE_NOISE:
+        elif goal.limits.excess(values, method.main.point.rows.noise) <= 2 * ROUNDINGS:
             near += NEAR_STEPS // 2
         else:
             near += 1

@@ -3,21 +3,20 @@
 cimport cython
 
 from ..arrays cimport larger
+from ..thresholds cimport FADING, LEAST_PROXIMAL
 
-cdef double LEAST_SHIFT = 1e-8  # over the objective's scale
 cdef double LEAST_REGULARISATION = 1e-9  # of the scaled KKT matrix; less would magnify rounding
 cdef double AGAINST_ROUNDING = 1e-8  # the same when rounding may have turned a pivot
 cdef double MOST_REGULARISATION = 1e-4  # refinement could not undo more
 cdef double ROWS_SHARE = 0.03  # of it, which equalities get: the step misses them by as much
 cdef double LEAST_ROWS_SHARE = 1e-4  # once refinement has failed to undo that
 cdef double REGULARISATION_GROWTH = 100  # while the pivots have the wrong signs
-cdef double FADING = 10  # of the regularisation, from one step to the next
 
 
 @cython.final
 cdef class InertiaCorrection:
     def __init__(self):
-        self.shifts, self.rows_share = ShiftLadder(LEAST_SHIFT), ROWS_SHARE
+        self.shifts, self.rows_share = ShiftLadder(LEAST_PROXIMAL), ROWS_SHARE
 
     cdef void review(self, PrimalDualSystem system) noexcept nogil:
         """Nearly dependent equalities feel even the least regularisation, so they lose it."""

@@ -11,24 +11,21 @@ cimport cython
 from libc.math cimport INFINITY, fabs, isinf, log, sqrt
 
 from ..arrays cimport Pool, copy_into, dot, larger, smaller
+from ..thresholds cimport (
+    ARMIJO, BOUND_PUSH, FIRST_FALL, FRACTION_TO_BOUNDARY, LONG_STEP, MILDEST_CUT, SLIGHT_GAIN,
+)
 from ..nlp.rows cimport Limits
 from ..views cimport copy_of, exactly, vector
 from .start cimport pushed_inside
 from .terms cimport terms_of
-from .thresholds cimport BOUND_PUSH, FRACTION_TO_BOUNDARY
+from .thresholds cimport MU_INIT
 
 cdef double FIRST_SHARE = 1e-2  # mu over the squared violation, in the first step
 cdef double LEAST_MU_SHARE = 1e-14  # the least that this share falls to
-cdef double FIRST_FALL = 3  # the factor by which it falls in each step
-cdef double FIRST_PRESSURE = 0.1  # the least first multiplier of a bound, over the worst violation
 cdef double DRIFT = 0.1  # units: the most that the barrier alone may move a variable in one step
-cdef double LONG_STEP = 10  # the radius over the last step, if that was not cut
-cdef double ARMIJO = 1e-2  # the share of its predicted fall that a step must bring
-cdef double ROUGH_CUT = 0.5  # This model is rough, so even a step that is halved twice is damped.
 cdef int MOST_HALVINGS = 20  # of a step, after which it has failed
 cdef double CURVATURE_SHARE = 0.1  # of the rows' curvature, tried if the whole is not convex
 cdef double MINIMUM_WINDOW = 12  # steps without gain, which show a local minimum
-cdef double SLIGHT_GAIN = 0.99  # the share of the least violation that a gain leaves
 
 
 @cython.final
@@ -54,7 +51,7 @@ cdef class LeastViolation:
         self.force, self.weighted = pool.doubles(size), pool.doubles(size)
         self.diagonal, self.move = pool.doubles(size), pool.doubles(size)
         self.bend, self.trial = pool.doubles(size), pool.doubles(size)
-        self.share, self.radius, self.proximal = FIRST_SHARE, INFINITY, ProximalTerm(ROUGH_CUT)
+        self.share, self.radius, self.proximal = FIRST_SHARE, INFINITY, ProximalTerm(MILDEST_CUT)
         self.progress = Progress(MINIMUM_WINDOW, SLIGHT_GAIN)
 
     cpdef bint step(self) except -1:
@@ -141,7 +138,7 @@ cdef class LeastViolation:
             if i >= n:
                 self.z[k] = r
             elif not self.started:
-                self.z[k] = larger(r, FIRST_PRESSURE * smaller(worst, 1))
+                self.z[k] = larger(r, MU_INIT * smaller(worst, 1))
             self.force[i] += self.terms.direction[k] * weight * r
             self.diagonal[i] += weight * weight * self.z[k] / (self.s[k] + (r if i >= n else 0))
         self.started = True

@@ -5,15 +5,15 @@ from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport INFINITY
 
 from ..arrays cimport expect, larger, smaller
+from ..thresholds cimport FAR_OFF, ROUNDOFF
 from ..views cimport copied_from, whole
 from .barrier_step cimport JAMMED, MOVED
 from .start cimport row_weights, set_first_slacks
 from .terms cimport BarrierTerms, terms_of
-from .thresholds cimport MU_INIT, MU_MIN
+from .thresholds cimport MU_INIT
 
 cdef double LEAST_SLACK = 1e-30  # only keeps mu / s finite
 cdef double RESTORED_SHARE = 0.3  # of the violation, at which a restoration ends
-cdef double SCALE_CHANGE = 1e3  # the change in a scale from which the method follows it
 cdef int RESCALE_STEPS = 3  # between two looks for such a change in the rows
 
 
@@ -95,10 +95,10 @@ cdef class InteriorPointMethod:
         cdef double scale = main.parameter.scale, new
         cdef bint changed = False
         cdef int i
-        if scale > SCALE_CHANGE:
+        if scale > FAR_OFF:
             new = larger(self.objective.scale_at(main.point), 1)
-            if new < scale / SCALE_CHANGE:
-                main.parameter.scale, main.parameter.floor = new, MU_MIN * new
+            if new < scale / FAR_OFF:
+                main.parameter.scale, main.parameter.floor = new, ROUNDOFF * new
                 main.remeasure()
         self.steps += 1
         if self.steps % RESCALE_STEPS:
@@ -107,8 +107,8 @@ cdef class InteriorPointMethod:
         cdef double[::1] now = whole(weights)
         for i in range(terms.size):  # A row that drifts must keep its damping.
             now[i] = larger(now[i], smaller(terms.weight[i], 1))
-            changed |= (SCALE_CHANGE * terms.weight[i] < now[i]
-                        or SCALE_CHANGE * now[i] < terms.weight[i])
+            changed |= (FAR_OFF * terms.weight[i] < now[i]
+                        or FAR_OFF * now[i] < terms.weight[i])
         if changed:
             terms.weights, terms.weight = weights, now
             main.remeasure()
@@ -129,7 +129,7 @@ cdef class InteriorPointMethod:
             return False
         cdef PrimalDual state = self._state_at(point)
         cdef double scale = self.main.parameter.scale, mu = smaller(self.main.parameter.mu, scale)
-        cdef double push = self.main.parameter.mu / scale if self.restoring is None else MU_MIN
+        cdef double push = self.main.parameter.mu / scale if self.restoring is None else ROUNDOFF
         cdef int i, k
         for k in range(state.terms.count):
             i = state.terms.index[k]

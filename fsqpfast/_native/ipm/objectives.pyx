@@ -4,16 +4,13 @@ cimport cython
 from libc.math cimport fabs, isfinite
 
 from ..arrays cimport copy_into, doubles, dot, expect, larger, smaller
+from ..thresholds cimport EXACT, FAR_OFF, NO_SLOPE
 from ..nlp.rows cimport CURVED
 from ..views cimport copied_from, copy_of, exactly, vector
 from .start cimport steady_unit
 from .thresholds cimport MAX_GRADIENT
 
-cdef double DISTANCE_BARRIER = 1e3  # Getting inside matters there, and the distance hardly does.
 cdef double OBJECTIVE_BARRIER = 0.3  # A higher barrier parameter would drown the objective.
-cdef double SURPRISE = 1e3  # times its size, by which f may exceed its model on a return inside
-cdef double EXACT_MODEL = 1e-9  # the relative miss up to which the filter's entries still compare
-cdef double NO_SLOPE = 1e-100  # an objective with a smaller slope counts as constant
 
 
 cdef Curvature blank_hessian(Model model):
@@ -86,7 +83,7 @@ cdef class Distance(BarrierObjective):
 
     def __init__(self, Evaluator evaluator not None, RowHessian rows not None, centre, metric):
         self.evaluator, self.rows, self.centre, self.metric = evaluator, rows, centre, metric
-        self.hessian, self.highest_barrier = rows.matrix, DISTANCE_BARRIER
+        self.hessian, self.highest_barrier = rows.matrix, FAR_OFF
         for size in (len(centre), len(metric)):
             expect("an array over the variables", size, evaluator.model.limits.n)
 
@@ -181,10 +178,10 @@ cdef class GuardedObjective(BarrierObjective):
         if not self._is_inside(point.at):
             return self._complete_outside(point)
         self.model.objective(&point.at[0], &point.f)
-        if not (isfinite(point.f) and point.f - expected <= SURPRISE * size
+        if not (isfinite(point.f) and point.f - expected <= FAR_OFF * size
                 and self.evaluator.differentiate(point)):
             return False
-        self.inside, self.surprised = True, fabs(point.f - expected) > EXACT_MODEL * fabs(point.f)
+        self.inside, self.surprised = True, fabs(point.f - expected) > EXACT * fabs(point.f)
         return True
 
     cdef int _complete_outside(self, Point point) except -1 nogil:

@@ -4,9 +4,8 @@ cimport cython
 from libc.math cimport INFINITY, sqrt
 
 from ..arrays cimport larger, largest, smaller
-from .thresholds cimport MU_MIN
+from ..thresholds cimport ROUNDOFF, SOME_GAIN
 
-cdef double ERROR_REDUCTION = 0.9  # the share of the error that progress leaves
 cdef double BARRIER_TOL_FACTOR = 10  # a barrier problem is solved at this many times its parameter
 cdef double MU_SAFEGUARD = 1e-2  # of the other errors, below which a free parameter does not fall
 cdef double MONOTONE_INIT = 0.8  # of the mean product, at which a monotone parameter starts
@@ -19,7 +18,7 @@ cdef class BarrierParameter:
     is relative to the objective's `scale`."""
 
     def __init__(self, double mu, double scale, double highest):
-        self.mu, self.scale, self.floor, self.highest = mu, scale, MU_MIN * scale, highest
+        self.mu, self.scale, self.floor, self.highest = mu, scale, ROUNDOFF * scale, highest
         self.free = True
 
     cdef bint review(self, PrimalDual state, double decrement) noexcept nogil:
@@ -30,7 +29,7 @@ cdef class BarrierParameter:
         cdef double error = state.dual + state.primal + state.mean_product / self.scale
         cdef double before = self.mu
         if (self.remembered >= ERROR_MEMORY
-                and error > ERROR_REDUCTION * largest(self.errors, ERROR_MEMORY)):
+                and error > SOME_GAIN * largest(self.errors, ERROR_MEMORY)):
             if self.free:
                 self.fix(state, 0)
         elif self.free or self._is_solved(state, decrement):

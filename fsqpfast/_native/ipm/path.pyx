@@ -4,8 +4,8 @@ cimport cython
 from libc.math cimport INFINITY, fabs
 
 from ..arrays cimport copy_into, doubles, larger, smaller
+from ..thresholds cimport EXACT, HALVED, NEAR
 from ..nlp.point cimport Curvature, Point
-from ..nlp.tolerances cimport NEAR
 from ..run.monitor cimport Event, Monitor
 from ..run.progress cimport Progress
 from ..views cimport bytes_of
@@ -18,13 +18,11 @@ import numpy as np
 
 cdef double PATH_WINDOW = 25  # steps without gain near the equations, after which SQP does better
 cdef double FAR_WEIGHT = 0.2  # of a step far from the equations, where SQP would do no better
-cdef double HALVED = 0.5  # the share of the least error that a gain leaves
 cdef double RESOLUTION = 1e-3  # the fall in the objective, over its size, that is a gain too
 cdef double SPENT = 1e-11  # an error so small that further steps can gain nothing
-cdef double SPENT_OUTSIDE = 1e-8  # the same for a path that has never been inside
 cdef int MOST_PATH_STEPS = 300  # unless maxiter is higher, which counts only the iterates
 cdef double CROSSOVER_ERROR = 1e-5  # the error at the first crossover; the second is at a solution
-cdef double FADING = 10  # of the mean product s z, over which the trend of z / s is judged
+cdef double TREND_SPAN = 10  # of the mean product s z, over which the trend of z / s is judged
 cdef double SEPARATED = 3  # the factor by which z / s must then move to show whether a limit binds
 cdef double DOUBTFUL = 1e-2  # the share of the sides that may show no such trend
 
@@ -87,7 +85,7 @@ cdef class CentralPath:
         cdef double error = main.state.error(0), weight = FAR_WEIGHT
         if main.state.primal <= NEAR:
             self.lowest, weight = smaller(self.lowest, main.point.f), 1
-        if error <= (SPENT if self.monitor.iterate.started else SPENT_OUTSIDE):
+        if error <= (SPENT if self.monitor.iterate.started else EXACT):
             weight = PATH_WINDOW / 3
         self.progress.note(
             larger(error, SPENT), self.lowest, RESOLUTION * fabs(main.point.f), weight)
@@ -112,7 +110,7 @@ cdef class CentralPath:
         if self.older.shape[0] != main.state.terms.count + 1:  # Rows have been relaxed.
             self._begin_trend()
         if self.late and not (
-                self.product / FADING < main.state.mean_product < self.product * FADING):
+                self.product / TREND_SPAN < main.state.mean_product < self.product * TREND_SPAN):
             self._note_trend()
         if not (main.length and self.objective.inside and self.method.restoring is None):
             return False

@@ -4,16 +4,14 @@ cimport cython
 from libc.math cimport INFINITY, fabs, isfinite, log2, pow
 
 from ..arrays cimport Pool, copy_into, dot, larger
+from ..thresholds cimport FAR_OFF, LOST_STEP, NEAR, ROUNDINGS
 from ..nlp.rows cimport CURVED
-from ..nlp.tolerances cimport LOST_STEP, ROUNDINGS
 
 cdef int MOST_CUTS = 14  # halvings of a step of one unit, after which the search has failed
 cdef int MAX_SOC = 4  # second-order corrections of a first trial that failed
 cdef double ETA_PHI = 1e-8  # the share of its predicted fall, or of theta, by which phi must fall
 cdef double GAMMA_THETA = 1e-5  # the share of theta by which theta must fall otherwise
-cdef double THETA_MIN = 1e-4  # times the start's theta, below which a descent step must lower phi
 cdef double THETA_MAX = 1e2  # times the start's theta, which no trial may pass
-cdef double PHI_MAX_RISE = 1e3  # times the size of phi: the most that a fall in theta may buy
 cdef double S_PHI = 2.3, S_THETA = 1.1  # the powers of the slope and of theta when they compete
 cdef double PHI_ROUNDING = 1e-14  # the relative error of a sum of logarithms
 
@@ -110,7 +108,7 @@ cdef class FilterSearch:
         cdef double before = self.state.theta, scale = self.parameter.scale
         cdef double rise = phi - self.phi - self.rounding
         cdef int k
-        if rise > PHI_MAX_RISE * larger(fabs(self.phi), scale * larger(before, 1)):
+        if rise > FAR_OFF * larger(fabs(self.phi), scale * larger(before, 1)):
             return False
         for k in range(min(self.entries, FILTER_ROOM)):
             if self.theta >= self.thetas[k] and phi >= self.phis[k]:
@@ -118,7 +116,7 @@ cdef class FilterSearch:
         cdef bint armijo = rise <= ETA_PHI * self.length * self.slope
         cdef bint descends = (
             self.length * pow(larger(-self.slope / scale, 0), S_PHI) > pow(before, S_THETA))
-        if descends and before <= THETA_MIN * self.first_theta:
+        if descends and before <= NEAR * self.first_theta:
             return armijo
         cdef double wanted_theta = (1 - GAMMA_THETA) * before
         cdef double wanted_phi = self.phi + self.rounding - ETA_PHI * before * scale

@@ -3,8 +3,9 @@
 from libc.math cimport isfinite
 
 from ..views cimport at_least, copied_from, vector, whole
+from ..thresholds cimport BOUND_PUSH
 from .terms cimport BarrierTerms
-from .thresholds cimport BOUND_PUSH, MAX_GRADIENT
+from .thresholds cimport MAX_GRADIENT
 
 cdef double MIN_GRADIENT = 1e-3  # a flatter row is scaled up to this slope
 cdef double LEAST_PUSH = 1e-3  # the share of its push that even a bound's slack gets

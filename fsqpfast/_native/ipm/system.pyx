@@ -4,12 +4,12 @@ cimport cython
 from libc.math cimport INFINITY
 
 from ..arrays cimport doubles, dot, expect, larger, smaller
+from ..thresholds cimport NOISE_MARGIN
 from ..loops cimport loops
 from ..qp.thresholds cimport BARRIER_PIVOT
 from ..views cimport copied_from, exactly
 from .terms cimport slack_damping
 
-cdef double NOISE_MARGIN = 4  # times its noise, by which a row aims inside its limit
 cdef double SLACK_KEPT = 0.1  # the least share of a slack that a correction leaves
 cdef double STEP_RESIDUAL = 1e-8  # the relative residual that suffices for a Newton step
 cdef double PROBE_RESIDUAL = 1e-4  # the same for a probe or a correction

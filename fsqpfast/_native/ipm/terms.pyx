@@ -4,13 +4,13 @@ cimport cython
 from libc.math cimport INFINITY, fabs, log
 
 from ..arrays cimport doubles, integers, larger
+from ..thresholds cimport ROUNDINGS
 from ..nlp.rows cimport CURVED
 from ..qp.barrier cimport add_sides
 from ..views cimport exactly, vector, whole
 
 import numpy as np
 
-cdef double RESIDUAL_NOISE = 8  # times its noise, within which a row's residual counts as none
 cdef double SLACK_RESET = 0.5  # the least share of a slack that a reset leaves
 
 
@@ -58,12 +58,12 @@ cdef class BarrierTerms:
         for k in range(self.count):
             i = self.index[k]
             if i >= self.n:
-                miss = fabs(self.residual(k, values, s)) - RESIDUAL_NOISE * noise[i]
+                miss = fabs(self.residual(k, values, s)) - ROUNDINGS * noise[i]
                 miss = self.weight[i] * larger(0, miss)
                 total, top = total + miss, larger(top, miss)
         for k in range(self.equalities.shape[0]):
             i = self.equalities[k]
-            miss = fabs(values[i] - self.low[i]) - RESIDUAL_NOISE * noise[i]
+            miss = fabs(values[i] - self.low[i]) - ROUNDINGS * noise[i]
             miss = self.weight[i] * larger(0, miss)
             total, top = total + miss, larger(top, miss)
         largest[0] = top

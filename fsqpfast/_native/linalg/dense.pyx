@@ -10,7 +10,7 @@ from ..arrays cimport Csr, Pool, integers, larger, smaller
 from .factor cimport Factor
 
 cdef int MASKED = -1, CONDENSED = -2
-cdef int BATCH = 128  # rows condensed by one BLAS call
+cdef int BATCH_ROWS = 128  # rows condensed by one BLAS call
 cdef double MILD = 1e-3  # dividing by a row's diagonal above this loses few digits
 cdef double PIVOTED = 1e-3  # pivoting gets by with this share of the perturbation
 
@@ -25,7 +25,7 @@ cdef class DenseFactor(Factor):
         Factor.__init__(self, Q, border)
         self.capacity = min(self.size, 3 * self.variables + rank + 50)
         self.matrix = pool.doubles(<Py_ssize_t>self.capacity * self.capacity)
-        self.batch = pool.doubles(min(BATCH, border.rows) * self.variables)
+        self.batch = pool.doubles(min(BATCH_ROWS, border.rows) * self.variables)
         self.work, self.vector = pool.doubles(64 * self.capacity), pool.doubles(self.capacity)
         self.weight, self.slot = pool.doubles(self.size), integers(self.size)
         self.pivots = integers(self.capacity)
@@ -92,7 +92,7 @@ cdef class DenseFactor(Factor):
                     if column >= 0:
                         self.batch[held * self.free + column] = root * self.border.value[p]
                 held += 1
-            if held == BATCH or (held and i == self.border.rows - 1):
+            if held == BATCH_ROWS or (held and i == self.border.rows - 1):
                 dsyrk("L", "N", &self.free, &held, &one, &self.batch[0], &self.free,
                       &one, &self.matrix[0], &self.order)
                 held = 0

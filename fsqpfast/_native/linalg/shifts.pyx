@@ -3,10 +3,8 @@
 cimport cython
 
 from ..arrays cimport larger
+from ..thresholds cimport FAINT, FIRST_FALL, HUGE
 
-cdef double FIRST_SHIFT = 1e-4  # when no earlier shift is known
-cdef double MOST_SHIFT = 1e20  # a larger one leaves no step
-cdef double SHIFT_FALL = 3  # from the last shift to the first that is tried
 cdef double SHIFT_GROWTH = 8  # between those that are tried
 cdef int UNSHIFTED_EVERY = 3  # searches: an indefinite H is tried as it is only now and then
 
@@ -22,13 +20,13 @@ cdef class ShiftLadder:
     cpdef double first(self) noexcept nogil:
         self.searches += 1
         if self.last > self.least and self.searches % UNSHIFTED_EVERY:
-            return self.last / SHIFT_FALL
+            return self.last / FIRST_FALL
         return 0
 
     cpdef double after(self, double shift) noexcept nogil:
         if shift:
             return shift * SHIFT_GROWTH
-        return larger(self.last / SHIFT_FALL, self.least) if self.last else FIRST_SHIFT
+        return larger(self.last / FIRST_FALL, self.least) if self.last else FAINT
 
     cdef bint is_exhausted(self, double shift) noexcept nogil:
-        return shift > MOST_SHIFT
+        return shift > HUGE

@@ -16,8 +16,8 @@ from .subnormals cimport flush_subnormals, restore_subnormals
 import numpy as np
 
 cdef int CHUNK = 240  # rows of a panel that stay in the second-level cache while they are factored
-cdef int LEAST_SHARE = 48  # rows; a thread with fewer would mostly pack what others pack too
-cdef double WORTH_SHARING = 2e5  # multiplications in one panel
+cdef int LEAST_SLICE = 48  # rows; a thread with fewer would mostly pack what others pack too
+cdef double PANEL_WORTH_SHARING = 2e5  # multiplications in one panel
 
 cdef enum Job:
     FACTOR_SUBTREE, GATHER_ROWS, FACTOR_ROWS, FORWARD_SUBTREE, BACKWARD_SUBTREE
@@ -98,7 +98,7 @@ cdef class SupernodalLdl(SparseLdl):
         self.run(FACTOR_SUBTREE, self.nodes.subtrees)
         for k in range(self.nodes.top.shape[0]):
             s = self.nodes.top[k]
-            if threads > 1 and self.nodes.cost[s] > WORTH_SHARING:
+            if threads > 1 and self.nodes.cost[s] > PANEL_WORTH_SHARING:
                 self.factor_together(s, threads)
             else:
                 self.factor_alone(s, 0)
@@ -115,7 +115,7 @@ cdef class SupernodalLdl(SparseLdl):
         cdef int corner = min(rounded_up(self.nodes.width(s), LINE), height)
         self.map_rows(s, 0)
         self.shared, self.start = s, 0
-        self.share = rounded_up(max(height // (2 * threads) + 1, LEAST_SHARE), 2 * LINE)
+        self.share = rounded_up(max(height // (2 * threads) + 1, LEAST_SLICE), 2 * LINE)
         self.run(GATHER_ROWS, rounded_up(height, self.share) // self.share)
         self.finish(s, 0, corner, &state)
         self.start, self.share = corner, rounded_up((height - corner) // threads + 1, LINE)

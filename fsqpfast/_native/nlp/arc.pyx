@@ -9,7 +9,7 @@ from ..qp.least_squares cimport binds
 from ..linalg.program cimport FREE
 from .rows cimport CURVED, EQUATION, Limits, Linearisation
 
-cdef double ROUNDING = 8  # times its noise, within which a row meets its prediction
+cdef double ARC_NOISE = 8  # times its noise, within which a row meets its prediction
 
 
 @cython.final
@@ -67,7 +67,7 @@ cdef class Arc:
         for i in range(self.limits.n, self.limits.size):
             if binds(self.sides[i]) and self.limits.kind[i] >= CURVED:
                 worst = larger(worst, (fabs(trial[i] - self._prediction(i))
-                                       - ROUNDING * self.rows.error[i]) / self.rows.length[i])
+                                       - ARC_NOISE * self.rows.error[i]) / self.rows.length[i])
         return worst
 
     def step_bounds(self, trial_, bint hold=True):

@@ -11,13 +11,13 @@ from .rows cimport Limits, Linearisation
 cdef double FORGIVEN = 1e-5  # the most, relative to the gradient, that rounding may excuse
 cdef double ROW_FORGIVEN = 1e-6  # the same of a row's value, unless it was coarser at the start
 cdef double LIGHT = 1e-6  # the share of the objective's terms that is never negligible
-cdef double HEAVY = 1e-3  # the same, against a sum over all the limits
+cdef double SUM_SHARE = 1e-3  # the same, against a sum over all the limits
 cdef double UNSEEN = 100 * DBL_EPSILON  # the share of them that its value cannot show
 # Relative moves of x: a shorter one shows only noise, and a longer one more than rounding.
 cdef double LEAST_MOVE = 1e-10, MOST_MOVE = 1e-2
 cdef double LEAST_SCALE = 1e-4  # of the objective's value, however flat the objective has been
-cdef double CONSTANT = 1e-200  # an objective that varies less has no scale of its own
-cdef double FAR = 100  # norms: a row that is further from its limit counts as this far
+cdef double LEAST_VARIATION = 1e-200  # an objective that varies less has no scale of its own
+cdef double DISTANT = 100  # norms: a row that is further from its limit counts as this far
 
 
 @cython.final
@@ -100,7 +100,9 @@ cdef class KktMeter:
 
     cdef double _scale(self) noexcept:
         cdef double seen = larger(self.variation, LEAST_SCALE * self.value)
-        return larger(self.change, smaller(seen, larger(self.value, 1))) if seen > CONSTANT else 1
+        if not seen > LEAST_VARIATION:
+            return 1
+        return larger(self.change, smaller(seen, larger(self.value, 1)))
 
     cdef double _gap(self, Linearisation rows, int i, double y, double scale) noexcept:
         """A multiplier times its row's distance from the limit."""
@@ -108,7 +110,7 @@ cdef class KktMeter:
         cdef double slack = limits.upper[i] - rows.at[i] if y > 0 else rows.at[i] - limits.lower[i]
         slack = fabs(slack) - 2 * self.row_rounding[i] - limits.allowance[i] * (slack < 0)
         # A multiplier that is too small to matter may have any sign and any slack.
-        slack = smaller(slack, FAR * rows.length[i])
+        slack = smaller(slack, DISTANT * rows.length[i])
         # At a cusp the multipliers grow until rounding hides any further gain.
         return fabs(y) * slack - smaller(16 * DBL_EPSILON * fabs(y) * rows.length[i],
                                          FORGIVEN * scale)
@@ -167,7 +169,7 @@ cdef class KktMeter:
         cdef int n = self.n, i, p
         cdef double scale = self._scale(), gap = 0, total = 0, doubt, own
         cdef double light = larger(self.terms, smaller(self.most_terms or scale, 1))
-        cdef double heavy = larger(self.terms, HEAVY * light)
+        cdef double heavy = larger(self.terms, SUM_SHARE * light)
         light = larger(smaller(self.terms, 1), LIGHT * light)
         self.optimality(rows, gradient_, y_, noise_)  # which checks them
         self.limits, self.typical = limits, limits.typical

@@ -4,12 +4,12 @@ cimport cython
 from libc.math cimport fabs
 
 from ..arrays cimport Csr, doubles, expect, find, integers
+from ..thresholds cimport TO_POLE
 from ..views cimport whole
 from .point cimport Curvature, Point
 
 import numpy as np
 
-cdef double TO_POLE = 0.9  # a step may come ten times nearer to a pole
 cdef double MOVED = 1e-2, VARIED = 1e-3  # relative changes, of x and its curvature, beyond noise
 cdef double LEAST_RATIO = 0.2, MOST_RATIO = 30  # of slope to curvature times distance; log has 1
 cdef double STEEPER = 5  # times the last gradient, from which a pole is suspected

@@ -3,11 +3,8 @@
 cimport cython
 
 from ..arrays cimport larger, smaller
+from ..thresholds cimport FAR_OFF, FIRST_FALL, FIRST_PROXIMAL, POOR_CUT
 
-cdef double POOR_CUT = 0.2  # a step that is cut to this share of its first trial shows a poor model
-cdef double FIRST_FALL = 3  # of the term after one full step; each further one multiplies the fall
-cdef double FAILURE_GROWTH = 1e3  # of the term, after a search that found nothing
-cdef double AFTER_FAILURE = 1e-2  # the least term then
 cdef double HOPELESS = 1e8  # a term with which steps are too short to gain
 
 
@@ -34,5 +31,5 @@ cdef class ProximalTerm:
 
     cpdef bint after_failure(self) noexcept nogil:
         """Returns whether shorter steps are still worth trying."""
-        self.value = larger(FAILURE_GROWTH * self.value, AFTER_FAILURE)
+        self.value = larger(FAR_OFF * self.value, FIRST_PROXIMAL)
         return self.value < HOPELESS

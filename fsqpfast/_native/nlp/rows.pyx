@@ -5,12 +5,12 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, isfinite, sqrt
 
 from ..arrays cimport expect, larger, smaller
+from ..thresholds cimport MIN_UNIT
 from ..views cimport at_least, entries_of, exactly, leading, vector, whole
 from ..graph.pattern cimport Pattern
 from ..loops cimport loops
 
 cdef double FIXED_UNIT = 1e-40  # keeps a fixed variable out of every norm
-cdef double MIN_UNIT = 1e-10  # of a variable's size: a shorter move is mostly rounding
 cdef double SNAP = 4 * DBL_EPSILON  # of a step: the rounding by which it may miss its target
 cdef double UNMOVED = 1e-25, LEAST_NORM = 1e-100  # a norm that is none: over the terms, and at all
 

@@ -10,6 +10,7 @@ from libc.math cimport INFINITY
 from libc.string cimport memcpy, memset
 
 from ..arrays cimport integers
+from ..thresholds cimport LEAST_PROXIMAL
 from ..linalg.kkt cimport KktSystem
 from ..linalg.program cimport Program
 from ..loops cimport loops
@@ -20,7 +21,6 @@ import numpy as np
 # Regularisations: the usual one; that after any wrong inertia; that which rounding cannot defeat.
 cdef double REGULARISATION = 1e-13, RAISED = 1e-8, FIRM = 1e-7
 cdef double HEAVY = 1e-5, HEAVIEST = 1e-3  # for a convex H, whose wrong inertia is only rounding
-cdef double LEAST_SHIFT = 1e-8
 
 
 @cython.final
@@ -30,7 +30,7 @@ cdef class BarrierSystem:
     def __init__(self, Program program, KktSystem kkt):
         pool = program.pool
         self.program, self.kkt, self.capacity = program, kkt, -1
-        self.shifts = ShiftLadder(LEAST_SHIFT)
+        self.shifts = ShiftLadder(LEAST_PROXIMAL)
         self.curved, self.dual_residual = pool.doubles(program.n), pool.doubles(program.n)
         self.force, self.steps = pool.doubles(program.size), np.zeros((3, program.size + 1))
 

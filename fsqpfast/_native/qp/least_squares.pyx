@@ -11,10 +11,10 @@ from .thresholds cimport BINDING_PIVOT, ON_LIMIT
 import numpy as np
 
 # Residual forces: none is left to refine, against the step and against q; good enough to use.
-cdef double SETTLED = 1e-10, ROUNDING = 1e-15, FAIR = 1e-7
+cdef double SETTLED = 1e-10, LEAST_RESIDUAL = 1e-15, FAIR = 1e-7
 cdef double PLAIN = 1e-4  # of the step: a violation that no refinement would remove
-cdef double GAIN = 0.1  # a refinement that leaves more of the residual is the last
-cdef double REGULARISATION = 1e-8, ACCURACY = 1e-8  # for dependent rows; of one correction
+cdef double REFINEMENT_GAIN = 0.1  # a refinement that leaves more of the residual is the last
+cdef double ROW_REGULARISATION = 1e-8, ACCURACY = 1e-8  # for dependent rows; of one correction
 
 
 cdef class LeastSquares:
@@ -108,13 +108,13 @@ cdef class LeastSquares:
             length, force = largest(&self.program.v[0], n), 0
             for i in range(n):
                 force = larger(force, fabs(self.residual[i]) * (self.program.side[i] == FREE))
-            if miss <= ON_LIMIT * length and force <= SETTLED * length + ROUNDING * pull:
+            if miss <= ON_LIMIT * length and force <= SETTLED * length + LEAST_RESIDUAL * pull:
                 break
             if provisional and miss + force <= FAIR * length and self._violates_by(PLAIN * length):
                 outcome = Outcome.RUNNING
                 break
-            if attempt and not miss + force < GAIN * before:  # inconsistent, or down to rounding
-                break
+            if attempt and not miss + force < REFINEMENT_GAIN * before:
+                break  # The rows are inconsistent, or only rounding is left.
             before = miss + force
         for i in range(n):
             self.program.y[i] = self.residual[i] * (self.program.side[i] != FREE)
@@ -147,7 +147,7 @@ cdef class KktLeastSquares(LeastSquares):
             self.kkt.diagonal[i] = 0 if self.held[i] else -INFINITY
         self.definite = self.kkt.factor(BINDING_PIVOT, 0, True)
         if self.kkt.excess > 0:  # rounding has turned the pivots of dependent rows
-            self.kkt.factor(BINDING_PIVOT, REGULARISATION, True)
+            self.kkt.factor(BINDING_PIVOT, ROW_REGULARISATION, True)
             self.definite = self.kkt.excess >= 0
         self.version, self.stamp, self.fresh = self.program.version, self.kkt.stamp, True
         return self.definite

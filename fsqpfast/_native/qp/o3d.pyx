@@ -26,7 +26,7 @@ cdef double COMPONENTWISE = 100  # times the tolerance, for an error against its
 cdef double OVERSOLVE = 1e3  # the most by which the caller's units may tighten the tolerance
 cdef double NEAR_ZERO = 1e-2  # of the typical variable's size: the least that one counts as
 cdef double VANISHING = 1e-4  # of the data's smallest scale: the least that all of x counts as
-cdef double FAINT = 1e-10  # of the typical variable's part in the objective: the least for any
+cdef double LEAST_PART = 1e-10  # of the typical variable's part in the objective: the least for any
 cdef double AT_REST = 0.1  # of its size: a variable that moves less in a step is not bound for zero
 
 
@@ -288,7 +288,7 @@ cdef class O3D:
                 typical, count = typical + log(own * self.extent[j]), count + 1
         typical = exp(typical / count) if count else share
         for j in range(n):
-            self.force[j] += (FAINT if self.force[j] else 1) * typical / self.extent[j]
+            self.force[j] += (LEAST_PART if self.force[j] else 1) * typical / self.extent[j]
             self.force[j] += fabs(self.program.y[j])
         for i in range(n, self.program.size):
             self.extent[i] = 1e-150

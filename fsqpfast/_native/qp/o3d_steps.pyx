@@ -8,7 +8,7 @@ from .subspace cimport Model, longest_step, minimise, to_boundary
 
 cdef double PROGRESS = 3.0  # weight of progress against centrality in the potential
 cdef double SHORT = 0.1  # a common step below this gives way to a primal and a dual one
-cdef int REFINEMENTS = 3  # of a direction, whose error the next iteration corrects anyway
+cdef int O3D_REFINEMENTS = 3  # of a direction, whose error the next iteration corrects anyway
 cdef double DUAL_TO_BOUNDARY = 0.99  # no primal search follows that the multipliers could hem in
 cdef double LEAST_CENTRING = 0.1  # with a shifted H, the gap falls no faster than this
 
@@ -31,8 +31,8 @@ cdef int affine_and_centring(BarrierSystem state, double gap) except -1 nogil:
     aim_at_centre(state, gap / state.pairs)
     state.pose(1, 0, 1)
     state.kkt.solve_roughly(2)
-    state.kkt.refine(0, state.accuracy, REFINEMENTS)
-    state.most_refinements = REFINEMENTS if state.kkt.refinements else 0  # or all is accurate
+    state.kkt.refine(0, state.accuracy, O3D_REFINEMENTS)
+    state.most_refinements = O3D_REFINEMENTS if state.kkt.refinements else 0  # or all is accurate
     state.kkt.refine(1, state.accuracy, state.most_refinements)
     state.read(0, 0)
     state.read(1, 1)
@@ -42,7 +42,7 @@ cdef int affine_and_centring(BarrierSystem state, double gap) except -1 nogil:
 cdef int newton_step(BarrierSystem state) except -1 nogil:
     """Without inequalities there is nothing to combine."""
     cdef double[3] a = [1, 0, 0]
-    state.most_refinements = 4 * REFINEMENTS
+    state.most_refinements = 4 * O3D_REFINEMENTS
     state.direction(0, 1)
     state.steps[1:, :] = 0
     state.advance(a, a)

@@ -5,7 +5,8 @@ from libc.math cimport fabs, log, sqrt
 from ..arrays cimport larger, smaller
 from ..loops cimport loops
 
-cdef double DIAGONAL = 1e-13, SINGULAR = 1e-12  # a scaled entry, and eigenvalue, that is rounding
+cdef double DIAGONAL = 1e-13  # a scaled entry that is rounding
+cdef double ZERO_EIGENVALUE = 1e-12  # and such an eigenvalue
 cdef double WELL_DEFINITE = 1e-6  # a scaled determinant that Cramer's rule can divide by
 cdef double KEPT = 0.1  # the least share of the affine direction that one Newton step leaves
 
@@ -89,7 +90,7 @@ cdef void positive_inverse(double[3][3] matrix, const double* unit,
             inverse[i][j] = 0
             for k in range(3):
                 inverse[i][j] += (vectors[i][k] * vectors[j][k]
-                                  / larger(fabs(matrix[k][k]), SINGULAR))
+                                  / larger(fabs(matrix[k][k]), ZERO_EIGENVALUE))
 
 
 cdef void minimise(Model* model, Moves moves, double* a, int steps, bint cap_first) noexcept nogil:

@@ -14,7 +14,7 @@ from ..graph.pattern cimport Pattern
 import numpy as np
 
 cdef int SWEEPS = 6  # a guess needs the sizes only to an order of magnitude
-cdef double NEGLIGIBLE = log(1e6)  # later sweeps ignore a term this far below its row's largest
+cdef double LOG_NEGLIGIBLE = log(1e6)  # later sweeps ignore a term this far below its row's largest
 cdef double EXTREME = log(1e50)  # beyond it, products of sizes could overflow
 
 
@@ -120,7 +120,7 @@ def natural_units(Pattern P not None, const double[::1] hessian, const double[::
     cdef double[::1] units = result
     with nogil:
         for sweep in range(SWEEPS):
-            sizes.balance(INFINITY if 2 * sweep < SWEEPS else NEGLIGIBLE)
+            sizes.balance(INFINITY if 2 * sweep < SWEEPS else LOG_NEGLIGIBLE)
             sizes.shift_to_limits()
         for j in range(n):
             sizes.size[j] = larger(sizes.size[j], sizes.least[j])

@@ -4,7 +4,7 @@ cimport cython
 from libc.math cimport INFINITY, fabs, isfinite, sqrt
 
 from ..arrays cimport larger, largest, smaller
-from ..nlp.tolerances cimport ROUNDINGS
+from ..thresholds cimport ROUNDINGS
 from ..qp.thresholds cimport TINY
 from ..views cimport exactly, vector
 

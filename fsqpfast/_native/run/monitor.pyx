@@ -4,11 +4,10 @@ cimport cython
 from libc.math cimport INFINITY, NAN, fabs
 
 from ..arrays cimport larger, smaller
+from ..thresholds cimport HUGE, ROUNDINGS
 from ..nlp.rows cimport EQUATION
-from ..nlp.tolerances cimport ROUNDINGS
 from ..views cimport whole
 
-cdef double DIVERGENCE = 1e20  # times its first scale, which the objective or a variable may reach
 cdef double IDLE_WINDOW = 8  # steps or failed searches: more than a smooth run's last digits take
 cdef double ERROR_GAIN = 0.1  # the share of the least KKT error that is progress, whatever f does
 cdef double IDLE = 1e-7  # the change in the objective, over its scale, that is no progress
@@ -86,7 +85,7 @@ cdef class Monitor:
         self.values, self.f = (<Point?>point).values, point.f
         self.iterate.move(point, multipliers)
         if first:
-            self.floor = -DIVERGENCE * larger(fabs(point.f), self.iterate.meter._scale())
+            self.floor = -HUGE * larger(fabs(point.f), self.iterate.meter._scale())
 
     cpdef adopt(self, Point point, multipliers, double length, long long path_step=0):
         """Make this the next iterate, and report it."""
@@ -184,7 +183,7 @@ cdef class Monitor:
         if iterate.is_converged() or (
                 iterate.is_acceptable() and (at_limit or self.last_digits.has_ended())):
             return Event.CONVERGED
-        if iterate.point.f < self.floor or iterate.meter.reach > DIVERGENCE:
+        if iterate.point.f < self.floor or iterate.meter.reach > HUGE:
             return Event.DIVERGED
         if at_limit:
             return Event.OUT_OF_STEPS

@@ -10,8 +10,8 @@ from ...expressions import GraphFunctions
 from ...model.blocks import Limits
 from ...model.inputs import Array, limit_pair, vector
 from ...model.instance import Instance
-from ...model.tolerances import BOUND_PUSH
 from ...solver.starts import inside, uneven
+from ...thresholds import BOUND_PUSH
 from .._ipopt.options import Settings, read_settings
 from .._models.nlp import Nlp
 from .reader import Model, model_path, read_model

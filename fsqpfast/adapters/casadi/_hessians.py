@@ -13,7 +13,7 @@ from ._buffers import Buffered, buffered_matrix
 
 #: CasADi's colouring follows each walk of three edges in the pattern: n^4 of them if it is dense.
 MOST_WALKS = 3e7
-MOST_NODES = 1e7  # of a Hessian's own graph, each of which takes about 100 bytes
+MOST_HESSIAN_NODES = 1e7  # of a Hessian's own graph, each of which takes about 100 bytes
 SAMPLED_ROWS = 64  # as many as CasADi follows in one sweep
 SAMPLED_COLOURS = 5
 
@@ -52,7 +52,7 @@ def _by_colours(
     out of it, where a product with any vector would run through the whole gradient."""
     x, pattern = symbols[1], pattern_of(structure)
     groups = star_groups(pattern)
-    if isinstance(x, casadi.SX) and _graph_size(casadi, gradient, x, groups) <= MOST_NODES:
+    if isinstance(x, casadi.SX) and _graph_size(casadi, gradient, x, groups) <= MOST_HESSIAN_NODES:
         table = _products(casadi, gradient, x, groups, np.arange(groups.count))
         places = groups.rows + x.numel() * groups.colours[groups.columns].astype(int)
         layout = casadi.Sparsity(*structure.shape, pattern.start.tolist(), pattern.column.tolist())

@@ -6,18 +6,19 @@ from ..._kernels import Kind, ProximalTerm, Solution, inner
 from ...model import Array, Point
 from ...run import Iterate
 from ...run.remedies import Remedies
+from ...thresholds import (
+    EXACT,
+    FADING,
+    FAR_OFF,
+    FEW_ROUNDS,
+    FIRST_PROXIMAL,
+    LEAST_PROXIMAL,
+    NEGLIGIBLE,
+)
 from ..shared.newton_qp import NewtonQp, QuadraticModel
 from .merit import Merit
 
-EXACT = 1e-8  # the share of a step's predicted fall by which an exact model may miss
-FADING = 10  # a full step divides the proximal term and the barrier parameter by this
-JUMP = 1e3  # and a step that the model predicted exactly divides the proximal term by this as well
-COLD_CAUTION = 1e-2  # over the objective's scale, at a cold start
-WARM_CAUTION = 1e-8  # and at a warm start, whose model can be trusted
-LEAST_MU = 1e-6  # over the objective's scale; a smaller barrier parameter is dropped
 BLOCKED_MU = 1e-2  # the least one after the inequalities have cut a step
-MOST_MU = 1e3  # a larger one would only swamp H
-FEW_ROUNDS = 3  # where factorisations are costly: a mesh's binding set moves by one layer a round
 
 
 class Directions:
@@ -31,7 +32,7 @@ class Directions:
         self.newton = NewtonQp(self.iterate, self.model)
         warm = self.iterate.warm and self.iterate.nit == 0
         #: Proximal terms: one that fades as the run converges, and one for steps that were cut.
-        self.fading, self.proximal = WARM_CAUTION if warm else COLD_CAUTION, ProximalTerm()
+        self.fading, self.proximal = LEAST_PROXIMAL if warm else FIRST_PROXIMAL, ProximalTerm()
         #: A barrier parameter. A row that does not bind has no multiplier, and H would know
         #: nothing of its curvature; among many such rows, the worst would cut every step.
         curved = np.count_nonzero(self.problem.kind == int(Kind.CURVED))
@@ -71,7 +72,7 @@ class Directions:
         d = step[: old.x.size]
         predicted = inner(old.gradient, d) + curvature.along(d) / 2
         if abs(new.f - old.f - predicted) <= -EXACT * predicted:
-            self.fading /= JUMP
+            self.fading /= FAR_OFF
             self.model.minimal_at = self.model.minimal_at and new
 
     def learn(self, new: Point, step: Array, t: float, share: float, blocked: bool) -> None:
@@ -81,7 +82,7 @@ class Directions:
         self.newton.learn(t)
         if t == 1:
             self.fading /= FADING
-            self.mu = self.mu / FADING * (self.mu > LEAST_MU)
+            self.mu = self.mu / FADING * (self.mu > NEGLIGIBLE)
         elif blocked:
-            self.mu = min(max(self.mu, BLOCKED_MU * self.row_share) / t, MOST_MU)
+            self.mu = min(max(self.mu, BLOCKED_MU * self.row_share) / t, FAR_OFF)
         self.proximal.after_step(share, self.newton.curvature_along(step) if share < 1 else 0.0)

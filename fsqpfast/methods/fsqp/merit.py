@@ -4,14 +4,12 @@ from collections.abc import Callable
 
 from ..._kernels import Solution, inner, largest_product
 from ...model import Array, Point
-from ...model.tolerances import ROUNDINGS, TINY
 from ...run import Iterate
+from ...thresholds import NEGLIGIBLE, ROUNDINGS, ROUNDOFF, TINY
 from ..globalisation.weights import lagging
 
 BEARABLE = 0.3  # the share of a step's descent that the equations' curvature may take back
 CEILING = 10  # times the start's violation, or one for each equation, which no trial may pass
-LEAST_GAIN = 1e-12  # a smaller fall in the violation may be rounding
-LEAST_RHO = 1e-6  # over the objective's scale, so that the violation always counts
 
 
 class Merit:
@@ -58,9 +56,9 @@ class Merit:
             return
         gain = self.gain(point, direction.step)
         slope = inner(point.gradient, direction.step)
-        descending = slope / gain if gain > LEAST_GAIN else 0.0
+        descending = slope / gain if gain > ROUNDOFF else 0.0
         need = 2 * max(self.largest(direction.multipliers), descending)
-        self.rho = max(need, (self.rho + need) / 4, LEAST_RHO * self.iterate.scale)
+        self.rho = max(need, (self.rho + need) / 4, NEGLIGIBLE * self.iterate.scale)
 
     def shortfall(
         self, point: Point, step: Array, t: float, descent: float

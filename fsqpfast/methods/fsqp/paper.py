@@ -9,25 +9,21 @@ import numpy as np
 from ..._kernels import Kind, Solution
 from ...model import Array, Point, Problem
 from ...model.blocks import NonlinearRows
-from ...model.tolerances import NULL_STEP, TINY
 from ...run import Event, Iterate
 from ...subproblems.quadratic import Subproblem
+from ...thresholds import FAIR_SHARE, FAR_OFF, NOISE_MARGIN, NULL_STEP, ROUNDOFF, TINY
 from ..globalisation.stalls import StallWatch
 from ..ingredients import Ingredients
 from ..shared.newton_qp import StepBounds
 from ..shared.sequence import Differentiate
 from .direction import Directions
 from .merit import Merit
-from .search import SHORTEST, TILT, TILT_POWER
+from .search import TILT, TILT_POWER
 from .tilted_qp import TiltedQp
 
-ARMIJO = 0.1
-LEAST_WEIGHT = 1e-3  # the paper's lower limit on the tilting weights C_j
-MOST_WEIGHT = 1e3  # the paper's upper limit on them
+ALPHA = 0.1  # the paper's share of the predicted fall that a step must bring
 SHIFT_PARTS = (0.0, 1 / 256, 1 / 64, 1 / 16, 1 / 4)  # of a convexifying shift, tried in turn
 TRUSTED = 10  # times epsilon_l, up to which LS_E's step stands for the next one
-AFFORDABLE = 0.1  # the share of the descent that the correction's margin may cost
-ROUNDINGS = 4  # times a row's noise, which the margin must exceed to count
 
 
 class PublishedSqp:
@@ -135,9 +131,9 @@ class Tilt:
         self.directions.learn(new, direction.step, t, t, blocked=False)
         self.directions.newton.trusted = t == 1
         if culprits:
-            self.weights[culprits] = np.minimum(2 * self.weights[culprits], MOST_WEIGHT)
+            self.weights[culprits] = np.minimum(2 * self.weights[culprits], FAR_OFF)
         elif t < 1:
-            self.weights = np.maximum(self.weights / 2, LEAST_WEIGHT)
+            self.weights = np.maximum(self.weights / 2, 1 / FAR_OFF)
 
 
 def maratos_correction(
@@ -154,9 +150,9 @@ def maratos_correction(
     curved = (problem.kind == int(Kind.CURVED)) & (problem.allowance == 0)
     # Unlike the paper's, the margin may cost only a share of the descent, whatever the scales.
     pressure = np.abs(direction.multipliers) @ curved + TINY
-    affordable = AFFORDABLE * abs(point.gradient @ step[:n]) / pressure
+    affordable = FAIR_SHARE * abs(point.gradient @ step[:n]) / pressure
     depth = min(TILT * length, min(length, 1) ** TILT_POWER, affordable)
-    margin = curved * (depth + ROUNDINGS * point.rows.noise)
+    margin = curved * (depth + NOISE_MARGIN * point.rows.noise)
     limit = np.where(sides > 0, problem.upper - margin, problem.lower + margin)
     limit[problem.equations] = (point.values + step)[problem.equations]
     target = np.where(sides != 0, step + limit - trial, 0)
@@ -185,12 +181,12 @@ class ArcSearch:
         problem, merit, point, d = self.problem, self.merit, self.iterate.point, direction.step
         descent, size = min(merit.slope(point, d), 0), point.rows.size_of(d)
         order, self.culprits, t = list(problem.nonlinear), [], 1.0
-        while t * size > NULL_STEP and t > SHORTEST:
+        while t * size > NULL_STEP and t > ROUNDOFF:
             step = direction.step[: point.x.size] + t * correction
             values = self._if_feasible(problem.limits.values_at(point.values, step, t), order)
             if values is not None and merit.allows(values):
                 f = problem.objective_at(values)
-                excess = merit.change(point, values, f) - ARMIJO * t * descent
+                excess = merit.change(point, values, f) - ALPHA * t * descent
                 if isfinite(excess) and excess <= merit.rounding(point):
                     if new := self.accept(values, f):
                         return new, t

@@ -5,21 +5,24 @@ from math import isfinite
 
 from ..._kernels import Arc, Solution
 from ...model import Array, Point
-from ...model.tolerances import NULL_STEP, TINY
 from ...run import Iterate
+from ...thresholds import (
+    ARMIJO,
+    DEEPEST_CUT,
+    LONG_STEP,
+    MILDEST_CUT,
+    NULL_STEP,
+    ROUNDOFF,
+    TINY,
+    TO_POLE,
+)
 from ..shared.correction import Corrector
 from ..shared.sequence import Differentiate
 from .direction import Directions
 
-TO_POLE = 0.9  # x
-ARMIJO = 1e-2
 TILT = 1e-2  # the largest share of the predicted decrease that is spent on going inside
 TILT_POWER = 2.5  # of the step's length: between 2 and 3, as superlinear convergence needs
-LONGEST = 10.0  # units, or times the last step if its first trial was accepted
-SHORTEST = 1e-12  # of the first trial's length
-DEEPEST_CUT = 0.1  # the least share of a failed trial's length that the next one gets
-MILDEST_CUT = 0.5  # the largest such share
-UNSEEN = 1e-3  # the share of the merit's rounding, below which a predicted fall is not sought
+UNSOUGHT = 1e-3  # the share of the merit's rounding, below which a predicted fall is not sought
 
 #: From a trial's values and objective, the multipliers and the fall that is needed: a lower point.
 LookAhead = Callable[[Array, float, Array, float], Point | None]
@@ -35,7 +38,7 @@ class Search:
     ) -> None:
         self.look_ahead = look_ahead
         self.iterate, self.directions, self.accept = iterate, directions, accept
-        self.problem, self.merit, self.longest = iterate.problem, directions.merit, LONGEST
+        self.problem, self.merit, self.longest = iterate.problem, directions.merit, LONG_STEP
         qp = directions.model.qp
         self.corrector = Corrector(self.problem, qp, lambda: directions.newton.make_convex())
         #: The last step's share of its first trial, and whether the inequalities refused a trial.
@@ -51,7 +54,7 @@ class Search:
         )
         t = first = min(1.0, self.longest / size) if size else 0.0
         self.blocked = False
-        while t * size > NULL_STEP and t > SHORTEST * first:
+        while t * size > NULL_STEP and t > ROUNDOFF * first:
             arc.aim(t, t * tilt)
             shortfall, shrink = merit.shortfall(point, step, t, descent), MILDEST_CUT
             values = self.corrector.pull_inside(point, arc, direction, t, shortfall)
@@ -65,7 +68,7 @@ class Search:
                         shrink = TO_POLE
                     elif new:
                         self.share = t / first
-                        self.longest = LONGEST * (1 if t < first else max(t * size, 1))
+                        self.longest = LONG_STEP * (1 if t < first else max(t * size, 1))
                         return new, t
                 elif isfinite(excess):
                     if t == first and (
@@ -77,7 +80,7 @@ class Search:
                         return new, t
                     if t * size <= 1:
                         self.iterate.note_variation(f - point.f)
-                    if t < DEEPEST_CUT and -t * descent < UNSEEN * merit.rounding(point):
+                    if t < DEEPEST_CUT and -t * descent < UNSOUGHT * merit.rounding(point):
                         break
                     parabola = -t * descent / (2 * (change - t * descent))  # its minimiser
                     shrink = min(max(parabola, DEEPEST_CUT), MILDEST_CUT)

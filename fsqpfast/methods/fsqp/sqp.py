@@ -2,8 +2,8 @@
 
 from math import inf
 
-from ...model.tolerances import FAR
 from ...run import Event
+from ...thresholds import COSTLY_QP, FAR
 from ..globalisation.stalls import StallWatch
 from ..ingredients import Ingredients
 from .direction import Directions
@@ -11,7 +11,6 @@ from .search import Search
 from .watchdog import Watchdog
 
 QP_BUDGET = 250  # factorisations, after which a binding set still unsettled is left to the path
-COSTLY_QP = 1500  # variables and rows, from which O3D on one QP costs as much as the whole path
 MOST_PATHS = 3  # interior-point phases in one solve
 
 

@@ -8,9 +8,7 @@ from ...model import Array
 from ...model.matrices import as_csr, full_pattern, pattern_of
 from ...run import Iterate
 from ...subproblems.quadratic import Curvature, OtherRows, Subproblem
-
-FLAT = 1e-6  # gamma's own curvature, over the objective's scale; it keeps the QP strictly convex
-FRITZ_JOHN = 1e-8  # the objective's multiplier, below which the others cannot be divided by it
+from ...thresholds import EXACT, NEGLIGIBLE
 
 
 class TiltedQp:
@@ -71,7 +69,7 @@ class TiltedQp:
     ) -> None:
         """`credit` is the merit that the step gains on the equations; `linear` is added to q."""
         point, n, scale = self.iterate.point, self.problem.n, self.iterate.scale
-        self.flat = FLAT / (scale + credit)
+        self.flat = NEGLIGIBLE / (scale + credit)
         q = np.append(np.zeros(n) if linear is None else linear, 1.0)
         noise = point.rows.noise
         noise = np.concatenate([noise[:n], [0], noise[self.origin], [0]])
@@ -96,5 +94,5 @@ class TiltedQp:
         )
         y[self.doubled] += found.multipliers[size + 1 : -1]
         sides[self.doubled] += found.sides[size + 1 : -1]
-        y /= found.multipliers[-1] if found.multipliers[-1] > FRITZ_JOHN else 1.0
+        y /= found.multipliers[-1] if found.multipliers[-1] > EXACT else 1.0
         return Solution(found.outcome, self.iterate.point.rows.times(found.step[:n]), y, sides)

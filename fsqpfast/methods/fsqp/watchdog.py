@@ -6,11 +6,11 @@ much further down than the shortened first step can get.
 
 from ...model import Array, Point
 from ...run import Iterate
+from ...thresholds import LOOK_AHEAD
 from ..shared.sequence import Differentiate
 from .direction import Directions
 from .search import Search
 
-STEPS = 2  # beyond the refused one, within which the objective must fall
 FIRST_WAIT = 3  # refused steps before the first look; each look in vain doubles the wait
 
 
@@ -45,7 +45,7 @@ class Watchdog:
 
     def _descend(self, ahead: Point | None, y: Array, goal: float) -> Point | None:
         search = Search(self.iterate, self.directions, self.differentiate)
-        for _ in range(STEPS):
+        for _ in range(LOOK_AHEAD):
             if ahead is None:
                 break
             self.iterate.move(ahead, y)

@@ -3,15 +3,13 @@
 from collections.abc import Callable
 
 from ..._kernels import Progress
-from ...model.tolerances import LOST_STEP, NEAR
 from ...run import Event
+from ...thresholds import CLEAR_GAIN, LOST_STEP, NEAR, POOR_CUT
 from ..shared.multipliers import refit_multipliers
 from ..shared.sequence import IterateSequence
 
-PATIENCE = 30  # steps without a fall in the violation, before a restoration
-LAST_PATIENCE = 120  # each failed restoration doubles the wait; from here on, a failure is final
-VIOLATION_GAIN = 0.7  # the share of the violation, or of the error, that progress leaves
-POOR_CUT = 0.2  # a step that is cut to this length shows a poor model
+VIOLATION_WINDOW = 30  # steps without a fall in the violation, before a restoration
+LAST_WINDOW = 120  # each failed restoration doubles the wait; from here on, a failure is final
 CUT_WEIGHT = 6  # such a step counts as so many steps without a fall
 
 
@@ -20,14 +18,14 @@ class StallWatch:
 
     def __init__(self, sequence: IterateSequence, restart: Callable[[], None]) -> None:
         self.sequence, self.iterate, self.restart = sequence, sequence.iterate, restart
-        self.violation, self.error = Progress(PATIENCE, VIOLATION_GAIN), Progress(2, VIOLATION_GAIN)
+        self.violation, self.error = Progress(VIOLATION_WINDOW, CLEAR_GAIN), Progress(2, CLEAR_GAIN)
         self.precision = sequence.problem.coarsest_row
 
     def after_step(self, t: float, moved: float) -> Event:
         """A step of length t has moved x by so many units."""
         iterate = self.iterate
         if iterate.relative_violation >= NEAR:
-            self.violation.note(iterate.violation, weight=1 if t > POOR_CUT else CUT_WEIGHT)
+            self.violation.note(iterate.violation, weight=1 if t >= POOR_CUT else CUT_WEIGHT)
         else:
             self.violation.reset()
         self.error.note(iterate.optimality)
@@ -54,7 +52,7 @@ class StallWatch:
     @property
     def is_patient(self) -> bool:
         """Whether the method may go on after a restoration that fails."""
-        return self.violation.window < LAST_PATIENCE
+        return self.violation.window < LAST_WINDOW
 
     def after_restoration(self, restored: bool) -> None:
-        self.violation = Progress(self.violation.window * (1 if restored else 2), VIOLATION_GAIN)
+        self.violation = Progress(self.violation.window * (1 if restored else 2), CLEAR_GAIN)

@@ -7,19 +7,21 @@ import numpy as np
 
 from ..._kernels import Kind, Solution, inner
 from ...model import Array
-from ...model.tolerances import ROUNDINGS, ROW_ROUNDINGS
 from ...run import Iterate
+from ...thresholds import (
+    FAR_OFF,
+    FRACTION_TO_BOUNDARY,
+    PENALTY_GROWTH,
+    ROUNDINGS,
+    ROW_ROUNDINGS,
+)
 from .weights import lagging
 
 ACCEPT = 1e-4  # the share of its predicted fall that a step must bring
 POOR = 0.25  # a step that brings less shrinks the region
 GOOD = 0.75  # one that brings more widens it
 MOST_RADIUS = 1e6  # units: a wider region would no longer bound a step
-ON_EDGE = 0.99  # the share of the radius from which a step was held back by it
-SHRINK = 10  # of the radius, after a failure
-AMPLE = 10  # times the multipliers, to which the penalty mu may fall
-FALL = 4  # the largest factor by which it falls in one step
-LEAST_MU = 1e-3  # of the objective's scale, below which it does not
+PENALTY_FALL = 4  # the largest factor by which it falls in one step
 FAIR_GAIN = 0.02  # the share of the violation by which a hopeful step lowers its model
 
 
@@ -57,7 +59,8 @@ class TrustRegion:
         self.weights = self.general / self.norms
         need = np.abs(self.iterate.multipliers * self.norms * self.general).max()
         self.mu = max(
-            min(self.mu, max(AMPLE * need, self.mu / FALL)), LEAST_MU * self.iterate.scale
+            min(self.mu, max(PENALTY_GROWTH * need, self.mu / PENALTY_FALL)),
+            self.iterate.scale / FAR_OFF,
         )
 
     def step_bounds(self) -> tuple[Array, Array]:
@@ -103,5 +106,5 @@ class TrustRegion:
     def resize(self, ratio: float, size: float) -> None:
         if ratio < POOR:
             self.radius = min(self.radius, size) / (4 if ratio < ACCEPT else 2)
-        elif ratio > GOOD and size >= ON_EDGE * self.radius:
+        elif ratio > GOOD and size >= FRACTION_TO_BOUNDARY * self.radius:
             self.radius = min(2 * self.radius, MOST_RADIUS)

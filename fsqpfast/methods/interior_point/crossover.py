@@ -5,12 +5,9 @@ from ..._native.ipm.method import InteriorPointMethod
 from ..._native.ipm.path import CentralPath
 from ...model import Array, Point
 from ...subproblems.quadratic import Sides
+from ...thresholds import FEW_ROUNDS, FIRST_PROXIMAL, LOOK_AHEAD
 from ..shared.correction import Corrector
 from ..shared.sequence import IterateSequence
-
-CROSSOVER_STEPS = 2  # of Newton's method in one try
-FEW_ROUNDS = 3  # of changes to the binding set in one step
-ERROR_DAMPING = 1e-2  # times the error: it keeps the step short where the solution is not unique
 
 
 def cross_over(
@@ -21,12 +18,12 @@ def cross_over(
     if (sides := path.binding_sides(FEW_ROUNDS)) is None:
         return None
     point, y = method.point, method.multipliers
-    for count in range(CROSSOVER_STEPS):
+    for count in range(LOOK_AHEAD):
         if count:
             path.load(point, sequence.hessian.at(point, y))
         else:
             path.load()
-        newton = _newton_step(qp, point, y, sides, ERROR_DAMPING * path.absolute_error)
+        newton = _newton_step(qp, point, y, sides, FIRST_PROXIMAL * path.absolute_error)
         if not newton.solved:
             return None
         arc = Arc(point.rows, newton.step, newton.sides, newton.multipliers)

@@ -5,13 +5,11 @@ from ..._native.ipm.objectives import GuardedObjective
 from ..._native.ipm.path import CentralPath
 from ..._native.ipm.start import pushed_inside
 from ...model import Array, Point
-from ...model.tolerances import BOUND_PUSH, NEAR
 from ...run import Event
+from ...thresholds import BOUND_PUSH, MIN_UNIT, NEAR
 from ..ingredients import Ingredients
 from .crossover import cross_over
 from .engine import Engine
-
-KEEP_SLACKS = 1e-10  # the push after a first phase, which has centred the slacks already
 
 
 class InteriorPointPhase:
@@ -56,7 +54,7 @@ class InteriorPointPhase:
             )
         objective = GuardedObjective(parts.sequence.evaluator, parts.hessian, anchor)
         cold = anchor.rows.size_of(anchor.values - self.start) < BOUND_PUSH
-        push = BOUND_PUSH if cold else KEEP_SLACKS
+        push = BOUND_PUSH if cold else MIN_UNIT
         x = pushed_inside(problem.limits, anchor.x, push)
         point = objective.point_at(problem.values_at(x)) if (x != anchor.x).any() else anchor
         if point is None:

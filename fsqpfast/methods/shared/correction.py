@@ -7,19 +7,15 @@ import numpy as np
 
 from ..._kernels import Arc, Outcome, Solution
 from ...model import Array, Point, Problem
-from ...model.tolerances import SHORT_STEP
 from ...subproblems.quadratic import Sides, Subproblem
 from ...subproblems.working_set import WorkingSetSubproblem
+from ...thresholds import FEW_ROUNDS, POOR_CUT, ROUNDOFF, SHORT_STEP, SOME_GAIN
 
 CORRECTIONS = 8  # for each step length
 CHEAP = 300  # variables and rows up to which any projection costs little
-JOINS = 3  # rounds in which rows that a correction violates are held too
-LAST_RESORT = 0.25  # a step that has been cut to this length is worth a projection
-SLIGHT = 1e-2  # and so is one that is outside by less than this share of its length
-ROUGH = 0.1  # the accuracy of a projection
-FALL = 0.9  # the share of the excess that a useful correction leaves
+JUST_OUTSIDE = 1e-2  # and so is one that is outside by less than this share of its length
+ROUGH_ACCURACY = 0.1  # the accuracy of a projection
 QUICK_FALL = 0.25  # the share of the shortfall that one must leave, once the trial is inside
-ROUNDING = 1e-12  # a length or an excess below this may be only rounding
 
 
 class Corrector:
@@ -62,12 +58,12 @@ class Corrector:
             if count:
                 arc.deepen(trial, 0.5 if length > SHORT_STEP else 1.0)
             # A large projection is worth its cost only when a shorter step would not do instead.
-            insist = t <= LAST_RESORT or self.cheap or excess < SLIGHT * length
+            insist = t <= POOR_CUT or self.cheap or excess < JUST_OUTSIDE * length
             insist = insist and excess > 0 and point is not self._futile
             correction = self._correction(arc, trial, sides, insist)
             if insist and correction.outcome == Outcome.LIMIT:
                 self._futile = point
-            if not correction.solved or rows.size_of(correction.step) > 2 * length + ROUNDING:
+            if not correction.solved or rows.size_of(correction.step) > 2 * length + ROUNDOFF:
                 break
             trial, sides = problem.values_at(trial, correction.step), correction.sides
             least, excess = min(least, excess or inf), problem.limits.excess(trial, rows.norms)
@@ -75,23 +71,23 @@ class Corrector:
                 inside, before, cost = trial, cost, 0.0 if shortfall is None else shortfall(trial)
                 if not 1 < cost < QUICK_FALL * before:
                     return trial
-            setbacks += excess > max(FALL * least, ROUNDING)
+            setbacks += excess > max(SOME_GAIN * least, ROUNDOFF)
         return inside
 
     def _correction(self, arc: Arc, trial: Array, sides: Sides, insist: bool) -> Solution:
         qp = self.qp
         qp.pose(self.no_force, *arc.step_bounds(trial))
-        correction = qp.least_squares(0.0, sides, JOINS)
+        correction = qp.least_squares(0.0, sides, FEW_ROUNDS)
         if not correction.solved and insist and self.make_convex is not None:
             # The rows cannot all be held as equalities: project on the inequalities instead.
             qp.pose(self.no_force, *arc.step_bounds(trial, hold=False))
-            correction = qp.solve(0.0, sides, ROUGH)
+            correction = qp.solve(0.0, sides, ROUGH_ACCURACY)
             if correction.outcome == Outcome.NONCONVEX and self.make_convex():
-                correction = qp.solve(0.0, sides, ROUGH)
+                correction = qp.solve(0.0, sides, ROUGH_ACCURACY)
             if not correction.solved and self.cheap and self.problem.has_equations:
                 # On the equations there may be no inside, as with caps that add up to a budget.
                 down, up = arc.step_bounds(trial, hold=False)
                 down[self.problem.equations], up[self.problem.equations] = -inf, inf
                 qp.pose(self.no_force, down, up)
-                correction = qp.solve(0.0, sides * ~self.problem.equations, ROUGH)
+                correction = qp.solve(0.0, sides * ~self.problem.equations, ROUGH_ACCURACY)
         return correction

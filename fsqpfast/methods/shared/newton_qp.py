@@ -5,23 +5,17 @@ import numpy as np
 from ..._kernels import Outcome, PoleGuard, ShiftLadder, Solution, inner
 from ...derivatives.quasi_newton import HessianModel
 from ...model import Array, Point
-from ...model.tolerances import FAR, LOST_STEP, SHORT_STEP
 from ...run import Clock, Iterate
 from ...subproblems.quadratic import Curvature, Sides, Subproblem
+from ...thresholds import FAINT, FAIR_SHARE, FAR, LOST_STEP, NEAR, NEGLIGIBLE, SHORT_STEP
 
 StepBounds = tuple[Array, Array]
 
-LEAST_SHARE = 4e-15  # of Gershgorin's diagonal: a smaller shift is lost in rounding
+LEAST_DEFICIT = 4e-15  # of Gershgorin's diagonal: a smaller shift is lost in rounding
 FULL_SHARE = 1.1  # of that diagonal, which makes H strictly dominant, and so definite
-FAINT = 1e-4  # a multiplier's force, over the objective's scale
-LOOSE = 1e-4  # the accuracy that a QP needs while the run is far from its solution
 TRACE = 3e-16  # of a row of H, added to its diagonal so that rounding leaves it definite
-DESCENT = 0.1  # the share of the curvature, or of the convexified slope, that a slope must reach
 MODEL_SLACK = 1e-3  # of the model's fall, which a move towards Newton's step may give up
 SAME_CURVATURE = 1e-3  # units, over which a Hessian is taken not to change its inertia
-UNSHIFTED = 1e-4  # of the objective's scale: a shift that hides no curvature worth following
-MULTIPLIER_REACH = 1e6  # times the objective's scale: the most that one step adds to a multiplier
-LEAST_WEIGHT = 1e-6  # of a convexified Hessian
 
 
 class QuadraticModel:
@@ -68,7 +62,7 @@ class NewtonQp:
         self.iterate, self.problem, self.model, self.qp = iterate, iterate.problem, model, model.qp
         #: The shares of Gershgorin's diagonal that make H convex, and the parts of such a shift
         #: that LS_E needs.
-        self.shares, self.parts = ShiftLadder(LEAST_SHARE), ShiftLadder(LEAST_SHARE)
+        self.shares, self.parts = ShiftLadder(LEAST_DEFICIT), ShiftLadder(LEAST_DEFICIT)
         self.poles = model.poles
         self.sides = binding_guess(iterate.point, iterate.multipliers, iterate.scale)
         #: The weight of a convexified Hessian.
@@ -88,12 +82,13 @@ class NewtonQp:
         """Both proximal terms are over the objective's scale. `fading` is at most the error, and
         a quasi-Newton model gets none of it."""
         iterate, self.curvature = self.iterate, curvature
-        self.accuracy = LOOSE if iterate.error > FAR else 0.0
+        self.accuracy = NEAR if iterate.error > FAR else 0.0
         if curvature.factored:
             return
         units = iterate.point.rows.units
         if self.problem.has_equations:
-            share = min(iterate.relative_violation, 1) / (MULTIPLIER_REACH * iterate.scale)
+            # This dual regularisation limits what one step can add to a multiplier.
+            share = NEGLIGIBLE * min(iterate.relative_violation, 1) / iterate.scale
             self.qp.stabilise(share * self.problem.equations * iterate.point.rows.norms**2)
         deficit, top = curvature.pattern.dominance_deficit(curvature.entries, units)
         self.deficit = deficit if not curvature.convex and deficit.any() else None
@@ -101,7 +96,7 @@ class NewtonQp:
             if not iterate.meter.variation or (iterate.nit == 0 and not self.problem.nonlinear):
                 iterate.note_curvature(top, units)
             proximal += min(fading, max(iterate.error, iterate.relative_violation))
-        self.unshifted = proximal <= UNSHIFTED
+        self.unshifted = proximal <= FAINT
         self.floor = proximal * iterate.scale / units**2 + TRACE * top
 
     def keep_off_poles(self, bounds: StepBounds) -> None:
@@ -182,7 +177,7 @@ class NewtonQp:
         if price is not None and slope + bend / 2 > 0:
             slope = np.inf
         short = self.iterate.point.rows.size_of(solution.step) < SHORT_STEP
-        return slope < -DESCENT * abs(bend) or short
+        return slope < -FAIR_SHARE * abs(bend) or short
 
     def _newton_step(self, solution: Solution, shift: Array) -> Solution:
         """LS_E, with as little of the shift as the inertia allows."""
@@ -216,7 +211,7 @@ class NewtonQp:
         (slope, bend), (new_slope, new_bend) = (self._model(s, y, price) for s in (step, moved))
         value = slope + bend / 2
         lower = new_slope + new_bend / 2 <= value + MODEL_SLACK * abs(value)
-        if (lower and new_slope < DESCENT * slope) or rows.size_of(moved) < SHORT_STEP:
+        if (lower and new_slope < FAIR_SHARE * slope) or rows.size_of(moved) < SHORT_STEP:
             y = y + reach * (newton.multipliers - y)
             y[(y * solution.sides < 0) & (bounds[0] < bounds[1])] = 0
             solution.step, solution.multipliers, self.reach = moved, y, reach
@@ -234,5 +229,5 @@ class NewtonQp:
             if t < 1:
                 self.omega = min(1.0, self.omega / t)
             elif self.reach < 1:
-                self.omega = max(self.omega / 4, LEAST_WEIGHT)
+                self.omega = max(self.omega / 4, NEGLIGIBLE)
         self.trusted = t == 1 and (not self.convexified or self.reach == 1)

@@ -14,10 +14,9 @@ from ...model import Array, Point
 from ...model.findings import Cause, Finding
 from ...run import Monitor
 from ...run.wording import Wording
+from ...thresholds import DIFFERENCE_ERROR
 
 Differentiate = Callable[[Array, float], Point | None]
-
-AGREEMENT = 1e-5  # relative: a forward difference that errs by less shows no noise that matters
 
 
 class IterateSequence:
@@ -79,7 +78,7 @@ class IterateSequence:
         """At what forward differences take for a solution, try those of second order."""
         forward, iterate = self.iterate.point, self.iterate
         self._differentiate_again()
-        if not self.derivatives.agree(forward, iterate.point, AGREEMENT, iterate.scale):
+        if not self.derivatives.agree(forward, iterate.point, DIFFERENCE_ERROR, iterate.scale):
             self.refine_derivatives()
 
     def refine_derivatives(self) -> bool:

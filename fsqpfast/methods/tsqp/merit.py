@@ -8,15 +8,14 @@ import numpy as np
 from ..._kernels import inner
 from ...model import Array, Point
 from ...model.matrices import empty_pattern
-from ...model.tolerances import ROUNDINGS
 from ...run import Iterate
 from ...subproblems.quadratic import Curvature, Sides, Subproblem
+from ...thresholds import HUGE, ROUNDINGS
 from ..globalisation.weights import lagging
 
-REGULARISATION = 1e-10  # of A, so that dependent rows leave it invertible
+A_REGULARISATION = 1e-10  # of A, so that dependent rows leave it invertible
 REMEMBERED = 5  # iterates to which the merit parameter must bar a return
 SCALE_LAG = np.array([0.1, 10])  # the factors by which its scale may differ from the objective's
-LEAST_D = 1e-20  # keeps the penalty 1 / d finite
 MOST_D = 1e6  # a weaker penalty would no longer hold the iterates near the rows
 D_MARGIN = 1.5  # keeps 1 / d clear of a cycle
 TUBE_FALL = 1e-4  # the share of eta that one narrowing leaves at least
@@ -71,7 +70,7 @@ class Merit:
         with np.errstate(divide="ignore"):
             closeness = rows.norms / (self.slacks - problem.lower)
             closeness += rows.norms / (problem.upper - self.slacks)
-            diagonal = -(self.norms**2) * (1 / closeness + REGULARISATION)
+            diagonal = -(self.norms**2) * (1 / closeness + A_REGULARISATION)
         diagonal[:n] = (1 + closeness[:n]) / rows.units**2
         self.qp.load(self.no_hessian, rows, 1 / rows.units)
         self.qp.kernel.factor_with(diagonal)
@@ -129,7 +128,7 @@ class Merit:
         lagrangian, penalty = self.slopes(direction)
         wanted = lagrangian + max(direction.bend, 0) / 2
         if penalty < 0 and wanted + penalty / (2 * self.d) > 0:
-            self.d = max(-penalty / (2 * wanted), LEAST_D)
+            self.d = max(-penalty / (2 * wanted), 1 / HUGE)
 
     def move_to(self, point: Point, direction: Direction, alpha: float) -> None:
         """Update the slacks, the tube and d, and freeze the working merit function anew."""

@@ -6,28 +6,32 @@ import numpy as np
 
 from ..._kernels import Kind, Outcome, Solution, inner
 from ...model import Array, Point
-from ...model.tolerances import NULL_STEP, ROW_ROUNDINGS, SHORT_STEP
 from ...run import Iterate
 from ...subproblems.quadratic import Curvature
-from ..globalisation.trust_region import SHRINK
+from ...thresholds import (
+    DEEPEST_CUT,
+    EXACT,
+    FAR_OFF,
+    MET,
+    MIN_UNIT,
+    NEAR,
+    NULL_STEP,
+    RETRIES,
+    ROW_ROUNDINGS,
+    SHORT_STEP,
+    SLIGHT_GAIN,
+)
+from ..globalisation.trust_region import ACCEPT, GOOD, POOR
 from ..shared.newton_qp import NewtonQp, QuadraticModel
 from ..shared.sequence import Differentiate
 from .merit import Direction, Merit
 
-ARMIJO = 1e-4  # the share of its predicted fall that a step must bring
 LEAST_LENGTH = 1e-4  # below this step length, a smaller region serves better
-POOR = 0.1  # a step that brings less of its predicted fall shrinks the region
-GOOD = 0.5  # one that brings more widens it
-GROWTH = 3  # the radius over the length of such a step
-RETREATS = 4  # failed searches in a row, after which the step has failed
-LEAST_RETREAT = 1e-10  # the least radius that they may leave
-TRACE = 1e-10  # over the objective's scale: the curvature that keeps a flat QP's solution unique
-MET = 1e-8  # the violation that a step which meets its linearised rows may leave
-VIOLATED = 1e-6  # a violation that a step should lower
-USELESS = 0.99  # a step that leaves this share of it hardly gains
+WIDENING = 3  # the radius over the length of such a step
+LEAST_CURVATURE = (
+    1e-10  # over the objective's scale: the curvature that keeps a flat QP's solution unique
+)
 UPHILL = 0.01  # the share of its negative curvature that a step's slope must reach
-NEARLY_FEASIBLE = 1e-4  # an r so small that the curvature of any useful step outweighs it
-BIG_M = 1e3  # the elastic phase's price, over the objective's scale
 
 
 class TruncatedSteps:
@@ -49,16 +53,16 @@ class TruncatedSteps:
     def retreat(self, direction: Direction | None) -> bool:
         """After a failed search, try a smaller region a few times before any recovery."""
         self.retreats += 1
-        self.radius = min(self.radius, direction.length if direction else np.inf) / SHRINK
+        self.radius = min(self.radius, direction.length if direction else np.inf) * DEEPEST_CUT
         self.settled = False
-        return self.retreats < RETREATS and self.radius > LEAST_RETREAT
+        return self.retreats < RETRIES and self.radius > MIN_UNIT
 
     def load_model(self) -> Curvature:
         """Load the Hessian without convexifying it. It gets only a tiny diagonal."""
         iterate = self.iterate
         curvature = self.model.load(iterate.point, iterate.multipliers)
         if not curvature.factored:
-            self.model.qp.shift(TRACE * iterate.scale / iterate.point.rows.units**2)
+            self.model.qp.shift(LEAST_CURVATURE * iterate.scale / iterate.point.rows.units**2)
         return curvature
 
     def _length(self, step: Array) -> float:
@@ -76,7 +80,7 @@ class TruncatedSteps:
         solution = qp.truncated(y, self.sides, self.radius)
         failed = solution.outcome not in (Outcome.SOLVED, Outcome.TRUNCATED)
         if failed or self._is_useless(solution.step):
-            price = BIG_M * self.iterate.scale / point.rows.norms
+            price = FAR_OFF * self.iterate.scale / point.rows.norms
             qp.pose(point.gradient, *bounds, np.where(self.general, price, np.inf))
             solution = qp.truncated(np.clip(y, -price, price), self.sides, self.radius)
         if solution.solved:
@@ -91,7 +95,7 @@ class TruncatedSteps:
         point, limits = self.iterate.point, self.problem.limits
         weights = self.general / point.rows.norms
         before = limits.penalty(weights, point.values)
-        return before > VIOLATED and limits.penalty(weights, point.values, step) > USELESS * before
+        return before > MET and limits.penalty(weights, point.values, step) > SLIGHT_GAIN * before
 
     def direction(self) -> Direction | None:
         point, merit = self.iterate.point, self.merit
@@ -154,10 +158,10 @@ class TruncatedSteps:
             values = self.problem.values_at(point.values, direction.step, alpha)
             if np.isfinite(values).all():
                 c = merit.residual(values, direction, alpha)
-                if merit.infeasibility(c) <= max(merit.eta, r + ARMIJO * alpha * r_slope):
+                if merit.infeasibility(c) <= max(merit.eta, r + ACCEPT * alpha * r_slope):
                     f = self.problem.objective_at(values)
                     self.fall = start - merit.value(f, c) if isfinite(f) else -np.inf
-                    if self.fall >= -ARMIJO * alpha * slope - rounding:
+                    if self.fall >= -ACCEPT * alpha * slope - rounding:
                         if new := accept(values, f):
                             return new, alpha
                     elif alpha * direction.size <= 1:
@@ -170,7 +174,7 @@ class TruncatedSteps:
         linearised rows unmet."""
         merit = self.merit
         self.newton.learn(alpha)
-        if direction.theta > MET and (r := merit.infeasibility(merit.c)) > NEARLY_FEASIBLE:
+        if direction.theta > EXACT and (r := merit.infeasibility(merit.c)) > NEAR:
             predicted = r - merit.infeasibility(merit.c + alpha * direction.change)
             actual = r - merit.infeasibility(merit.residual(point.values, direction, alpha))
         else:
@@ -180,13 +184,13 @@ class TruncatedSteps:
         elif actual < POOR * predicted - merit.rounding():
             self.radius = direction.length / 2
         elif actual >= GOOD * predicted:
-            self.radius = max(self.radius, GROWTH * direction.length)
+            self.radius = max(self.radius, WIDENING * direction.length)
         self.settled, self.retreats = not direction.truncated, 0
 
     def multipliers_after(self, direction: Direction) -> Array:
         """The QP's multipliers. If it was halted or elastic, those of least squares instead, with
         wrong signs set to zero."""
-        if not direction.truncated and direction.theta <= MET:
+        if not direction.truncated and direction.theta <= EXACT:
             return direction.multipliers
         y, problem = self.merit.estimate, self.problem
         return np.where(np.where(y > 0, problem.upper, -problem.lower) < np.inf, y, 0)
