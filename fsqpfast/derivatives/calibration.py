@@ -63,12 +63,12 @@ def _from_sharp_bends(derivatives: Differentiator, at: Slopes) -> bool:
     """As for a date that matters to a second, or a width of 1e-8 that starts at 0."""
     problem, (values, rows, point) = derivatives.problem, at
     size = 1.0 if point is None else max(abs(point.f), 1)
-    sizes = np.where(problem.kind > int(Kind.LINEAR), np.maximum(np.abs(values), 1), np.inf)
     steep = point is not None and largest_product(point.gradient, rows.units) > FAR_OFF * size
-    # Other functions may bend anywhere, as a square does at zero, and so show nothing.
-    witnesses = np.append((rows.norms > FAR_OFF * sizes)[problem.n :], steep)
-    if not np.count_nonzero(witnesses):
+    if not (steep or rows.has_steep_row(FAR_OFF)):
         return False
+    # Other functions may bend anywhere, as a square does at zero, and so show nothing.
+    sizes = np.where(problem.kind > int(Kind.LINEAR), np.maximum(np.abs(values), 1), np.inf)
+    witnesses = np.append((rows.norms > FAR_OFF * sizes)[problem.n :], steep)
     # A steep row that ties a difference, as a short power line ties two angles, shows no scale.
     rising = rows.pattern.times(np.maximum(rows.entries, 0), rows.units)
     falling = rows.pattern.times(np.maximum(-rows.entries, 0), rows.units)

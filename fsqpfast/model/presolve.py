@@ -5,19 +5,16 @@ its limits to a parallel row, or to a variable's bounds, and steps then ignore i
 judged by the limits that the user stated, so a wrong guess about a black box cannot mislead.
 """
 
-from functools import lru_cache
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from .._kernels import Kind, Linearisation
+from .._native.nlp.parallel_rows import SUSPECT, parallel_rows, random_changes
 from ..thresholds import EPS, ROW_ROUNDINGS, TINY
 from .inputs import Array, Indices, Mask
 from .problem import Problem
 
-#: Rows are suspected of being parallel if their changes along three directions are in proportion
-#: to within this. That allows for a Jacobian from differences.
-SUSPECT = 1e-7
 #: The length, in units, of the steps on which nonlinear rows must prove to be parallel.
 PROBE = 1e-2
 #: The share of feas_tol by which rows without an interior may be exceeded; rounding gets the rest.
@@ -44,25 +41,6 @@ class Merge(NamedTuple):
     fixed: Mask
 
 
-@lru_cache(maxsize=4)
-def _random_directions(n: int) -> Array:
-    return np.random.default_rng(0).uniform(0.5, 1.5, (3, n))
-
-
-def _parallel(changes: Array, candidates: Indices) -> tuple[Indices, Indices]:
-    """The rows whose three changes are in proportion to an earlier row's, and those rows."""
-    shapes = changes[:, candidates]
-    shapes /= np.copysign(np.abs(shapes).sum(0), shapes[0])
-    order = shapes[1].argsort()
-    shapes = shapes[1:, order]
-    joins = (np.abs(shapes[:, 1:] - shapes[:, :-1]) < SUSPECT).all(0)
-    if not np.count_nonzero(joins):
-        return candidates[:0], candidates[:0]
-    members, starts = candidates[order], np.append(True, ~joins)
-    first = np.minimum.reduceat(members, starts.nonzero()[0])[starts.cumsum() - 1]
-    return members[members != first], first[members != first]
-
-
 class Presolve:
     def __init__(self, problem: Problem, feas_tol: float) -> None:
         self.problem, self.feas_tol = problem, feas_tol
@@ -74,11 +52,10 @@ class Presolve:
         for _ in range(ROUNDS):
             rows, before = derivatives.rows_at(values), len(self.merges)
             fixes = rows.finite and self._reduce(values, rows)
-            if len(self.merges) > before:
-                derivatives.forget()
-            if np.count_nonzero(
-                (values[:n] < problem.lower[:n]) | (values[:n] > problem.upper[:n])
-            ):
+            if len(self.merges) == before:
+                break
+            derivatives.forget()
+            if ((values[:n] < problem.lower[:n]) | (values[:n] > problem.upper[:n])).any():
                 values = problem.values_at(values)
             if not fixes:
                 break
@@ -87,25 +64,22 @@ class Presolve:
     def _reduce(self, values: Array, rows: Linearisation) -> bool:
         """Returns whether more variables are now fixed."""
         problem, n = self.problem, self.problem.n
-        fixed = problem.lower[:n] == problem.upper[:n]
-        directions = _random_directions(n) * (rows.units * ~fixed)
-        changes = np.array([rows.times(direction) for direction in directions])
-        limited = (problem.lower > -np.inf) | (problem.upper < np.inf)
-        limited[:n], moves = ~fixed, changes[0] != 0
-        constant = (limited & ~moves).nonzero()[0]
-        merged = _parallel(changes, (limited & moves).nonzero()[0])[0]
-        if not (constant.size or merged.size):
+        changes, limited = random_changes(rows)
+        suspects, _, constants = parallel_rows(changes, limited)
+        if not (suspects or constants):
             return False
+        fixed, directions = ~limited[:n], changes[:, :n].copy()
+        suspects += (limited & ~changes.any(0)).nonzero()[0].tolist()
         noise = EPS * np.append(directions[0], rows.pattern.times(abs(rows.entries), directions[0]))
         slopes = changes[0].copy()
-        if (problem.kind[np.append(constant, merged)] > int(Kind.LINEAR)).any():
+        if (problem.kind[suspects] > int(Kind.LINEAR)).any():
             noise += self._probe(values, directions, changes, rows.noise)
-        moves = changes.any(0)
-        self._drop(values, limited & ~moves)
-        candidates = limited & moves & np.isfinite(changes).all(0)
+        self._drop(values, limited & ~changes.any(0))
         classes = np.maximum(problem.kind, int(Kind.LINEAR))
-        groups = [_parallel(changes, (candidates & (classes == k)).nonzero()[0]) for k in (1, 2, 3)]
-        merged, into = map(np.concatenate, zip(*groups, strict=True))
+        groups = [parallel_rows(changes, limited & (classes == k))[:2] for k in (1, 2, 3)]
+        merged, into = (
+            np.concatenate(lists).astype(np.intp) for lists in zip(*groups, strict=True)
+        )
         ratio = changes[0, merged] / changes[0, into]
         miss = np.abs(changes[:, merged] - ratio * changes[:, into]).max(0, initial=0)
         exact = miss <= ROW_ROUNDINGS * (noise[merged] + np.abs(ratio) * noise[into])

@@ -1,15 +1,11 @@
 """A direction of negative curvature among those that the binding rows allow."""
 
-from math import inf
-
 import numpy as np
 
 from .._kernels import Solution
 from ..model import Array
 from .quadratic import Curvature, Subproblem
 
-PRESSED = 1e-5  # a multiplier's force, over the objective's scale, from which its row stays binding
-TOUCHED = 1e-5  # the distance from a limit, over the row's norm, within which it bars a direction
 CURVED = 1e-7  # of the largest curvature or slope: anything flatter may be a solution's own error
 BRACKET_GROWTH = 16  # between the shifts that are tried, before two bisections
 INVERSE_ITERATIONS = (
@@ -18,16 +14,6 @@ INVERSE_ITERATIONS = (
 
 #: The limits on a step from a solution: each is zero or infinite.
 Cone = tuple[Array, Array]
-
-
-def critical_cone(gaps: Cone, forces: Array) -> Cone:
-    """From the steps to the limits and the multipliers, both relative to their rows' norms.
-
-    A row that is pressed must stay on its limit. One that is only touched allows one side.
-    """
-    (down, up), nearest = gaps, np.minimum(-gaps[0], gaps[1])
-    held = (np.abs(forces) > np.maximum(nearest, PRESSED)) | (down == up)
-    return np.where(held | (down > -TOUCHED), 0, -inf), np.where(held | (up < TOUCHED), 0, inf)
 
 
 def lowest_direction(

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from .._kernels import Outcome, Pattern, QuadraticKernel, largest_product
+from .._native.nlp.cone import critical_cone
 from .._native.qp.units import natural_units
 from ..model import Array
 from ..model.matrices import diagonal_pattern
 from ..run import Options, Status
 from ..thresholds import EPS, TINY
 from .backends import make_kernel
-from .negative_curvature import CURVED, critical_cone, lowest_direction
+from .negative_curvature import CURVED, lowest_direction
 from .quadratic import Curvature, OtherRows, Shared, Subproblem
 
 O3D_DENSE = 20  # variables and rows; O3D has less need of pivoting than LS_E has
@@ -102,7 +103,7 @@ class QuadraticRun:
         gradient, norms = qp.q + curvature.times(x), np.maximum(self.sizes, TINY)
         scale = max(largest_product(top, units**2), largest_product(gradient, units))
         down, up = np.minimum(qp.lower - kernel.values, 0), np.maximum(qp.upper - kernel.values, 0)
-        cone = critical_cone((down / norms, up / norms), kernel.multipliers * norms / scale)
+        cone, _ = critical_cone(down, up, np.array(kernel.multipliers), norms, scale)
         self.second = self.second or Subproblem(Shared(self.options.linear_solver))
         self.second.load(curvature, OtherRows(*qp.rows, units), gradient)
         found = lowest_direction(self.second, curvature, units, cone, CURVED * scale)

@@ -298,6 +298,15 @@ cdef class Linearisation:
             total += fabs(gradient[i]) * self.error[i]
         return total
 
+    def has_steep_row(self, double factor):
+        """Whether one unit changes a nonlinear row by so many times its value, and by as much."""
+        cdef int i
+        for i in range(self.limits.n, self.limits.size):
+            if (self.limits.kind[i] > LINEAR
+                    and self.length[i] > factor * larger(fabs(self.at[i]), 1)):
+                return True
+        return False
+
     def coordinate_bounds(self):
         """How far each variable alone may fall and rise before a linearised inequality binds."""
         cdef Limits limits = self.limits

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..._kernels import Kind, ProximalTerm, Solution, inner
+from ..._native.nlp.merit import Merit
 from ...model import Array, Point
 from ...run import Iterate
 from ...run.remedies import Remedies
@@ -16,7 +17,6 @@ from ...thresholds import (
     NEGLIGIBLE,
 )
 from ..shared.newton_qp import NewtonQp, QuadraticModel
-from .merit import Merit
 
 BLOCKED_MU = 1e-2  # the least one after the inequalities have cut a step
 
@@ -24,11 +24,11 @@ BLOCKED_MU = 1e-2  # the least one after the inequalities have cut a step
 class Directions:
     def __init__(self, iterate: Iterate, model: QuadraticModel, remedies: Remedies) -> None:
         self.iterate, self.model, self.remedies = iterate, model, remedies
-        self.problem, self.merit = iterate.problem, Merit(iterate)
+        self.problem, self.merit = iterate.problem, Merit(iterate.point)
         self.restart()
 
     def restart(self) -> None:
-        self.merit.restart()
+        self.merit.restart(self.iterate.point)
         self.newton = NewtonQp(self.iterate, self.model)
         warm = self.iterate.warm and self.iterate.nit == 0
         #: Proximal terms: one that fades as the run converges, and one for steps that were cut.

@@ -7,6 +7,7 @@ from math import isfinite
 import numpy as np
 
 from ..._kernels import Kind, Solution
+from ..._native.nlp.merit import Merit
 from ...model import Array, Point, Problem
 from ...model.blocks import NonlinearRows
 from ...run import Event, Iterate
@@ -17,7 +18,6 @@ from ..ingredients import Ingredients
 from ..shared.newton_qp import StepBounds
 from ..shared.sequence import Differentiate
 from .direction import Directions
-from .merit import Merit
 from .search import TILT, TILT_POWER
 from .tilted_qp import TiltedQp
 
@@ -100,11 +100,11 @@ class Tilt:
                 self.plain.shift(newton.floor)
             return bounds, 0.0
         plain = self.directions.find()
-        reached = plain.step[merit.equations] if plain.solved else 0.0
-        bounds[0][merit.equations] = bounds[1][merit.equations] = reached
+        reached = plain.step[self.problem.equations] if plain.solved else 0.0
+        bounds[0][self.problem.equations] = bounds[1][self.problem.equations] = reached
         if not plain.solved:
             return bounds, 0.0
-        merit.adapt(point, plain)
+        merit.adapt(point, plain, self.iterate.scale)
         return bounds, merit.rho * merit.gain(point, plain.step)
 
     def direction(self) -> Solution:

@@ -34,7 +34,7 @@ class TunedSqp:
                 return Event.TOO_COSTLY if work.active_set_only else Event.NO_STEP
             if iterate.reconsider(direction.multipliers):
                 continue
-            directions.merit.adapt(iterate.point, direction)
+            directions.merit.adapt(iterate.point, direction, iterate.scale)
             self.monitor.clock.enter("search")
             if (found := search.along(direction)) is None:
                 return Event.NO_STEP

@@ -6,6 +6,7 @@ from math import inf, isfinite
 import numpy as np
 
 from ..._kernels import Kind, Solution, inner
+from ..._native.nlp.merit import lagging
 from ...model import Array
 from ...run import Iterate
 from ...thresholds import (
@@ -15,7 +16,6 @@ from ...thresholds import (
     ROUNDINGS,
     ROW_ROUNDINGS,
 )
-from .weights import lagging
 
 ACCEPT = 1e-4  # the share of its predicted fall that a step must bring
 POOR = 0.25  # a step that brings less shrinks the region

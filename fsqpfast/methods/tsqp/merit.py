@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._kernels import inner
+from ..._native.nlp.merit import lagging
 from ...model import Array, Point
 from ...model.matrices import empty_pattern
 from ...run import Iterate
 from ...subproblems.quadratic import Curvature, Sides, Subproblem
 from ...thresholds import HUGE, ROUNDINGS
-from ..globalisation.weights import lagging
 
 A_REGULARISATION = 1e-10  # of A, so that dependent rows leave it invertible
 REMEMBERED = 5  # iterates to which the merit parameter must bar a return
