@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...api.extras import require
-from ...model import Array, Mask
+from ...model import Mask
 from ...model.findings import UndefinedStart
 from .._ipopt.options import Settings
 from .._ipopt.solving import HostedSolver
@@ -20,7 +20,7 @@ from ._functions import Functions
 from ._inputs import read_statement
 from ._options import CasadiOptions, read_nlpsol_options
 from ._problem import filled, given_numbers, read_numbers, start_of, without_variables
-from ._signature import INPUTS, OUTPUTS, by_columns, input_sizes, is_symbolic
+from ._signature import INPUTS, OUTPUTS, by_columns, input_sizes, is_symbolic, output_sizes
 from ._stats import stats_of, unsolved_stats
 
 #: Is told the count of steps so far, and the current point as a solution.
@@ -101,7 +101,8 @@ class Nlpsol:
         self._stats: dict[str, Any] | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        kept = {name: value for name, value in vars(self).items() if name != "_as_function"}
+        callbacks = ("_as_function", "_matrices")
+        kept = {name: value for name, value in vars(self).items() if name not in callbacks}
         return kept | {"_solver": copy(self._solver)}
 
     def __getattr__(self, name: str) -> Any:
@@ -148,10 +149,11 @@ class Nlpsol:
         if any(map(is_symbolic, inputs.values())):
             return self._as_function.call_in_graph(inputs)
         calls = by_columns(inputs, input_sizes(self._statement.model))
-        solutions = [self._solve(given_numbers(call)) for call in calls]
-        if len(solutions) > 1:
-            solutions = [{name: np.column_stack([s[name] for s in solutions]) for name in OUTPUTS}]
-        return self._matrices(solutions[0])
+        found = [self._matrices.of(self._solve(given_numbers(call))) for call in calls]
+        if len(found) == 1:
+            return found[0]
+        beside = require("casadi", "nlpsol").hcat
+        return {name: beside([each[name] for each in found]) for name in found[0]}
 
     def stats(self) -> dict[str, Any]:
         """How the last call went.
@@ -241,6 +243,12 @@ class Nlpsol:
 
         return SolverFunction(self._name, self._statement.model, self.call)
 
+    @cached_property
+    def _matrices(self) -> Any:
+        from ._outputs import OutputMatrices
+
+        return OutputMatrices(output_sizes(self._statement.model))
+
     def _solve(
         self, given: dict[str, Any], watcher: Watcher | None = None, unset: Mask | None = None
     ) -> dict[str, Any]:
@@ -287,19 +295,14 @@ class Nlpsol:
             found["lam_p"] = -model.slope_in_p(p, found["x"], found["lam_g"])
         return found, stats
 
-    def _matrices(self, solution: Mapping[str, Array]) -> dict[str, Any]:
-        matrix = require("casadi", "nlpsol").DM
-        matrices = {name: matrix(solution[name]) for name in sorted(OUTPUTS)}
-        return matrices if solution["lam_p"].size else matrices | {"lam_p": matrix()}
-
     def _note_step(self, watcher: Watcher | None, step: Step) -> bool:
+        no_slope = {"lam_p": np.zeros(self._statement.sizes[0])}
         if watcher is not None:
-            watcher(self._solver.steps, self._solver.now())
+            watcher(self._solver.steps, self._solver.now() | no_slope)
         callback, casadi_options = self._casadi_options.iteration_callback, self._casadi_options
         if callback is None or self._solver.steps % casadi_options.iteration_callback_step:
             return False
-        now = self._solver.now() | {"lam_p": np.zeros(self._statement.sizes[0])}
-        values = self._matrices(now)
+        values = self._matrices.of(self._solver.now() | no_slope)
         # A callback declares the inputs that it does not want as empty.
         inputs: list[Any] = [
             values[name] if callback.numel_in(i) else [] for i, name in enumerate(OUTPUTS)

@@ -61,7 +61,7 @@ class OptiSolver:
             given["lam_g0"] = given["lam_g0"] / self._dual_scale()
 
         def store(solution: Mapping[str, Any]) -> None:
-            stack.res({name: casadi.DM(value) for name, value in solution.items()})
+            stack.res(solver._matrices.of(solution))
 
         def watch(step: int, solution: Mapping[str, Any]) -> None:
             store(solution)
