@@ -30,7 +30,8 @@ _DERIVED = {
 class _Callback(casadi.Callback):
     def __init__(self, name: str, owner: "SolverFunction") -> None:
         casadi.Callback.__init__(self)
-        self._owner, self._sizes = owner, (input_sizes(owner.model), output_sizes(owner.model))
+        sizes = owner.model.numel_in(0), owner.model.numel_in(1), owner.model.numel_out(1)
+        self._owner, self._sizes = owner, (input_sizes(*sizes), output_sizes(*sizes))
         self.construct(name, {})
 
     def get_n_in(self) -> int:

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from ...api.extras import require
-from ...model import Mask
+from ...model import Array, Mask
+from ...model.blocks import Limits
 from ...model.findings import UndefinedStart
 from .._ipopt.options import Settings
 from .._ipopt.solving import HostedSolver
@@ -19,8 +20,17 @@ from .._ipopt.steps import Step
 from ._functions import Functions
 from ._inputs import read_statement
 from ._options import CasadiOptions, read_nlpsol_options
-from ._problem import filled, given_numbers, read_numbers, start_of, without_variables
-from ._signature import INPUTS, OUTPUTS, by_columns, input_sizes, is_symbolic, output_sizes
+from ._problem import (
+    contents_of,
+    filled,
+    given_numbers,
+    limit_columns,
+    read_limits,
+    read_parameters,
+    start_of,
+    without_variables,
+)
+from ._signature import INPUTS, OUTPUTS, by_columns, has_symbols, input_sizes, output_sizes
 from ._stats import stats_of, unsolved_stats
 
 #: Is told the count of steps so far, and the current point as a solution.
@@ -81,6 +91,9 @@ class Nlpsol:
     >>> [round(float(solver(p=target)["x"]), 3) for target in (1, 2)]
     [1.0, 2.0]
     """
+
+    #: The contents of the last call's limits, and what was made of them.
+    _last_limits: tuple[list[Any], tuple[Limits, Limits]] | None = None
 
     def __init__(
         self, name: str, nlp: Any, settings: Settings, casadi_options: CasadiOptions
@@ -144,11 +157,12 @@ class Nlpsol:
                 raise TypeError(f"by position, all of {', '.join(INPUTS)} must be given")
             results = self.call(dict(zip(INPUTS, inputs, strict=True)))
             return [results[name] for name in OUTPUTS]
-        if unknown := [key for key in inputs if key not in INPUTS]:
-            raise TypeError(f"the solver takes {', '.join(INPUTS)}, not {unknown[0]}")
-        if any(map(is_symbolic, inputs.values())):
+        for name in inputs:
+            if name not in INPUTS:
+                raise TypeError(f"the solver takes {', '.join(INPUTS)}, not {name}")
+        if has_symbols(inputs.values()):
             return self._as_function.call_in_graph(inputs)
-        calls = by_columns(inputs, input_sizes(self._statement.model))
+        calls = by_columns(inputs, input_sizes(*self._statement.sizes))
         found = [self._matrices.of(self._solve(given_numbers(call))) for call in calls]
         if len(found) == 1:
             return found[0]
@@ -247,7 +261,7 @@ class Nlpsol:
     def _matrices(self) -> Any:
         from ._outputs import OutputMatrices
 
-        return OutputMatrices(output_sizes(self._statement.model))
+        return OutputMatrices(output_sizes(*self._statement.sizes))
 
     def _solve(
         self, given: dict[str, Any], watcher: Watcher | None = None, unset: Mask | None = None
@@ -276,9 +290,9 @@ class Nlpsol:
         self, model: Functions, numbers: dict[str, Any], watcher: Watcher | None, unset: Mask | None
     ) -> tuple[dict[str, Any], dict[str, Any]]:
         """Returns the outputs and the stats."""
-        solver, widen, (_, n, m) = self._solver, self._solver.settings.limits, self._statement.sizes
-        p, x0, bounds, limits = read_numbers(self._statement, numbers)
-        instance = solver.pose(model, p, x0, widen(*bounds), widen(*limits))
+        solver, (_, n, m) = self._solver, self._statement.sizes
+        p, x0 = read_parameters(self._statement, numbers), filled(numbers.get("x0", 0.0), "x0", n)
+        instance = solver.pose(model, p, x0, *self._limits(numbers, p))
         x0, zeros = start_of(self._statement, numbers, x0, instance.bounds)
         lam_x = filled(numbers.get("lam_x0", 0.0), "lam_x0", n)
         lam_g = filled(numbers.get("lam_g0", 0.0), "lam_g0", m)
@@ -294,6 +308,16 @@ class Nlpsol:
         if p.size and self._casadi_options.calc_lam_p and isfinite(found["f"]):
             found["lam_p"] = -model.slope_in_p(p, found["x"], found["lam_g"])
         return found, stats
+
+    def _limits(self, numbers: dict[str, Any], p: Array) -> tuple[Limits, Limits]:
+        """Return the bounds and the rows' limits. They are read again only after a change."""
+        columns = limit_columns(self._statement, numbers, p)
+        contents = list(map(contents_of, columns))
+        if self._last_limits is None or contents != self._last_limits[0]:
+            bounds, limits = read_limits(self._statement, columns)
+            widen = self._solver.settings.limits
+            self._last_limits = contents, (widen(*bounds), widen(*limits))
+        return self._last_limits[1]
 
     def _note_step(self, watcher: Watcher | None, step: Step) -> bool:
         no_slope = {"lam_p": np.zeros(self._statement.sizes[0])}

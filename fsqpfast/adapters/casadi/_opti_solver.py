@@ -58,7 +58,7 @@ class OptiSolver:
         stack.solve_prepare()
         given = given_numbers(stack.arg())
         if "lam_g0" in given:
-            given["lam_g0"] = given["lam_g0"] / self._dual_scale()
+            given["lam_g0"] = np.divide(given["lam_g0"], self._dual_scale())
 
         def store(solution: Mapping[str, Any]) -> None:
             stack.res(solver._matrices.of(solution))

@@ -1,13 +1,23 @@
 """`from_casadi`: a CasADi problem as the arguments of `minimize`."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from ..._kernels import first_non_finite
 from ...api.extras import require
 from ...model.blocks import Limits
-from ...model.inputs import Array, Mask, limit_pair, real_array, require_finite, vector
+from ...model.inputs import (
+    PLAIN_NUMBERS,
+    Array,
+    Mask,
+    limit_pair,
+    real_array,
+    require_finite,
+    vector,
+)
 from ...model.instance import Instance
 from ...run import Status
 from ...sensitivities.derivative import Sensitivity
@@ -19,7 +29,8 @@ from ._functions import Functions
 from ._inputs import Statement, plain, read_statement
 from ._sensitivity import casadi_sensitivity
 
-NUMBERS = ("x0", "lbx", "ubx", "lbg", "ubg", "p")
+LIMITS = ("lbx", "ubx", "lbg", "ubg")
+NUMBERS = ("x0", *LIMITS, "p")
 
 
 def from_casadi(
@@ -76,62 +87,78 @@ def from_casadi(
     if statement.model.numel_in(1) == 0:
         raise ValueError("the problem has no variables")
     numbers = statement.numbers | given
-    _parameters(statement, numbers)  # a fault in them is told before the derivatives are built
+    read_parameters(statement, numbers)  # a fault in them is told before the derivatives are built
     return CasadiProblem(statement, Functions(statement.model, hessian, expand), numbers)
 
 
 def _column(value: Any, name: str) -> Any:
-    """Matrices are read by columns, as CasADi reads them."""
+    """Matrices are read by columns, as CasADi reads them. A tuple that this returns holds nothing
+    but plain numbers, and so can be compared with a later one."""
+    if type(value) is np.ndarray and value.ndim == 1:
+        return value
+    if type(value).__name__ == "DM":
+        return tuple(value.elements())
+    if isinstance(value, list | tuple):
+        if (kinds := {*map(type, value)}) <= PLAIN_NUMBERS:
+            return tuple(value)
+        if any(hasattr(kind, "full") for kind in kinds):
+            return np.concatenate([np.ravel(_column(part, name)) for part in value])
+        return list(value)
     value = plain(value)
     if type(value).__name__ in ("SX", "MX"):
         raise TypeError(f"{name} must be numbers, not a symbolic {type(value).__name__}")
-    kinds = {*map(type, value)} if isinstance(value, list | tuple) else ()
-    if any(hasattr(kind, "full") for kind in kinds):
-        return np.concatenate([np.ravel(_column(part, name)) for part in value])
     if hasattr(value, "full"):
         value = value.full()
     return real_array(value, name).ravel("F") if getattr(value, "ndim", 0) == 2 else value
 
 
-def _has_entries(value: Any) -> bool:
-    return len(value) > 0 if isinstance(value, list | tuple) else getattr(value, "size", 1) > 0
+def given_numbers(numbers: Mapping[str, Any]) -> dict[str, Any]:
+    """Read each as a column. Leave out None and empty ones, which stand for CasADi's default."""
+    columns = {}
+    for name, value in numbers.items():
+        if value is not None:
+            column = _column(value, name)
+            if len(column) if type(column) is tuple else getattr(column, "size", 1):
+                columns[name] = column
+    return columns
 
 
-def given_numbers(numbers: dict[str, Any]) -> dict[str, Any]:
-    """Without those that are None or empty, which stands for the default in CasADi."""
-    columns = {name: _column(value, name) for name, value in numbers.items() if value is not None}
-    return {name: value for name, value in columns.items() if _has_entries(value)}
+def contents_of(column: Any) -> Any:
+    """Return a copy that equals a later one only if the two columns hold the same numbers."""
+    if type(column) is np.ndarray and column.ndim == 1 and column.dtype.kind in "fi":
+        return column.dtype.str, column.tobytes()
+    return column if column is None or type(column) in (tuple, *PLAIN_NUMBERS) else object()
 
 
-def filled(value: Any, name: str, size: int, may_be_infinite: bool = False) -> Array:
-    array = vector(_column(value, name), name)
-    array = vector(array.repeat(size) if array.size == 1 else array, name, size)
-    require_finite(np.where(np.isinf(array), 0.0, array) if may_be_infinite else array, name)
+def filled(column: Any, name: str, size: int, may_be_infinite: bool = False) -> Array:
+    """Return a vector of this size, in which a single number is repeated."""
+    if (array := vector(column, name)).size != size:
+        array = vector(array.repeat(size) if array.size == 1 else array, name, size)
+    if first_non_finite(array) >= 0:
+        require_finite(np.where(np.isinf(array), 0.0, array) if may_be_infinite else array, name)
     return array
 
 
-def _parameters(statement: Statement, numbers: dict[str, Any]) -> Array:
+def read_parameters(statement: Statement, numbers: dict[str, Any]) -> Array:
     size = statement.sizes[0]
     if size and "p" not in numbers:
         raise ValueError(f"p is needed: the problem has {size} parameters")
     return filled(numbers.get("p", 0.0), "p", size, may_be_infinite=True)
 
 
-def _limits(numbers: dict[str, Any], of: str, size: int, item: str) -> tuple[Array, Array]:
-    names = (f"lb{of}", f"ub{of}")
-    lower, upper = (_column(numbers.get(name), name) for name in names)
-    return limit_pair(lower, upper, size, names, item)
-
-
-def read_numbers(
-    statement: Statement, numbers: dict[str, Any]
-) -> tuple[Array, Array, Limits, Limits]:
-    """The parameters, the start, the bounds and the rows' limits."""
-    p, (_, n, m) = _parameters(statement, numbers), statement.sizes
+def limit_columns(statement: Statement, numbers: dict[str, Any], p: Array) -> list[Any]:
+    """Return lbx, ubx, lbg and ubg as they were given, or as they follow from the parameters."""
     if statement.limits is not None:
-        numbers = dict(zip(("lbg", "ubg"), statement.limits(p), strict=True)) | numbers
-    x0 = filled(numbers.get("x0", 0.0), "x0", n)
-    return p, x0, _limits(numbers, "x", n, "variable"), _limits(numbers, "g", m, "row")
+        numbers = given_numbers(dict(zip(LIMITS[2:], statement.limits(p), strict=True))) | numbers
+    return list(map(numbers.get, LIMITS))
+
+
+def read_limits(statement: Statement, columns: list[Any]) -> tuple[Limits, Limits]:
+    """Return the bounds and the rows' limits."""
+    (_, n, m), (lbx, ubx, lbg, ubg) = statement.sizes, columns
+    return limit_pair(lbx, ubx, n, LIMITS[:2], "variable"), limit_pair(
+        lbg, ubg, m, LIMITS[2:], "row"
+    )
 
 
 def start_of(
@@ -147,9 +174,9 @@ def without_variables(
     statement: Statement, numbers: dict[str, Any], settings: Settings
 ) -> tuple[OptimizeResult, dict[str, Any]]:
     """The result and the solution where there is nothing to choose: the rows hold, or not."""
-    p, x = _parameters(statement, numbers), np.zeros(0)
+    p, x = read_parameters(statement, numbers), np.zeros(0)
     f, g = (value.full().ravel() for value in statement.model(p, x))
-    lower, upper = _limits(numbers, "g", g.size, "row")
+    lower, upper = limit_pair(numbers.get("lbg"), numbers.get("ubg"), g.size, LIMITS[2:], "row")
     violation = np.maximum(lower - g, g - upper).max(initial=0)
     status = Status.SOLVED if violation <= settings.options.feas_tol else Status.INFEASIBLE
     status = status if np.isfinite(np.r_[f, g]).all() else Status.EVALUATION_ERROR
@@ -183,7 +210,9 @@ class CasadiProblem(Nlp):
 
     def __init__(self, statement: Statement, functions: Functions, numbers: dict[str, Any]) -> None:
         self._statement, self._functions, self._numbers = statement, functions, numbers
-        self._p, x0, bounds, limits = read_numbers(statement, numbers)
+        self._p = read_parameters(statement, numbers)
+        x0 = filled(numbers.get("x0", 0.0), "x0", functions.n)
+        bounds, limits = read_limits(statement, limit_columns(statement, numbers, self._p))
         instance = Instance(functions, self._p, x0, bounds, limits)
         super().__init__(instance, start_of(statement, numbers, x0, instance.bounds)[0])
 
