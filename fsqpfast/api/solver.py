@@ -12,6 +12,7 @@ from scipy.optimize import OptimizeResult
 from ..methods import method_name
 from ..model import Problem
 from ..model.inputs import Array, require_finite, start_point, vector
+from ..model.parameters import at_parameters, substituted
 from ..model.reading import read_problem
 from ..run import Clock, Reporter
 from ..run.options import read_options
@@ -49,6 +50,8 @@ class Solver:
     """
 
     _keeps_workspace = True
+    #: The arguments that the problem's model offers at the last `p`, if one was given.
+    _offer: Mapping[str, Any] | None = None
 
     def __init__(
         self,
@@ -93,6 +96,7 @@ class Solver:
         *,
         bounds: Any = _UNCHANGED,
         constraints: Any = _UNCHANGED,
+        p: Any = None,
     ) -> OptimizeResult:
         """Solve the problem. What is passed here holds for later solves too, but for `x0`.
 
@@ -104,11 +108,20 @@ class Solver:
             New arguments of the objective and its derivatives. Constraints do not get them.
         bounds, constraints : optional
             New ones, as for `minimize`.
+        p : array_like, optional
+            New values of the parameters of a problem from `from_casadi`. Its functions, bounds and
+            constraints follow them. What you have added, replaced or edited stays as it is, and
+            the problem's dict is unchanged.
 
         Returns
         -------
         OptimizeResult
             As from `minimize`.
+
+        Raises
+        ------
+        ValueError
+            If `p` has the wrong size, or the problem has no parameters.
 
         Examples
         --------
@@ -119,6 +132,8 @@ class Solver:
         """
         with self._workspace.turn:
             clock = Clock(perf_counter(), self._options.max_time)
+            if p is not None:
+                self._offer = at_parameters(self._functions[0], p)
             if args is not _UNCHANGED:
                 self._args = args
             if bounds is not _UNCHANGED:
@@ -128,8 +143,11 @@ class Solver:
             x = self._x if x0 is None else start_point(x0)
             if x is None:
                 raise ValueError("x0 is needed for the first solve")
-            given = *self._functions, self._args, self._bounds, self._constraints
-            return self._solve(read_problem(x, *given), clock)
+            given = self._functions, self._bounds, self._constraints
+            functions, bounds, constraints = (
+                given if self._offer is None else substituted(self._offer, *given)
+            )
+            return self._solve(read_problem(x, *functions, self._args, bounds, constraints), clock)
 
     def _solve(self, problem: Problem, clock: Clock) -> OptimizeResult:
         options, shape = self._options, (problem.n, *(block.size for block in problem.blocks))

@@ -1,5 +1,6 @@
 """A stated model with its numbers, and the problem that the solver makes of it."""
 
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
@@ -27,6 +28,18 @@ class Numbers:
         self.model, self.p, self.sense = model, p.copy(), sense
         self.linear: Any = None
         self.limits: Any = None
+        #: For each of the solver's rows, its place in g.
+        self.places: Indices = model.nonlinear
+        #: The `Bounds` and any `LinearConstraint` that were made of these numbers for `minimize`,
+        #: each with a copy of its limits.
+        self.offered: list[tuple[Any, Limits]] = []
+        #: Gives the arguments of `minimize` at other parameters, if the model has any.
+        self.with_parameters: Callable[[Any], Mapping[str, Any]] | None = None
+
+    @property
+    def nonlinear_limits(self) -> Limits:
+        lower, upper = self.limits
+        return lower[self.model.nonlinear], upper[self.model.nonlinear]
 
     def audit(self, x: Array) -> Finding | None:
         return self.model.audit(self.p, x, self.linear, self.limits)
@@ -113,13 +126,7 @@ class Instance:
             pattern, entries, limits[0][rows] - offset, limits[1][rows] - offset, *bounds
         )
         self.bounds = self.bound_rows.bounds
-        #: For each of the solver's rows, its place in g.
-        self.places: Indices = np.concatenate([rows[self.bound_rows.others], model.nonlinear])
-
-    @property
-    def nonlinear_limits(self) -> Limits:
-        lower, upper = self.numbers.limits
-        return lower[self.model.nonlinear], upper[self.model.nonlinear]
+        numbers.places = np.concatenate([rows[self.bound_rows.others], model.nonlinear])
 
     def problem(self, x0: Array, differences: tuple[bool, bool] = (False, False)) -> Problem:
         """The problem with the present numbers. The last one serves again if its patterns fit.
@@ -135,7 +142,7 @@ class Instance:
                 block.entries[:], (block.lower, block.upper) = entries, limits
                 block.require_finite()
             else:
-                block.lower, block.upper = self.nonlinear_limits
+                block.lower, block.upper = self.numbers.nonlinear_limits
         problem.restate(x0, self.bounds)
         return problem
 
@@ -146,7 +153,7 @@ class Instance:
         if self.bound_rows.others.size:
             blocks.append(LinearRows("constraints[0]", *self.bound_rows.other_rows()))
         if size := self.model.nonlinear.size:
-            name, limits = f"constraints[{len(blocks)}]", self.nonlinear_limits
+            name, limits = f"constraints[{len(blocks)}]", self.numbers.nonlinear_limits
             rows_jac = None if differences[1] else rows_jac
             blocks.append(NonlinearRows(name, x0, rows, limits, rows_jac, rows_hess, (), size))
         problem = Problem(objective, x0, self.bounds, blocks)
@@ -156,7 +163,7 @@ class Instance:
     def stacked(self, lam_x: Array, lam_g: Array) -> Array:
         """Put multipliers into the solver's order."""
         of_bounds = self.bound_rows.gather(lam_x, lam_g[self.model.linear])
-        return np.concatenate([of_bounds, lam_g[self.places]])
+        return np.concatenate([of_bounds, lam_g[self.numbers.places]])
 
     def in_tool_order(self, values: Array, f: float, y: Array) -> dict[str, Any]:
         """Give stacked values and multipliers CasADi's names and order."""
@@ -165,5 +172,5 @@ class Instance:
         g[model.linear] = self.numbers.linear.values(x)
         g[model.nonlinear] = values[values.size - model.nonlinear.size :]
         lam_x, lam_g[model.linear] = self.bound_rows.share_out(y[: model.n])
-        lam_g[self.places] = y[model.n :]
+        lam_g[self.numbers.places] = y[model.n :]
         return {"x": x, "f": f, "g": g, "lam_x": lam_x, "lam_g": lam_g}

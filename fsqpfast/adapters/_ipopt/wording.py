@@ -53,8 +53,8 @@ class ModelWording(HostedWording):
         return f"constraint {place if self.names is None else self.names.rows[place]}"
 
     def row(self, index: int) -> str:
-        n = self.problem.n
-        return super().row(index) if index < n else self._of_g(self.instance.places[index - n])
+        n, places = self.problem.n, self.instance.numbers.places
+        return super().row(index) if index < n else self._of_g(places[index - n])
 
     def variable(self, index: int) -> str:
         return super().variable(index) if self.names is None else self.names.variables[index]

@@ -12,7 +12,8 @@ from ...model.matrices import as_csr
 
 class Nlp(dict[str, Any]):
     def __init__(self, instance: Instance, x0: Array) -> None:
-        self._instance, model, view = instance, instance.model, instance.numbers.view
+        self._instance, model, numbers = instance, instance.model, instance.numbers
+        bounds, view = Bounds(*instance.bounds), numbers.view
         #: For each of the constraint objects, its rows' places in g.
         self.rows: list[Indices] = []
         constraints: list[Any] = []
@@ -22,12 +23,13 @@ class Nlp(dict[str, Any]):
             matrix.eliminate_zeros()
             constraints.append(LinearConstraint(matrix, *limits))
             self.rows.append(model.linear[kept])
+        numbers.offered = [(own, (own.lb.copy(), own.ub.copy())) for own in (bounds, *constraints)]
         if model.nonlinear.size:
             fun, jac, hess = map(view, OF_ROWS)
-            constraints.append(NonlinearConstraint(fun, *instance.nonlinear_limits, jac, hess))
+            constraints.append(NonlinearConstraint(fun, *numbers.nonlinear_limits, jac, hess))
             self.rows.append(model.nonlinear)
         objective = {role: view(role) for role in OF_OBJECTIVE}
-        super().__init__(objective, x0=x0, bounds=Bounds(*instance.bounds), constraints=constraints)
+        super().__init__(objective, x0=x0, bounds=bounds, constraints=constraints)
 
     def _solution(self, result: OptimizeResult) -> dict[str, Any]:
         """Put a result of `minimize` into CasADi's names and order."""

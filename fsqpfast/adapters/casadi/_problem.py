@@ -1,6 +1,7 @@
 """`from_casadi`: a CasADi problem as the arguments of `minimize`."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -187,6 +188,12 @@ def without_variables(
     return result, {"x": x, "f": f[0], "g": g} | duals
 
 
+def _with_p(
+    statement: Statement, functions: Functions, numbers: dict[str, Any], p: Any
+) -> "CasadiProblem":
+    return CasadiProblem(statement, functions, numbers | {"p": _column(p, "p")})
+
+
 class CasadiProblem(Nlp):
     """What `from_casadi` returns: a dict of the arguments of `minimize`, and the way back.
 
@@ -214,6 +221,8 @@ class CasadiProblem(Nlp):
         x0 = filled(numbers.get("x0", 0.0), "x0", functions.n)
         bounds, limits = read_limits(statement, limit_columns(statement, numbers, self._p))
         instance = Instance(functions, self._p, x0, bounds, limits)
+        if self._p.size:
+            instance.numbers.with_parameters = partial(_with_p, statement, functions, numbers)
         super().__init__(instance, start_of(statement, numbers, x0, instance.bounds)[0])
 
     def replace(self, **numbers: Any) -> "CasadiProblem":
