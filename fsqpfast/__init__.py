@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from .api.qp import solve_qp
     from .api.sensitivity import sensitivity
     from .api.solver import Solver
-    from .problem.semi_infinite import SemiInfiniteConstraint
+    from .model.semi_infinite import SemiInfiniteConstraint
     from .run import Status
 else:
     __getattr__, __dir__ = on_first_use(

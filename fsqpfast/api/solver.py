@@ -89,6 +89,12 @@ class Solver:
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_workspace": copy(self._workspace)}
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Version 0.2.0 called the workspace its engine."""
+        vars(self).update(state)
+        if "_engine" in state:
+            self._workspace = vars(self).pop("_engine")
+
     def solve(
         self,
         x0: Any = None,

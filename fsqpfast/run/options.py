@@ -99,6 +99,12 @@ class Options:
     wanted_errors: Errors = ANY_ERRORS
     accepted_errors: Errors = ANY_ERRORS
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Version 0.2.0 pickled `settles_early` as thrifty."""
+        vars(self).update(state)
+        if "thrifty" in state:
+            vars(self)["settles_early"] = vars(self).pop("thrifty")
+
     @property
     def target(self) -> float:
         return TARGET if self.tol is None else self.tol

@@ -1,4 +1,4 @@
-"""What version 0.1.0 made public, pickled or installed still works."""
+"""What versions 0.1.0 and 0.2.0 made public, pickled or installed still works."""
 
 import importlib
 import pickle
@@ -6,8 +6,10 @@ import subprocess
 import sys
 
 import make_pickles as made
+import make_solvers
+import numpy as np
 import pytest
-from scipy.optimize import OptimizeResult
+from scipy.optimize import OptimizeResult, rosen, rosen_der, rosen_hess
 
 import fsqpfast
 
@@ -73,3 +75,17 @@ def test_the_installed_script_runs_without_importing_the_solver(on_path):
     script += "assert 'numpy' not in sys.modules"
     done = subprocess.run([sys.executable, "-c", script, "-v"], capture_output=True, text=True)
     assert (done.returncode, done.stdout) == (0, f"fsqpfast {fsqpfast.__version__}\n")
+
+
+@pytest.mark.skipif(np.__version__ < "2", reason="NumPy 2 wrote the pickle")
+def test_pickled_solvers_and_their_results_go_on():
+    solvers, results = pickle.loads(make_solvers.FILE.read_bytes())
+    unused = solvers.pop("values only").solve()
+    assert np.array_equal(unused.x, fsqpfast.minimize(rosen, [0, 0]).x)
+    assert solvers.pop("semi-infinite").solve().x == pytest.approx([0.25])
+    for hessian, solver in solvers.items():
+        given = {"jac": rosen_der, "hess": rosen_hess, "bounds": [(-2, 0.9)] * 3}
+        start, options = results[hessian], {"hessian": hessian, "maxiter": 4}
+        resumed = fsqpfast.minimize(rosen, start.x, **given, options=options, warm_start=start)
+        assert solver.solve().x == pytest.approx(resumed.x) and resumed.fun < start.fun
+        assert any(solver.solve().success for _ in range(30))
