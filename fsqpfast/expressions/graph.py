@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from .._native.expressions.tape import affine_nodes
+from .._native.expressions.tape import affine_nodes, dependent_nodes
 from ..model import Array, Indices, Mask
 
 
@@ -22,3 +22,7 @@ class Graph(NamedTuple):
     def linear_rows(self) -> Mask:
         """A row counts as linear only if all its operations are, so a jump is never missed."""
         return affine_nodes(self, self.variables)[self.outputs[1:]]
+
+    def parametric_outputs(self) -> Mask:
+        """Mark the outputs that depend on a parameter."""
+        return dependent_nodes(self, self.variables)[self.outputs]

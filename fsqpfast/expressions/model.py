@@ -86,9 +86,12 @@ class GraphFunctions(StatedModel):
 
     def slope_in_p(self, p: Array, x: Array, y: Array) -> Array:
         """The gradient of f + y'g in the parameters."""
-        return self._of_parameters.gradient(x, p, np.concatenate([self._weight, y]))
+        function, outputs = self._of_parameters
+        return function.gradient(x, p, np.concatenate([self._weight, y])[outputs])
 
     @cached_property
-    def _of_parameters(self) -> Function:
-        graph = self.graph
-        return Function(graph, graph.outputs, range(graph.variables, graph.inputs), 1)
+    def _of_parameters(self) -> tuple[Function, Indices]:
+        """The outputs that depend on the parameters, as a function of those, and their places."""
+        graph, outputs = self.graph, np.flatnonzero(self.graph.parametric_outputs())
+        parameters = range(graph.variables, graph.inputs)
+        return Function(graph, graph.outputs[outputs], parameters, 1), outputs

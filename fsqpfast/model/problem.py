@@ -7,6 +7,7 @@ import numpy as np
 
 from .._kernels import CallbackModel, Kind, Limits, Linearisation, Model, Pattern
 from .._native.differences.admission import meets_nonlinear_rows, within_bounds
+from .._native.model.stacking import stack_limits
 from ..thresholds import EPS
 from .blocks import LinearRows, NonlinearRows, Objective, Rows, Smooth
 from .findings import Finding
@@ -58,6 +59,8 @@ class Problem:
         for block in blocks:
             if isinstance(block, LinearRows):
                 self.kind[block.span], self.kept[block.span] = LINEAR, block.kept
+            else:
+                self.kind[block.span] = INEQUALITY
         self.limits = Limits(
             (self.lower, self.upper),
             self.stated,
@@ -89,13 +92,8 @@ class Problem:
 
     def _take_numbers(self, x0: Array, bounds: tuple[Array, Array]) -> None:
         self.x0, self._given_start, (low, high) = clipped(x0, bounds), x0, self.stated
-        low[: self.n], high[: self.n] = bounds
-        for block in self.blocks:
-            low[block.span], high[block.span] = block.lower, block.upper
-        for block in self.nonlinear:
-            self.equations[block.span] = equal = block.lower == block.upper
-            self.kind[block.span] = equal + INEQUALITY
-        self.has_equations = bool(np.count_nonzero(self.equations))
+        stack_limits(self.stated, self.kind, bounds, self.blocks)
+        self.has_equations = bool(np.count_nonzero(np.equal(self.kind, EQUATION, self.equations)))
         self.lower[:], self.upper[:], self.allowance[:] = low, high, 0
         self.precision[:] = self.coarsest_row = EPS
 

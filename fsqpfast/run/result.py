@@ -3,28 +3,10 @@
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from ..model import Array
-from ..model.blocks import Rows
+from .._native.model.stacking import slsqp_multipliers
 from .printing import Result
 from .solution import Solution
 from .status import Status
-
-
-def slsqp_multipliers(blocks: list[Rows], y: Array) -> Array:
-    """For L = f - m'c with c >= 0: equalities, then each constraint's lower and upper sides.
-
-    As in SLSQP, the inequalities of a constraint that also has equalities come last.
-    """
-    equalities, inequalities, mixed = [np.zeros(0)], [], []
-    for block in blocks:
-        own, equal = y[block.span], block.lower == block.upper
-        below, above = block.lower > -np.inf, block.upper < np.inf
-        if np.count_nonzero(equal):
-            equalities.append(-own[equal])
-            mixed += [np.maximum(-own[below & ~equal], 0), np.maximum(own[above & ~equal], 0)]
-        else:
-            inequalities += [np.maximum(-own[below], 0), np.maximum(own[above], 0)]
-    return np.concatenate(equalities + inequalities + mixed)
 
 
 def build_result(solution: Solution, message: str, has_bounds: bool) -> OptimizeResult:

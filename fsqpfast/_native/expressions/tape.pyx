@@ -66,6 +66,19 @@ def affine_nodes(graph, int n):
     return roles[1:] <= AFFINE
 
 
+def dependent_nodes(graph, int first):
+    """Which nodes depend on an input from `first` on."""
+    check_graph(graph)
+    cdef const int[:, ::1] operands = graph.operands
+    found = np.zeros(operands.shape[0] + 1, np.uint8)  # the first stands for an operand of -1
+    cdef unsigned char[::1] depends = found
+    cdef int k, inputs = graph.inputs
+    for k in range(operands.shape[0]):
+        depends[k + 1] = (
+            k >= first if k < inputs else depends[operands[k, 0] + 1] | depends[operands[k, 1] + 1])
+    return found[1:].view(bool)
+
+
 @cython.final
 cdef class Tape:
     """The n inputs from `first` on are the variables, and come first here. The other inputs are
