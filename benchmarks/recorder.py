@@ -93,7 +93,7 @@ class Recorder:
         self._enter(name, n, m, options=[f"{key}={value}" for key, value in keywords.items()])
 
     def _casadi_call(self, statement: Any, given: Mapping[str, Any]) -> None:
-        model, sizes = statement.model, input_sizes(statement.model)
+        model, sizes = statement.model, input_sizes(*statement.sizes)
         if model not in self._names:
             self._names[model] = self._casadi_model(model, sizes["x0"], sizes["lbg"])
         calls = self._calls.get(name := self._names[model])

@@ -16,7 +16,7 @@ _Start: TypeAlias = _Array | float
 class Kind(IntEnum):
     BOUND = 0
     LINEAR = 1
-    CURVED = 2
+    INEQUALITY = 2
     EQUATION = 3
 
 class Outcome(IntEnum):

@@ -150,10 +150,11 @@ class Solver:
             if x is None:
                 raise ValueError("x0 is needed for the first solve")
             given = self._functions, self._bounds, self._constraints
-            functions, bounds, constraints = (
+            (fun, jac, hess, hessp), bounds, constraints = (
                 given if self._offer is None else substituted(self._offer, *given)
             )
-            return self._solve(read_problem(x, *functions, self._args, bounds, constraints), clock)
+            problem = read_problem(x, fun, jac, hess, hessp, self._args, bounds, constraints)
+            return self._solve(problem, clock)
 
     def _solve(self, problem: Problem, clock: Clock) -> OptimizeResult:
         options, shape = self._options, (problem.n, *(block.size for block in problem.blocks))

@@ -42,7 +42,7 @@ class Interior:
         low, high = values - problem.lower <= near, problem.upper - values <= near
         strict = (low != high) & (problem.allowance == 0)
         if exact:
-            strict &= problem.kind == int(Kind.CURVED)
+            strict &= problem.kind == int(Kind.INEQUALITY)
         counted, push = ~problem.equations if exact else problem.inequalities, rows.norms * strict
         down, up = np.where(low & counted, push, -np.inf), np.where(high & counted, -push, np.inf)
         if self.last is not None and not exact:

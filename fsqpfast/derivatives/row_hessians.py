@@ -39,7 +39,7 @@ class RowSplitter:
 
     def __init__(self, problem: Problem, hessian: NewtonHessian) -> None:
         self.problem, self.hessian = problem, hessian
-        self.nonlinear = np.flatnonzero(problem.kind >= int(Kind.CURVED))
+        self.nonlinear = np.flatnonzero(problem.kind >= int(Kind.INEQUALITY))
         self._source: Pattern | None = None
 
     def _colour(self, source: Pattern) -> None:

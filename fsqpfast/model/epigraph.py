@@ -83,7 +83,8 @@ class EpigraphModel(CallbackModel):
     def fill(self, values: Array) -> None:
         rows, z = self.epigraph, values[: self.n]
         super().fill(values)
-        signed = rows.signed(rows.objectives(z, not self.limits.excess(values, None, Kind.CURVED)))
+        inside = not self.limits.excess(values, None, Kind.INEQUALITY)
+        signed = rows.signed(rows.objectives(z, inside))
         if np.isfinite(signed).all():
             z[-1] = signed.max()
         values[rows.span] = signed - z[-1]

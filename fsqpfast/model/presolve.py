@@ -136,7 +136,7 @@ class Presolve:
         problem.set_limits(into, np.where(closed, point, lower), np.where(closed, point, upper))
         problem.set_limits(rows, -np.inf, np.inf)
         paired = np.zeros(problem.size, bool)
-        paired[rows] = paired[into] = problem.kind[rows] == int(Kind.CURVED)
+        paired[rows] = paired[into] = problem.kind[rows] == int(Kind.INEQUALITY)
         problem.relax(paired, SPARE * self.feas_tol)
         self.merges.append(Merge(rows, into, ratio[taken], setters, fixed))
 

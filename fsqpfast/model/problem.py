@@ -16,7 +16,7 @@ from .inputs import Array, Indices, Mask
 from .matrices import diagonal_pattern, empty_pattern, stack_patterns
 from .scales import Scales
 
-LINEAR, INEQUALITY, EQUATION = int(Kind.LINEAR), int(Kind.CURVED), int(Kind.EQUATION)
+LINEAR, INEQUALITY, EQUATION = int(Kind.LINEAR), int(Kind.INEQUALITY), int(Kind.EQUATION)
 
 
 def clipped(x: Array, bounds: tuple[Array, Array]) -> Array:
@@ -169,7 +169,7 @@ class Problem:
 
     def relax(self, rows: Mask, allowance: float) -> bool:
         """Let these inequalities be exceeded a little. Returns whether that is news."""
-        news = rows & (self.allowance == 0) & np.isin(self.kind, (Kind.LINEAR, Kind.CURVED))
+        news = rows & (self.allowance == 0) & np.isin(self.kind, (Kind.LINEAR, Kind.INEQUALITY))
         self.allowance[news] = allowance
         return bool(news.any())
 

@@ -91,7 +91,7 @@ def opening(parts: Ingredients, method: str) -> Phase:
 def _suits_path(problem: Problem, start: Array) -> bool:
     """Whether a linearisation is cheap beside a QP. With linear rows alone, one QP already finds
     the binding set; without any limit, there is none to find."""
-    if ((problem.kind == int(Kind.CURVED)) & (problem.lower == problem.upper)).any():
+    if ((problem.kind == int(Kind.INEQUALITY)) & (problem.lower == problem.upper)).any():
         return True  # Feasible SQP would have to meet these to feas_tol at every trial point.
     if problem.has_equations and problem.limits.excess(start):
         return True  # The first phase would take such steps too, and without the objective.

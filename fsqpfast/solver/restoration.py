@@ -65,7 +65,7 @@ class RestorationPhase:
             return self._least_violation()
         if first and self.linear_equalities and not problem.nonlinear:
             return self._onto_linear_rows()
-        if first and problem.has_equations and not (problem.kind == int(Kind.CURVED)).any():
+        if first and problem.has_equations and not (problem.kind == int(Kind.INEQUALITY)).any():
             # The equations take part only to keep it near a good start.
             found = descent.settled(descent.run(self.values, self.steps, may_restore=False)[0])
             return self._onto_linear_rows() if found is None else self._outcome(found)

@@ -13,7 +13,7 @@ from ..methods.shared.correction import Corrector
 from ..methods.shared.newton_qp import QuadraticModel
 from ..model import Array
 from ..run import Iterate
-from ..subproblems.negative_curvature import CURVED, Cone, lowest_direction
+from ..subproblems.negative_curvature import LEAST_CURVATURE, Cone, lowest_direction
 from ..subproblems.quadratic import Curvature, Subproblem
 from ..thresholds import COSTLY_QP, DIFFERENCE_ERROR, ROUNDINGS
 
@@ -68,11 +68,11 @@ class Saddles:
             if not curvature.convex:
                 deficit, top = curvature.pattern.dominance_deficit(curvature.entries, units)
                 largest = max(largest_product(top, units**2), iterate.scale)
-                least = largest * (CURVED if name == "exact" else DIFFERENCE_ERROR)
+                least = largest * (LEAST_CURVATURE if name == "exact" else DIFFERENCE_ERROR)
                 found = deficit.any() and lowest_direction(model.qp, curvature, units, cone, least)
                 if found:
                     yield model.qp, found, LENGTHS
-        flat = CURVED * iterate.scale
+        flat = LEAST_CURVATURE * iterate.scale
         unseen = [] if newton else unexplored(point, self.problem.x0, cone, flat)
         moves: list[tuple[Array, tuple[float, ...]]] = [(m, (PROBE_LENGTH,)) for m in unseen]
         if touched and (inward := off_flat_bounds(point, cone, flat)) is not None:

@@ -60,7 +60,7 @@ def reset_hessian(course: Course) -> Event | None:
 def relax(course: Course) -> Event | None:
     """Let the nonlinear inequalities that leave no interior be exceeded by feas_tol."""
     parts, derivatives, values = course.parts, course.parts.derivatives, course.parts.monitor.values
-    curved = derivatives.feasible and (parts.problem.kind == int(Kind.CURVED)).any()
+    curved = derivatives.feasible and (parts.problem.kind == int(Kind.INEQUALITY)).any()
     if not (curved and parts.remedies.allows("relaxation")):
         return None
     rows, allowance = derivatives.rows_at(values), parts.options.feas_tol

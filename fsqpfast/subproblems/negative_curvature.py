@@ -6,7 +6,7 @@ from .._kernels import Solution
 from ..model import Array
 from .quadratic import Curvature, Subproblem
 
-CURVED = 1e-7  # of the largest curvature or slope: anything flatter may be a solution's own error
+LEAST_CURVATURE = 1e-7  # of the largest curvature or slope; less may be a solution's own error
 BRACKET_GROWTH = 16  # between the shifts that are tried, before two bisections
 INVERSE_ITERATIONS = (
     12  # of inverse iteration; each at least doubles the share of the lowest direction
@@ -32,7 +32,7 @@ def lowest_direction(
 
     qp.pose(zero, *cone)
     shift = least
-    while not is_definite(shift) and shift < least / CURVED**2:
+    while not is_definite(shift) and shift < least / LEAST_CURVATURE**2:
         shift *= BRACKET_GROWTH
     if shift == least:
         return None
@@ -47,13 +47,13 @@ def lowest_direction(
             qp.pose(-shift * metric * d, *cone)
             found = qp.solve(0.0, sides)
             length = float(np.abs(found.step[: units.size] / units).max())
-            if not (found.solved and length > CURVED):
+            if not (found.solved and length > LEAST_CURVATURE):
                 break
             found.step /= length
             d, sides, before = found.step[: units.size], found.sides, bend
             bend = curvature.along(d) / float(d @ (metric * d))
             if bend < -least and bend > 1.1 * before:
                 break
-        if found.solved and length > CURVED and bend < -least:
+        if found.solved and length > LEAST_CURVATURE and bend < -least:
             return found
     return None

@@ -14,7 +14,7 @@ from ..model.matrices import diagonal_pattern
 from ..run import Options, Status
 from ..thresholds import EPS, TINY
 from .backends import make_kernel
-from .negative_curvature import CURVED, lowest_direction
+from .negative_curvature import LEAST_CURVATURE, lowest_direction
 from .quadratic import Curvature, OtherRows, Shared, Subproblem
 
 O3D_DENSE = 20  # variables and rows; O3D has less need of pivoting than LS_E has
@@ -106,10 +106,10 @@ class QuadraticRun:
         cone, _ = critical_cone(down, up, np.array(kernel.multipliers), norms, scale)
         self.second = self.second or Subproblem(Shared(self.options.linear_solver))
         self.second.load(curvature, OtherRows(*qp.rows, units), gradient)
-        found = lowest_direction(self.second, curvature, units, cone, CURVED * scale)
+        found = lowest_direction(self.second, curvature, units, cone, LEAST_CURVATURE * scale)
         if found is None:
             return False
-        moving = np.abs(found.step) > CURVED * norms
+        moving = np.abs(found.step) > LEAST_CURVATURE * norms
         lengths = np.where(found.step > 0, up, down)[moving] / found.step[moving]
         length = lengths.min(initial=np.inf)
         if not gradient @ found.step[:n] + length * curvature.along(found.step[:n]) / 2 < 0:

@@ -180,7 +180,7 @@ def test_a_dense_hessian_of_small_terms_gives_a_small_graph(by_casadi):
 
 
 def test_a_hessian_whose_graph_would_be_huge_goes_by_products(monkeypatch, by_casadi):
-    monkeypatch.setattr("fsqpfast.adapters.casadi._hessians.MOST_NODES", 1000)
+    monkeypatch.setattr("fsqpfast.adapters.casadi._hessians.MOST_HESSIAN_NODES", 1000)
     n, x = 120, ca.SX.sym("x", 120)
     hess, at = from_casadi({"x": x, "f": ca.sumsqr(x) ** 2})["hess"], np.arange(1.0 * n)
     assert_allclose(hess(at).toarray(), 8 * np.outer(at, at) + 4 * (at @ at) * np.eye(n))

@@ -3,7 +3,7 @@
 cimport cython
 from libc.math cimport INFINITY
 
-from ..nlp.rows cimport CURVED, EQUATION, LINEAR, Limits
+from ..nlp.rows cimport INEQUALITY, EQUATION, LINEAR, Limits
 from ..run.monitor cimport Monitor
 from ..run.progress cimport Progress
 from ..views cimport exactly
@@ -28,13 +28,13 @@ cdef class FeasibilityGoal:
         self.strict, self.linear_equalities = strict, linear_equalities
 
     cpdef bint is_met(self, values) except -1:
-        if self.strict and self.limits.excess(values, None, CURVED, self.linear_equalities):
+        if self.strict and self.limits.excess(values, None, INEQUALITY, self.linear_equalities):
             return False
         return self.enough == INFINITY or self.limits.excess(values, None, EQUATION) <= self.enough
 
     cpdef bint is_near(self, values) except -1:
         """Whether the rows that the goal cares about hold to feas_tol."""
-        cdef int kinds = CURVED if self.enough == INFINITY else EQUATION
+        cdef int kinds = INEQUALITY if self.enough == INFINITY else EQUATION
         return self.limits.excess(values, None, kinds) <= self.feas_tol
 
     cpdef bint is_in_reach(self, values) except -1:
@@ -46,7 +46,7 @@ cdef class FeasibilityGoal:
             return True
         for i in range(self.limits.n, self.limits.size):
             over = self.limits.over(i, at[i]) - self.limits.allowance[i]
-            if self.limits.kind[i] == CURVED and over > 0 or (
+            if self.limits.kind[i] == INEQUALITY and over > 0 or (
                     self.limits.kind[i] == EQUATION and over > self.enough
                     and self.limits.lower[i] == self.limits.upper[i]):
                 return False

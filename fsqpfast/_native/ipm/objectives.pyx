@@ -5,7 +5,7 @@ from libc.math cimport fabs, isfinite
 
 from ..arrays cimport copy_into, doubles, dot, expect, larger, smaller
 from ..thresholds cimport EXACT, FAR_OFF, NO_SLOPE
-from ..nlp.rows cimport CURVED
+from ..nlp.rows cimport INEQUALITY
 from ..views cimport copied_from, copy_of, exactly, vector
 from .start cimport steady_unit
 from .thresholds cimport MAX_GRADIENT
@@ -140,7 +140,7 @@ cdef class GuardedObjective(BarrierObjective):
         return slope / smaller(larger(slope, 1), MAX_GRADIENT) if slope > NO_SLOPE else 1
 
     cdef bint _is_inside(self, const double[::1] values) noexcept nogil:
-        return not self.model.limits.worst(&values[0], NULL, CURVED, False)
+        return not self.model.limits.worst(&values[0], NULL, INEQUALITY, False)
 
     cdef int _model_at(self, const double[::1] values) except -1 nogil:
         """Make sure of the model's Hessian, and put the step from the anchor into `move`."""

@@ -5,7 +5,7 @@ from libc.math cimport INFINITY, fabs, isfinite, log2, pow
 
 from ..arrays cimport Pool, copy_into, dot, larger
 from ..thresholds cimport FAR_OFF, LOST_STEP, NEAR, ROUNDINGS
-from ..nlp.rows cimport CURVED
+from ..nlp.rows cimport INEQUALITY
 
 cdef int MOST_CUTS = 14  # halvings of a step of one unit, after which the search has failed
 cdef int MAX_SOC = 4  # second-order corrections of a first trial that failed
@@ -30,7 +30,7 @@ cdef class FilterSearch:
         self.s, self.reset_s = pool.doubles(count), pool.doubles(count)
         self.found_s = pool.doubles(count)
         for i in range(self.terms.size):
-            self.bends |= self.model.limits.kind[i] >= CURVED
+            self.bends |= self.model.limits.kind[i] >= INEQUALITY
 
     cdef int along(self, PrimalDualSystem system, Point start, Point end) except -1 nogil:
         """Search along the system's step. Returns whether `end` now holds an acceptable point."""
@@ -63,7 +63,7 @@ cdef class FilterSearch:
         if not found:
             return MAX_SOC * self.bends
         return (2 * (1 - self.length) * self.state.theta <= self.theta
-                and self.model.limits.worst(&self.values[0], NULL, CURVED, True) > 0)
+                and self.model.limits.worst(&self.values[0], NULL, INEQUALITY, True) > 0)
 
     cdef int _correct(self, PrimalDualSystem system, Point start, Point end,
                       int count) except -1 nogil:

@@ -5,7 +5,7 @@ from libc.math cimport INFINITY, fabs, log
 
 from ..arrays cimport doubles, integers, larger
 from ..thresholds cimport ROUNDINGS
-from ..nlp.rows cimport CURVED
+from ..nlp.rows cimport INEQUALITY
 from ..qp.barrier cimport add_sides
 from ..views cimport exactly, vector, whole
 
@@ -107,7 +107,7 @@ cdef BarrierTerms terms_of(Limits limits, weights):
     cdef double[::1] low = whole(lower), high = whole(upper)
     for i in range(limits.size):
         spare = limits.allowance[i] / 2 if weight[i] > 0 else INFINITY
-        if limits.kind[i] == CURVED and limits.lower[i] == limits.upper[i] and weight[i] > 0:
+        if limits.kind[i] == INEQUALITY and limits.lower[i] == limits.upper[i] and weight[i] > 0:
             spare = 0
         low[i], high[i] = limits.lower[i] - spare, limits.upper[i] + spare
     return BarrierTerms(limits.n, lower, upper, weights)

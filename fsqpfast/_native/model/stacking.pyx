@@ -3,7 +3,7 @@
 from libc.math cimport INFINITY
 
 from ..arrays cimport larger
-from ..nlp.rows cimport CURVED, EQUATION
+from ..nlp.rows cimport INEQUALITY, EQUATION
 from ..views cimport at_least, bytes_of, exactly, vector, whole
 
 
@@ -20,8 +20,8 @@ def stack_limits(stated, kinds, bounds, blocks):
         at_least("the stacked limits", stated[0], at + lower.shape[0])
         for i in range(lower.shape[0]):
             low[at], high[at] = lower[i], upper[i]
-            if kind[at] >= CURVED:
-                kind[at] = EQUATION if lower[i] == upper[i] else CURVED
+            if kind[at] >= INEQUALITY:
+                kind[at] = EQUATION if lower[i] == upper[i] else INEQUALITY
             at += 1
 
 

@@ -7,7 +7,7 @@ from ..arrays cimport larger, smaller
 from ..views cimport bytes_of, exactly, vector, whole
 from ..qp.least_squares cimport binds
 from ..linalg.program cimport FREE
-from .rows cimport CURVED, EQUATION, Limits, Linearisation
+from .rows cimport INEQUALITY, EQUATION, Limits, Linearisation
 
 cdef double ARC_NOISE = 8  # times its noise, within which a row meets its prediction
 
@@ -37,9 +37,9 @@ cdef class Arc:
         self.arrays = step, vector(size, True), sides
         self.step, self.inward = exactly("step", step, size), whole(self.arrays[1])
         for i in range(self.limits.n, size):
-            if binds(sides[i]) and self.limits.kind[i] >= CURVED:
+            if binds(sides[i]) and self.limits.kind[i] >= INEQUALITY:
                 self.bends = True
-                if self.limits.kind[i] == CURVED:
+                if self.limits.kind[i] == INEQUALITY:
                     self.pressure += fabs(y[i]) * rows.length[i]
 
     def aim(self, double t, double margin):
@@ -65,7 +65,7 @@ cdef class Arc:
         cdef double worst = 0
         cdef const double[::1] trial = exactly("trial", trial_, self.limits.size)
         for i in range(self.limits.n, self.limits.size):
-            if binds(self.sides[i]) and self.limits.kind[i] >= CURVED:
+            if binds(self.sides[i]) and self.limits.kind[i] >= INEQUALITY:
                 worst = larger(worst, (fabs(trial[i] - self._prediction(i))
                                        - ARC_NOISE * self.rows.error[i]) / self.rows.length[i])
         return worst
@@ -84,7 +84,7 @@ cdef class Arc:
                 if not binds(self.sides[i]):
                     low, high = -INFINITY, INFINITY
             elif low < high:
-                if self.limits.kind[i] == CURVED and self.limits.allowance[i] == 0:
+                if self.limits.kind[i] == INEQUALITY and self.limits.allowance[i] == 0:
                     inward = smaller(self.inward[i], (high - low) / 4)
                 if hold and self.sides[i] > 0:
                     high = smaller(high, larger(self._prediction(i), low + 2 * inward))

@@ -5,7 +5,7 @@ from ..graph.pattern cimport Pattern
 
 
 cpdef enum Kind:
-    BOUND, LINEAR, CURVED, EQUATION
+    BOUND, LINEAR, INEQUALITY, EQUATION
 
 
 @cython.final

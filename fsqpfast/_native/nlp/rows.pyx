@@ -17,7 +17,7 @@ cdef double UNMOVED = 1e-25, LEAST_NORM = 1e-100  # a norm that is none: over th
 
 @cython.final
 cdef class Limits:
-    """CURVED rows are the nonlinear inequalities, EQUATION rows the nonlinear equalities.
+    """INEQUALITY rows are the nonlinear inequalities, EQUATION rows the nonlinear equalities.
 
     Steps aim at `limits`, which presolve may have merged. Points are judged by those that the user
     `stated`, which an inequality may exceed by its `allowance`. A variable's unit is its distance
@@ -86,7 +86,7 @@ cdef class Limits:
             top = larger(top, size * self.typical[self.linear.column[p]])
         return DBL_EPSILON * ((4 + sqrt(end - first)) * total + 16 * top)
 
-    cpdef double excess(self, values, norms=None, int kinds=CURVED,
+    cpdef double excess(self, values, norms=None, int kinds=INEQUALITY,
                         bint equalities=True) except? -1:
         """The worst violation, over norms, of rows up to this kind: 0 if they hold, inf on NaN."""
         return self.worst(&exactly("values", values, self.size)[0],
@@ -254,7 +254,7 @@ cdef class Linearisation:
                     down[i] = up[i] = 0
                 else:
                     inward = 0
-                    if limits.kind[i] == CURVED:
+                    if limits.kind[i] == INEQUALITY:
                         # Half a unit's rounding at least, which bounds the multipliers at a cusp.
                         inward = larger(4 * self.error[i], DBL_EPSILON / 2 * self.length[i])
                     down[i], up[i] = smaller(down[i] + inward, 0), larger(up[i] - inward, 0)
@@ -270,7 +270,7 @@ cdef class Linearisation:
         cdef double[::1] out = whole(result)
         for i in range(limits.size):
             out[i] = y[i]
-            if limits.kind[i] == CURVED:
+            if limits.kind[i] == INEQUALITY:
                 least = (mu / (fabs(limits.upper[i] - self.at[i]) + self.length[i])
                          - mu / (fabs(self.at[i] - limits.lower[i]) + self.length[i]))
                 if fabs(least) > fabs(y[i]) and least * y[i] >= 0:

@@ -26,7 +26,7 @@ class OutputMatrices(casadi.Callback):
         casadi.Callback.__init__(self)
         self._sizes, self._lock = sizes, threading.Lock()
         self._vectors: list[Array] = []
-        self.eval_buffer = partial(fill_buffers, self._vectors)
+        self.eval_buffer = partial(fill_buffers, self._vectors)  # type: ignore[method-assign]
         self.construct("outputs", {})
 
     def get_n_in(self) -> int:

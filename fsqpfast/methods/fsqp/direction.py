@@ -35,7 +35,7 @@ class Directions:
         self.fading, self.proximal = LEAST_PROXIMAL if warm else FIRST_PROXIMAL, ProximalTerm()
         #: A barrier parameter. A row that does not bind has no multiplier, and H would know
         #: nothing of its curvature; among many such rows, the worst would cut every step.
-        curved = np.count_nonzero(self.problem.kind == int(Kind.CURVED))
+        curved = np.count_nonzero(self.problem.kind == int(Kind.INEQUALITY))
         self.row_share = min(1.0, self.problem.n / curved) if curved else 0.0
         self.mu = 0.0 if warm else self.row_share
 

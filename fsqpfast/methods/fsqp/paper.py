@@ -141,13 +141,13 @@ def maratos_correction(
 ) -> Array:
     """LS_C, on LS_E's factorisation: bend the step until its binding rows hold with a margin."""
     n, step, sides = problem.n, direction.step, direction.sides
-    if not (sides * (problem.kind >= int(Kind.CURVED))).any():
+    if not (sides * (problem.kind >= int(Kind.INEQUALITY))).any():
         return np.zeros(n)
     length = float(np.linalg.norm(step[:n]))
     trial = problem.values_at(point.values, step)
     if not np.isfinite(trial).all():
         return np.zeros(n)
-    curved = (problem.kind == int(Kind.CURVED)) & (problem.allowance == 0)
+    curved = (problem.kind == int(Kind.INEQUALITY)) & (problem.allowance == 0)
     # Unlike the paper's, the margin may cost only a share of the descent, whatever the scales.
     pressure = np.abs(direction.multipliers) @ curved + TINY
     affordable = FAIR_SHARE * abs(point.gradient @ step[:n]) / pressure

@@ -18,7 +18,7 @@ class TiltedQp:
     def __init__(self, iterate: Iterate, qp: Subproblem) -> None:
         self.iterate, self.qp = iterate, qp
         self.problem = problem = iterate.problem
-        n, curved = problem.n, problem.kind == int(Kind.CURVED)
+        n, curved = problem.n, problem.kind == int(Kind.INEQUALITY)
         self.doubled = np.flatnonzero(curved & (problem.lower > -np.inf) & (problem.upper < np.inf))
         self.origin = np.concatenate([np.arange(n, problem.size), self.doubled])
         self.lean = np.where(problem.upper < np.inf, -1.0, 1.0)[self.origin] * curved[self.origin]
