@@ -1,6 +1,7 @@
 """The lengths of finite-difference probes, and the formulas that they feed."""
 
 from collections.abc import Callable
+from math import comb
 from typing import Any
 
 import numpy as np
@@ -73,6 +74,19 @@ def _first_table(along: Callable[[Array], list[Any] | None], offsets: Array) -> 
     return next((t for t in tables if t is not None and np.isfinite(t).all()), None)
 
 
+def _noise_in(table: Array) -> Array:
+    """Estimate each column's noise from its fourth differences, or from higher ones while these
+    keep their sign, as the function's own do and those of noise do not."""
+    noise, smooth = np.zeros(table.shape[1]), np.ones(table.shape[1], bool)
+    for order in range(4, len(table)):
+        # The k-th differences of independent errors have C(2k, k) times their variance.
+        differences = np.diff(table, order, axis=0)
+        level = np.sqrt(np.mean(differences**2, axis=0) / comb(2 * order, order))
+        noise[smooth] = level[smooth]
+        smooth &= (differences.min(axis=0) > 0) | (differences.max(axis=0) < 0)
+    return noise
+
+
 def measure_noise(along: Callable[[Array], list[Any] | None], size: int) -> Array:
     """Each entry's noise, from a difference table along a line (Moré and Wild, 2011).
 
@@ -84,8 +98,7 @@ def measure_noise(along: Callable[[Array], list[Any] | None], size: int) -> Arra
         if (samples := _first_table(along, spacing * np.arange(NOISE_PROBES))) is None:
             break
         table = np.reshape(samples, (NOISE_PROBES, size))
-        # Fourth differences of independent errors have 70 times their variance.
-        noise = np.sqrt(np.mean(np.diff(table, 4, axis=0) ** 2, axis=0) / 70)
+        noise = _noise_in(table)
         if (np.diff(table, axis=0) != 0).any(axis=1).mean() > 0.5:  # not a staircase at this scale
             break
     return noise
