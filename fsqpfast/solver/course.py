@@ -23,6 +23,8 @@ class Course:
         self.parts, self.method = parts, method
         self.presolve = Presolve(parts.problem, parts.options.feas_tol)
         self.termination = Termination(Status.STALLED)
+        #: Multipliers say that the answer is near the start, so no far point is tried.
+        self.is_warm = parts.iterate.warm and bool(parts.iterate.multipliers.any())
         #: The failure that stands if the present phase gains nothing.
         self.standing: Termination | None = None
         #: The objective at the last kink and at the last saddle, and the goal of the last

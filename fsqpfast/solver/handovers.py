@@ -141,7 +141,7 @@ def restore_again(course: Course) -> Event:
     """Descend from another start. After the last, find the least violation for the verdict."""
     phase = course.phase
     assert isinstance(phase, RestorationPhase)
-    more = phase.restarts < len(starts.RESTARTS)
+    more = phase.restarts < len(starts.RESTARTS) and not course.is_warm
     if more and course.parts.remedies.use("perturbed_start", spends=False):
         phase.move_start()
     else:
