@@ -50,6 +50,7 @@ def perturb(course: Course) -> Event | None:
         if moved is not None and not (
             iterate.started and not problem.objective_at(moved) < iterate.point.f
         ):
+            parts.remedies.spent.pop("second_opinion", None)  # The bad start spoilt that too.
             return _begin_again(course, "perturbed_start", moved)
     return None
 
