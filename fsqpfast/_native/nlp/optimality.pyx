@@ -108,12 +108,14 @@ cdef class KktMeter:
         """A multiplier times its row's distance from the limit."""
         cdef Limits limits = rows.limits
         cdef double slack = limits.upper[i] - rows.at[i] if y > 0 else rows.at[i] - limits.lower[i]
-        slack = fabs(slack) - 2 * self.row_rounding[i] - limits.allowance[i] * (slack < 0)
+        slack = fabs(slack) - limits.allowance[i] * (slack < 0)
         # A multiplier that is too small to matter may have any sign and any slack.
         slack = smaller(slack, DISTANT * rows.length[i])
-        # At a cusp the multipliers grow until rounding hides any further gain.
-        return fabs(y) * slack - smaller(16 * DBL_EPSILON * fabs(y) * rows.length[i],
-                                         FORGIVEN * scale)
+        # At a cusp the multipliers grow until rounding hides any further gain. But rounding is no
+        # excuse where they make it a visible part of the objective.
+        cdef double excused = 2 * fabs(y) * self.row_rounding[i] + smaller(
+            16 * DBL_EPSILON * fabs(y) * rows.length[i], FORGIVEN * scale)
+        return fabs(y) * slack - smaller(excused, SUM_SHARE * self.terms)
 
     cpdef double optimality(self, Linearisation rows, gradient_, y_, noise_=None) except? -1:
         """The worse of stationarity and complementarity, at the point last observed.
