@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._kernels import Kind, ProximalTerm, Solution, inner
+from ..._kernels import Kind, ProximalTerm, Solution, inner, largest_product
 from ..._native.nlp.merit import Merit
 from ...model import Array, Point
 from ...run import Iterate
@@ -58,11 +58,17 @@ class Directions:
         hit = secant and self.newton.poles.is_hit(self.problem, old, new)
         return hit and self.remedies.use("pole_guard")
 
-    def multipliers_after(self, direction: Solution, t: float) -> Array:
-        """After a step that was cut, the QP's multipliers are unreliable, and would inflate H."""
-        if t == 1 or not self.merit.active:
-            return direction.multipliers
-        return (1 - t) * self.iterate.multipliers + t * direction.multipliers
+    def multipliers_after(self, direction: Solution, t: float, new: Point) -> Array:
+        """The QP's multipliers are unreliable after a step that was cut, and worthless if they are
+        far worse at the new point than none, as dependent equations make them. H would inflate."""
+        old, y = self.iterate.multipliers, direction.multipliers
+        if not self.merit.active:
+            return y
+        residual = new.rows.lagrangian_gradient(new.gradient, y)
+        if NEGLIGIBLE * largest_product(residual, new.rows.units) > self.iterate.scale:
+            self.merit.restart(new)
+            return old
+        return y if t == 1 else (1 - t) * old + t * y
 
     def trust_if_exact(self, new: Point, step: Array, t: float) -> None:
         """A quadratic program needs no proximal term, which would cost it a step for each tenth."""

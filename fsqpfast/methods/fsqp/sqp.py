@@ -41,7 +41,7 @@ class TunedSqp:
             point, t = found
             moved = t * iterate.point.rows.size_of(direction.step)
             directions.learn(point, direction.step, t, search.share, search.blocked)
-            self.sequence.advance(point, directions.multipliers_after(direction, t), t)
+            self.sequence.advance(point, directions.multipliers_after(direction, t, point), t)
             if event := self.stalls.after_step(t, moved):
                 break
         return event
