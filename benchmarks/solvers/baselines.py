@@ -11,7 +11,7 @@ from fsqpfast.examples.example import Array, Example
 from fsqpfast.methods import METHODS
 from fsqpfast.methods.fsqp import paper
 from fsqpfast.methods.tsqp import TruncatedSqp
-from fsqpfast.methods.tsqp.steps import LEAST_CURVATURE, TruncatedSteps
+from fsqpfast.methods.tsqp.steps import FLAT_SHIFT, TruncatedSteps
 from fsqpfast.model.matrices import full_pattern
 from fsqpfast.subproblems.quadratic import Curvature
 
@@ -62,7 +62,7 @@ class ConvexifiedSteps(TruncatedSteps):
         units, free = iterate.point.rows.units, np.full(self.problem.size, np.inf)
         deficit = curvature.pattern.dominance_deficit(curvature.entries, units)[0]
         qp.pose(iterate.point.gradient, -free, free)
-        self.newton.floor = LEAST_CURVATURE * iterate.scale / units**2
+        self.newton.floor = FLAT_SHIFT * iterate.scale / units**2
         return _Shifted(curvature, self.newton.convexify(deficit) * deficit)
 
 

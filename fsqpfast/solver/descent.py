@@ -12,7 +12,7 @@ from ..methods.interior_point.engine import Engine
 from ..model import Array
 from ..thresholds import BOUND_PUSH, MIN_UNIT, SHORT_STEP, SLIGHT_GAIN
 
-LAST_GAIN = 1 - 1e-10  # the same where the point of least violation is the answer
+LAST_GAIN = 1 - 1e-10  # the share of the violation that a step may leave, and still be a gain
 ATTEMPT_STEPS = 100  # of a descent that may be given up
 FIRM_WEIGHT = 1e4  # the weight of a row that is not to be traded against the others
 

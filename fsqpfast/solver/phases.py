@@ -17,7 +17,7 @@ from ..run import Event
 from ..thresholds import NEAR, SMALL_PROBLEM
 from .restoration import RestorationPhase
 
-PATH_SIZE_IF_FEASIBLE = 3000  # the same from a feasible start without equations, where SQP is quick
+PATH_SIZE_IF_FEASIBLE = 3000  # variables and rows below which SQP suits a feasible start
 GOOD_START = 0.1  # the share of the gradient that the active rows may leave unbalanced
 
 

@@ -14,7 +14,7 @@ from .thresholds cimport MU_INIT
 
 cdef double LEAST_SLACK = 1e-30  # only keeps mu / s finite
 cdef double RESTORED_SHARE = 0.3  # of the violation, at which a restoration ends
-cdef int RESCALE_STEPS = 3  # between two looks for such a change in the rows
+cdef int RESCALE_STEPS = 3  # between two looks at whether the rows' scales still fit
 
 
 @cython.final

@@ -10,7 +10,7 @@ from ..shared.sequence import IterateSequence
 
 VIOLATION_WINDOW = 30  # steps without a fall in the violation, before a restoration
 LAST_WINDOW = 120  # each failed restoration doubles the wait; from here on, a failure is final
-CUT_WEIGHT = 6  # such a step counts as so many steps without a fall
+CUT_WEIGHT = 6  # a step that was cut deeply counts as so many steps without a fall
 
 
 class StallWatch:

@@ -13,7 +13,7 @@ from ...thresholds import FEW_ROUNDS, POOR_CUT, ROUNDOFF, SHORT_STEP, SOME_GAIN
 
 CORRECTIONS = 8  # for each step length
 CHEAP = 300  # variables and rows up to which any projection costs little
-JUST_OUTSIDE = 1e-2  # and so is one that is outside by less than this share of its length
+JUST_OUTSIDE = 1e-2  # of its length: a step that is outside by less is worth a projection
 ROUGH_ACCURACY = 0.1  # the accuracy of a projection
 QUICK_FALL = 0.25  # the share of the shortfall that one must leave, once the trial is inside
 

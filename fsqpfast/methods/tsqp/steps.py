@@ -28,9 +28,7 @@ from .merit import Direction, Merit
 
 LEAST_LENGTH = 1e-4  # below this step length, a smaller region serves better
 WIDENING = 3  # the radius over the length of such a step
-LEAST_CURVATURE = (
-    1e-10  # over the objective's scale: the curvature that keeps a flat QP's solution unique
-)
+FLAT_SHIFT = 1e-10  # over the objective's scale: it keeps a flat QP's solution unique
 UPHILL = 0.01  # the share of its negative curvature that a step's slope must reach
 
 
@@ -62,7 +60,7 @@ class TruncatedSteps:
         iterate = self.iterate
         curvature = self.model.load(iterate.point, iterate.multipliers)
         if not curvature.factored:
-            self.model.qp.shift(LEAST_CURVATURE * iterate.scale / iterate.point.rows.units**2)
+            self.model.qp.shift(FLAT_SHIFT * iterate.scale / iterate.point.rows.units**2)
         return curvature
 
     def _length(self, step: Array) -> float:
