@@ -4,61 +4,13 @@ import pickle
 
 import numpy as np
 import pytest
+from graphs import BINARY, NO_P, RULES, Builder, dense, evaluate, hessian, jacobian
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import sparse
 
 from fsqpfast._native.expressions.operations import Op
 from fsqpfast._native.threads import set_limit
-from fsqpfast.expressions import Graph, GraphFunctions, functions
+from fsqpfast.expressions import GraphFunctions, functions
 from fsqpfast.expressions.mixed import MixedDerivatives
-
-RULES = {
-    Op.ADD: np.add, Op.SUB: np.subtract, Op.MUL: np.multiply, Op.NEG: np.negative,
-    Op.SIN: np.sin, Op.COS: np.cos, Op.TANH: np.tanh, Op.ATAN: np.arctan,
-    Op.TWICE: lambda a: 2 * a, Op.SQUARE: lambda a: a * a,
-}  # fmt: skip
-BINARY = (Op.ADD, Op.SUB, Op.MUL)
-NO_P = np.zeros(0)
-
-
-class Builder:
-    def __init__(self, variables, parameters=0):
-        self.sizes = variables, variables + parameters
-        self.nodes = [(Op.INPUT, -1, -1, 0.0)] * self.sizes[1]
-
-    def __call__(self, op, a=-1, b=-1, number=0.0):
-        self.nodes.append((op, a, b, number))
-        return len(self.nodes) - 1
-
-    def total(self, nodes):
-        result, *others = nodes
-        for node in others:
-            result = self(Op.ADD, result, node)
-        return result
-
-    def graph(self, outputs):
-        op, a, b, numbers = zip(*self.nodes, strict=True)
-        arrays = np.array(op, np.uint8), np.column_stack([a, b]).astype(np.intc), np.array(numbers)
-        return Graph(*self.sizes, *arrays, np.array(outputs, np.intc))
-
-
-def evaluate(graph, inputs):
-    """Each column of `inputs` is a point."""
-    values = list(inputs)
-    for k in range(graph.inputs, graph.op.size):
-        operands = [values[i] for i in graph.operands[k] if i >= 0]
-        constant = np.full(inputs.shape[1], graph.numbers[k])
-        values.append(RULES[Op(graph.op[k])](*operands) if operands else constant)
-    return np.array([values[k] for k in graph.outputs])
-
-
-def jacobian(graph, inputs):
-    return evaluate(graph, inputs[:, None] + 1e-30j * np.eye(inputs.size)).imag * 1e30
-
-
-def hessian(graph, inputs, weights):
-    ends = [[jacobian(graph, inputs + s * h) for h in np.eye(inputs.size)] for s in (1e-6, -1e-6)]
-    return weights @ np.subtract(*ends) / 2e-6
 
 
 def random_graph(rng):
@@ -75,10 +27,6 @@ def random_graph(rng):
                 known.append(build(op, known[a], known[b] if op in BINARY else -1))
             results.append(build(Op.ATAN, known[-1]) if rng.random() < 0.7 else known[-2])
     return build.graph([build.total(rng.choice([0, 7, *results], k)) for k in (9, 1, 1, 2, 3, 20)])
-
-
-def dense(matrix):
-    return matrix.toarray() if sparse.issparse(matrix) else matrix
 
 
 @pytest.mark.parametrize("seed", range(25))
@@ -152,3 +100,13 @@ def test_a_malformed_graph_is_refused(node):
     build = Builder(1)
     with pytest.raises(ValueError, match="node 1"):
         GraphFunctions(build.graph([build(*node)]), True)
+
+
+def test_products_with_a_constant_matrix():
+    rng, build = np.random.default_rng(0), Builder(3)
+    hidden = [build(Op.TANH, k) for k in build.product(rng.normal(size=(4, 3)), range(3))]
+    first, second = build.product(rng.normal(size=(2, 5)), [*hidden, 0])
+    graph, x = build.graph([build(Op.MUL, first, second)]), rng.normal(size=3)
+    model = GraphFunctions(graph, True)
+    assert_allclose(model.jac(NO_P, x), jacobian(graph, x)[0])
+    assert_allclose(model.hess(NO_P, x), hessian(graph, x, np.ones(1)), atol=1e-7)

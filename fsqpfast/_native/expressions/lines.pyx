@@ -149,9 +149,15 @@ cdef int unary_slope(Lines lines, int op, int a, int v) except -1:
         inner = one_and(lines, o.ADD if op == o.ASINH else o.SUB, of(lines, o.SQUARE, a))
         inner = of(lines, o.NEG, inner) if op == o.ACOSH else inner
         return 2 * of(lines, o.INVERSE, of(lines, o.SQRT, inner)) + (op == o.ACOS)
-    elif op == o.ERF:
+    elif op == o.ERF or op == o.ERFC:
         inner = of(lines, o.EXP, of(lines, o.NEG, of(lines, o.SQUARE, a)))
-        return 2 * lines.line(o.MUL, inner, lines.literal(ERF_SLOPE))
+        return 2 * lines.line(o.MUL, inner, lines.literal(ERF_SLOPE)) + (op == o.ERFC)
+    elif op == o.LGAMMA:
+        return 2 * lines.line(o.POLYGAMMA, a, lines.literal(ZERO))
+    elif op == o.LOG_NDTR:
+        return 2 * of(lines, o.INVERSE_MILLS, a)
+    elif op == o.INVERSE_MILLS:
+        return 2 * of(lines, o.INVERSE_MILLS_SLOPE, a)
     elif op == o.ERFINV:
         inner = of(lines, o.EXP, of(lines, o.SQUARE, v))
         return 2 * lines.line(o.DIV, inner, lines.literal(ERF_SLOPE))
@@ -179,6 +185,8 @@ cdef int binary_slope(Lines lines, int op, int a, int b, int v, int side) except
     elif op == o.ATAN2:
         inner = lines.line(o.ADD, of(lines, o.SQUARE, a), of(lines, o.SQUARE, b))
         return 2 * lines.line(o.DIV, other, inner) + side
+    elif op == o.POLYGAMMA and not side:
+        return 2 * lines.line(o.POLYGAMMA, a, one_and(lines, o.ADD, b))
     elif op == o.HYPOT:
         return 2 * lines.line(o.DIV, own, v)
     elif op == o.FMOD or op == o.REMAINDER:

@@ -13,6 +13,12 @@ cpdef enum Op:
     INVERSE, SQRT, POW, EXP, EXPM1, LOG, LOG1P, LOG10, SIN, COS, TAN, ASIN, ACOS, ATAN, ATAN2
     SINH, COSH, TANH, ASINH, ACOSH, ATANH, HYPOT, ERF, ERFINV, FMOD, REMAINDER, LOGISTIC
     SIGNPOW  # |a|^b with the sign of a
+    LGAMMA  # log |gamma(a)|
+    POLYGAMMA  # the derivative of digamma(a) whose order is the constant b
+    ERFC
+    LOG_NDTR  # log Phi(a), for the normal distribution function Phi
+    INVERSE_MILLS, INVERSE_MILLS_SLOPE  # the first and second derivatives of LOG_NDTR
+    PRODUCT  # an entry of one of the graph's matrix products, which lists the operands
     OPAQUE  # a function that we cannot see into, and so cannot evaluate
 
 

@@ -2,21 +2,7 @@
 
 from libc cimport math
 
-cdef double ROOT_OF_PI = math.sqrt(math.pi)
-
-
-cdef double inverse_erf(double y) noexcept nogil:
-    """By Halley's method, from Winitzki's approximation."""
-    cdef double size = math.fabs(y)
-    if not size < 1:
-        return math.copysign(math.INFINITY, y) if size == 1 else math.NAN
-    cdef double tail = math.log1p(-size) + math.log1p(size), middle = 4.33 + tail / 2, step
-    cdef double x = math.sqrt(math.sqrt(middle * middle - tail / 0.147) - middle)
-    for _ in range(4):
-        step = math.erf(x) - size if size < 0.5 else (1 - size) - math.erfc(x)
-        step *= ROOT_OF_PI / 2 * math.exp(x * x)
-        x -= step / (1 + x * step)
-    return math.copysign(x, y)
+from .special cimport inverse_erf, inverse_mills, inverse_mills_slope, log_ndtr, polygamma
 
 
 cdef double rarer_value(int op, double a, double b) noexcept nogil:
@@ -108,4 +94,16 @@ cdef double rarer_value(int op, double a, double b) noexcept nogil:
         return 1 / (1 + math.exp(-a))
     elif op == SIGNPOW:
         return math.copysign(math.pow(math.fabs(a), b), a)
+    elif op == LGAMMA:
+        return math.lgamma(a)
+    elif op == POLYGAMMA:
+        return polygamma(b, a)
+    elif op == ERFC:
+        return math.erfc(a)
+    elif op == LOG_NDTR:
+        return log_ndtr(a)
+    elif op == INVERSE_MILLS:
+        return inverse_mills(a)
+    elif op == INVERSE_MILLS_SLOPE:
+        return inverse_mills_slope(a)
     return math.NAN
