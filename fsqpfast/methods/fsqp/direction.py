@@ -14,11 +14,13 @@ from ...thresholds import (
     FEW_ROUNDS,
     FIRST_PROXIMAL,
     LEAST_PROXIMAL,
+    NEAR,
     NEGLIGIBLE,
 )
 from ..shared.newton_qp import NewtonQp, QuadraticModel
 
 BLOCKED_MU = 1e-2  # the least one after the inequalities have cut a step
+WORTHLESS = 1e10  # times the objective's scale: multipliers that leave such a residual are dropped
 
 
 class Directions:
@@ -59,15 +61,16 @@ class Directions:
         return hit and self.remedies.use("pole_guard")
 
     def multipliers_after(self, direction: Solution, t: float, new: Point) -> Array:
-        """The QP's multipliers are unreliable after a step that was cut, and worthless if they are
-        far worse at the new point than none, as dependent equations make them. H would inflate."""
-        old, y = self.iterate.multipliers, direction.multipliers
+        """The QP's multipliers are unreliable after a step that was cut, and would inflate H. Near
+        dependent equations they may be far worse at the new point than none."""
+        iterate, old, y = self.iterate, self.iterate.multipliers, direction.multipliers
         if not self.merit.active:
             return y
-        residual = new.rows.lagrangian_gradient(new.gradient, y)
-        if NEGLIGIBLE * largest_product(residual, new.rows.units) > self.iterate.scale:
-            self.merit.restart(new)
-            return old
+        if iterate.relative_violation <= NEAR:
+            residual = new.rows.lagrangian_gradient(new.gradient, y)
+            if largest_product(residual, new.rows.units) > WORTHLESS * iterate.scale:
+                self.merit.restart(new)
+                return old
         return y if t == 1 else (1 - t) * old + t * y
 
     def trust_if_exact(self, new: Point, step: Array, t: float) -> None:
