@@ -33,7 +33,7 @@ def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
 
 def ratio_summary(ratios: dict[str, float]) -> list[str]:
     """Return the geometric mean of the named ratios, and the worst with its name."""
-    ratios = {name: ratio for name, ratio in ratios.items() if math.isfinite(ratio)}
+    ratios = {name: ratio for name, ratio in ratios.items() if 0 < ratio < math.inf}
     if not ratios:
         return ["", ""]
     worst = max(ratios, key=ratios.__getitem__)
