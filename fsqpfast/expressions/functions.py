@@ -37,8 +37,6 @@ class Function:
         self, graph: Graph, nodes: Indices, span: range, order: int, required: bool = False
     ) -> None:
         self._recipe, n = (graph, nodes, span, order, required), len(span)
-        graph, place = graph.in_scalars()
-        nodes = place[nodes]
         lines = MOST_LINES + LINES_A_NODE * graph.op.size
         most = Most(lines, MOST_ENTRIES, MOST_PRODUCTS, min(most_hessian_entries(n), MOST_ENTRIES))
         if required:

@@ -9,9 +9,12 @@ from fsqpfast.expressions import Graph, MatrixProduct
 RULES = {
     Op.ADD: np.add, Op.SUB: np.subtract, Op.MUL: np.multiply, Op.NEG: np.negative,
     Op.SIN: np.sin, Op.COS: np.cos, Op.TANH: np.tanh, Op.ATAN: np.arctan,
+    Op.DIV: np.divide, Op.EXP: np.exp, Op.LOG: np.log, Op.SQRT: np.sqrt,
     Op.TWICE: lambda a: 2 * a, Op.SQUARE: lambda a: a * a,
 }  # fmt: skip
 BINARY = (Op.ADD, Op.SUB, Op.MUL)
+#: The operations that are safe on any operands of moderate size.
+SAFE = [op for op in RULES if op not in (Op.DIV, Op.EXP, Op.LOG, Op.SQRT)]
 NO_P = np.zeros(0)
 
 
@@ -27,6 +30,10 @@ class Builder:
 
     def number(self, value):
         return self(Op.NUMBER, number=value)
+
+    def each(self, op, *operands):
+        """Apply an operation to lists of nodes. A single node goes with every entry."""
+        return [self(op, *nodes) for nodes in np.broadcast(*operands)]
 
     def product(self, matrix, operands):
         first = len(self.nodes)

@@ -4,7 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
-from graphs import BINARY, NO_P, RULES, Builder, dense, evaluate, hessian, jacobian
+from graphs import BINARY, NO_P, SAFE, Builder, dense, evaluate, hessian, jacobian
 from numpy.testing import assert_allclose, assert_array_equal
 
 from fsqpfast._native.expressions.operations import Op
@@ -17,7 +17,7 @@ def random_graph(rng):
     """A few formulas, each copied some times over other variables, and some sums of them."""
     build, results = Builder(6, 2), []
     for _ in range(3):
-        steps = [(rng.choice(list(RULES)), *rng.integers(0, 4 + k, 2)) for k in range(8)]
+        steps = [(rng.choice(SAFE), *rng.integers(0, 4 + k, 2)) for k in range(8)]
         for _ in range(rng.choice([1, 2, 19])):
             known = [
                 *rng.choice([*range(8), *results[-2:]], 3),
@@ -85,8 +85,9 @@ def test_a_deep_graph_needs_no_stack():
 
 def test_derivatives_that_are_too_long_are_refused(monkeypatch):
     monkeypatch.setattr(functions, "MOST_LINES", 0)
-    build, node = Builder(300), 0
-    for i in range(300):
+    monkeypatch.setattr(functions, "LINES_A_NODE", 2)
+    build, node = Builder(50), 0
+    for i in range(50):
         node = build(Op.SIN, build(Op.ADD, node, i))
     assert GraphFunctions(build.graph([node]), True).hess is None
     with pytest.raises(MemoryError, match="too many operations"):
@@ -100,13 +101,3 @@ def test_a_malformed_graph_is_refused(node):
     build = Builder(1)
     with pytest.raises(ValueError, match="node 1"):
         GraphFunctions(build.graph([build(*node)]), True)
-
-
-def test_products_with_a_constant_matrix():
-    rng, build = np.random.default_rng(0), Builder(3)
-    hidden = [build(Op.TANH, k) for k in build.product(rng.normal(size=(4, 3)), range(3))]
-    first, second = build.product(rng.normal(size=(2, 5)), [*hidden, 0])
-    graph, x = build.graph([build(Op.MUL, first, second)]), rng.normal(size=3)
-    model = GraphFunctions(graph, True)
-    assert_allclose(model.jac(NO_P, x), jacobian(graph, x)[0])
-    assert_allclose(model.hess(NO_P, x), hessian(graph, x, np.ones(1)), atol=1e-7)

@@ -18,7 +18,7 @@ cdef class Elements:
     cdef int stamp
 
     cdef Places _group_roots(self)
-    cdef int _trace(self, Places roots, int element, bint to_variables) except -1
+    cdef bint _trace(self, Places roots, int element, Py_ssize_t most_lines) except -1
     cdef int _add_leaf(self, int op, int node) except -1
-    cdef bint _has_fewer_variables(self, Py_ssize_t first) noexcept
+    cdef Py_ssize_t _lines_to_variables(self, Py_ssize_t first) noexcept
     cdef int _classify(self, Compiler compiler) except -1

@@ -8,19 +8,10 @@ from .kinds cimport Compiler, Kind
 from .linear_forms cimport LinearForms
 from .lists cimport List, Places, by_rows, push, push_three
 from .operations cimport INPUT, NUMBER
-from .tape cimport AFFINE, CONSTANT, INNER, ROOT, Tape
+from .tape cimport AFFINE, CONSTANT, ROOT, Tape
 
-# A node with more users than this, and no more operations below it, is copied into each user's
-# element. Otherwise 1 / T, for a free end time T, would glue a whole model into one.
 cdef enum:
-    WIDELY_SHARED = 12
-
-
-cdef inline int leader_of(int[::1] leader, int k) noexcept:
-    while leader[k] != k:
-        leader[k] = leader[leader[k]]
-        k = leader[k]
-    return k
+    LINES_A_TERM = 16  # that an element may spend on computing its inputs from its variables
 
 
 @cython.final
@@ -37,43 +28,34 @@ cdef class Elements:
             self._classify(compiler)
 
     cdef Places _group_roots(self):
-        """A row for each element, with its roots as columns. Roots that share a node are one."""
+        """A row for each element, with its roots as columns."""
         cdef Tape tape = self.tape
-        cdef int[::1] leader = integers(tape.size), size = integers(tape.size)
-        cdef int k, side, operand, count = 0
-        for k in range(tape.n, tape.size):
-            if tape.role[k] < INNER:
-                continue
-            leader[k], size[k] = k, 1
-            for side in range(2):
-                operand = tape.operands[k, side]
-                if operand >= 0 and tape.role[operand] >= INNER:
-                    size[k] = min(size[k] + size[operand], WIDELY_SHARED + 1)
-                    if not size[operand] <= WIDELY_SHARED < tape.users[operand]:
-                        leader[leader_of(leader, operand)] = k
-        cdef int[::1] element = size
+        cdef int[::1] element = integers(tape.size, -1)
+        cdef int k, leader, count = 0
         cdef List roots = List()
-        element[:] = -1
         roots.reserve(3 * tape.roots)
         for k in range(tape.n, tape.size):
             if tape.role[k] == ROOT:
-                operand = leader_of(leader, k)
-                if element[operand] < 0:
-                    element[operand], count = count, count + 1
-                push_three(roots, element[operand], k, 0)
+                leader = tape.leader[k]
+                if element[leader] < 0:
+                    element[leader], count = count, count + 1
+                push_three(roots, element[leader], k, 0)
         return by_rows(roots, count)
 
     cdef int _classify(self, Compiler compiler) except -1:
         cdef Places roots = self._group_roots()
         cdef dict known = {}
         cdef int element, length, p, number
-        cdef Py_ssize_t first
+        cdef Py_ssize_t first, most_lines
         for element in range(roots.rows):
             first = self.sources.size
-            self._trace(roots, element, False)
-            if self._has_fewer_variables(first):
+            self._trace(roots, element, 0)
+            most_lines = self._lines_to_variables(first)
+            if most_lines:
                 self.sources.size = first
-                self._trace(roots, element, True)
+                if not self._trace(roots, element, most_lines):
+                    self.sources.size = first
+                    self._trace(roots, element, 0)
                 compiler.lines.spend(self.code.size // 24)  # elements may repeat a shared sum
             length = self.code.size // 3
             for p in range(roots.start[element], roots.start[element + 1]):
@@ -88,10 +70,11 @@ cdef class Elements:
             push(self.kind_of, number)
         return 0
 
-    cdef int _trace(self, Places roots, int element, bint to_variables) except -1:
+    cdef bint _trace(self, Places roots, int element, Py_ssize_t most_lines) except -1:
         """Write the element's code, depth first from its roots, so that copies come out the same.
 
-        Its inputs are the largest affine nodes, or else the variables themselves.
+        Its inputs are the largest affine nodes. With `most_lines`, they are the variables
+        themselves, and it returns False if that takes more lines.
         """
         cdef Tape tape = self.tape
         cdef List stack = self.stack
@@ -101,11 +84,14 @@ cdef class Elements:
         for p in range(roots.start[element + 1] - 1, roots.start[element] - 1, -1):
             push(stack, roots.column[p])
         while stack.size:
+            if most_lines and self.code.size // 3 + stack.size // 2 > most_lines:
+                stack.size = 0
+                return False
             k = stack.at[stack.size - 1]
             if self.line_stamp[k] == self.stamp:
                 stack.size -= 1
                 continue
-            if k < tape.n or (tape.role[k] == AFFINE and not to_variables):
+            if k < tape.n or (tape.role[k] == AFFINE and not most_lines):
                 self.line[k], self.line_stamp[k] = self._add_leaf(INPUT, k), self.stamp
                 continue
             for side in range(1, -1, -1):
@@ -124,15 +110,19 @@ cdef class Elements:
                     lines[side] = self.line[operand] if operand >= 0 else -1
             self.line[k], self.line_stamp[k] = self.code.size // 3, self.stamp
             push_three(self.code, tape.op[k], lines[0], lines[1])
-        return 0
+        return True
 
     cdef int _add_leaf(self, int op, int node) except -1:
         push(self.sources, node)
         push_three(self.code, op, -1, -1)
         return self.code.size // 3 - 1
 
-    cdef bint _has_fewer_variables(self, Py_ssize_t first) noexcept:
-        """Than inputs, as in a fit, where each datum makes another sum of a few parameters."""
+    cdef Py_ssize_t _lines_to_variables(self, Py_ssize_t first) noexcept:
+        """The lines that the element may take if it is traced down to its variables, or else 0.
+
+        That pays if they are fewer than its inputs, as in a fit, where each datum makes another sum
+        of a few parameters. But each element would then repeat a long linear recurrence.
+        """
         cdef int inputs = 0, variables = 0, row, q, j
         cdef Py_ssize_t i
         for i in range(first, self.sources.size):
@@ -145,5 +135,5 @@ cdef class Elements:
                     variables += self.variable_stamp[j] != self.stamp
                     self.variable_stamp[j] = self.stamp
                     if variables >= inputs:
-                        return False
-        return variables < inputs
+                        return 0
+        return self.code.size // 3 + LINES_A_TERM * <Py_ssize_t>inputs * variables

@@ -15,5 +15,5 @@ cdef class LinearForms:
 
     cdef int _number_rows(self) except -1
     cdef int _link(self) except -1
-    cdef int _merge_patterns(self, Py_ssize_t most) except -1
+    cdef bint merge_patterns(self, Py_ssize_t most) except -1
     cdef void update(self) noexcept nogil

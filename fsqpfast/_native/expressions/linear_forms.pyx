@@ -43,14 +43,12 @@ cdef class LinearForms:
     a backward sweep gives its weight in the row above it, and a sum of k terms costs k, not k^2.
     """
 
-    def __init__(self, Tape tape, Py_ssize_t most):
-        """Raises `MemoryError` if there would be more than `most` entries."""
+    def __init__(self, Tape tape):
+        """Call `merge_patterns` next."""
         self.tape, self.leaves = tape, tape.n + tape.roots
         self.weight, self.total = doubles(tape.size), doubles(self.leaves)
         self._number_rows()
         self._link()
-        self._merge_patterns(most)
-        self.value = doubles(self.column.size)
 
     cdef int _number_rows(self) except -1:
         cdef Tape tape = self.tape
@@ -91,10 +89,11 @@ cdef class LinearForms:
         self.links = by_rows(links, self.rows)
         return 0
 
-    cdef int _merge_patterns(self, Py_ssize_t most) except -1:
+    cdef bint merge_patterns(self, Py_ssize_t most) except -1:
+        """Give up, and return False, if the rows' users would read more than `most` entries."""
         cdef int[::1] start = integers(self.rows), seen = integers(self.leaves, -1)
         cdef List column = List()
-        cdef int i, j, p, q, below
+        cdef int i, j, p, q, below, node = 0
         column.reserve(self.leaves + self.links.start[self.rows])
         for i in range(self.rows):
             if i < self.leaves:
@@ -107,10 +106,14 @@ cdef class LinearForms:
                         seen[j] = i
                         push(column, j)
             start[i + 1] = column.size
-            if column.size > most:
-                raise MemoryError(f"the model's linear parts have more than {most:,} entries")
-        self.start, self.column = start, column
-        return 0
+            if i >= self.leaves:
+                while self.row[node] != i:
+                    node += 1
+                most -= <Py_ssize_t>(start[i + 1] - start[i]) * self.tape.users[node]
+                if most < 0:
+                    return False
+        self.start, self.column, self.value = start, column, doubles(column.size)
+        return True
 
     cdef void update(self) noexcept nogil:
         """Compute the entries from the tape's constants."""

@@ -5,13 +5,16 @@ from .elements cimport Elements
 from .lanes cimport Blocks
 from .linear_forms cimport LinearForms
 from .lists cimport List, Places
-from .products cimport Product
+from .products cimport Derivative, Product
 from .tape cimport Tape
 
 
 @cython.final
 cdef class Outputs:
-    cdef readonly Product jacobian, hessian
+    cdef readonly Derivative jacobian, hessian
+    #: The same in the variables and the cuts. They are those very objects if there are no cuts.
+    cdef Product lifted_jacobian, lifted_hessian
+    cdef bint has_cuts
     #: The count of kinds, of elements, and of nodes that the outputs need.
     cdef readonly int kinds, elements, nodes
     cdef Tape tape
@@ -30,6 +33,7 @@ cdef class Outputs:
     cdef Places _output_rows(self)
     cdef Places _input_columns(self, Places curvatures)
     cdef bint _take(self, const double* given, int first, int count) noexcept nogil
+    cdef void _run_elements(self) noexcept nogil
     cdef bint _compute(self, const double* p, const double* x, int stages) noexcept nogil
     cdef bint fill_values(self, const double* p, const double* x, double* out) noexcept nogil
     cdef bint fill_slopes(self, const double* p, const double* x, double* out) noexcept nogil

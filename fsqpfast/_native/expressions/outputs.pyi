@@ -15,6 +15,7 @@ class Outputs:
     kinds: int
     elements: int
     nodes: int
+    cuts: int
     work: float
     def __init__(
         self, graph: Any, outputs: _Array, first: int, n: int, second_order: bool, most: Any

@@ -3,14 +3,16 @@
 cimport cython
 from cpython.pythread cimport (WAIT_LOCK, PyThread_acquire_lock, PyThread_allocate_lock,
                                PyThread_free_lock, PyThread_release_lock)
+from libc.math cimport INFINITY
 from libc.string cimport memcmp, memcpy
 
 from ..arrays cimport integers
 from ..views cimport exactly, leading, vector
+from .condensing cimport CondensedHessian, CondensedJacobian
+from .cuts cimport lifted_forms
 from .elements cimport Elements
 from .kinds cimport CURVATURES, SLOPES, STAGES, VALUES, Compiler, Kind
 from .lanes cimport Blocks, first_slot
-from .linear_forms cimport LinearForms
 from .lines cimport literal_value
 from .lists cimport List, Places, by_rows, push, push_three
 from .products cimport Product
@@ -47,8 +49,9 @@ cdef class Outputs:
             PyThread_free_lock(self.lock)
 
     def __init__(self, graph, outputs, int first, int n, bint second_order, most):
-        self.tape = Tape(graph, outputs, first, n)
-        self.forms = LinearForms(self.tape, most.entries)
+        self.forms = lifted_forms(graph, outputs, first, n, most.entries)
+        self.tape = self.forms.tape
+        self.has_cuts = self.tape.n > n
         cdef Compiler compiler = Compiler(second_order, most.lines)
         cdef Elements elements = Elements(self.tape, self.forms, compiler)
         self.blocks = Blocks(elements.kinds, compiler.instructions, most.entries)
@@ -57,12 +60,21 @@ cdef class Outputs:
         cdef List slopes = List(), curvatures = List()
         self._wire(elements, slopes, curvatures)
         cdef Places middle = by_rows(slopes, self.forms.leaves)
-        self.jacobian = Product(self._output_rows(), middle, self.forms, float("inf"), most.entries)
+        self.jacobian = self.lifted_jacobian = Product(
+            self._output_rows(), middle, self.forms, INFINITY, most.entries)
         if second_order:
             middle = by_rows(curvatures, self.forms.rows)
-            self.hessian = Product(
-                self._input_columns(middle), middle, self.forms, most.products, most.hessian_entries
-            )
+            self.hessian = self.lifted_hessian = Product(
+                self._input_columns(middle), middle, self.forms, most.products,
+                most.hessian_entries + self.has_cuts * (curvatures.size + self.tape.size))
+        if self.has_cuts:
+            if second_order:
+                self.hessian = CondensedHessian(self.lifted_jacobian, self.lifted_hessian, most)
+            self.jacobian = CondensedJacobian(self.lifted_jacobian, most.entries)
+
+    @property
+    def cuts(self):
+        return self.tape.n - self.tape.variables
 
     @property
     def work(self):
@@ -138,6 +150,10 @@ cdef class Outputs:
         memcpy(&self.tape.value[first], given, count * sizeof(double))
         return True
 
+    cdef void _run_elements(self) noexcept nogil:
+        copy_pairs(self.input_pairs, self.blocks.store, self.tape.value)
+        self.blocks.run(VALUES)
+
     cdef bint _compute(self, const double* p, const double* x, int stages) noexcept nogil:
         """Take the lock, and compute the first stages. Returns whether any was still to do."""
         PyThread_acquire_lock(self.lock, WAIT_LOCK)
@@ -146,17 +162,20 @@ cdef class Outputs:
             self.tape.evaluate(self.tape.constant_nodes)
             copy_pairs(self.constant_pairs, self.blocks.store, self.tape.value)
             self.forms.update()
-        if self._take(x, 0, self.tape.n):
+        if self._take(x, 0, self.tape.variables):
             self.stages = 0
         if self.stages >= stages:
             return False
-        if self.stages == VALUES:
+        if self.stages == VALUES and self.has_cuts:
+            self.tape.evaluate_through_cuts()
+        elif self.stages == VALUES:
             self.tape.evaluate(self.tape.affine_nodes)
-            copy_pairs(self.input_pairs, self.blocks.store, self.tape.value)
-            self.blocks.run(VALUES)
+            self._run_elements()
             copy_pairs(self.root_pairs, self.tape.value, self.blocks.store)
             self.tape.evaluate(self.tape.top_nodes)
         if SLOPES < stages:
+            if self.has_cuts:  # The elements need each other's values, so they could not give them.
+                self._run_elements()
             self.blocks.run(SLOPES)
         self.stages = stages
         return True
@@ -167,7 +186,7 @@ cdef class Outputs:
         """Returns whether the point is a new one."""
         cdef Py_ssize_t i
         cdef bint new = self._compute(p, x, VALUES + 1)
-        for i in range(self.tape.outputs.shape[0]):
+        for i in range(self.tape.m):
             out[i] = self.tape.value[self.tape.outputs[i]]
         PyThread_release_lock(self.lock)
         return new
@@ -175,7 +194,10 @@ cdef class Outputs:
     cdef bint fill_slopes(self, const double* p, const double* x, double* out) noexcept nogil:
         """Returns whether the point is a new one."""
         cdef bint new = self._compute(p, x, SLOPES + 1)
-        self.jacobian.fill(self.blocks.store, False, out)
+        if self.has_cuts:
+            (<CondensedJacobian>self.jacobian).fill(self.blocks.store, out)
+        else:
+            self.lifted_jacobian.fill(self.blocks.store, False, out)
         PyThread_release_lock(self.lock)
         return new
 
@@ -183,16 +205,22 @@ cdef class Outputs:
                               double* out) noexcept nogil:
         cdef int i, q, root, n = self.tape.n
         self._compute(p, x, SLOPES + 1)
+        if self.has_cuts:
+            y = (<CondensedHessian>self.hessian).lifted_weights(self.blocks.store, y)
         for i in range(self.tape.roots):
             self.blocks.store[self.weight_place[i]] = 0
-        for i in range(self.jacobian.left.rows):
-            for q in range(self.jacobian.left.start[i], self.jacobian.left.start[i + 1]):
-                root = self.jacobian.left.column[q] - n
+        for i in range(self.lifted_jacobian.left.rows):
+            for q in range(self.lifted_jacobian.left.start[i],
+                           self.lifted_jacobian.left.start[i + 1]):
+                root = self.lifted_jacobian.left.column[q] - n
                 if root >= 0:
                     self.blocks.store[self.weight_place[root]] += (
-                        y[i] * self.forms.value[self.jacobian.left.place[q]])
+                        y[i] * self.forms.value[self.lifted_jacobian.left.place[q]])
         self.blocks.run(CURVATURES)
-        self.hessian.fill(self.blocks.store, True, out)
+        if self.has_cuts:
+            (<CondensedHessian>self.hessian).fill(self.blocks.store, out)
+        else:
+            self.lifted_hessian.fill(self.blocks.store, True, out)
         PyThread_release_lock(self.lock)
 
     cdef const double* _parameters(self, p) except? NULL:
@@ -200,8 +228,8 @@ cdef class Outputs:
         return leading("p", p, 0)
 
     def values(self, p, x):
-        exactly("x", x, self.tape.n)
-        result = vector(self.tape.outputs.shape[0])
+        exactly("x", x, self.tape.variables)
+        result = vector(self.tape.m)
         cdef const double* parameters = self._parameters(p)
         cdef const double* point = leading("x", x, 0)
         cdef double* out = leading("values", result, 0)
@@ -211,7 +239,7 @@ cdef class Outputs:
 
     def slopes(self, p, x):
         """The entries of `jacobian`."""
-        exactly("x", x, self.tape.n)
+        exactly("x", x, self.tape.variables)
         result = vector(self.jacobian.columns.shape[0])
         cdef const double* parameters = self._parameters(p)
         cdef const double* point = leading("x", x, 0)
@@ -225,8 +253,8 @@ cdef class Outputs:
         derivative that is NaN counts as zero: a zero weight on an infinite one gives that."""
         if self.hessian is None:
             raise ValueError("these outputs were set up without second derivatives")
-        exactly("weights", weights, self.tape.outputs.shape[0])
-        exactly("x", x, self.tape.n)
+        exactly("weights", weights, self.tape.m)
+        exactly("x", x, self.tape.variables)
         result = vector(self.hessian.columns.shape[0])
         cdef const double* parameters = self._parameters(p)
         cdef const double* point = leading("x", x, 0)

@@ -7,8 +7,6 @@ from ..arrays cimport doubles, integers
 from .linear_forms cimport LinearForms
 from .lists cimport List, Places, push
 
-import numpy as np
-
 cdef enum:
     SHORT_ROW = 48  # entries, up to which sorting by insertion is quickest
 
@@ -35,10 +33,20 @@ cdef void sort_row(int* column, int count, int row, const int[::1] seen) noexcep
                 column[p], p = j, p + 1
 
 
+cdef class Derivative:
+    """A matrix's pattern in compressed rows. `work` counts the multiplications that fill it."""
+
+    cdef int set_pattern(self, int[::1] start, int[::1] column) except -1:
+        """Both come from `integers`, and `column` may have room to spare."""
+        self.starts = self.start = start.base
+        self.columns = self.column = column.base[:start[start.shape[0] - 1]].copy()
+        return 0
+
+
 @cython.final
-cdef class Product:
+cdef class Product(Derivative):
     """Left times middle times the linear forms, row by row. The left's entries lie among the forms'
-    and the middle's in the elements' store. `work` counts the multiplications."""
+    and the middle's in the elements' store."""
 
     def __init__(self, Places left, Places middle, LinearForms forms, double most_work,
                  Py_ssize_t most_entries):
@@ -86,9 +94,7 @@ cdef class Product:
             if column.size > most:
                 raise MemoryError(f"a derivative of the model has more than {most:,} entries")
             sort_row(&column.at[0] + start[i], start[i + 1] - start[i], i, seen)
-        self.starts = self.start = np.asarray(start)
-        self.columns = self.column = np.array(column.at[:column.size])
-        return 0
+        return self.set_pattern(start, column.at)
 
     cdef void fill(self, const double[::1] store, bint drop_nan, double* out) noexcept nogil:
         """A zero on the left or in the middle leaves out what it multiplies, which may be NaN."""

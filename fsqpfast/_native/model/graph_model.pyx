@@ -73,10 +73,10 @@ cdef class GraphModel(Model):
 
     def __init__(self, Limits limits not None, Outputs cost not None, Outputs rows not None, p,
                  double sign, int first, Pattern jacobian not None, HessianLayout layout, tallies):
-        cdef int m = rows.tape.outputs.shape[0], most = cost.jacobian.columns.shape[0]
-        for size in (cost.tape.n, rows.tape.n, jacobian.columns):
+        cdef int m = rows.tape.m, most = cost.jacobian.columns.shape[0]
+        for size in (cost.tape.variables, rows.tape.variables, jacobian.columns):
             expect("a function's variables", size, limits.n)
-        expect("the objective", cost.tape.outputs.shape[0], 1)
+        expect("the objective", cost.tape.m, 1)
         expect("the Jacobian's rows", jacobian.rows, limits.size - limits.n)
         expect("the Jacobian", jacobian.entries,
                limits.linear.entries + rows.jacobian.columns.shape[0])

@@ -1,0 +1,22 @@
+cimport cython
+
+
+cdef struct DenseProduct:
+    const double* matrix  # by rows
+    int rows, columns
+    # Its operands are the variables of the tape from `operands` on, and its results follow them.
+    int operands, results
+
+
+@cython.final
+cdef class DenseProducts:
+    cdef DenseProduct* at
+    cdef int size
+    cdef Py_ssize_t entries
+    cdef list matrices
+
+    cdef int add(self, matrix, int operands) except -1
+
+
+cdef void multiply(const double* matrix, int rows, int columns, bint transposed,
+                   const double* right, int width, double* out) noexcept nogil
