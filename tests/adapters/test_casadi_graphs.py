@@ -115,12 +115,12 @@ def test_a_long_loop_is_not_unrolled():
         assert minimize(**problem).x == pytest.approx(2, abs=1e-4)
 
 
-def test_nested_sums_get_casadis_hessian():
-    """Each square's input holds most variables, so our product would take n^3 operations."""
+def test_nested_sums_keep_our_hessian():
+    """Each square's input holds most variables, which without cuts would take n^3 operations."""
     x = ca.SX.sym("x", n := 700)
     sums = ca.cumsum(x)
     problem, at = from_casadi({"x": x, "f": ca.sum1(sums**3)}), np.cos(np.arange(n))
-    assert problem._functions.hess != problem._functions.own.hess
+    assert problem._functions.hess == problem._functions.own.hess
     triangle = np.tri(n)
     assert_allclose(dense(problem["hess"](at)), triangle.T * 6 * at.cumsum() @ triangle, atol=1e-8)
 
