@@ -299,14 +299,21 @@ cdef class CondensedHessian(Condensed):
         cdef Product curvatures = self.curvatures
         cdef DenseProduct* product
         cdef int j, p, row, terms, first = SLOPES_AT + self.slopes.columns.shape[0]
+        cdef bint is_direct, is_curved = False
         for j in range(tape.n - 1, -1, -1):
+            # A product's part of L's diagonal gives G'D G, which needs no rows of Y.
+            is_direct = tape.product_of[j] != NO_PRODUCT and (
+                length_of(self, j) <= DIRECT_GAIN * tape.products.at[tape.product_of[j]].columns)
+            is_curved |= is_direct and self.diagonal[j] != 0 and length_of(self, j) > 0
             for p in range(curvatures.starts[j], curvatures.starts[j + 1]):
-                if curvatures.columns[p] <= j:
+                if curvatures.columns[p] <= j - is_direct:
                     self.sums.add(j, first + p, self.gradient[curvatures.columns[p]])
             product = product_from(tape, j)
             if product != NULL:
-                self._pass_product_down(
-                    tape.product_of[j], length_of(self, j) <= DIRECT_GAIN * product.columns, 0)
+                if is_curved:
+                    self.sums.gram(&self.diagonal[j], product.rows, self.gradient[j])
+                self._pass_product_down(tape.product_of[j], is_direct, 0)
+                is_curved = False
             elif j >= tape.variables and tape.product_of[j] == NO_PRODUCT:
                 row, terms = self.sums.close(j), first_slope(self, j + 1) - first_slope(self, j)
                 if self.gradient[j] != ABSENT:

@@ -1,6 +1,10 @@
 cimport cython
 
 
+cdef enum:
+    GRAM_BATCH = 128  # rows that are scaled at a time, so that they stay in the cache
+
+
 cdef struct DenseProduct:
     const double* matrix  # by rows
     int rows, columns
@@ -20,3 +24,5 @@ cdef class DenseProducts:
 
 cdef void multiply(const double* matrix, int rows, int columns, bint transposed,
                    const double* right, int width, double* out) noexcept nogil
+cdef void weighted_gram(const double* matrix, int rows, int columns, const double* weights,
+                        double* batch, double* out) noexcept nogil

@@ -2,7 +2,9 @@
 
 cimport cython
 from cpython.mem cimport PyMem_Free, PyMem_Realloc
-from scipy.linalg.cython_blas cimport dgemm, dgemv
+from libc.math cimport sqrt
+from libc.string cimport memset
+from scipy.linalg.cython_blas cimport dgemm, dgemv, dsyrk
 
 
 @cython.final
@@ -44,3 +46,29 @@ cdef void multiply(const double* matrix, int rows, int columns, bint transposed,
     elif width and height:
         dgemm(b"N", b"T" if transposed else b"N", &width, &height, &inner, &one, <double*>right,
               &width, <double*>matrix, &columns, &zero, out, &width)
+
+
+cdef void weighted_gram(const double* matrix, int rows, int columns, const double* weights,
+                        double* batch, double* out) noexcept nogil:
+    """out = M'D M for a diagonal D. `batch` has room for `GRAM_BATCH` rows of M.
+
+    The rows are scaled by the roots of their weights, first the negative ones and then the others.
+    """
+    cdef double one = 1, sign, root
+    cdef int held = 0, turn
+    cdef Py_ssize_t i, j, width = columns
+    memset(out, 0, width * width * sizeof(double))
+    for turn in range(2):
+        sign = 1 if turn else -1
+        for i in range(rows):
+            if sign * weights[i] > 0:
+                root = sqrt(sign * weights[i])
+                for j in range(width):
+                    batch[held * width + j] = root * matrix[i * width + j]
+                held += 1
+            if held == GRAM_BATCH or (held and i == rows - 1):
+                dsyrk(b"L", b"N", &columns, &held, &sign, batch, &columns, &one, out, &columns)
+                held = 0
+    for i in range(width):
+        for j in range(i):
+            out[i * width + j] = out[j * width + i]

@@ -15,7 +15,7 @@ cdef enum:
 
 @cython.final
 cdef class RowSums:
-    cdef double[::1] store, gathered
+    cdef double[::1] store, gathered, listed_values
     cdef List table, columns, terms, waiting, dense_steps, scattered
     cdef int[::1] head, seen, position
     cdef int units, rows, stamp, united, united_count
@@ -28,6 +28,7 @@ cdef class RowSums:
     cdef int times(self, DenseProduct* product, int number, bint transposed,
                    const int* sources) except -1
     cdef int cross(self, const int* sources, int count, int block, int first_target) except -1
+    cdef int gram(self, const int* weights, int count, int block) except -1
     cdef int allocate(self) except -1
     cdef void run(self, const DenseProduct* products) noexcept nogil
 
@@ -39,6 +40,8 @@ cdef class RowSums:
     cdef void _locate(self, int columns, int count) noexcept nogil
     cdef void _sum(self, int row) noexcept nogil
     cdef const double* _gather(self, const int* step) noexcept nogil
+    cdef void _run_gram(self, const int* step, double* out) noexcept nogil
+    cdef bint _take_listed(self, const int* step) noexcept nogil
     cdef void _run_dense(self, const int* step, const DenseProduct* products) noexcept nogil
 
 

@@ -6,10 +6,11 @@ step, which BLAS runs.
 """
 
 cimport cython
+from libc.math cimport NAN
 from libc.string cimport memset
 
 from ..arrays cimport doubles, find, integers
-from .dense cimport DenseProduct, multiply
+from .dense cimport GRAM_BATCH, DenseProduct, multiply, weighted_gram
 from .lists cimport List, push, push_three
 from .products cimport sort_row
 
@@ -17,10 +18,10 @@ cdef enum:
     BLAS_SPEEDUP = 32  # over a multiplication in a loop with indices
     NOWHERE = -1
 
-# What a dense step computes from its source rows S: M S or M'S for a constant M, or S'B for a
-# block B of earlier rows.
+# What a dense step computes from its source rows S: M S or M'S for a constant M, S'B for a
+# block B of earlier rows, or S'D S for a diagonal D.
 cdef enum:
-    TIMES, TRANSPOSED_TIMES, CROSS
+    TIMES, TRANSPOSED_TIMES, CROSS, GRAM
 
 # What is listed for each dense step. S is `SOURCES` by `WIDTH`, on the columns from `UNION` on.
 # Either it lies in the store as it is, from `IN_PLACE` on, or it is so sparse that its entries are
@@ -124,6 +125,21 @@ cdef class RowSums:
             self.add(first_target + self.columns.at[self.united + i], UNIT_WEIGHT, first + i)
         return 0
 
+    cdef int gram(self, const int* weights, int count, int block) except -1:
+        """Add B'D B to the first targets. `weights` has the places of D's diagonal, or 0 for none.
+        """
+        cdef int width = field(self, block, COUNT), i, first
+        for i in range(count):
+            push_three(self.terms, weights[i], block + i, NOWHERE)
+        self.united, self.united_count = field(self, block, COLUMNS), width
+        self._add_dense_step(GRAM, block, count, <Py_ssize_t>count * width, width)
+        self.most_gathered = max(self.most_gathered, count + GRAM_BATCH * <Py_ssize_t>width)
+        first = self._new_rows(width, self.united, width,
+                               <double>count * width * width / (2 * BLAS_SPEEDUP))
+        for i in range(width):
+            self.add(self.columns.at[self.united + i], UNIT_WEIGHT, first + i)
+        return 0
+
     cdef int _new_rows(self, int count, int columns, int width, double work) except -1:
         self.work += work
         if self.work > self.most_work:
@@ -218,6 +234,8 @@ cdef class RowSums:
     cdef int allocate(self) except -1:
         """End the program."""
         self.store, self.gathered = doubles(self.size), doubles(self.most_gathered)
+        self.listed_values = doubles(self.scattered.size // 3)
+        self.listed_values[:] = NAN
         self.store[UNIT_WEIGHT], self.waiting, self.head, self.seen = 1, None, None, None
         return 0
 
@@ -279,8 +297,28 @@ cdef class RowSums:
             out += step[WIDTH]
         return &self.gathered[0]
 
+    cdef void _run_gram(self, const int* step, double* out) noexcept nogil:
+        cdef int t = field(self, step[FIRST_ROW] - 1, TERMS_END), i, place
+        for i in range(step[SOURCES]):
+            place = self.terms.at[t + 3 * i]
+            self.gathered[i] = self.store[place] if place else 0
+        weighted_gram(&self.store[step[IN_PLACE]], step[SOURCES], step[WIDTH], &self.gathered[0],
+                      &self.gathered[step[SOURCES]], out)
+
+    cdef bint _take_listed(self, const int* step) noexcept nogil:
+        """Return whether a step's listed entries have changed. Those of affine nodes seldom do."""
+        cdef bint has_changed = False
+        cdef int e
+        for e in range(step[LISTED] // 3, step[LISTED_END] // 3):
+            has_changed |= self.listed_values[e] != self.store[self.scattered.at[3 * e + 2]]
+            self.listed_values[e] = self.store[self.scattered.at[3 * e + 2]]
+        return has_changed
+
     cdef void _run_dense(self, const int* step, const DenseProduct* products) noexcept nogil:
         cdef double* out = &self.store[field(self, step[FIRST_ROW], ENTRIES)]
+        if step[KIND] == GRAM:
+            self._run_gram(step, out)
+            return
         if step[KIND] == CROSS:
             multiply(self._gather(step), step[SOURCES], step[WIDTH], True,
                      &self.store[field(self, step[MATRIX], ENTRIES)],
@@ -291,6 +329,8 @@ cdef class RowSums:
         if step[LISTED] == step[LISTED_END]:
             multiply(product.matrix, product.rows, product.columns, transposed, self._gather(step),
                      step[WIDTH], out)
+            return
+        if not self._take_listed(step):
             return
         cdef Py_ssize_t down = 1 if transposed else product.columns, i, e
         cdef Py_ssize_t across = product.columns if transposed else 1
