@@ -20,6 +20,7 @@ cdef class Condensed(Derivative):
     cdef int _pass_down(self, int cut, int row) except -1
     cdef int _pass_product_down(self, int number, bint to_variables, int first_target) except -1
     cdef int _finish(self, int first_target, int count, Py_ssize_t most_entries) except -1
+    cdef void _fill_slopes(self, const double[::1] store) noexcept nogil
     cdef void _sweep_back(self, const double* y) noexcept nogil
 
 

@@ -12,6 +12,7 @@ from libc.string cimport memcpy, memset
 
 from ..arrays cimport doubles, integers
 from .dense cimport DenseProduct, multiply
+from .operations cimport unit_of
 from .products cimport Derivative, Product
 from .row_sums cimport COLUMNS, COUNT, UNIT_WEIGHT, RowSums, field, unit_row
 from .tape cimport NO_PRODUCT, Tape
@@ -35,6 +36,10 @@ cdef inline DenseProduct* product_from(Tape tape, int cut) noexcept nogil:
     if number == NO_PRODUCT or tape.products.at[number].results != cut:
         return NULL
     return &tape.products.at[number]
+
+
+cdef inline double unit_of_cut(Tape tape, int cut) noexcept nogil:
+    return unit_of(tape.value[cut]) if tape.is_rescaled[cut] else 1
 
 
 cdef class Condensed(Derivative):
@@ -105,6 +110,18 @@ cdef class Condensed(Derivative):
                    (start[i + 1] - start[i]) * sizeof(int))
         self.work = self.slopes.work + sums.work
         return self.set_pattern(start, column)
+
+    cdef void _fill_slopes(self, const double[::1] store) noexcept nogil:
+        """Compute E, with each rescaled cut in its own unit. `store` is the elements'."""
+        cdef double* slope = &self.sums.store[SLOPES_AT]
+        cdef double unit
+        cdef int cut, p
+        self.slopes.fill(store, False, slope)
+        for cut in range(self.tape.variables, self.tape.n):
+            unit = unit_of_cut(self.tape, cut)
+            if unit != 1:
+                for p in range(first_slope(self, cut), first_slope(self, cut + 1)):
+                    slope[p] /= unit
 
     cdef void _sweep_back(self, const double* y) noexcept nogil:
         """Set `adjoint` to the slopes in z of the outputs' sum with the weights y."""
@@ -215,10 +232,9 @@ cdef class CondensedJacobian(Condensed):
         return 0
 
     cdef void fill(self, const double[::1] store, double* out) noexcept nogil:
-        """`store` is the elements'."""
         cdef double one = 1
         cdef Py_ssize_t p
-        self.slopes.fill(store, False, &self.sums.store[SLOPES_AT])
+        self._fill_slopes(store)
         if self.tape.m == 1:
             self._sweep_back(&one)
             for p in range(self.columns.shape[0]):
@@ -356,11 +372,13 @@ cdef class CondensedHessian(Condensed):
     cdef const double* lifted_weights(self, const double[::1] store,
                                       const double* y) noexcept nogil:
         """Return the weights of the tape's outputs in W: y, and then the cuts' adjoints."""
-        self.slopes.fill(store, False, &self.sums.store[SLOPES_AT])
+        cdef int cut
+        self._fill_slopes(store)
         self._sweep_back(y)
         memcpy(&self.weights[0], y, self.tape.m * sizeof(double))
-        memcpy(&self.weights[self.tape.m], &self.adjoint[self.tape.variables],
-               (self.tape.n - self.tape.variables) * sizeof(double))
+        for cut in range(self.tape.variables, self.tape.n):
+            self.weights[self.tape.m + cut - self.tape.variables] = (
+                self.adjoint[cut] / unit_of_cut(self.tape, cut))
         return &self.weights[0]
 
     cdef void fill(self, const double[::1] store, double* out) noexcept nogil:

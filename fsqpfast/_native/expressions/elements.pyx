@@ -7,7 +7,7 @@ from ..arrays cimport integers
 from .kinds cimport Compiler, Kind
 from .linear_forms cimport LinearForms
 from .lists cimport List, Places, by_rows, push, push_three
-from .operations cimport INPUT, NUMBER
+from .operations cimport INPUT, NUMBER, RESCALED
 from .tape cimport AFFINE, CONSTANT, ROOT, Tape
 
 cdef enum:
@@ -93,6 +93,9 @@ cdef class Elements:
                 continue
             if k < tape.n or (tape.role[k] == AFFINE and not most_lines):
                 self.line[k], self.line_stamp[k] = self._add_leaf(INPUT, k), self.stamp
+                if tape.variables <= k < tape.n and tape.is_rescaled[k]:
+                    push_three(self.code, RESCALED, self.line[k], -1)
+                    self.line[k] += 1
                 continue
             for side in range(1, -1, -1):
                 operand = tape.operands[k, side]

@@ -20,7 +20,7 @@ cdef class Kind:
 
 @cython.final
 cdef class Compiler:
-    cdef bint second_order
+    cdef bint second_order, may_overflow
     cdef Lines lines
     cdef Sweeps sweeps
     cdef List instructions

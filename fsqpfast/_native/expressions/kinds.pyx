@@ -44,6 +44,7 @@ cdef class Compiler:
         cdef Kind kind = Kind()
         cdef int stage
         self._read(code, length)
+        self.may_overflow |= self.lines.may_overflow
         kind.leaves = self.leaves.size
         self.sweeps.prepare(self.roots)
         self._differentiate(kind)
@@ -68,7 +69,7 @@ cdef class Compiler:
                 push(self.leaves, line)
             else:
                 b = renumbered.at[b] if b >= 0 else -1
-                line = self.lines.line(op, renumbered.at[code.at[3 * i + 1]], b)
+                line = self.lines.model_line(op, renumbered.at[code.at[3 * i + 1]], b)
             if op == o.INPUT:
                 push(self.sweeps.inputs, line)
             push(renumbered, line)

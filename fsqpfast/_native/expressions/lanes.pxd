@@ -14,6 +14,7 @@ cdef class Blocks:
     cdef int stage, pieces
 
     cdef void run(self, int stage) noexcept nogil
+    cdef void run_carefully(self, int stage) noexcept nogil
     cdef void run_blocks(self, Py_ssize_t begin, Py_ssize_t end, int thread) noexcept nogil
 
 

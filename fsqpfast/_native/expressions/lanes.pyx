@@ -156,3 +156,23 @@ cdef class Blocks:
                 run_one(first, last, &self.store[block[OFFSET]], registers)
             else:
                 run_block(first, last, &self.store[block[OFFSET]], registers, block[COPIES])
+
+    cdef void run_carefully(self, int stage) noexcept nogil:
+        """Run a stage again, one number at a time, with `careful_value`."""
+        cdef const int* block
+        cdef const int* at
+        cdef double* slots
+        cdef double* registers = &self.registers[0, 0]
+        cdef Py_ssize_t i, k, width
+        cdef int lane
+        cdef double a, b
+        for i in range(self.blocks.size // FIELDS):
+            block = &self.blocks.at[FIELDS * i]
+            for lane in range(block[COPIES]):
+                slots, width = &self.store[block[OFFSET] + lane], block[WIDTH]
+                for k in range(block[PROGRAM + stage], block[PROGRAM + stage + 1], 4):
+                    at = &self.instructions[k]
+                    a = (slots + width * at[2] if at[2] >= 0 else registers + ~at[2])[0]
+                    b = (slots + width * at[3] if at[3] >= 0 else registers + ~at[3])[0]
+                    (slots + width * at[1] if at[1] >= 0 else registers + ~at[1])[0] = (
+                        o.careful_value(at[0], a, b))

@@ -13,6 +13,7 @@ cdef enum:
 @cython.final
 cdef class Lines:
     cdef List code, varies
+    cdef bint may_overflow
     cdef dict known
     cdef Py_ssize_t allowance
 
@@ -21,10 +22,12 @@ cdef class Lines:
     cdef int leaf(self, int op) except -1
     cdef int literal(self, int which) except -1
     cdef int line(self, int op, int a, int b) except -1
+    cdef int model_line(self, int op, int a, int b) except -1
     cdef int line_of(self, int term) except -1
     cdef int times(self, int first, int second) except -1
     cdef int plus(self, int first, int second) except -1
     cdef int slope(self, int line, int side) except -1
+    cdef int last_factor(self, int line, int side) except -1
 
 
 cdef double literal_value(int which) noexcept nogil

@@ -6,6 +6,9 @@ from libc cimport math
 from . cimport operations as o
 from .lists cimport List, push, push_three
 
+cdef enum:
+    DEEPEST_FACTOR = 4  # operations below a root or a power, down to which a zero is sought
+
 # The literals.
 cdef enum:
     UNIT, ZERO, TWO, LN10, ERF_SLOPE
@@ -22,7 +25,9 @@ cdef double literal_value(int which) noexcept nogil:
 @cython.final
 cdef class Lines:
     """`code` has an operation and two operands for each line. `varies` says whether a derivative
-    in the inputs reaches it. Raises `MemoryError` once all kinds together have used `allowance`."""
+    in the inputs reaches it. Raises `MemoryError` once all kinds together have used `allowance`.
+    Code that has an exponential `may_overflow`.
+    """
 
     def __init__(self, Py_ssize_t allowance):
         self.code, self.varies, self.known, self.allowance = List(), List(), {}, allowance
@@ -30,6 +35,7 @@ cdef class Lines:
     cdef int clear(self) except -1:
         self.code.size = self.varies.size = 0
         self.known.clear()
+        self.may_overflow = False
         self.literal(UNIT)
         return 0
 
@@ -55,16 +61,33 @@ cdef class Lines:
         """A costly operation is written once for the same operands."""
         cdef int new = self.varies.size, found
         if o.is_costly(op):
-            key = <unsigned long long>op << 58 | <unsigned long long>a << 29 | (b + 1)
+            key = (<unsigned long long>(op - o.INVERSE + 1) << 29 | a) << 29 | (b + 1)
             found = self.known.setdefault(key, new)
             if found != new:
                 return found
         self.spend(1)
         push_three(self.code, op, a, b)
         push(self.varies, not o.is_flat(op) and (
-            (self.varies.at[a] and not o.is_conditional(op)) or (b >= 0 and self.varies.at[b])
+            (self.varies.at[a] and not o.follows_b(op)) or (b >= 0 and self.varies.at[b])
         ))
         return new
+
+    cdef int model_line(self, int op, int a, int b) except -1:
+        """A power of a root is differentiated as a power of what is under it. So a norm's square
+        has its derivatives at the origin, where the norm has none."""
+        if op == o.INVERSE:  # Its slope then has a line of its own, for `careful_value`.
+            return self.line(o.DIV, ONE, a)
+        cdef int new = self.line(op, a, b), root = op_of(self, a), under = operand_of(self, a, 0)
+        cdef bint is_square = op == o.SQUARE or (op == o.MUL and a == b)
+        self.may_overflow |= o.is_exponential(op)
+        if root not in (o.SQRT, o.HYPOT) or not (is_square or op == o.POW):
+            return new
+        if root == o.HYPOT:
+            under = self.line(
+                o.ADD, of(self, o.SQUARE, under), of(self, o.SQUARE, operand_of(self, a, 1)))
+        if not is_square:
+            under = self.line(o.POW, under, self.line(o.DIV, b, self.literal(TWO)))
+        return self.line(o.ALIAS, new, under)
 
     cdef int line_of(self, int term) except -1:
         return self.line(o.NEG, term // 2, -1) if term % 2 else term // 2
@@ -86,10 +109,10 @@ cdef class Lines:
         return 2 * self.line(op, first // 2, second // 2) + first % 2
 
     cdef int slope(self, int line, int side) except -1:
-        """A line's derivative in one of its operands, as a term."""
+        """A line's derivative in one of its operands, as a term, is this times `last_factor`."""
         cdef int op = op_of(self, line)
         cdef int a = operand_of(self, line, 0), b = operand_of(self, line, 1)
-        if op == o.ADD or op == o.GUARD:
+        if op in (o.ADD, o.GUARD, o.ALIAS):
             return ONE
         elif op == o.SUB:
             return MINUS_ONE if side else ONE
@@ -99,14 +122,38 @@ cdef class Lines:
             return unary_slope(self, op, a, line)
         return binary_slope(self, op, a, b, line, side)
 
+    cdef int last_factor(self, int line, int side) except -1:
+        """The slopes of v = a / b are 1 and -v, each times 1 / b. Their products with the slopes
+        above may leave the doubles though the whole derivative does not, as in log(1 + exp(450)).
+        So 1 / b is kept apart, to meet the derivative of b or a first."""
+        cdef int op = op_of(self, line)
+        if op == o.INVERSE:
+            return 2 * line
+        if op == o.DIV and (side or self.may_overflow):
+            return 2 * of(self, o.INVERSE, operand_of(self, line, 1))
+        return ONE
+
 
 cdef inline int of(Lines lines, int op, int a) except -1:
     return lines.line(op, a, -1)
 
 
 cdef inline int one_and(Lines lines, int op, int a) except -1:
-    """1 + a or 1 - a."""
+    """An operation on 1 and a."""
     return lines.line(op, 0, a)
+
+
+cdef int unless_void(Lines lines, int a, int slope, int depth=DEEPEST_FACTOR) except -1:
+    """The slope, or zero where a constant factor of the line a is zero. A fit of (t / tau)^beta
+    has derivatives at the datum t = 0, although the power has none there."""
+    cdef int op = op_of(lines, a)
+    if op == o.NUMBER:
+        return lines.line(o.WHEN, a, slope)
+    if depth and op == o.MUL:
+        slope = unless_void(lines, operand_of(lines, a, 1), slope, depth - 1)
+    if depth and op in (o.MUL, o.DIV, o.NEG, o.TWICE, o.SQUARE, o.ABS):
+        slope = unless_void(lines, operand_of(lines, a, 0), slope, depth - 1)
+    return slope
 
 
 cdef int unary_slope(Lines lines, int op, int a, int v) except -1:
@@ -121,9 +168,11 @@ cdef int unary_slope(Lines lines, int op, int a, int v) except -1:
     elif op == o.ABS:
         return 2 * of(lines, o.SIGN, a)
     elif op == o.INVERSE:
-        return 2 * of(lines, o.SQUARE, v) + 1
+        return 2 * v + 1
+    elif op == o.RESCALED:
+        return 2 * of(lines, o.UNIT_OF, a)
     elif op == o.SQRT:
-        return 2 * of(lines, o.INVERSE, of(lines, o.TWICE, v))
+        return 2 * unless_void(lines, a, of(lines, o.INVERSE, of(lines, o.TWICE, v)))
     elif op == o.EXP or op == o.EXPM1:
         return 2 * of(lines, o.EXP, a)
     elif op == o.LOG:
@@ -142,13 +191,18 @@ cdef int unary_slope(Lines lines, int op, int a, int v) except -1:
         return 2 * of(lines, o.SINH, a)
     elif op == o.TAN or op == o.TANH:
         return 2 * one_and(lines, o.ADD if op == o.TAN else o.SUB, of(lines, o.SQUARE, v))
-    elif op == o.ATAN or op == o.ATANH:
-        inner = one_and(lines, o.ADD if op == o.ATAN else o.SUB, of(lines, o.SQUARE, a))
+    elif op == o.ATAN:
+        return 2 * of(lines, o.INVERSE, one_and(lines, o.ADD, of(lines, o.SQUARE, a)))
+    elif op in (o.ATANH, o.ASIN, o.ACOS):  # 1 - a^2 would lose its digits near 1.
+        inner = lines.line(o.MUL, one_and(lines, o.SUB, a), one_and(lines, o.ADD, a))
+        inner = inner if op == o.ATANH else of(lines, o.SQRT, inner)
+        return 2 * of(lines, o.INVERSE, inner) + (op == o.ACOS)
+    elif op == o.ASINH:  # Here and below, a^2 may overflow.
+        return 2 * of(lines, o.INVERSE, one_and(lines, o.HYPOT, a))
+    elif op == o.ACOSH:
+        inner = of(lines, o.SQRT, lines.line(o.SUB, a, 0))
+        inner = lines.line(o.MUL, inner, of(lines, o.SQRT, one_and(lines, o.ADD, a)))
         return 2 * of(lines, o.INVERSE, inner)
-    elif op in (o.ASIN, o.ACOS, o.ASINH, o.ACOSH):
-        inner = one_and(lines, o.ADD if op == o.ASINH else o.SUB, of(lines, o.SQUARE, a))
-        inner = of(lines, o.NEG, inner) if op == o.ACOSH else inner
-        return 2 * of(lines, o.INVERSE, of(lines, o.SQRT, inner)) + (op == o.ACOS)
     elif op == o.ERF or op == o.ERFC:
         inner = of(lines, o.EXP, of(lines, o.NEG, of(lines, o.SQUARE, a)))
         return 2 * lines.line(o.MUL, inner, lines.literal(ERF_SLOPE)) + (op == o.ERFC)
@@ -169,8 +223,7 @@ cdef int unary_slope(Lines lines, int op, int a, int v) except -1:
 cdef int binary_slope(Lines lines, int op, int a, int b, int v, int side) except -1:
     cdef int inner, own = b if side else a, other = a if side else b
     if op == o.DIV:
-        inner = of(lines, o.INVERSE, b)
-        return 2 * lines.line(o.MUL, v, inner) + 1 if side else 2 * inner
+        return 2 * v + 1 if side else ONE if lines.may_overflow else 2 * of(lines, o.INVERSE, b)
     elif op == o.POW or op == o.SIGNPOW:
         return 2 * power_slope(lines, of(lines, o.ABS, a) if op == o.SIGNPOW else a, b, v, side)
     elif op == o.WHEN:
@@ -183,8 +236,8 @@ cdef int binary_slope(Lines lines, int op, int a, int b, int v, int side) except
     elif op == o.COPYSIGN:
         return 2 * lines.line(o.MUL, lines.line(o.COPYSIGN, 0, a), lines.line(o.COPYSIGN, 0, b))
     elif op == o.ATAN2:
-        inner = lines.line(o.ADD, of(lines, o.SQUARE, a), of(lines, o.SQUARE, b))
-        return 2 * lines.line(o.DIV, other, inner) + side
+        inner = lines.line(o.HYPOT, a, b)
+        return 2 * lines.line(o.DIV, lines.line(o.DIV, other, inner), inner) + side
     elif op == o.POLYGAMMA and not side:
         return 2 * lines.line(o.POLYGAMMA, a, one_and(lines, o.ADD, b))
     elif op == o.HYPOT:
@@ -198,5 +251,6 @@ cdef int power_slope(Lines lines, int a, int b, int v, int side) except -1:
     """Of a^b, as a line. At a = 0, a zero factor outweighs the pole that it multiplies."""
     if side:
         return lines.line(o.WHEN, v, lines.line(o.MUL, v, of(lines, o.LOG, a)))
-    cdef int slope = lines.line(o.MUL, b, lines.line(o.POW, a, lines.line(o.SUB, b, 0)))
+    cdef int slope = lines.line(o.POW, a, lines.line(o.SUB, b, 0))
+    slope = unless_void(lines, a, lines.line(o.MUL, b, slope))
     return slope if lines.varies.at[b] else lines.line(o.WHEN, b, slope)

@@ -19,6 +19,10 @@ cpdef enum Op:
     LOG_NDTR  # log Phi(a), for the normal distribution function Phi
     INVERSE_MILLS, INVERSE_MILLS_SLOPE  # the first and second derivatives of LOG_NDTR
     PRODUCT  # an entry of one of the graph's matrix products, which lists the operands
+    # Only the engine's own code has these.
+    ALIAS  # a, with the derivatives of b, which is another formula for it
+    UNIT_OF  # |a| if the square of 1 / a would leave the doubles, and else 1
+    RESCALED  # a, as a function of a / UNIT_OF(a)
     OPAQUE  # a function that we cannot see into, and so cannot evaluate
 
 
@@ -27,7 +31,7 @@ cdef inline bint is_leaf(int op) noexcept nogil:
 
 
 cdef inline bint is_flat(int op) noexcept nogil:
-    return LT <= op <= CEIL
+    return LT <= op <= CEIL or op == UNIT_OF
 
 
 cdef inline bint is_truth(int op) noexcept nogil:
@@ -35,12 +39,27 @@ cdef inline bint is_truth(int op) noexcept nogil:
 
 
 cdef inline bint is_costly(int op) noexcept nogil:
-    return op >= INVERSE
+    return INVERSE <= op < PRODUCT
+
+
+cdef inline bint is_exponential(int op) noexcept nogil:
+    """Whether it overflows at operands of an ordinary size."""
+    return op == EXP or op == EXPM1 or op == SINH or op == COSH
 
 
 cdef inline bint is_conditional(int op) noexcept nogil:
     """Whether a only decides if b is used."""
     return op == WHEN or op == GUARD
+
+
+cdef inline bint follows_b(int op) noexcept nogil:
+    """Whether no derivative passes through a."""
+    return is_conditional(op) or op == ALIAS
+
+
+cdef inline double unit_of(double a) noexcept nogil:
+    a = -a if a < 0 else a
+    return a if 1e-305 < a < 1e-140 or 1e140 < a < 1.7e308 else 1
 
 
 cdef inline double value_of(int op, double a, double b) noexcept nogil:
@@ -62,3 +81,4 @@ cdef inline double value_of(int op, double a, double b) noexcept nogil:
 
 
 cdef double rarer_value(int op, double a, double b) noexcept nogil
+cdef double careful_value(int op, double a, double b) noexcept nogil

@@ -106,4 +106,21 @@ cdef double rarer_value(int op, double a, double b) noexcept nogil:
         return inverse_mills(a)
     elif op == INVERSE_MILLS_SLOPE:
         return inverse_mills_slope(a)
+    elif op == ALIAS or op == RESCALED:
+        return a
+    elif op == UNIT_OF:
+        return unit_of(a)
     return math.NAN
+
+
+cdef double careful_value(int op, double a, double b) noexcept nogil:
+    """For derivatives in which something has overflowed, as in 1 / (1 + exp(800)).
+
+    Zero times infinity counts as zero. That would be wrong at a pole, which is therefore NaN.
+    """
+    cdef double value = value_of(op, a, b)
+    if op == MUL and value != value and a == a and b == b:
+        return 0
+    if math.isinf(value) and ((op == DIV and b == 0) or (op in (INVERSE, POW) and a == 0)):
+        return math.NAN
+    return value

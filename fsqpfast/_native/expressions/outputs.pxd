@@ -14,7 +14,7 @@ cdef class Outputs:
     cdef readonly Derivative jacobian, hessian
     #: The same in the variables and the cuts. They are those very objects if there are no cuts.
     cdef Product lifted_jacobian, lifted_hessian
-    cdef bint has_cuts
+    cdef bint has_cuts, may_overflow
     #: The count of kinds, of elements, and of nodes that the outputs need.
     cdef readonly int kinds, elements, nodes
     cdef Tape tape
@@ -34,6 +34,7 @@ cdef class Outputs:
     cdef Places _input_columns(self, Places curvatures)
     cdef bint _take(self, const double* given, int first, int count) noexcept nogil
     cdef void _run_elements(self) noexcept nogil
+    cdef void _differentiate(self, int stage, Places entries) noexcept nogil
     cdef bint _compute(self, const double* p, const double* x, int stages) noexcept nogil
     cdef bint fill_values(self, const double* p, const double* x, double* out) noexcept nogil
     cdef bint fill_slopes(self, const double* p, const double* x, double* out) noexcept nogil

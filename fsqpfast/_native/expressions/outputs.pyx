@@ -3,7 +3,7 @@
 cimport cython
 from cpython.pythread cimport (WAIT_LOCK, PyThread_acquire_lock, PyThread_allocate_lock,
                                PyThread_free_lock, PyThread_release_lock)
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, isnan
 from libc.string cimport memcmp, memcpy
 
 from ..arrays cimport integers
@@ -56,7 +56,7 @@ cdef class Outputs:
         cdef Elements elements = Elements(self.tape, self.forms, compiler)
         self.blocks = Blocks(elements.kinds, compiler.instructions, most.entries)
         self.kinds, self.elements = len(elements.kinds), elements.kind_of.size
-        self.nodes = self.tape.size
+        self.nodes, self.may_overflow = self.tape.size, compiler.may_overflow
         cdef List slopes = List(), curvatures = List()
         self._wire(elements, slopes, curvatures)
         cdef Places middle = by_rows(slopes, self.forms.leaves)
@@ -154,6 +154,15 @@ cdef class Outputs:
         copy_pairs(self.input_pairs, self.blocks.store, self.tape.value)
         self.blocks.run(VALUES)
 
+    cdef void _differentiate(self, int stage, Places entries) noexcept nogil:
+        """Run a stage, and again with care if an overflow may be why one of its entries is NaN."""
+        cdef int p
+        self.blocks.run(stage)
+        for p in range(entries.start[entries.rows] if self.may_overflow else 0):
+            if isnan(self.blocks.store[entries.place[p]]):
+                self.blocks.run_carefully(stage)
+                break
+
     cdef bint _compute(self, const double* p, const double* x, int stages) noexcept nogil:
         """Take the lock, and compute the first stages. Returns whether any was still to do."""
         PyThread_acquire_lock(self.lock, WAIT_LOCK)
@@ -176,7 +185,7 @@ cdef class Outputs:
         if SLOPES < stages:
             if self.has_cuts:  # The elements need each other's values, so they could not give them.
                 self._run_elements()
-            self.blocks.run(SLOPES)
+            self._differentiate(SLOPES, self.lifted_jacobian.middle)
         self.stages = stages
         return True
 
@@ -216,7 +225,7 @@ cdef class Outputs:
                 if root >= 0:
                     self.blocks.store[self.weight_place[root]] += (
                         y[i] * self.forms.value[self.lifted_jacobian.left.place[q]])
-        self.blocks.run(CURVATURES)
+        self._differentiate(CURVATURES, self.lifted_hessian.middle)
         if self.has_cuts:
             (<CondensedHessian>self.hessian).fill(self.blocks.store, out)
         else:

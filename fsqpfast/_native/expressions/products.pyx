@@ -1,6 +1,7 @@
 """The Jacobian W phi' U and the Hessian U' phi'' U, each on a pattern that is found once."""
 
 cimport cython
+from libc.math cimport isfinite
 from libc.stdlib cimport qsort
 
 from ..arrays cimport doubles, integers
@@ -97,7 +98,7 @@ cdef class Product(Derivative):
         return self.set_pattern(start, column.at)
 
     cdef void fill(self, const double[::1] store, bint drop_nan, double* out) noexcept nogil:
-        """A zero on the left or in the middle leaves out what it multiplies, which may be NaN."""
+        """A zero leaves out what it multiplies, which may be NaN."""
         cdef const int* middle_start = &self.middle.start[0]
         cdef const int* form_start = &self.forms.start[0]
         cdef int i, p, q, r, inner, form, n = self.forms.tape.n
@@ -111,6 +112,10 @@ cdef class Product(Derivative):
                         continue
                     if form < n:  # a variable's own row
                         self.total[form] += factor
+                    elif not isfinite(factor):
+                        for r in range(form_start[form], form_start[form + 1]):
+                            if self.forms.value[r] != 0:
+                                self.total[self.forms.column.at[r]] += factor * self.forms.value[r]
                     elif factor != 0:
                         for r in range(form_start[form], form_start[form + 1]):
                             self.total[self.forms.column.at[r]] += factor * self.forms.value[r]

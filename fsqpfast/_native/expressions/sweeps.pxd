@@ -9,7 +9,8 @@ cdef class Sweeps:
     cdef Lines lines
     cdef List inputs, targets
     cdef int top
-    cdef List uses, slopes, taken, weight, owner, first_link, links, start, gradients, where
+    cdef List uses, slopes, factors, taken
+    cdef List weight, owner, first_link, links, start, gradients, where
 
     cdef int prepare(self, List targets) except -1
     cdef int _edge(self, int line, int side) except -1

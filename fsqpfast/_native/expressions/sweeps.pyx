@@ -11,6 +11,12 @@ cdef enum:
     SHARED = 2  # uses, from which a line gets a gradient of its own
 
 
+cdef inline int only_if(Lines lines, int condition, int term) except -1:
+    if condition == ALWAYS or term <= MINUS_ONE:
+        return term
+    return 2 * lines.line(o.WHEN, condition, term // 2) + term % 2
+
+
 @cython.final
 cdef class Sweeps:
     """`inputs` are the lines to differentiate in. Call `prepare`, and then either sweep."""
@@ -18,6 +24,7 @@ cdef class Sweeps:
     def __init__(self, Lines lines):
         self.lines, self.inputs = lines, List()
         self.uses, self.slopes, self.taken, self.weight = List(), List(), List(), List()
+        self.factors = List()
         self.owner, self.first_link, self.links = List(), List(), List()
         self.start, self.gradients, self.where = List(), List(), List()
 
@@ -27,12 +34,13 @@ cdef class Sweeps:
         self.targets, self.top = targets, self.lines.varies.size
         self.uses.refill(self.top, 0)
         self.slopes.refill(2 * self.top, NO_TERM)
+        self.factors.refill(2 * self.top, ONE)
         self.taken.refill(self.top, ALWAYS)
         for i in range(targets.size):
             self.uses.at[targets.at[i]] = SHARED
         for line in range(self.top - 1, 0, -1):
             if self.uses.at[line] and self.lines.varies.at[line]:
-                if not o.is_conditional(op_of(self.lines, line)):
+                if not o.follows_b(op_of(self.lines, line)):
                     self._edge(line, 0)
                 self._edge(line, 1)
         return 0
@@ -44,16 +52,17 @@ cdef class Sweeps:
         cdef int operand = operand_of(lines, line, side), op = op_of(lines, line)
         if operand < 0 or not lines.varies.at[operand]:
             return 0
-        cdef int slope = lines.slope(line, side), taken = self.taken.at[line]
-        if taken != ALWAYS and slope > MINUS_ONE:
-            slope = 2 * lines.line(o.WHEN, taken, slope // 2) + slope % 2
+        cdef int taken = self.taken.at[line], slope = only_if(lines, taken, lines.slope(line, side))
+        cdef int factor = only_if(lines, taken, lines.last_factor(line, side))
         if op in (o.WHEN, o.MIN, o.MAX):
             taken = slope // 2
         cdef int before = self.taken.at[operand] if self.uses.at[operand] else taken
         if before != taken:
             taken = ALWAYS if ALWAYS in (before, taken) else lines.line(o.OR, before, taken)
         self.slopes.at[2 * line + side], self.taken.at[operand] = slope, taken
-        self.uses.at[operand] += 1
+        self.factors.at[2 * line + side] = factor
+        # A last factor multiplies the operand's gradient, so the operand needs one of its own.
+        self.uses.at[operand] += 1 if factor == ONE else SHARED
         return 0
 
     cdef int backward(self, List seeds, List adjoints) except -1:
@@ -71,6 +80,7 @@ cdef class Sweeps:
                 if self.slopes.at[2 * line + side] != NO_TERM:
                     operand = operand_of(lines, line, side)
                     term = lines.times(weight.at[line], self.slopes.at[2 * line + side])
+                    term = lines.times(term, self.factors.at[2 * line + side])
                     weight.at[operand] = lines.plus(weight.at[operand], term)
         adjoints.size = 0
         for i in range(self.inputs.size):
@@ -105,7 +115,10 @@ cdef class Sweeps:
         return 0
 
     cdef int _link(self) except -1:
-        """List, for each line with a gradient, those right below it and their weights in it."""
+        """List, for each line with a gradient, those right below it and their weights in it.
+
+        A link is a line, its weight, the next link and the edge's last factor.
+        """
         cdef Lines lines = self.lines
         cdef int line, side, operand, term, owner
         self.weight.refill(self.top, ONE)
@@ -121,7 +134,8 @@ cdef class Sweeps:
                 term = lines.times(self.weight.at[line], self.slopes.at[2 * line + side])
                 if self.uses.at[operand] >= SHARED or op_of(lines, operand) == o.INPUT:
                     push_three(self.links, operand, term, self.first_link.at[owner])
-                    self.first_link.at[owner] = self.links.size - 3
+                    push(self.links, self.factors.at[2 * line + side])
+                    self.first_link.at[owner] = self.links.size - 4
                 else:
                     self.weight.at[operand], self.owner.at[operand] = term, owner
         return 0
@@ -134,7 +148,8 @@ cdef class Sweeps:
             below = self.links.at[link]
             for p in range(self.start.at[below], self.start.at[below + 1], 2):
                 i = gradients.at[p]
-                term = self.lines.times(self.links.at[link + 1], gradients.at[p + 1])
+                term = self.lines.times(self.links.at[link + 3], gradients.at[p + 1])
+                term = self.lines.times(self.links.at[link + 1], term)
                 if where.at[i] < first:
                     where.at[i] = gradients.size
                     push(gradients, i)

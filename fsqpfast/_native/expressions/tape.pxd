@@ -24,7 +24,7 @@ cdef enum:
 @cython.final
 cdef class Tape:
     cdef readonly int variables, n, m, parameters, size, roots
-    cdef unsigned char[::1] op, role
+    cdef unsigned char[::1] op, role, is_rescaled
     cdef int[:, ::1] operands
     cdef int[::1] outputs, users, leader, origin, product_of
     cdef double[::1] value
@@ -38,6 +38,7 @@ cdef class Tape:
     cdef int _add_product(self, product, int cut, int[::1] place) except -1
     cdef int _assign_roles(self) except -1
     cdef int _group(self) except -1
+    cdef int _mark_rescaled(self) except -1
     cdef int[::1] _nodes_in_roles(self, int low, int high)
     cdef void evaluate(self, const int[::1] nodes) noexcept nogil
     cdef void evaluate_through_cuts(self) noexcept nogil

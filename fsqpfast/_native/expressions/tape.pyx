@@ -26,7 +26,7 @@ cdef int check_graph(graph) except -1:
     if not 0 <= inputs <= op.shape[0]:
         raise ValueError(f"a graph of {op.shape[0]} nodes cannot have {inputs} inputs")
     for k in range(op.shape[0]):
-        if op[k] > OPAQUE or (op[k] == INPUT) != (k < inputs):
+        if (op[k] > PRODUCT and op[k] != OPAQUE) or (op[k] == INPUT) != (k < inputs):
             raise ValueError(f"node {k} cannot have the operation {op[k]}")
         if not (-1 <= operands[k, 0] < k and -1 <= operands[k, 1] < k):
             raise ValueError(f"node {k} has an operand that does not precede it")
@@ -143,6 +143,7 @@ cdef class Tape:
         self._group()
         self.constant_nodes = self._nodes_in_roles(CONSTANT, CONSTANT)
         if self.n > variables:
+            self._mark_rescaled()
             self.varying_nodes = self._nodes_in_roles(AFFINE, ROOT)
         else:
             self.affine_nodes = self._nodes_in_roles(AFFINE, AFFINE)
@@ -273,6 +274,21 @@ cdef class Tape:
         for k in range(self.size - 1, self.n - 1, -1):
             leader[k] = leader[leader[k]]
         self.leader = leader
+        return 0
+
+    cdef int _mark_rescaled(self) except -1:
+        """Mark the cuts that only elements read. Those differentiate them in a unit that follows
+        their size, since the curvature of log(s) in s = exp(450) is not among the doubles."""
+        cdef unsigned char[::1] marks = np.zeros(self.size + 1, np.uint8)
+        cdef int k
+        for k in range(self.variables, self.n):
+            marks[k] = self.users[k] > 0
+        for k in range(self.n, self.size):
+            if AFFINE <= self.role[k] <= TOP:
+                marks[self.operands[k, 0]] = marks[max(self.operands[k, 1], 0)] = False
+        for k in range(self.outputs.shape[0]):  # A product's results are among these.
+            marks[self.outputs[k]] = False
+        self.is_rescaled = marks
         return 0
 
     cdef int[::1] _nodes_in_roles(self, int low, int high):
