@@ -4,9 +4,10 @@ cimport cython
 from libc.limits cimport INT_MAX
 from libc.math cimport cos, exp, sin, sqrt
 
+cimport fsqpfast._native.expressions.operations as o
+
 from ..arrays cimport doubles
 from ..threads cimport MOST_THREADS, available, share_out
-from . cimport operations as o
 from .kinds cimport STAGES, Kind
 from .lists cimport List, push
 

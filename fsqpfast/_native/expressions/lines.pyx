@@ -3,7 +3,8 @@
 cimport cython
 from libc cimport math
 
-from . cimport operations as o
+cimport fsqpfast._native.expressions.operations as o
+
 from .lists cimport List, push, push_three
 
 cdef enum:

@@ -5,7 +5,7 @@ from libc.limits cimport INT_MAX
 from libc.math cimport INFINITY
 from libc.string cimport memcpy
 
-from . cimport operations as o
+cimport fsqpfast._native.expressions.operations as o
 
 import sys
 

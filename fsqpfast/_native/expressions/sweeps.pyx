@@ -2,7 +2,8 @@
 
 cimport cython
 
-from . cimport operations as o
+cimport fsqpfast._native.expressions.operations as o
+
 from .lines cimport MINUS_ONE, NO_TERM, ONE, Lines, op_of, operand_of
 from .lists cimport List, push, push_three
 
