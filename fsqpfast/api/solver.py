@@ -163,6 +163,7 @@ class Solver:
             raise ValueError("option warm_start comes from a problem with other constraints")
         multipliers = multipliers if before in (None, shape) else None
         reporter = Reporter(self._callback, options.disp, options.history)
+        self._workspace.may_trace = True
         run = self._workspace.prepare(
             problem, clock, reporter, multipliers, self._bounds is not None
         )

@@ -1,7 +1,9 @@
 """Gradients and Jacobians at a point, from the user's functions or by differences."""
 
-from collections.abc import Callable
+import weakref
+from collections.abc import Callable, Sequence
 from functools import cached_property, partial
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -31,6 +33,7 @@ from .guarded import GuardedDifferences
 from .interior import Interior
 from .sparsity import changed, detect
 from .steps import StepRule, is_single, measure_noise
+from .traces import Traces
 
 WORTH_DETECTING = 80  # variables; with fewer, detection takes as many calls as it could save
 CONSTANT = 100  # times its variation, from which a function's value is mostly a constant
@@ -44,33 +47,99 @@ QUIETER = 100  # the factor by which it must fall
 MOST_NOISE = 1e-3  # relative; more is the function's own variation
 MOST_ROUNDING = 1e-12  # relative; more is noise, by which no step may raise the objective
 NOISE_REACH = 1e-3  # norms: the rows this near decide which way a line of noise probes leads
+ONE_WEIGHT = np.ones(1)
 
 
 class Differentiator:
     """With `feasible`, the objective is probed only where the inequalities hold."""
 
     def __init__(
-        self, problem: Problem, options: Options, subproblems: SubproblemPool, feasible: bool
+        self,
+        problem: Problem,
+        options: Options,
+        subproblems: SubproblemPool,
+        feasible: bool,
+        traces: Traces | None = None,
     ) -> None:
         self.problem, self.options, self.subproblems = problem, options, subproblems
         self.feasible, n = feasible, problem.n
         self.mapper: Mapper | None = None
         self.bounds = problem.lower[:n], problem.upper[:n]
-        differenced = [p for p in problem.smooth_parts if p.scheme in ("2-point", "3-point")]
-        self.rules = {part: StepRule(part, options, n) for part in differenced}
+        self.traces, self.traced = traces, {} if traces is None else traces.groups
+        self.rules: dict[Smooth, StepRule] = {}
         #: Whether some derivative is too rough to certify a solution.
-        self.coarse = bool(self.rules)
+        self.coarse = False
         #: The last iterate with such derivatives, once they have been given up.
         self.rough_point: Point | None = None
         #: None for rows that have proved not to be affine.
         self.affine: dict[Smooth, AffineRows | None] = {}
         self._noise_measured, self._top, self._variation = 0, 0.0, 0.0
-        given = [part for part in problem.smooth_parts if part not in self.rules]
-        self._unmeasured = [part for part in given if not isinstance(part, EpigraphRows)]
-        if problem.reported in self.rules:
-            for block in problem.nonlinear:  # a probe's constraints are needed twice
-                block.function.capacity = memo_capacity(block.size, 4, 2**25)
+        self._unmeasured = [p for p in problem.smooth_parts if not isinstance(p, EpigraphRows)]
         self._last_rows: Linearisation | None = None
+        for part in problem.smooth_parts:
+            if part.scheme is not None and part not in self.traced:
+                self._use_differences(part)
+        if traces is not None and self.traced:
+            traces.on_loss = partial(Differentiator._use_differences, weakref.proxy(self))
+
+    def _use_differences(self, part: Smooth) -> None:
+        if part.scheme == "cs":
+            return
+        self.rules[part], self.coarse = StepRule(part, self.options, self.problem.n), True
+        self._unmeasured = [other for other in self._unmeasured if other is not part]
+        if part is self.problem.reported:
+            for block in self.problem.nonlinear:  # a probe's constraints are needed twice
+                block.function.capacity = memo_capacity(block.size, 4, 2**25)
+
+    def has_hessian(self, part: Smooth) -> bool:
+        """Whether its exact Hessian can be had, from the user or from a trace."""
+        if part.hessian is not None:
+            return True
+        return part in self.traced and not part.wanted_hessian and self.traced[part].has_hessian
+
+    def beside(self, x: Array, guarded: bool) -> Array | None:
+        """A point just beside x at which a function may be called, if there is one."""
+        from .traced import NUDGE, nudged
+
+        near = nudged(self.problem, x)
+        if not guarded or self.admits(near) or self.admits(near := nudged(self.problem, x, -1)):
+            return near
+        if self.problem.reported is not self.problem.objective:
+            return None  # An epigraph's rows have no Jacobian yet, and so show no way inwards.
+        rows = self.rows_at(self.problem.values_at(x))
+        return self.admitted(rows, near - x, NUDGE) if rows.finite else None
+
+    def admitted(self, rows: Linearisation, step: Array, length: float) -> Array | None:
+        """The rows' point plus a step of this length, bent inwards if the inequalities ask."""
+        x = np.clip(rows.values[: self.problem.n] + step, *self.bounds)
+        if self.admits(x):
+            return x
+        inward = self.interior.direction(self.problem, rows.values, rows, 10 * length)[0]
+        bent = (np.clip(x + k * length * inward, *self.bounds) for k in (1, 4, 16))
+        return next(filter(self.admits, bent), None)
+
+    def _from_trace(self, parts: Sequence[Smooth], x: Array) -> tuple[Pattern, Array] | None:
+        if (group := self.traced.get(parts[0])) is None:
+            return None
+        return group.jacobian(parts, x, partial(self.beside, guarded=parts[0].guarded))
+
+    def traced_hessians(self, parts: Sequence[Smooth], x: Array, y: Array) -> list[Any]:
+        """One matrix for the terms of each group, of those parts that leave theirs to a trace."""
+        parts = [p for p in parts if p in self.traced and not (p.hessian or p.wanted_hessian)]
+        groups = {self.traced[part]: partial(self.beside, guarded=part.guarded) for part in parts}
+        found = [group.hessian(parts, x, y, nearby) for group, nearby in groups.items()]
+        return [matrix for matrix in found if matrix is not None]
+
+    def _jacobians(self, blocks: Sequence[Rows], x: Array) -> list[tuple[Pattern, Array]]:
+        """Traced constraints that follow one another come as one matrix."""
+        if not self.traced:
+            return [self.block_jacobian(block, x) for block in blocks]
+        found = []
+        for is_traced, run in groupby(blocks, lambda b: b in self.traced and not b.guarded):
+            parts: list[Any] = list(run)
+            whole = self._from_trace(parts, x) if is_traced else None
+            found += [whole] if whole else [self.block_jacobian(block, x) for block in parts]
+        return found
 
     @cached_property
     def interior(self) -> Interior:
@@ -94,8 +163,7 @@ class Differentiator:
         if problem.model.jacobian_pattern is not None:
             rows = problem.model.rows_at(values)
         else:
-            jacobians = [self.block_jacobian(block, x) for block in problem.blocks]
-            rows = problem.linearise(values, jacobians)
+            rows = problem.linearise(values, self._jacobians(problem.blocks, x))
             if not rows.finite:
                 entries = self._without_fixed(rows.entries, rows.pattern.column)
                 rows = Linearisation(problem.limits, rows.pattern, entries, values)
@@ -122,6 +190,9 @@ class Differentiator:
             return Point(x, values, f, gradient, rows, None, objective.rounding)
         if not rows.finite:
             return Point(x, values, f, np.full(x.size, np.nan), rows)
+        if (slopes := self._from_trace([objective], x)) is not None:
+            gradient = slopes[0].transposed_times(slopes[1], ONE_WEIGHT)
+            return Point(x, values, f, gradient, rows, None, objective.rounding)
         gradient, noise = self.objective_differences(values, f, rows)
         return Point(x, values, f, np.ascontiguousarray(gradient), rows, noise, objective.precision)
 
@@ -203,6 +274,8 @@ class Differentiator:
             return self._epigraph_jacobian(block, x)
         if block.jacobian is not None:
             return block.jacobian(x)
+        if (found := self._from_trace([block], x)) is not None:
+            return found
         units = self.problem.limits.units(x)
         if block.sparsity is None:
             block.sparsity = self._detect(block, x, units)
@@ -234,7 +307,8 @@ class Differentiator:
 
     def _epigraph_jacobian(self, block: EpigraphRows, z: Array) -> tuple[Pattern, Array]:
         if block.anchor is None or self.problem.admits(z):
-            pattern, entries = block.jacobian(z) if block.jacobian else self._guarded_rows(block, z)
+            found = block.jacobian(z) if block.jacobian else self._from_trace([block], z)
+            pattern, entries = found or self._guarded_rows(block, z)
             block.anchor = z[:-1].copy(), block.function(z), pattern, entries
         return block.with_level(*block.anchor[2:])
 
@@ -246,7 +320,7 @@ class Differentiator:
             return pattern, complex_step_jacobian(block.function, pattern, z[:-1], units)
         values = problem.values_at(z)
         values[block.span] = -1e200
-        jacobians = [self.block_jacobian(other, z) for other in problem.blocks[:-1]]
+        jacobians = self._jacobians(problem.blocks[:-1], z)
         rows = problem.linearise(values, [*jacobians, (block.absent, np.zeros(0))], lasting=False)
         return pattern, self.guarded_jacobian(block, values, rows)[0][:-1].T.ravel()
 

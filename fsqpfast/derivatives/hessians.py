@@ -77,10 +77,65 @@ def _secant_model(name: str, n: int, scaled: bool) -> HessianModel:
     return Sr1(n) if name == "sr1" else Bfgs(n, scaled)
 
 
+class WhileTraced(HessianModel):
+    """The model that suits the derivatives, which is chosen again if a trace is given up."""
+
+    def __init__(self, derivatives: Differentiator, method: str) -> None:
+        self.derivatives, self.method = derivatives, method
+        self._sources = self._present_sources()
+        self._model = _suitable(derivatives, derivatives.options, method)
+
+    def _present_sources(self) -> tuple[object, ...]:
+        groups = dict.fromkeys(self.derivatives.traced.values())
+        return *[group.has_hessian for group in groups], len(self.derivatives.traced)
+
+    @property
+    def model(self) -> HessianModel:
+        if (sources := self._present_sources()) != self._sources:
+            derivatives, self._sources = self.derivatives, sources
+            self._model = _suitable(derivatives, derivatives.options, self.method)
+        return self._model
+
+    @property
+    def name(self) -> str:  # type: ignore[override]
+        return self.model.name
+
+    def at(self, point: Point, y: Array) -> Curvature:
+        return self.model.at(point, y)
+
+    def of_objective(self, point: Point) -> Curvature | None:
+        return self.model.of_objective(point)
+
+    def of_rows(self, point: Point, y: Array, plus: Curvature) -> Curvature:
+        return self.model.of_rows(point, y, plus)
+
+    def update(self, old: Point, new: Point, y: Array) -> None:
+        self._model.update(old, new, y)
+
+    def reset(self) -> bool:
+        return self.model.reset()
+
+    def rebind(self, derivatives: Differentiator) -> None:
+        self.derivatives = derivatives
+        self._model.rebind(derivatives)
+
+    def state(self) -> Any:
+        return self._model.state()
+
+    def restore(self, state: Any) -> None:
+        self._model.restore(state)
+
+
 def choose_hessian(derivatives: Differentiator, options: Options, method: str) -> HessianModel:
+    if derivatives.traced and options.hessian == "auto" and method != "sqcqp":
+        return WhileTraced(derivatives, method)
+    return _suitable(derivatives, options, method)
+
+
+def _suitable(derivatives: Differentiator, options: Options, method: str) -> HessianModel:
     problem, name = derivatives.problem, options.hessian
     n, scaled = problem.n, options.variant != "paper"
-    missing = [part for part in problem.smooth_parts if part.hessian is None]
+    missing = [part for part in problem.smooth_parts if not derivatives.has_hessian(part)]
     pattern = None
     if options.hess_sparsity is not None:
         given = as_csr(read_sparsity(options.hess_sparsity, (n, n), "option hess_sparsity"))

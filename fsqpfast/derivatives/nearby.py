@@ -18,14 +18,9 @@ KINK_CLEARANCE = 30 * KINK_REACH  # from a bound: thrice the longer of the two s
 
 def point_near(derivatives: Differentiator, point: Point, step: Array) -> Point | None:
     """At x + step, bent inwards if the inequalities ask for it. None if there is no such point."""
-    problem, length = derivatives.problem, point.rows.size_of(step)
-    x = np.clip(point.x + step, *derivatives.bounds)
-    if not derivatives.admits(x):
-        inward = derivatives.interior.direction(problem, point.values, point.rows, 10 * length)[0]
-        bent = (np.clip(x + k * length * inward, *derivatives.bounds) for k in (1, 4, 16))
-        if (inside := next(filter(derivatives.admits, bent), None)) is None:
-            return None
-        x = inside
+    problem = derivatives.problem
+    if (x := derivatives.admitted(point.rows, step, point.rows.size_of(step))) is None:
+        return None
     if not isfinite(f := problem.objective.value(x)):
         return None
     try:

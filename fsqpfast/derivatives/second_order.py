@@ -14,6 +14,7 @@ from ..model import Point
 from ..model.blocks import NonlinearRows, Objective, Smooth
 from ..model.inputs import Array, Mask, vector
 from ..model.matrices import (
+    SMALL,
     Assembler,
     as_csr,
     as_rows,
@@ -53,9 +54,10 @@ class NewtonHessian(HessianModel):
     ) -> None:
         self.derivatives, n = derivatives, derivatives.problem.n
         self.ignore_given, self.most_colours = differences, MOST_HESSIAN_CALLS if sparse_only else n
-        differenced = any(map(self._is_differenced, derivatives.problem.smooth_parts))
-        self.name = "fd" if differenced else "exact"
         self.assembler = Assembler((n, n), symmetric=True)
+        if derivatives.traced and n * n <= SMALL:  # Its KKT matrix is then factored with pivoting.
+            self.assembler.pattern = full_pattern(n, n)
+        self._choose_name()
         self.pattern, self.groups = pattern, None if pattern is None else star_groups(pattern)
         self.detections = 0 if pattern is None else MOST_DETECTIONS
         self.last: Curvature | None = None
@@ -64,9 +66,14 @@ class NewtonHessian(HessianModel):
 
     def rebind(self, derivatives: Differentiator) -> None:
         self.derivatives = derivatives
+        self._choose_name()
+
+    def _choose_name(self) -> None:
+        differenced = any(map(self._is_differenced, self.derivatives.problem.smooth_parts))
+        self.name = "fd" if differenced else "exact"
 
     def _is_differenced(self, part: Smooth) -> bool:
-        return self.ignore_given or part.hessian is None
+        return self.ignore_given or not self.derivatives.has_hessian(part)
 
     def _given(self, part: Smooth, x: Array, y: Array) -> Any:
         if isinstance(part, NonlinearRows):
@@ -108,6 +115,9 @@ class NewtonHessian(HessianModel):
             rows = self.derivatives.problem.nonlinear[0]
             matrices, parts = [whole.read(whole.raw(point.x, y[rows.span].copy()))], []
         known = [] if plus is None else [plus]
+        if self.derivatives.traced and not self.ignore_given:
+            matrices += self.derivatives.traced_hessians(parts, point.x, y)
+            parts = [part for part in parts if part.hessian or self._is_differenced(part)]
         for part in parts:
             given = None if self._is_differenced(part) else self._given(part, point.x, y)
             if given is None or isinstance(given, LinearOperator):
@@ -186,7 +196,8 @@ class NewtonHessian(HessianModel):
         if self.pattern is None and isinstance(grew := self._detect(parts, point), NoPattern):
             return grew
         differenced = [part for part, operator in parts.items() if operator is None]
-        first = NOISY_STEP if any(part.scheme for part in differenced) else EXACT_STEP
+        noisy = any(part.scheme and part not in self.derivatives.traced for part in differenced)
+        first = NOISY_STEP if noisy else EXACT_STEP
         guarded, whole_units = any(p.guarded for p in differenced), (point.x, point.rows.units)
         for relative in (first, first / 30, first / 1000):
             placed = self._base(point, relative, guarded) if differenced else whole_units
@@ -255,7 +266,7 @@ class NewtonHessian(HessianModel):
             rows = derivatives.block_jacobian(part, point.x)[0]
             if np.diff(rows.start).max(initial=0) <= DENSE_ROW:
                 candidates = pattern_of(as_csr(rows).T @ as_csr(rows))
-        if part.scheme in ("2-point", "3-point") and self._is_differenced(part):
+        if part in derivatives.rules and self._is_differenced(part):
             # Differences of differences are too noisy to show zeros.
             return candidates or NoPattern.DENSE
         y = derivatives.random.uniform(0.5, 1, point.values.size)

@@ -67,11 +67,15 @@ class Smooth:
 
     name: str
     size: int
+    #: The number of values that the function returns.
+    count: int
     function: UserFunction
     jacobian: UserFunction | None = None
     hessian: UserFunction | None = None
     #: The difference scheme, if there is no Jacobian.
     scheme: str | None = None
+    #: Whether the user chose that scheme, and whether the function may get a stand-in for x.
+    names_scheme, is_traceable = False, True
     relative_step: Any = None
     #: The Jacobian's pattern for differences, if it is known; `declared` if by the user.
     sparsity: Pattern | None = None
@@ -101,12 +105,16 @@ class Smooth:
         assert self.hessian is not None
         return self.hessian.read(self.hessian.raw(x, y.copy()))
 
+    def weights_in(self, y: Array) -> Array | float:
+        """The weights of the function's values in the Lagrangian, from stacked multipliers."""
+        return 1.0
+
     def user_functions(self) -> list[UserFunction]:
         return [f for f in (self.function, self.jacobian, self.hessian) if f is not None]
 
 
 class Objective(Smooth):
-    name, size, guarded = "fun", 1, True
+    name, size, count, guarded = "fun", 1, 1, True
 
     def __init__(self, fun: Any, args: Any, jac: Any, hess: Any, hessp: Any, n: int) -> None:
         args = as_arguments(args)
@@ -124,7 +132,7 @@ class Objective(Smooth):
                 )
                 self.jacobian.expect_dense(0, n)
             else:
-                self.scheme = _scheme(jac, "jac")
+                self.scheme, self.names_scheme = _scheme(jac, "jac"), isinstance(jac, str)
         self._read_hessian(hess, args, n, "hess")
         self.product = self.hessian is None and hessp is not None
         if self.product:
@@ -197,6 +205,7 @@ class NonlinearRows(Smooth):
             self.jacobian = UserFunction(jac, args, f"{name}.jac", self._read_jacobian, 1)
         else:
             self.scheme = _scheme(jac, f"{name}.jac")
+            self.names_scheme = self.scheme != "2-point"  # which is SciPy's default here
         self._read_hessian(hess, (), x.size, f"{name}.hess")
 
     def _read_values(self, value: Any) -> Array:
@@ -236,6 +245,9 @@ class NonlinearRows(Smooth):
             self.jacobian.expect_dense(0, 0)
         self._wide = None, empty_pattern(0, n)
         self.sparsity = self.sparsity and wider_pattern(self.sparsity)
+
+    def weights_in(self, y: Array) -> Array:
+        return y[self.span]
 
     def hessian_at(self, x: Array, y: Array) -> Any:
         """The Hessian of y'fun: a matrix or a LinearOperator."""

@@ -49,9 +49,12 @@ class EpigraphRows(NonlinearRows):
         """Turn the rows' multipliers into F's."""
         return y[: self.count] - y[self.count :] if len(self.signs) == 2 else y
 
+    def weights_in(self, y: Array) -> Array:
+        return self.weights(y[self.span])
+
     def with_level(self, pattern: Pattern, entries: Array) -> tuple[Pattern, Array]:
         """Turn F's Jacobian in x into the rows' Jacobian in (x, t)."""
-        n = pattern.columns
+        n = self.assembler.shape[1]
         if self._layout is None or self._layout[0] is not pattern:
             start = np.add(pattern.start, np.arange(self.count + 1), dtype=np.intc)
             column = np.insert(pattern.column, pattern.start[1:], n)

@@ -50,6 +50,12 @@ class UserFunction(CachedCall):
         self.memo.clear()
         self.calls, self.seconds, self.before = 0, 0.0, None
 
+    def count(self) -> None:
+        """Count a call that is made elsewhere, unless a limit forbids it."""
+        if self.before is not None:
+            self.before(1)
+        self.calls += 1
+
     def many(self, points: list[Array], mapper: Mapper | None) -> list[Any]:
         if mapper is None or self._stays_here:
             return [self(x) for x in points]

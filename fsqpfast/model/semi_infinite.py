@@ -118,6 +118,8 @@ class CellMaxima:
 
 
 class IntervalRows(NonlinearRows):
+    is_traceable = False
+
     def __init__(self, name: str, x: Array, cells: CellMaxima) -> None:
         super().__init__(name, x, cells, (-np.inf, 0.0), cells.jac and cells.jacobian)
         self.cells = cells

@@ -18,7 +18,7 @@ CHOICES = {
     "path": ("auto", "first", "never"),
 }
 
-# SLSQP's and trust-constr's options that steer what has no counterpart here.
+# The options of SciPy's methods that steer what has no counterpart here.
 WITHOUT_EFFECT = frozenset(
     {
         "xtol",
@@ -29,9 +29,12 @@ WITHOUT_EFFECT = frozenset(
         "initial_tr_radius",
         "initial_barrier_parameter",
         "initial_barrier_tolerance",
+        *("maxcor", "maxls", "norm", "xrtol", "c1", "c2", "hess_inv0", "return_all"),
+        *("initial_trust_radius", "max_trust_radius", "eta", "inexact", "subproblem_maxiter"),
+        *("scale", "offset", "maxCGit", "stepmx", "accuracy", "minfev", "rescale"),
     }
 )
-TRANSLATED = frozenset({"ftol", "gtol", "iprint", "verbose"})
+TRANSLATED = frozenset({"ftol", "gtol", "iprint", "verbose", "maxfun"})
 TARGET = 1e-8  # the KKT error at which a run aims
 ACCEPTABLE = 1e-6  # the one that it accepts when progress ends
 FINEST_TARGET = 1e-14  # rounding allows no smaller target
@@ -89,6 +92,8 @@ class Options:
     x_scale: Any = None
     #: Whether rows that say nothing new are merged into others, or into bounds.
     presolve: bool = True
+    #: Whether functions without derivatives are traced: "auto", True or False.
+    trace: bool | str = "auto"
     #: The error accepted at a stall. It follows `tol`, and is not an option of its own.
     acceptable: float = ACCEPTABLE
     #: Whether an acceptable point ends the run as soon as its objective is accurate to the target.
@@ -152,6 +157,14 @@ def _flag(name: str, value: Any) -> bool:
     return bool(value)
 
 
+def _trace(name: str, value: Any) -> bool | str:
+    if isinstance(value, str) and value.lower() == "auto":
+        return "auto"
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"option {name} must be 'auto', True or False, not {value!r}")
+    return bool(value)
+
+
 def _steps(name: str, value: Any) -> Any:
     steps = np.asarray(value)
     if steps.dtype.kind not in "fiu" or not (np.isfinite(steps) & (steps != 0)).all():
@@ -189,11 +202,12 @@ def _result(name: str, value: Any) -> Any:
 
 
 _CHECKS: dict[str, Any] = {
-    **dict.fromkeys(("maxiter", "maxfev"), _count),
+    **dict.fromkeys(("maxiter", "maxfev", "maxfun"), _count),
     **dict.fromkeys(("max_time", "tol", "feas_tol", "ftol", "gtol"), _positive),
     **dict.fromkeys(CHOICES, _choice),
     **dict.fromkeys(("disp", "history", "presolve"), _flag),
     **dict.fromkeys(("eps", "finite_diff_rel_step"), _steps),
+    "trace": _trace,
     "workers": _workers,
     "x_scale": _scales,
     "warm_start": _result,
@@ -230,6 +244,8 @@ def read_options(
         values["acceptable"] = max(values["tol"], FINEST_ACCEPTABLE)
     elif theirs:
         values["tol"] = min(max(min(theirs), FINEST_TARGET), ACCEPTABLE)
+    if "maxfun" in values:
+        values.setdefault("maxfev", values.pop("maxfun"))
     if values.pop("iprint", 1) == 0:
         values["disp"] = False
     if values.pop("verbose", 0):

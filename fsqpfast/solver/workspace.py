@@ -5,6 +5,7 @@ one problem, which its owner may ask for its state at any step. Nothing else of 
 """
 
 import weakref
+from contextlib import suppress
 from copy import deepcopy
 from functools import partial
 from time import perf_counter
@@ -17,10 +18,11 @@ from ..derivatives.calibration import Slopes, calibrate
 from ..derivatives.first_order import Differentiator
 from ..derivatives.hessians import choose_hessian
 from ..derivatives.quasi_newton import HessianModel
+from ..derivatives.traces import Traces
 from ..methods.ingredients import Ingredients
 from ..model import Array, Problem
 from ..model.findings import Cause, Finding
-from ..run import Clock, Event, Options, Reporter, Status, Termination
+from ..run import Clock, Event, Options, Reporter, Status, Stop, Termination
 from ..run.result import build_result
 from ..run.solution import Solution, solution_of
 from ..run.stats import kernel_stats
@@ -100,6 +102,9 @@ class Run:
         result = self._result(solution, message)
         warm = {"multipliers": y, "model": hessian.name, "memory": hessian.state()}
         result.update(hessian=hessian.name, stats=stats, warm_state=warm)
+        traces = parts.derivatives.traces
+        result.traced = traces is not None and traces.is_complete
+        stats["untraced"] = {p.name: why for p, why in traces.reasons.items()} if traces else {}
         if monitor.reporter.history is not None:
             result.history = monitor.reporter.history
         return result
@@ -117,8 +122,12 @@ class Workspace:
     Unless `lasting`, memory is freed as early as it can be. A copy keeps only the Hessian model.
     """
 
+    #: Whether the functions are the user's own, and so may get a stand-in for x.
+    may_trace = False
+
     def __init__(self, method: str, options: Options, lasting: bool = True) -> None:
         self.method, self.options = method, options
+        self._untraceable: dict[str, tuple[object, str]] = {}
         self.subproblems = SubproblemPool(Shared(options.linear_solver), lasting)
         #: Its owner holds this from the reading of a problem to its result.
         self.turn = Turn()
@@ -141,6 +150,7 @@ class Workspace:
         reporter: Reporter,
         multipliers: Array | None,
         has_bounds: bool,
+        traces: Traces | None = None,
     ) -> Run:
         """`multipliers` are stacked, those of the bounds first."""
         options = self.options
@@ -150,7 +160,11 @@ class Workspace:
             problem.scales.state(problem.x0[: problem.visible], options.x_scale)
         clock.functions = problem.functions
         self.subproblems.restart(problem.n, problem.size - problem.n, clock.deadline)
-        derivatives = Differentiator(problem, options, self.subproblems, self.method == "fsqp")
+        if options.max_time is not None or options.maxfev is not None:
+            clock.limit_calls(problem, options.maxfev)
+        traces = traces or self._traces(problem, reporter)
+        feasible = self.method == "fsqp"
+        derivatives = Differentiator(problem, options, self.subproblems, feasible, traces)
         if self._hessian is None:
             self._hessian = choose_hessian(derivatives, options, self.method)
             if self.memory is not None and self.memory[0] == self._hessian.name:
@@ -160,9 +174,16 @@ class Workspace:
         self.memory = None
         parts = Ingredients(derivatives, self._hessian, reporter, clock, multipliers)
         parts.monitor.most_steps = options.total_steps
-        if options.max_time is not None or options.maxfev is not None:
-            clock.limit_calls(problem, options.maxfev)
         return Run(parts, self.method, has_bounds)
+
+    def _traces(self, problem: Problem, reporter: Reporter) -> Traces | None:
+        if not self.may_trace or not any([part.scheme for part in problem.smooth_parts]):
+            return None
+        traces = Traces(problem, self.options, reporter.remark, self._untraceable)
+        if traces.groups:
+            with suppress(Stop):  # The run meets the same limit at its first call.
+                traces.begin(self.method == "fsqp")
+        return traces
 
     def _take(self, problem: Problem) -> None:
         """What was learnt of the last problem holds for a new one of the same shape."""

@@ -1,0 +1,1 @@
+"""Record what a Python function does to its argument."""

@@ -1,0 +1,9 @@
+from typing import Any
+
+from numpy.typing import NDArray
+
+_Array = NDArray[Any]
+
+def disagreement(
+    users: _Array, values: _Array, pattern: Any, entries: _Array, x: _Array, seen: _Array
+) -> _Array | None: ...

@@ -1,0 +1,247 @@
+"""Exact derivatives of the functions that came without any, from their traces.
+
+The user's function still gives every value. A graph gives derivatives at a point only if its
+branches go there as they did in the trace, and its values are the user's.
+"""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import Any, Protocol
+
+import numpy as np
+
+from .._kernels import Pattern, fingerprint, first_non_finite
+from .._native.differences.lengths import bounded_offsets
+from .._native.tracing.agreement import disagreement
+from ..expressions.functions import Function
+from ..model import Array, Indices, Problem
+from ..model.blocks import Smooth
+from ..model.matrices import Assembler, Rows
+from ..thresholds import EPS
+from ..tracing import Call, record
+
+MOST_NODES = 20_000_000  # of a trace, each of which takes 17 bytes
+NUDGE = 1e-8  # units: as far as a difference would probe
+KEPT_GRAPHS = 4  # for the patterns of branches that were met last
+SPARE_TRACES = 10  # besides one for each variable, which is what one gradient costs by differences
+REMEMBERED_POINTS = 4
+
+#: Gives a point very near this one at which the functions may be called, or None.
+Nearby = Callable[[Array], Array | None]
+
+
+def nudged(problem: Problem, x: Array, sign: int = 1) -> Array:
+    """A point just beside x and within the bounds, whose entries have all moved differently."""
+    units, (lower, upper) = problem.limits.units(x), (problem.lower[: x.size], problem.upper[: x.size])
+    sizes = np.abs(x)
+    lengths = NUDGE * np.where(sizes, np.minimum(sizes, units), units) + 4 * EPS * sizes
+    lengths *= 1 + np.arange(x.size) * ((5**0.5 - 1) / 2) % 1
+    if sign < 0:
+        return x - bounded_offsets(-x, lengths, -upper, -lower, 1)[0]
+    return x + bounded_offsets(x, lengths, lower, upper, 1)[0]
+
+
+class Source(Protocol):
+    """A graph, and what tells where it holds. `Recorded` is one."""
+
+    graph: Any
+    parameters: Array
+
+    def move_to(self, x: Array) -> tuple[bool, bool]: ...
+
+
+class Piece:
+    """The graph of one pattern of branches, with its derivatives' code."""
+
+    def __init__(self, source: Source, order: int) -> None:
+        self.source, graph = source, source.graph
+        variables, function = range(graph.variables), None
+        if order == 2:
+            with suppress(MemoryError):
+                function = Function(graph, graph.outputs, variables, 2)
+        self.function = function or Function(graph, graph.outputs, variables, 1)
+        self.pattern = self.function.jacobian_form.pattern
+
+
+class TracedGroup:
+    """Functions that are traced into one graph: the objective, or else the constraints.
+
+    `lose(part, reason)` is told of each function that can no longer be served.
+    """
+
+    #: The highest order of derivative that is wanted.
+    order = 2
+
+    def __init__(
+        self, problem: Problem, parts: list[Smooth], lose: Callable[[Smooth, str], None]
+    ) -> None:
+        self.problem, self.parts, self._lose = problem, parts, lose
+        self.width = parts[0].function.width or problem.n
+        self.traces_left = SPARE_TRACES + self.width
+        self.sources: list[Source] = []
+        self._pieces: dict[int, Piece] = {}
+        self._suspicions: dict[Smooth, str] = {}
+        self._lay_out()
+
+    def _lay_out(self) -> None:
+        ends = np.cumsum([part.count for part in self.parts]).tolist()
+        #: Each part's rows among the graph's outputs.
+        self.spans = {p: slice(end - p.count, end) for p, end in zip(self.parts, ends, strict=True)}
+        self.size = ends[-1] if ends else 0
+        self._assembler = Assembler((self.size, self.problem.n))
+        self._seen = np.zeros(self.size)
+        self._points: dict[int, tuple[Piece, Array, Pattern, Array]] = {}
+        self._slices: dict[tuple[int, int], tuple[Pattern, Pattern]] = {}
+
+    def drop(self, reasons: dict[Smooth, str]) -> None:
+        self.parts = [part for part in self.parts if part not in reasons]
+        self.sources, self._pieces = [], {}
+        self._lay_out()
+        for part, reason in reasons.items():
+            self._lose(part, reason)
+
+    def trace(self, x: Array) -> None:
+        """Make the graph of the branches that are taken at x."""
+        self.traces_left -= 1
+        calls = [Call(p.function.fun, p.function.args, p.count, p.function.count) for p in self.parts]
+        recorded = record(calls, x[: self.width].copy(), MOST_NODES)
+        self._suspicions = dict(zip(self.parts, recorded.suspicions, strict=True))
+        if any(recorded.faults):
+            self.drop({p: f for p, f in zip(self.parts, recorded.faults, strict=True) if f})
+        if self.parts:
+            self.sources = [recorded, *self.sources[: KEPT_GRAPHS - 1]]
+            self._pieces = {id(s): self._pieces[id(s)] for s in self.sources if id(s) in self._pieces}
+
+    def piece(self, source: Source) -> Piece | None:
+        if id(source) not in self._pieces:
+            try:
+                self._pieces[id(source)] = Piece(source, self.order)
+            except MemoryError:
+                self.drop(dict.fromkeys(self.parts, "its derivatives would take too much memory"))
+                return None
+        return self._pieces[id(source)]
+
+    @property
+    def has_hessian(self) -> bool:
+        """Before the first trace, it is expected to."""
+        if not self.sources:
+            return self.order == 2
+        piece = self.piece(self.sources[0])
+        return piece is not None and piece.function.hessian_form is not None
+
+    def _users_values(self, x: Array) -> Array:
+        if len(self.parts) == 1:
+            return np.atleast_1d(self.parts[0].function(x))
+        return np.concatenate([part.function(x) for part in self.parts])
+
+    def _slopes(self, source: Source, x: Array, nearby: Nearby) -> tuple[Piece, Array] | Indices | str:
+        """The graph's slopes at x. If it does not serve there: the reason, or the rows whose values
+        are not the user's.
+
+        At an edge, or where a slope is 0/0, they are those of a point beside x, as differences
+        would be.
+        """
+        width, at, checked = self.width, x, x
+        holds, tied = source.move_to(x[:width])
+        if not (holds or tied):
+            return "its branches do not settle"
+        if tied:
+            beside = nudged(self.problem, x) if holds else nearby(x)
+            if beside is None:
+                return "it branches at this point, and cannot be called beside it"
+            at, checked = beside, x if holds else beside
+        if (piece := self.piece(source)) is None:
+            return ""
+        values = piece.function.values(source.parameters, x[:width]) if holds else None
+        if tied and not source.move_to(at[:width])[0] and not holds:
+            return "its branches do not settle"
+        entries = piece.function.slopes(source.parameters, at[:width])
+        if values is None:
+            values = piece.function.values(source.parameters, at[:width])
+        if not tied and first_non_finite(entries) >= 0:
+            source.move_to((at := nudged(self.problem, x))[:width])
+            entries = piece.function.slopes(source.parameters, at[:width])
+        if first_non_finite(entries) >= 0:
+            return "its exact derivatives are not finite"
+        users = self._users_values(checked)
+        wrong = disagreement(users, values, piece.pattern, entries, at[:width], self._seen)
+        return (piece, entries) if wrong is None else wrong
+
+    def _locate(self, x: Array, nearby: Nearby) -> tuple[Piece, Array, Pattern, Array] | None:
+        """The piece that holds at x, its parameters, and the Jacobian. None if no part is left."""
+        if (key := fingerprint(x)) in self._points:
+            return self._points[key]
+        is_fresh = False
+        while self.parts:
+            found: Any = "its branches do not settle"
+            for source in self.sources[: 1 if is_fresh else None]:
+                if isinstance(found := self._slopes(source, x, nearby), tuple):
+                    return self._remember(key, source, *found)
+                if not self.parts:
+                    return None
+            if is_fresh or self.traces_left <= 0:
+                self.drop(self._reasons(found))
+                is_fresh = False
+            else:
+                beside = nearby(x)
+                self.trace(x if beside is None else beside)
+                is_fresh = True
+        return None
+
+    def _reasons(self, found: Indices | str) -> dict[Smooth, str]:
+        if isinstance(found, str):
+            return dict.fromkeys(self.parts, found)
+        return {
+            part: self._suspicions.get(part) or "its values are not those of its trace"
+            for part, span in self.spans.items()
+            if ((found >= span.start) & (found < span.stop)).any()
+        }
+
+    def _remember(
+        self, key: int, source: Source, piece: Piece, entries: Array
+    ) -> tuple[Piece, Array, Pattern, Array]:
+        """All pieces share one pattern, so that the analysis of the KKT matrix serves them all."""
+        if source is not self.sources[0]:
+            self.sources.insert(0, self.sources.pop(self.sources.index(source)))
+        pattern, assembler = piece.pattern, self._assembler
+        if assembler.pattern is None:
+            same = pattern.columns == self.problem.n
+            assembler.pattern = pattern if same else Pattern(self.problem.n, pattern.start, pattern.column)
+        elif assembler.pattern is not pattern:
+            rows = Rows(entries, pattern.column, pattern.start, assembler.shape)
+            entries = assembler.assemble([rows])[1]
+        if len(self._points) >= REMEMBERED_POINTS:
+            del self._points[next(iter(self._points))]
+        found = self._points[key] = piece, source.parameters, assembler.pattern, entries
+        return found
+
+    def jacobian(
+        self, parts: Sequence[Smooth], x: Array, nearby: Nearby
+    ) -> tuple[Pattern, Array] | None:
+        """The Jacobian of these consecutive parts, or None if one of them has been lost."""
+        found = self._locate(x, nearby)
+        if found is None or not all([part in self.spans for part in parts]):
+            return None
+        pattern, entries = found[2:]
+        if len(parts) == len(self.parts):
+            return pattern, entries
+        first, end = self.spans[parts[0]].start, self.spans[parts[-1]].stop
+        start = pattern.start[first : end + 1]
+        whole, own = self._slices.get((first, end), (None, pattern))
+        if whole is not pattern:
+            own = Pattern(pattern.columns, start - start[0], pattern.column[start[0] : start[-1]])
+            self._slices[first, end] = pattern, own
+        return own, entries[start[0] : start[-1]]
+
+    def hessian(self, parts: Sequence[Smooth], x: Array, y: Array, nearby: Nearby) -> Rows | None:
+        """The Hessian of the Lagrangian's terms of those parts that still have one."""
+        if (found := self._locate(x, nearby)) is None or found[0].function.hessian_form is None:
+            return None
+        weights = np.zeros(self.size)
+        for part in parts:
+            if part in self.spans:
+                weights[self.spans[part]] = part.weights_in(y)
+        function, n = found[0].function, self.problem.n
+        entries, pattern = function.curvatures(found[1], x[: self.width], weights), function.hessian_form.pattern
+        start = pattern.start if n == self.width else np.pad(pattern.start, (0, n - self.width), "edge")
+        return Rows(entries, pattern.column, start, (n, n))
