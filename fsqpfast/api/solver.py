@@ -167,7 +167,12 @@ class Solver:
         run = self._workspace.prepare(
             problem, clock, reporter, multipliers, self._bounds is not None
         )
-        result = run.result(run.solve())
+        if run.parts.derivatives.traced:
+            from .kinks import solve_traced  # It imports the tracer, which few solves need.
+
+            result = solve_traced(run)
+        else:
+            result = run.result(run.solve())
         self._x, self._warm = result.x.copy(), (result.warm_state["multipliers"].copy(), shape)
         reporter.finish(result)
         return result

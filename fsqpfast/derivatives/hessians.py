@@ -1,5 +1,6 @@
 """Choose where the Lagrangian's Hessian comes from."""
 
+from functools import partial
 from math import inf, log2
 from typing import Any
 
@@ -12,11 +13,11 @@ from ..run import Options
 from ..subproblems.backends import require_dense_fits
 from ..subproblems.quadratic import Curvature
 from .first_order import WORTH_DETECTING, Differentiator
-from .quasi_newton import Bfgs, HessianModel, LimitedBfgs, Sr1
+from .quasi_newton import MOST_BFGS, Bfgs, HessianModel, LimitedBfgs, Sr1
 from .second_order import NewtonHessian, Terms
 from .sparsity import NoPattern
+from .traced_hessian import WhileTraced
 
-MOST_BFGS = 1000  # variables, beyond which a dense factor's updates cost too much
 CALLS_A_HALVING = 20  # of the variables, which find the pattern of a band or a grid
 SAVED_A_VARIABLE = 0.2  # calls: a secant model seldom needs more steps than there are variables
 
@@ -77,58 +78,9 @@ def _secant_model(name: str, n: int, scaled: bool) -> HessianModel:
     return Sr1(n) if name == "sr1" else Bfgs(n, scaled)
 
 
-class WhileTraced(HessianModel):
-    """The model that suits the derivatives, which is chosen again if a trace is given up."""
-
-    def __init__(self, derivatives: Differentiator, method: str) -> None:
-        self.derivatives, self.method = derivatives, method
-        self._sources = self._present_sources()
-        self._model = _suitable(derivatives, derivatives.options, method)
-
-    def _present_sources(self) -> tuple[object, ...]:
-        groups = dict.fromkeys(self.derivatives.traced.values())
-        return *[group.has_hessian for group in groups], len(self.derivatives.traced)
-
-    @property
-    def model(self) -> HessianModel:
-        if (sources := self._present_sources()) != self._sources:
-            derivatives, self._sources = self.derivatives, sources
-            self._model = _suitable(derivatives, derivatives.options, self.method)
-        return self._model
-
-    @property
-    def name(self) -> str:  # type: ignore[override]
-        return self.model.name
-
-    def at(self, point: Point, y: Array) -> Curvature:
-        return self.model.at(point, y)
-
-    def of_objective(self, point: Point) -> Curvature | None:
-        return self.model.of_objective(point)
-
-    def of_rows(self, point: Point, y: Array, plus: Curvature) -> Curvature:
-        return self.model.of_rows(point, y, plus)
-
-    def update(self, old: Point, new: Point, y: Array) -> None:
-        self._model.update(old, new, y)
-
-    def reset(self) -> bool:
-        return self.model.reset()
-
-    def rebind(self, derivatives: Differentiator) -> None:
-        self.derivatives = derivatives
-        self._model.rebind(derivatives)
-
-    def state(self) -> Any:
-        return self._model.state()
-
-    def restore(self, state: Any) -> None:
-        self._model.restore(state)
-
-
 def choose_hessian(derivatives: Differentiator, options: Options, method: str) -> HessianModel:
     if derivatives.traced and options.hessian == "auto" and method != "sqcqp":
-        return WhileTraced(derivatives, method)
+        return WhileTraced(derivatives, partial(_suitable, options=options, method=method))
     return _suitable(derivatives, options, method)
 
 

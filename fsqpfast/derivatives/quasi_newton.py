@@ -9,6 +9,7 @@ from ..model import Array, Point
 from ..model.matrices import diagonal_pattern, full_pattern
 from ..subproblems.quadratic import Curvature
 
+MOST_BFGS = 1000  # variables, beyond which a dense factor's updates cost too much
 DAMPING = 0.2  # Powell's: the least share of the model's curvature that a pair may show
 SR1_COSINE = 1e-6  # between the step and the miss, below which the update would be huge
 FIRST_SHRINK = 1e-2  # the most that the first update scales down, since its guess is rough
@@ -39,6 +40,10 @@ class HessianModel:
     def reset(self) -> bool:
         """Forget what was learnt. Returns whether there was anything."""
         return False
+
+    def give_way(self) -> bool:
+        """No step gains, perhaps at a kink, so start a secant model afresh if there can be one."""
+        return self.reset()
 
     def rebind(self, derivatives: Any) -> None:
         """Serve another solve of a problem with the same shape."""

@@ -46,6 +46,7 @@ class Source(Protocol):
 
     graph: Any
     parameters: Array
+    has_edges: bool
 
     def move_to(self, x: Array) -> tuple[bool, bool]: ...
 
@@ -77,6 +78,8 @@ class TracedGroup:
     ) -> None:
         self.problem, self.parts, self._lose = problem, parts, lose
         self.width = parts[0].function.width or problem.n
+        #: The rows of a minimax problem add its last variable to the Jacobian themselves.
+        self._columns = self.width if parts[0].guarded else problem.n
         self.traces_left = SPARE_TRACES + self.width
         self.sources: list[Source] = []
         self._pieces: dict[int, Piece] = {}
@@ -88,7 +91,7 @@ class TracedGroup:
         #: Each part's rows among the graph's outputs.
         self.spans = {p: slice(end - p.count, end) for p, end in zip(self.parts, ends, strict=True)}
         self.size = ends[-1] if ends else 0
-        self._assembler = Assembler((self.size, self.problem.n))
+        self._assembler = Assembler((self.size, self._columns))
         self._seen = np.zeros(self.size)
         self._points: dict[int, tuple[Piece, Array, Pattern, Array]] = {}
         self._slices: dict[tuple[int, int], tuple[Pattern, Pattern]] = {}
@@ -128,6 +131,10 @@ class TracedGroup:
             return self.order == 2
         piece = self.piece(self.sources[0])
         return piece is not None and piece.function.hessian_form is not None
+
+    @property
+    def has_kinks(self) -> bool:
+        return any([source.has_edges for source in self.sources])
 
     def _users_values(self, x: Array) -> Array:
         if len(self.parts) == 1:
@@ -205,8 +212,8 @@ class TracedGroup:
             self.sources.insert(0, self.sources.pop(self.sources.index(source)))
         pattern, assembler = piece.pattern, self._assembler
         if assembler.pattern is None:
-            same = pattern.columns == self.problem.n
-            assembler.pattern = pattern if same else Pattern(self.problem.n, pattern.start, pattern.column)
+            same = pattern.columns == self._columns
+            assembler.pattern = pattern if same else Pattern(self._columns, pattern.start, pattern.column)
         elif assembler.pattern is not pattern:
             rows = Rows(entries, pattern.column, pattern.start, assembler.shape)
             entries = assembler.assemble([rows])[1]

@@ -4,7 +4,7 @@ import weakref
 from collections.abc import Callable
 from functools import partial
 from math import isfinite
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ..model import Problem
 from ..model.blocks import Smooth
@@ -80,6 +80,21 @@ class Traces:
         self._untraceable[part.name] = part.function.fun, reason
         self._report(part, reason)
         self.on_loss(part)
+
+    def twin(
+        self, problem: Problem, parts: dict[Smooth, Smooth], sources: dict["TracedGroup", Any]
+    ) -> "Traces":
+        """The traces of a restated problem, whose parts have these graphs and can get no other."""
+        from .traced import TracedGroup
+
+        twin = Traces(problem, Options(trace=False), self._remark)
+        twin.reasons = {parts[part]: reason for part, reason in self.reasons.items()}
+        for group, source in sources.items():
+            own = [parts[part] for part in group.parts]
+            new = TracedGroup(problem, own, partial(Traces._lose, weakref.proxy(twin)))
+            new.order, new.sources, new.traces_left = group.order, [source], 0
+            twin.groups |= dict.fromkeys(own, new)
+        return twin
 
     def begin(self, feasible: bool) -> None:
         """Trace beside the start. An objective that may not be called there waits for its turn.

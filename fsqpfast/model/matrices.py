@@ -47,14 +47,14 @@ def wider_pattern(pattern: Pattern) -> Pattern:
     return Pattern(pattern.columns + 1, pattern.start, pattern.column)
 
 
-def widened(hessian: Any) -> Any:
-    """With one more row and column of zeros."""
-    size = hessian.shape[0] + 1
+def widened(hessian: Any, added: int = 1) -> Any:
+    """With so many more rows and columns of zeros."""
+    n, size = hessian.shape[0], hessian.shape[0] + added
     if isinstance(hessian, LinearOperator):
-        return LinearOperator((size, size), lambda p: np.append(hessian @ p[:-1], 0), dtype=float)
+        return LinearOperator((size, size), lambda p: np.pad(hessian @ p[:n], (0, added)), dtype=float)
     if type(hessian) is np.ndarray:
-        return np.pad(hessian, (0, 1))
-    start = np.append(hessian.indptr, hessian.indptr[-1:])
+        return np.pad(hessian, (0, added))
+    start = np.pad(hessian.indptr, (0, added), "edge")
     return type(hessian)((hessian.data, hessian.indices, start), (size, size))
 
 

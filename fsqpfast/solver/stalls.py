@@ -53,7 +53,7 @@ def measure_after_idling(course: Course) -> Event | None:
 
 def reset_hessian(course: Course) -> Event | None:
     remedies = course.parts.remedies
-    reset = remedies.allows("hessian_reset") and course.parts.hessian.reset()
+    reset = remedies.allows("hessian_reset") and course.parts.hessian.give_way()
     return Event.GOING if reset and remedies.use("hessian_reset") else None
 
 
@@ -74,7 +74,7 @@ def pass_kink(course: Course) -> Event | None:
     if not (course.last_kink < inf or parts.sequence.is_at_kink()):
         return None
     gained = iterate.point.f < course.last_kink - NEGLIGIBLE * iterate.scale
-    if not (gained and parts.hessian.reset()):
+    if not (gained and parts.hessian.give_way()):
         parts.monitor.return_to_best()
         return course.end(AT_KINK)
     course.last_kink = iterate.point.f

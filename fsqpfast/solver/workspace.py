@@ -59,7 +59,7 @@ def _prepare_start(course: Course) -> Event:
 
 class Run:
     def __init__(self, parts: Ingredients, method: str, has_bounds: bool) -> None:
-        self.parts, self.course, self._has_bounds = parts, Course(parts, method), has_bounds
+        self.parts, self.course, self.has_bounds = parts, Course(parts, method), has_bounds
         # A strong reference would keep the run's memory until the next collection of cycles.
         parts.monitor.reporter.details = partial(Run.state, weakref.proxy(self))
 
@@ -110,7 +110,7 @@ class Run:
         return result
 
     def _result(self, solution: Solution, message: str) -> OptimizeResult:
-        result = build_result(solution, message, self._has_bounds)
+        result = build_result(solution, message, self.has_bounds)
         seconds = perf_counter() - self.parts.clock.started
         result.update(njev=self.gradient_calls, method=self.course.method, execution_time=seconds)
         return result

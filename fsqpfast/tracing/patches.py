@@ -22,7 +22,7 @@ WATCHED = (
     "scipy.linalg", "scipy.spatial.distance", "scipy.integrate", "scipy.interpolate",
     "scipy.signal",
 )  # fmt: skip
-ABSENT = object()
+_ABSENT: Any = object()
 #: Each substitute, by the identity of its original.
 _substitutes: dict[int, Any] = {}
 #: For each replaced method: its class, its name, what that class had, and the substitute.
@@ -59,7 +59,7 @@ def _load_rules() -> None:
                 continue  # This version of the library does not have it.
             RULES[original] = rule
             if owner:
-                own = vars(holder).get(attribute, ABSENT)
+                own = vars(holder).get(attribute, _ABSENT)
                 _methods.append((holder, attribute, own, method_substitute(original)))
             else:
                 _substitutes[id(original)] = Substitute(original)
@@ -103,8 +103,8 @@ class _Patches:
             before = len(self._globals)
             for code, space in functions:
                 for name in _names(code):
-                    own = space.get(name, ABSENT)
-                    new = BUILT_IN.get(name) if own is ABSENT else _substitutes.get(id(own))
+                    own = space.get(name, _ABSENT)
+                    new = BUILT_IN.get(name) if own is _ABSENT else _substitutes.get(id(own))
                     if new is not None:
                         self._globals.append((space, name, own, new))
                         space[name] = new
@@ -119,11 +119,11 @@ class _Patches:
                 self._modules.pop().__class__ = ModuleType
             while self._methods:
                 holder, name, own, _ = self._methods.pop()
-                delattr(holder, name) if own is ABSENT else setattr(holder, name, own)
+                delattr(holder, name) if own is _ABSENT else setattr(holder, name, own)
             while self._globals:
                 space, name, own, new = self._globals.pop()
                 if space.get(name) is new:  # The user's code may have bound the name anew.
-                    space.pop(name) if own is ABSENT else space.__setitem__(name, own)
+                    space.pop(name) if own is _ABSENT else space.__setitem__(name, own)
 
 
 PATCHES = _Patches()

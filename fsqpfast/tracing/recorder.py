@@ -49,6 +49,7 @@ class Recorded:
     def graph(self) -> Graph:
         trace = self._trace
         op, operands, numbers, place, self._parameters = trace.export()
+        self._place = place
         products = tuple(
             MatrixProduct(trace.matrices[first], place[ids], int(place[first]))
             for first, ids, _ in trace.steps
@@ -69,6 +70,16 @@ class Recorded:
             return False, False
         self.parameters = self._trace.values(self._parameters if self.graph else [], True)
         return state
+
+    @cached_property
+    def _recorded_as(self) -> Indices:
+        nodes = np.empty(self.graph.op.size, np.intc)
+        nodes[self._place] = np.arange(nodes.size)
+        return nodes
+
+    def values_of(self, nodes: Indices) -> Array:
+        """The values of these nodes of a graph with edges, at the point of the last move."""
+        return self._trace.values(self._recorded_as[nodes], True)
 
 
 def is_tracing() -> bool:

@@ -16,7 +16,7 @@ cdef class Iterate:
     cdef public bint warm
     cdef readonly bint started
     cdef bint has_equations, settles_early
-    cdef readonly long long nit
+    cdef public long long nit
     cdef readonly double target, tolerable, violation, relative_violation, overall
     cdef public double optimality
     cdef double feas_tol

@@ -51,7 +51,7 @@ class PublishedSqp:
             point, t = found
             moved = t * iterate.point.rows.size_of(direction.step)
             self.tilt.update(point, direction, t, self.search.culprits)
-            self.sequence.advance(point, self.directions.multipliers_after(direction, t), t)
+            self.sequence.advance(point, self.directions.multipliers_after(direction, t, point), t)
             if event := self.stalls.after_step(t, moved):
                 break
         return event
