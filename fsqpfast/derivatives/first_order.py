@@ -99,15 +99,16 @@ class Differentiator:
 
     def beside(self, x: Array, guarded: bool) -> Array | None:
         """A point just beside x at which a function may be called, if there is one."""
-        from .traced import NUDGE, nudged
+        from .traced import NUDGE
 
-        near = nudged(self.problem, x)
-        if not guarded or self.admits(near) or self.admits(near := nudged(self.problem, x, -1)):
+        assert self.traces is not None
+        if (near := self.traces.beside(x, guarded and self.feasible)) is not None:
             return near
         if self.problem.reported is not self.problem.objective:
             return None  # An epigraph's rows have no Jacobian yet, and so show no way inwards.
         rows = self.rows_at(self.problem.values_at(x))
-        return self.admitted(rows, near - x, NUDGE) if rows.finite else None
+        step = self.random_step(x, NUDGE * rows.units)
+        return self.admitted(rows, step, NUDGE) if rows.finite else None
 
     def admitted(self, rows: Linearisation, step: Array, length: float) -> Array | None:
         """The rows' point plus a step of this length, bent inwards if the inequalities ask."""

@@ -37,9 +37,7 @@ class SmoothGraph:
         return self.recorded.parameters
 
     def move_to(self, z: Array) -> tuple[bool, bool]:
-        """Being on a kink is no longer a reason to step aside."""
-        holds, tied = self.recorded.move_to(z[: self.n])
-        return holds, tied and not holds
+        return self.recorded.move_to(z[: self.n])
 
     def settle(self, z: Array) -> Array:
         """Set each t to its kink's value, and return the rows."""

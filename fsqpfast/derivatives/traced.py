@@ -6,18 +6,17 @@ branches go there as they did in the trace, and its values are the user's.
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from itertools import chain, repeat, takewhile
 from typing import Any, Protocol
 
 import numpy as np
 
 from .._kernels import Pattern, fingerprint, first_non_finite
-from .._native.differences.lengths import bounded_offsets
-from .._native.tracing.agreement import disagreement
+from .._native.tracing.agreement import disagreement, step_aside
 from ..expressions.functions import Function
 from ..model import Array, Indices, Problem
 from ..model.blocks import Smooth
 from ..model.matrices import Assembler, Rows
-from ..thresholds import EPS
 from ..tracing import Call, record
 
 MOST_NODES = 20_000_000  # of a trace, each of which takes 17 bytes
@@ -26,19 +25,14 @@ KEPT_GRAPHS = 4  # for the patterns of branches that were met last
 SPARE_TRACES = 10  # besides one for each variable, which is what one gradient costs by differences
 REMEMBERED_POINTS = 4
 
-#: Gives a point very near this one at which the functions may be called, or None.
+#: Gives a new point very near this one at which the functions may be called, or None.
 Nearby = Callable[[Array], Array | None]
 
 
-def nudged(problem: Problem, x: Array, sign: int = 1) -> Array:
-    """A point just beside x and within the bounds, whose entries have all moved differently."""
-    units, (lower, upper) = problem.limits.units(x), (problem.lower[: x.size], problem.upper[: x.size])
-    sizes = np.abs(x)
-    lengths = NUDGE * np.where(sizes, np.minimum(sizes, units), units) + 4 * EPS * sizes
-    lengths *= 1 + np.arange(x.size) * ((5**0.5 - 1) / 2) % 1
-    if sign < 0:
-        return x - bounded_offsets(-x, lengths, -upper, -lower, 1)[0]
-    return x + bounded_offsets(x, lengths, lower, upper, 1)[0]
+def nudged(problem: Problem, x: Array, share: float = 1) -> Array:
+    """A point just beside x and within the bounds, whose entries have all moved differently.
+    `share` scales the move, and its sign says which way that goes where there is room."""
+    return step_aside(x, problem.limits.units(x), problem.lower, problem.upper, share * NUDGE)
 
 
 class Source(Protocol):
@@ -83,7 +77,9 @@ class TracedGroup:
         self.traces_left = SPARE_TRACES + self.width
         self.sources: list[Source] = []
         self._pieces: dict[int, Piece] = {}
-        self._suspicions: dict[Smooth, str] = {}
+        self._calls = {
+            p: Call(p.function.fun, p.function.args, p.count, p.function.count) for p in parts
+        }
         self._lay_out()
 
     def _lay_out(self) -> None:
@@ -103,17 +99,22 @@ class TracedGroup:
         for part, reason in reasons.items():
             self._lose(part, reason)
 
-    def trace(self, x: Array) -> None:
-        """Make the graph of the branches that are taken at x."""
+    def trace(self, x: Array, nearby: Nearby) -> bool:
+        """Make the graph of the branches that are taken beside x. Returns whether there is a point
+        for that. At x itself, a function that remembers its last point would compute nothing."""
+        if (first := nearby(x)) is None:
+            return False
+        others = takewhile(lambda point: point is not None, map(nearby, repeat(x)))
+        points = (point[: self.width] for point in chain([first], others))  # type: ignore[index]
+        recorded = record([self._calls[part] for part in self.parts], points, MOST_NODES)
         self.traces_left -= 1
-        calls = [Call(p.function.fun, p.function.args, p.count, p.function.count) for p in self.parts]
-        recorded = record(calls, x[: self.width].copy(), MOST_NODES)
-        self._suspicions = dict(zip(self.parts, recorded.suspicions, strict=True))
-        if any(recorded.faults):
-            self.drop({p: f for p, f in zip(self.parts, recorded.faults, strict=True) if f})
+        if faults := {p: self._calls[p].fault for p in self.parts if self._calls[p].fault}:
+            self.drop(faults)
         if self.parts:
             self.sources = [recorded, *self.sources[: KEPT_GRAPHS - 1]]
-            self._pieces = {id(s): self._pieces[id(s)] for s in self.sources if id(s) in self._pieces}
+            kept = {id(source) for source in self.sources}
+            self._pieces = {key: piece for key, piece in self._pieces.items() if key in kept}
+        return True
 
     def piece(self, source: Source) -> Piece | None:
         if id(source) not in self._pieces:
@@ -190,8 +191,8 @@ class TracedGroup:
                 self.drop(self._reasons(found))
                 is_fresh = False
             else:
-                beside = nearby(x)
-                self.trace(x if beside is None else beside)
+                if not self.trace(x, nearby):
+                    self.drop(dict.fromkeys(self.parts, "the inequalities leave no room for that"))
                 is_fresh = True
         return None
 
@@ -199,7 +200,7 @@ class TracedGroup:
         if isinstance(found, str):
             return dict.fromkeys(self.parts, found)
         return {
-            part: self._suspicions.get(part) or "its values are not those of its trace"
+            part: self._calls[part].suspicion or "its values are not those of its trace"
             for part, span in self.spans.items()
             if ((found >= span.start) & (found < span.stop)).any()
         }

@@ -6,7 +6,7 @@ from functools import partial
 from math import isfinite
 from typing import TYPE_CHECKING, Any
 
-from ..model import Problem
+from ..model import Array, Problem
 from ..model.blocks import Smooth
 from ..model.instance import View
 from ..run import Options
@@ -40,6 +40,7 @@ class Traces:
     ) -> None:
         self.problem, self._insists, self._remark = problem, options.trace is True, remark
         self._untraceable = {} if untraceable is None else untraceable
+        self._share = 1.0
         self.groups: dict[Smooth, TracedGroup] = {}
         self.reasons: dict[Smooth, str] = {}
         #: It is told of each function that goes over to differences.
@@ -47,10 +48,10 @@ class Traces:
         wanted = [part for part in problem.smooth_parts if part.scheme is not None]
         if not wanted or options.trace is False:
             return
-        from ..tracing import is_tracing  # Only a problem without derivatives pays for the import.
+        from ..tracing import is_inside_trace  # Only a problem that needs it pays to import it.
         from .traced import TracedGroup
 
-        if is_tracing():
+        if is_inside_trace():
             return
         for part in wanted:
             function, reason = self._untraceable.get(part.name, (None, ""))
@@ -96,24 +97,23 @@ class Traces:
             twin.groups |= dict.fromkeys(own, new)
         return twin
 
-    def begin(self, feasible: bool) -> None:
-        """Trace beside the start. An objective that may not be called there waits for its turn.
-
-        A function that remembers its last point would give nothing to trace at the start itself.
-        """
+    def beside(self, x: Array, inside: bool) -> Array | None:
+        """A point just beside x, and `inside` the inequalities if asked. Each call gives another."""
         from .traced import nudged
 
+        self._share = 0.5 + (self._share + 0.19) % 0.5
+        points = (nudged(self.problem, x, sign * self._share) for sign in (1, -1))
+        return next(filter(self.problem.admits, points) if inside else points, None)
+
+    def begin(self, feasible: bool) -> None:
+        """Trace beside the start. An objective that may not be called there waits for its turn."""
         problem, x = self.problem, self.problem.x0
-        beside = nudged(problem, x)
         for group in dict.fromkeys(self.groups.values()):
-            if not group.parts[0].guarded:
-                group.trace(beside)
-            elif not (feasible and problem.limits.excess(problem.values_at(x))):
-                if feasible and not problem.admits(beside):
-                    beside = nudged(problem, x, -1)
-                defined = isfinite(problem.objective_at(x))
-                if defined and (not feasible or problem.admits(beside)):
-                    group.trace(beside)
+            inside = feasible and group.parts[0].guarded
+            if inside and problem.limits.excess(problem.values_at(x)):
+                continue
+            if not group.parts[0].guarded or isfinite(problem.objective_at(x)):
+                group.trace(x, partial(self.beside, inside=inside))
         if names := [part.name for part in self.groups]:
             listed = ", ".join(names) if len(names) <= 4 else f"{len(names)} functions"
             self._remark(f"Exact derivatives come from tracing {listed}.")

@@ -174,6 +174,7 @@ class Workspace:
         self.memory = None
         parts = Ingredients(derivatives, self._hessian, reporter, clock, multipliers)
         parts.monitor.most_steps = options.total_steps
+        parts.iterate.settles_early &= problem.reported not in derivatives.traced
         return Run(parts, self.method, has_bounds)
 
     def _traces(self, problem: Problem, reporter: Reporter) -> Traces | None:

@@ -1,5 +1,5 @@
 """Call a plain NumPy function once with a stand-in for x, and so get its graph."""
 
-from .recorder import Call, Recorded, is_tracing, record
+from .recorder import Call, Recorded, is_inside_trace, record
 
-__all__ = ["Call", "Recorded", "is_tracing", "record"]
+__all__ = ["Call", "Recorded", "is_inside_trace", "record"]

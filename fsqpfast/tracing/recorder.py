@@ -1,9 +1,11 @@
 """Trace some functions of one x, each apart from the others, into one graph."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 from functools import cached_property, partial
+from itertools import islice
 from types import CodeType
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -17,30 +19,34 @@ from .survivors import replace_survivors
 from .table import local
 from .trace import Trace
 
-MOST_ATTEMPTS = 5  # at one function, each with more substitutes in place than the last
+MOST_ATTEMPTS = 5  # each with more substitutes in place than the last
 FIRST_INPUT = 2  # The nodes before it are the numbers 0 and 1.
 
 
-class Call(NamedTuple):
+@dataclass
+class Call:
+    """A function to trace. It keeps what its traces have shown that it needs."""
+
     function: Callable[..., Any]
     args: tuple[Any, ...]
     #: The number of values that it returns.
     size: int
     #: It is told of each call before that is made, and may raise to end the solve.
     announce: Callable[[], None]
+    #: Whether `np.zeros` and the like must give stand-ins.
+    has_buffers: bool = False
+    #: The code whose globals must be substitutes.
+    code: dict[CodeType, dict[str, Any]] = field(default_factory=dict)
+    #: Why it cannot be traced, and what may be to blame if it disagrees with its graph.
+    fault: str = ""
+    suspicion: str = ""
 
 
 class Recorded:
-    """The graph has an output for each value of the functions that could be traced, in order.
+    """The graph has an output for each value of the functions that could be traced, in order."""
 
-    `faults` has the reason for each function that could not, and is empty for the others.
-    `suspicions` says what may be to blame if a traced function and its graph disagree.
-    """
-
-    def __init__(
-        self, trace: Trace, outputs: list[Indices], faults: list[str], suspicions: list[str]
-    ) -> None:
-        self.faults, self.suspicions, self._trace, self._outputs = faults, suspicions, trace, outputs
+    def __init__(self, trace: Trace, outputs: list[Indices]) -> None:
+        self._trace, self._outputs = trace, outputs
         #: Whether its graph holds only for some x, or has points without a derivative.
         self.has_branches, self.has_edges = bool(trace.guards), bool(trace.edges)
         self.parameters = np.zeros(0)
@@ -82,8 +88,11 @@ class Recorded:
         return self._trace.values(self._recorded_as[nodes], True)
 
 
-def is_tracing() -> bool:
-    """Whether this thread is inside a traced function, which may itself solve a problem."""
+def is_inside_trace() -> bool:
+    """Whether this thread is inside a traced function. If so, that is spoilt, since it solves a
+    problem of its own, whose steps have no derivatives."""
+    if local.trace is not None:
+        local.trace.spoil("it runs a solver")
     return local.trace is not None
 
 
@@ -95,11 +104,11 @@ def _code_of(function: Any) -> list[tuple[CodeType, dict[str, Any]]]:
     return [(function.__code__, function.__globals__)] if hasattr(function, "__code__") else []
 
 
-def _attempt(trace: Trace, call: Call, package: str, has_buffers: bool) -> Indices | None:
+def _call(trace: Trace, call: Call, package: str) -> Indices | None:
     """Call the function with a stand-in. Returns its outputs' nodes, or else leaves a fault."""
     call.announce()
     inputs = np.arange(FIRST_INPUT, FIRST_INPUT + trace.inputs, dtype=np.intc)
-    trace.reopen(package, has_buffers)
+    trace.reopen(package, call.has_buffers)
     try:
         value = call.function(TracedArray(trace, inputs), *call.args)
         if trace.is_open and (ids := trace.ids_of(value).ravel()).size == call.size:
@@ -114,41 +123,45 @@ def _attempt(trace: Trace, call: Call, package: str, has_buffers: bool) -> Indic
     return None
 
 
-def _trace_one(trace: Trace, call: Call) -> Indices | None:
-    """The substitutes that change the most are put in place only where the function needs them."""
-    own, has_buffers, guards = _code_of(call.function), False, len(trace.guards)
-    package = package_of(own[0][1]) if own else ""
-    PATCHES.cover(own)
-    for _ in range(MOST_ATTEMPTS):
-        del trace.guards[guards:]
-        ids = _attempt(trace, call, package, has_buffers)
-        suspects, trace.suspects = trace.suspects, {}
-        news = bool(suspects) and PATCHES.cover(suspects.items())
-        if ids is None and trace.wants_buffers and not has_buffers:
-            has_buffers = news = True
-        if not news or trace.size > trace.most / 2:
-            break
-        replace_survivors(trace, [call.function, call.args])
+def _trace_one(trace: Trace, call: Call) -> tuple[Indices | None, bool]:
+    """Also returns whether more substitutes would do better. Those that change the most are put
+    in place only where the function has shown that it needs them."""
+    own, guards = _code_of(call.function), len(trace.guards)
+    PATCHES.cover([*own, *call.code.items()])
+    ids = _call(trace, call, package_of(own[0][1]) if own else "")
+    call.fault, call.suspicion, suspects = trace.fault, trace.text_at, trace.suspects
+    call.code, trace.suspects = call.code | suspects, {}
+    has_news = bool(suspects) and PATCHES.cover(suspects.items())
     if ids is None:
         del trace.guards[guards:]
-    return ids
+        replace_survivors(trace, [call.function, call.args])  # The next function may share them.
+        if trace.wants_buffers and not call.has_buffers:
+            call.has_buffers = has_news = True
+    return ids, has_news and not trace.is_full
 
 
-def record(calls: list[Call], x: Array, most_nodes: int) -> Recorded:
-    """When this returns or raises, nothing is patched, and no stand-in is left with the user."""
-    trace, outputs, faults, suspicions = Trace(x, most_nodes), [], [], []
-    local.trace = trace
+def _attempt(calls: list[Call], x: Array, most_nodes: int) -> tuple[Recorded, list[Call]]:
+    """Also returns the calls that another attempt should make, if that would do better."""
+    trace = local.trace = Trace(x, most_nodes)
     try:
-        with PATCHES:
-            for call in calls:
-                if (ids := _trace_one(trace, call)) is not None:
-                    outputs.append(ids)
-                else:  # What it has cached for the next function must not be half a graph.
-                    replace_survivors(trace, [call.function, call.args])
-                faults.append(trace.fault)
-                suspicions.append(trace.text_at)
+        found = [_trace_one(trace, call) for call in calls]
     finally:
         local.trace = None
         trace.close()
-        replace_survivors(trace, [item for call in calls for item in call[:2]])
-    return Recorded(trace, outputs, faults, suspicions)
+        replace_survivors(trace, [item for call in calls for item in (call.function, call.args)])
+    hopeful = [call for call, (_, news) in zip(calls, found, strict=True) if news or not call.fault]
+    recorded = Recorded(trace, [ids for ids, _ in found if ids is not None])
+    return recorded, hopeful if any([news for _, news in found]) else []
+
+
+def record(calls: list[Call], points: Iterator[Array], most_nodes: int) -> Recorded:
+    """Each attempt takes the next point, since a function may remember its last one.
+
+    When this returns or raises, nothing is patched, and no stand-in is left with the user.
+    """
+    with PATCHES:
+        for x in islice(points, MOST_ATTEMPTS):
+            recorded, calls = _attempt(calls, x, most_nodes)
+            if not calls:
+                break
+    return recorded

@@ -82,7 +82,7 @@ def test_the_time_limit_returns_a_feasible_iterate_in_time(derivatives, monkeypa
     recorder = Recorder(example.arguments(derivatives))
     monkeypatch.setattr(clock, "perf_counter", lambda: real() + 100 * len(recorder.calls["fun"]))
     limit = 560 if derivatives == "gradients" else 3060
-    result = fsqpfast.minimize(**recorder.arguments, options={"max_time": limit})
+    result = fsqpfast.minimize(**recorder.arguments, options={"max_time": limit, "trace": False})
     assert result.status == Status.TIME_LIMIT and limit - 300 < 100 * result.nfev <= limit
     assert recorder.inside(result.x) and result.fun == example.fun(result.x) < example.fun(
         example.x0

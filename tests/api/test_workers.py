@@ -85,7 +85,7 @@ def test_hessian_probes_run_on_the_workers():
 
 def test_functions_that_cannot_be_pickled_get_a_remedy():
     with pytest.raises(ValueError, match=r"cannot be pickled.*ThreadPoolExecutor"):
-        fsqpfast.minimize(lambda x: x @ x, [1, 1], options={"workers": 2})
+        fsqpfast.minimize(lambda x: x @ x, [1, 1], options={"workers": 2, "trace": False})
 
 
 def test_multistart_raises_if_every_start_does():

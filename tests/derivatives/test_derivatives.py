@@ -121,7 +121,7 @@ def test_a_jacobian_that_drops_its_zeros_grows_the_pattern():
 @pytest.mark.parametrize("derivatives", ["gradients", "none"])
 def test_a_secant_model_keeps_off_the_poles_of_a_log_objective(derivatives):
     example = EXAMPLES["utility"](24)
-    result = fsqpfast.minimize(**example.arguments(derivatives))
+    result = fsqpfast.minimize(**example.arguments(derivatives), options={"trace": False})
     assert result.success and result.hessian == "bfgs" and result.nit < 100
     assert kkt_error(example, result) < 1e-4
 

@@ -83,9 +83,10 @@ def test_a_row_beside_those_without_an_interior_still_holds_exactly(seed):
         (everyday.arm, 775, 1e-5),
     ],
 )
-def test_a_run_ends_soon_at_a_kink_and_says_why(build, calls, tolerance, seed):
+@pytest.mark.parametrize("trace", ["auto", False])
+def test_a_run_ends_soon_at_a_kink_and_says_why(build, calls, tolerance, seed, trace):
     arguments, answer = build(seed)
-    result = fsqpfast.minimize(**arguments)
+    result = fsqpfast.minimize(**arguments, options={"trace": trace})
     assert error(result, answer) <= tolerance and result.nfev <= calls
     assert result.success or (result.status == Status.STALLED and "non-smooth" in result.message)
 
@@ -93,7 +94,8 @@ def test_a_run_ends_soon_at_a_kink_and_says_why(build, calls, tolerance, seed):
 @pytest.mark.parametrize("roundings", [4, 6, 12, 18, 20])
 def test_a_kink_in_a_constraint_is_found_though_no_point_near_it_is_inside(roundings):
     arguments, answer = everyday.turnover(1)
-    result = fsqpfast.minimize(**arguments | {"x0": arguments["x0"] * (1 + 1e-15 * roundings)})
+    arguments["x0"] *= 1 + 1e-15 * roundings
+    result = fsqpfast.minimize(**arguments, options={"trace": False})
     assert "non-smooth" in result.message and error(result, answer) <= 1e-4
     assert result.nfev <= 3000
 

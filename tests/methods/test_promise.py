@@ -46,14 +46,15 @@ def infeasible_start(recorder, x0):
 
 @pytest.mark.parametrize("variant", ["tuned", "paper"])
 @pytest.mark.parametrize("start", ["given", "infeasible"])
-@pytest.mark.parametrize("derivatives", ["exact", "gradients", "none"])
+@pytest.mark.parametrize("derivatives", ["exact", "gradients", "none", "traced"])
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_calls_and_iterates(name, derivatives, start, variant):
-    example = PROBLEMS[name]()
-    recorder = Recorder(example.arguments(derivatives))
+    example, trace = PROBLEMS[name](), "auto" if derivatives == "traced" else False
+    recorder = Recorder(example.arguments("none" if trace else derivatives))
     if start == "infeasible":
         recorder.arguments["x0"] = infeasible_start(recorder, example.x0)
-    result = fsqpfast.minimize(**recorder.arguments, options={"history": True, "variant": variant})
+    options = {"history": True, "variant": variant, "trace": trace}
+    result = fsqpfast.minimize(**recorder.arguments, options=options)
     assert_promise(recorder, result)
     if (name, variant, derivatives) == ("utility", "paper", "none") and not result.success:
         assert result.status == Status.STALLED  # the published search runs into the poles
@@ -94,7 +95,8 @@ def test_differences_in_a_narrow_wedge(jac):
 @pytest.mark.parametrize(
     ("limit", "status"),
     [({"maxiter": k}, Status.ITERATION_LIMIT) for k in (0, 1, 3)]
-    + [({"maxfev": k}, Status.EVALUATION_LIMIT) for k in (1, 5, 30)],
+    + [({"maxfev": k}, Status.EVALUATION_LIMIT) for k in (1, 2, 5)]
+    + [({"maxfev": k, "trace": False}, Status.EVALUATION_LIMIT) for k in (1, 5, 30)],
 )
 def test_a_run_that_is_cut_short_returns_a_usable_point(limit, status):
     example = HOCK_SCHITTKOWSKI[113]()

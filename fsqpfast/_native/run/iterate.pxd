@@ -15,7 +15,8 @@ cdef class Iterate:
     cdef public object multipliers
     cdef public bint warm
     cdef readonly bint started
-    cdef bint has_equations, settles_early
+    cdef public bint settles_early
+    cdef bint has_equations
     cdef public long long nit
     cdef readonly double target, tolerable, violation, relative_violation, overall
     cdef public double optimality

@@ -1,14 +1,35 @@
-"""Compare a graph's values with those of the function that it was traced from."""
+"""Check a graph against the function that it was traced from, and find points for that."""
 
 from libc.float cimport DBL_EPSILON
-from libc.math cimport fabs
+from libc.math cimport fabs, fmod
 
-from ..arrays cimport larger
+from ..arrays cimport larger, smaller
 from ..graph.pattern cimport Pattern
 from ..thresholds cimport ROUNDOFF
-from ..views cimport exactly
+from ..views cimport at_least, exactly, vector, whole
 
 import numpy as np
+
+
+def step_aside(x_, units_, lower_, upper_, double length):
+    """x, with each entry moved by one to two times `length` units, or times itself if that is less.
+
+    An entry goes the other way if a bound is in its way, and stays if both are.
+    """
+    cdef Py_ssize_t n = len(x_), i
+    cdef const double[::1] x = exactly("x", x_, n), units = exactly("units", units_, n)
+    cdef const double[::1] lower = at_least("lower", lower_, n)
+    cdef const double[::1] upper = at_least("upper", upper_, n)
+    result = vector(n)
+    cdef double[::1] out = whole(result)
+    cdef double move
+    for i in range(n):
+        move = smaller(fabs(x[i]), units[i]) if x[i] else units[i]
+        # The golden ratio spreads the factors evenly, so that equal entries come apart.
+        move = length * move * (1 + fmod(i * 0.6180339887498949, 1))
+        out[i] = (x[i] + move if lower[i] <= x[i] + move <= upper[i] else
+                  x[i] - move if lower[i] <= x[i] - move <= upper[i] else x[i])
+    return result
 
 
 def disagreement(users_, values_, Pattern pattern not None, entries_, x_, seen_):

@@ -11,7 +11,7 @@ cdef class Recording:
     cdef readonly int size, inputs, most
     cdef readonly Py_ssize_t edges
     cdef long thread
-    cdef public bint is_open
+    cdef public bint is_open, is_full
     cdef public list guards, steps
     #: The stand-ins that refer to this recording.
     cdef readonly Py_ssize_t alive

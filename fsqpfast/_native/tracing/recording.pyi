@@ -12,6 +12,7 @@ class Recording:
     edges: int
     alive: int
     is_open: bool
+    is_full: bool
     guards: list[int]
     steps: list[tuple[int, _Array, Callable[[_Array], Any]]]
     def __init__(self, x: _Array, most: int) -> None: ...

@@ -80,6 +80,7 @@ cdef class Recording:
     def require_room(self, count):
         """Spoil the recording, unless so many more nodes fit. Returns whether they do."""
         if count > self.most - self.size:
+            self.is_full = True
             self.spoil(f"the trace would take more than {self.most:,} operations")
         return self.is_open
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from scipy.optimize import OptimizeResult
 
 from ...api.extras import require
-from ...derivatives.hessians import MOST_BFGS
+from ...derivatives.quasi_newton import MOST_BFGS
 from ...methods import METHODS
 from .._ipopt.options import Settings, ignored, read_settings
 from .._ipopt.solving import HostedSolver

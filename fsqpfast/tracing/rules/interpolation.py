@@ -8,6 +8,8 @@ import numpy as np
 from ...model import Array
 from ..table import constant, decided, lift, optional_rule, piecewise_constant, require, rule
 
+MOST_LINES_OF_TABLE = 5000  # for all its arguments together; with more, each is looked up
+
 
 def taylor(derivative: Callable[[Array, int], Array], x: Any) -> Any:
     """A function of one variable, from its `derivative(at, order)`, exact to second order.
@@ -27,14 +29,22 @@ def _piece(knots: Array, x: Array) -> Array:
 
 def _broken_line(x: Any, knots: Any, heights: Any) -> Any:
     """Straight lines between the points, which go on beyond the ends."""
-    table = constant(knots), constant(heights)
-    if table[0] is None or table[1] is None:
-        k = decided(_piece, knots, x) if constant([knots]) is None or constant(x) is None else (
-            _piece(table[0], constant(x)))
-        knots, heights = lift(knots), lift(heights)
-        return heights[k] + (heights[k + 1] - heights[k]) * ((x - knots[k]) / (knots[k + 1] - knots[k]))
-    knots, heights = (np.array(column, float) for column in table)
+    places, at = constant(knots), constant(x)
+    if places is not None and (table := constant(heights)) is not None:
+        return _from_table(x, places.astype(float), table.astype(float))
+    k = decided(_piece, knots, x) if places is None or at is None else _piece(places, at)
+    knots, heights = lift(knots), lift(heights)
+    share = (x - knots[k]) / (knots[k + 1] - knots[k])
+    return heights[k] + (heights[k + 1] - heights[k]) * share
+
+
+def _from_table(x: Any, knots: Array, heights: Array) -> Any:
+    """A convex table is the maximum of its lines, a form that the solver can restate."""
     pieces = np.array([knots[:-1], heights[:-1], np.diff(heights) / np.diff(knots)])
+    bends = np.diff(pieces[2])
+    if knots.size * x.size <= MOST_LINES_OF_TABLE and ((bends >= 0).all() or (bends <= 0).all()):
+        lines = pieces[1] + pieces[2] * np.subtract.outer(x, pieces[0])
+        return np.max(lines, -1) if (bends >= 0).all() else np.min(lines, -1)
     start, height, slope = piecewise_constant(lambda at: pieces[:, _piece(knots, at)], x)
     return height + slope * (x - start)
 
