@@ -1,7 +1,7 @@
 """Users' matrices, in any form, as values on a pattern that only ever grows."""
 
 from contextlib import suppress
-from functools import lru_cache, reduce
+from functools import cached_property, lru_cache, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -105,9 +105,15 @@ class FixedPattern:
 
     def __init__(self, pattern: Pattern) -> None:
         self.pattern, self.shape = pattern, (pattern.rows, pattern.columns)
-        self._is_full, self._places = is_full(pattern), None
-        if not self._is_full and pattern.rows * pattern.columns <= SMALL:
-            self._places = entry_rows(pattern) * np.intp(pattern.columns) + pattern.column
+        self._is_full = is_full(pattern)
+
+    @cached_property
+    def _places(self) -> Any:
+        """Where the entries lie in a small dense matrix. None if it is not small."""
+        pattern = self.pattern
+        if pattern.rows * pattern.columns > SMALL:
+            return None
+        return entry_rows(pattern) * np.intp(pattern.columns) + pattern.column
 
     def matrix(self, entries: Array) -> Any:
         """Dense if it is small or full."""

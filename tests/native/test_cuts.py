@@ -274,5 +274,5 @@ def test_a_malformed_product_is_refused(fault):
     build = Builder(2)
     graph = build.graph(build.product(np.ones((2, 2)), [0, 1]))
     wrong = MatrixProduct(**graph.products[0]._asdict() | fault)
-    with pytest.raises(ValueError, match=r"product|node 2|contiguous"):
+    with pytest.raises(ValueError, match=r"product|node [23]|contiguous"):
         GraphFunctions(graph._replace(products=(wrong,)), True)

@@ -6,7 +6,6 @@ models need no cuts.
 
 cimport cython
 
-from ..arrays cimport integers
 from .linear_forms cimport LinearForms
 from .tape cimport AFFINE, CONSTANT, INNER, WIDELY_SHARED, Tape, role_of
 
@@ -75,8 +74,8 @@ cdef class Cuts:
         cdef Tape tape = self.tape
         if 2 * <Py_ssize_t>tape.size * tape.size <= affordable(tape):
             return None
-        cdef int[::1] before = integers(tape.size), size = integers(tape.size)
-        cdef int[::1] last = integers(tape.size), seen = integers(tape.size)
+        cdef int[::1] before = tape.arena.integers(tape.size), size = tape.arena.integers(tape.size)
+        cdef int[::1] last = tape.arena.integers(tape.size), seen = tape.arena.integers(tape.size)
         cdef int k, leader, side, operand
         cdef Py_ssize_t inputs
         cdef bint found = False
@@ -109,7 +108,8 @@ cdef class Cuts:
         cdef int[::1] is_large = self._large_elements()
         if is_large is None:
             return False
-        cdef int[::1] terms = integers(tape.size), is_sum = integers(tape.size)
+        cdef int[::1] terms = tape.arena.integers(tape.size)
+        cdef int[::1] is_sum = tape.arena.integers(tape.size)
         cdef int k, side, operand, b, most_users = 1 if into_trees else WIDELY_SHARED
         for k in range(tape.n, tape.size):
             if tape.role[k] < INNER or not is_large[tape.leader[k]]:
@@ -142,7 +142,7 @@ cdef class Cuts:
         however few the variables behind them.
         """
         cdef Tape tape = self.tape
-        cdef int[::1] terms = integers(tape.size), cuts = integers(tape.size)
+        cdef int[::1] terms = tape.arena.integers(tape.size), cuts = tape.arena.integers(tape.size)
         cdef int k, side, operand
         terms[:tape.n] = 1
         cuts[tape.variables:tape.n] = 1

@@ -3,7 +3,6 @@
 cimport cython
 from cpython.bytes cimport PyBytes_FromStringAndSize
 
-from ..arrays cimport integers
 from .kinds cimport Compiler, Kind
 from .linear_forms cimport LinearForms
 from .lists cimport List, Places, by_rows, push, push_three
@@ -23,14 +22,15 @@ cdef class Elements:
         self.tape, self.forms, self.kinds = tape, forms, []
         self.kind_of, self.sources, self.code, self.stack = List(), List(), List(), List()
         if tape.roots:
-            self.line, self.line_stamp = integers(tape.size), integers(tape.size)
-            self.variable_stamp = integers(tape.n)
+            self.line = tape.arena.integers(tape.size)
+            self.line_stamp = tape.arena.integers(tape.size)
+            self.variable_stamp = tape.arena.integers(tape.n)
             self._classify(compiler)
 
     cdef Places _group_roots(self):
         """A row for each element, with its roots as columns."""
         cdef Tape tape = self.tape
-        cdef int[::1] element = integers(tape.size, -1)
+        cdef int[::1] element = tape.arena.integers(tape.size, -1)
         cdef int k, leader, count = 0
         cdef List roots = List()
         roots.reserve(3 * tape.roots)
@@ -40,7 +40,7 @@ cdef class Elements:
                 if element[leader] < 0:
                     element[leader], count = count, count + 1
                 push_three(roots, element[leader], k, 0)
-        return by_rows(roots, count)
+        return by_rows(roots, count, tape.arena)
 
     cdef int _classify(self, Compiler compiler) except -1:
         cdef Places roots = self._group_roots()

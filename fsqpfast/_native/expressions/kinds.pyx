@@ -37,6 +37,7 @@ cdef class Compiler:
     def __init__(self, bint second_order, Py_ssize_t most_lines):
         self.second_order, self.lines, self.instructions = second_order, Lines(most_lines), List()
         self.sweeps = Sweeps(self.lines)
+        self.instructions.reserve(1)
         self.renumbered, self.leaves, self.roots, self.seeds = List(), List(), List(), List()
         self.adjoints, self.needed, self.location, self.free = List(), List(), List(), List()
 

@@ -7,9 +7,10 @@ from .lists cimport List
 @cython.final
 cdef class Blocks:
     cdef double[::1] store
-    cdef const int[::1] instructions
-    cdef List blocks
-    cdef double[:, ::1] registers
+    cdef List instructions, blocks
+    #: Each thread has `room` of them.
+    cdef double[::1] registers
+    cdef Py_ssize_t room
     cdef Py_ssize_t work[STAGES]
     cdef int stage, pieces
 

@@ -6,12 +6,9 @@ from libc.math cimport cos, exp, sin, sqrt
 
 cimport fsqpfast._native.expressions.operations as o
 
-from ..arrays cimport doubles
 from ..threads cimport MOST_THREADS, available, share_out
 from .kinds cimport STAGES, Kind
-from .lists cimport List, push
-
-import numpy as np
+from .lists cimport Arena, List, push
 
 cdef enum:
     LANES = 16  # copies in a block
@@ -111,11 +108,11 @@ cdef class Blocks:
     """Lays the kinds' slots out in one `store`, whose first entry is 1. Blocks share nothing, so
     their results do not depend on the threads. `work` counts each stage's operations."""
 
-    def __init__(self, list kinds, List instructions, Py_ssize_t most_slots):
+    def __init__(self, list kinds, List instructions, Py_ssize_t most_slots, Arena arena):
         cdef Kind kind
         cdef Py_ssize_t size = 1, registers = 1
         cdef int copy, stage, length
-        self.instructions, self.blocks = instructions.at, List()
+        self.instructions, self.blocks = instructions, List()
         for kind in kinds:
             kind.lanes, kind.offset = LANES if kind.copies >= FEWEST_COPIES else 1, size
             registers = max(registers, <Py_ssize_t>kind.registers * kind.lanes)
@@ -131,10 +128,11 @@ cdef class Blocks:
             for stage in range(STAGES):
                 length = (kind.program[stage + 1] - kind.program[stage]) // 4
                 self.work[stage] += <Py_ssize_t>length * kind.copies
-        self.store = doubles(size)
+        self.store = arena.doubles(size)
         self.store[0] = 1
         shared = max([self.work[stage] for stage in range(STAGES)]) >= 2 * WORTH_SHARING
-        self.registers = np.zeros((MOST_THREADS if shared else 1, registers))
+        self.registers = arena.doubles((MOST_THREADS if shared else 1) * registers)
+        self.room = registers
 
     cdef void run(self, int stage) noexcept nogil:
         cdef int threads = 1
@@ -147,12 +145,12 @@ cdef class Blocks:
         cdef const int* block
         cdef const int* first
         cdef const int* last
-        cdef double* registers = &self.registers[thread, 0]
+        cdef double* registers = &self.registers[thread * self.room]
         cdef Py_ssize_t i
         for i in range(begin, end):
             block = &self.blocks.at[FIELDS * i]
-            first = &self.instructions[0] + block[PROGRAM + self.stage]
-            last = &self.instructions[0] + block[PROGRAM + self.stage + 1]
+            first = &self.instructions.at[0] + block[PROGRAM + self.stage]
+            last = &self.instructions.at[0] + block[PROGRAM + self.stage + 1]
             if block[WIDTH] == 1:
                 run_one(first, last, &self.store[block[OFFSET]], registers)
             else:
@@ -163,7 +161,7 @@ cdef class Blocks:
         cdef const int* block
         cdef const int* at
         cdef double* slots
-        cdef double* registers = &self.registers[0, 0]
+        cdef double* registers = &self.registers[0]
         cdef Py_ssize_t i, k, width
         cdef int lane
         cdef double a, b
@@ -172,7 +170,7 @@ cdef class Blocks:
             for lane in range(block[COPIES]):
                 slots, width = &self.store[block[OFFSET] + lane], block[WIDTH]
                 for k in range(block[PROGRAM + stage], block[PROGRAM + stage + 1], 4):
-                    at = &self.instructions[k]
+                    at = &self.instructions.at[k]
                     a = (slots + width * at[2] if at[2] >= 0 else registers + ~at[2])[0]
                     b = (slots + width * at[3] if at[3] >= 0 else registers + ~at[3])[0]
                     (slots + width * at[1] if at[1] >= 0 else registers + ~at[1])[0] = (

@@ -2,7 +2,6 @@
 
 cimport cython
 
-from ..arrays cimport doubles, integers
 from .lists cimport List, by_rows, push, push_three
 from .operations cimport DIV, MUL, NEG, SUB, TWICE, WHEN, is_leaf
 from .tape cimport AFFINE, CONSTANT, INNER, ROOT, TOP, Tape
@@ -46,13 +45,13 @@ cdef class LinearForms:
     def __init__(self, Tape tape):
         """Call `merge_patterns` next."""
         self.tape, self.leaves = tape, tape.n + tape.roots
-        self.weight, self.total = doubles(tape.size), doubles(self.leaves)
+        self.weight, self.total = tape.arena.doubles(tape.size), tape.arena.doubles(self.leaves)
         self._number_rows()
         self._link()
 
     cdef int _number_rows(self) except -1:
         cdef Tape tape = self.tape
-        cdef int[::1] row = integers(tape.size)
+        cdef int[::1] row = tape.arena.integers(tape.size)
         cdef int k, side, operand, leaves = 0, rows = self.leaves
         for k in range(tape.outputs.shape[0]):
             row[tape.outputs[k]] = True
@@ -74,7 +73,7 @@ cdef class LinearForms:
     cdef int _link(self) except -1:
         """For each row, the rows right below it. A link's place is 2 * node + side."""
         cdef Tape tape = self.tape
-        cdef int[::1] owner = integers(tape.size)
+        cdef int[::1] owner = tape.arena.integers(tape.size)
         cdef List links = List()
         cdef int k, side, operand, above
         for k in range(tape.size - 1, tape.n - 1, -1):
@@ -86,12 +85,13 @@ cdef class LinearForms:
                         push_three(links, above, self.row[operand], 2 * k + side)
                     elif operand >= 0:
                         owner[operand] = above
-        self.links = by_rows(links, self.rows)
+        self.links = by_rows(links, self.rows, tape.arena)
         return 0
 
     cdef bint merge_patterns(self, Py_ssize_t most) except -1:
         """Give up, and return False, if the rows' users would read more than `most` entries."""
-        cdef int[::1] start = integers(self.rows), seen = integers(self.leaves, -1)
+        cdef int[::1] start = self.tape.arena.integers(self.rows)
+        cdef int[::1] seen = self.tape.arena.integers(self.leaves, -1)
         cdef List column = List()
         cdef int i, j, p, q, below, node = 0
         column.reserve(self.leaves + self.links.start[self.rows])
@@ -112,7 +112,7 @@ cdef class LinearForms:
                 most -= <Py_ssize_t>(start[i + 1] - start[i]) * self.tape.users[node]
                 if most < 0:
                     return False
-        self.start, self.column, self.value = start, column, doubles(column.size)
+        self.start, self.column, self.value = start, column, self.tape.arena.doubles(column.size)
         return True
 
     cdef void update(self) noexcept nogil:

@@ -1,5 +1,19 @@
 cimport cython
 
+from ..arrays cimport Pool
+
+
+@cython.final
+cdef class Arena:
+    cdef Pool pool
+    cdef int[::1] block
+    cdef unsigned char[::1] flag_block
+    cdef Py_ssize_t left, flags_left
+
+    cdef int[::1] integers(self, Py_ssize_t size, int fill=*)
+    cdef unsigned char[::1] flags(self, Py_ssize_t size)
+    cdef double[::1] doubles(self, Py_ssize_t size)
+
 
 @cython.final
 cdef class List:
@@ -33,4 +47,4 @@ cdef class Places:
     cdef int[::1] start, column, place
 
 
-cdef Places by_rows(List triples, int rows)
+cdef Places by_rows(List triples, int rows, Arena arena)

@@ -6,7 +6,6 @@ from cpython.pythread cimport (WAIT_LOCK, PyThread_acquire_lock, PyThread_alloca
 from libc.math cimport INFINITY, isnan
 from libc.string cimport memcmp, memcpy
 
-from ..arrays cimport integers
 from ..views cimport exactly, leading, vector
 from .condensing cimport CondensedHessian, CondensedJacobian
 from .cuts cimport lifted_forms
@@ -54,16 +53,16 @@ cdef class Outputs:
         self.has_cuts = self.tape.n > n
         cdef Compiler compiler = Compiler(second_order, most.lines)
         cdef Elements elements = Elements(self.tape, self.forms, compiler)
-        self.blocks = Blocks(elements.kinds, compiler.instructions, most.entries)
+        self.blocks = Blocks(elements.kinds, compiler.instructions, most.entries, self.tape.arena)
         self.kinds, self.elements = len(elements.kinds), elements.kind_of.size
         self.nodes, self.may_overflow = self.tape.size, compiler.may_overflow
         cdef List slopes = List(), curvatures = List()
         self._wire(elements, slopes, curvatures)
-        cdef Places middle = by_rows(slopes, self.forms.leaves)
+        cdef Places middle = by_rows(slopes, self.forms.leaves, self.tape.arena)
         self.jacobian = self.lifted_jacobian = Product(
             self._output_rows(), middle, self.forms, INFINITY, most.entries)
         if second_order:
-            middle = by_rows(curvatures, self.forms.rows)
+            middle = by_rows(curvatures, self.forms.rows, self.tape.arena)
             self.hessian = self.lifted_hessian = Product(
                 self._input_columns(middle), middle, self.forms, most.products,
                 most.hessian_entries + self.has_cuts * (curvatures.size + self.tape.size))
@@ -90,7 +89,7 @@ cdef class Outputs:
         cdef int element, i, base, place, node, u, v
         cdef Py_ssize_t leaves = 0, roots
         self.input_pairs, self.constant_pairs, self.root_pairs = List(), List(), List()
-        self.weight_place = integers(tape.roots)
+        self.weight_place = tape.arena.integers(tape.roots)
         for i in range(tape.n):  # A is the part of W for which phi is x itself
             push_three(slopes, i, i, 0)
         for element in range(elements.kind_of.size):
@@ -131,7 +130,7 @@ cdef class Outputs:
             row = self.forms.row[self.tape.outputs[i]]
             for q in range(self.forms.start[row], self.forms.start[row + 1]):
                 push_three(entries, i, self.forms.column.at[q], q)
-        return by_rows(entries, self.tape.outputs.shape[0])
+        return by_rows(entries, self.tape.outputs.shape[0], self.tape.arena)
 
     cdef Places _input_columns(self, Places curvatures):
         """The transpose of U, for the inputs in which phi is curved."""
@@ -141,7 +140,7 @@ cdef class Outputs:
             if curvatures.start[row] < curvatures.start[row + 1]:
                 for q in range(self.forms.start[row], self.forms.start[row + 1]):
                     push_three(entries, self.forms.column.at[q], row, q)
-        return by_rows(entries, self.tape.n)
+        return by_rows(entries, self.tape.n, self.tape.arena)
 
     cdef bint _take(self, const double* given, int first, int count) noexcept nogil:
         """Put these inputs on the tape. Returns whether they are new."""

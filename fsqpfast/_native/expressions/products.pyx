@@ -3,10 +3,11 @@
 cimport cython
 from libc.math cimport isfinite
 from libc.stdlib cimport qsort
+from libc.string cimport memcpy
 
-from ..arrays cimport doubles, integers
+from ..arrays cimport integers
 from .linear_forms cimport LinearForms
-from .lists cimport List, Places, push
+from .lists cimport Arena, List, Places, push
 
 cdef enum:
     SHORT_ROW = 48  # entries, up to which sorting by insertion is quickest
@@ -38,9 +39,14 @@ cdef class Derivative:
     """A matrix's pattern in compressed rows. `work` counts the multiplications that fill it."""
 
     cdef int set_pattern(self, int[::1] start, int[::1] column) except -1:
-        """Both come from `integers`, and `column` may have room to spare."""
-        self.starts = self.start = start.base
-        self.columns = self.column = column.base[:start[start.shape[0] - 1]].copy()
+        """Copy both. `column` may have room to spare."""
+        cdef Py_ssize_t rows = start.shape[0] - 1, count = start[rows]
+        cdef int[::1] starts = integers(rows), columns = integers(count - 1)
+        memcpy(&starts[0], &start[0], (rows + 1) * sizeof(int))
+        if count:
+            memcpy(&columns[0], &column[0], count * sizeof(int))
+        self.starts, self.columns = starts, columns
+        self.start, self.column = starts.base, columns.base
         return 0
 
 
@@ -56,11 +62,11 @@ cdef class Product(Derivative):
         if self.work > most_work:
             raise MemoryError(f"a derivative of the model takes {self.work:.2g} multiplications")
         self._find_pattern(most_entries)
-        self.total = doubles(forms.tape.n)
+        self.total = forms.tape.arena.doubles(forms.tape.n)
 
     cdef double _count_work(self) except -1:
         cdef Places middle = self.middle
-        cdef double[::1] of_row = doubles(middle.rows)
+        cdef double[::1] of_row = self.forms.tape.arena.doubles(middle.rows)
         cdef double work = 0
         cdef int i, p, form
         for i in range(middle.rows):
@@ -75,8 +81,9 @@ cdef class Product(Derivative):
         cdef Places left = self.left, middle = self.middle
         cdef const int[::1] form_start = self.forms.start, form_column = self.forms.column.at
         cdef int n = self.forms.tape.n, i, j, p, q, r, form
-        cdef int[::1] start = integers(left.rows), seen = integers(n, -1)
-        cdef int[::1] form_seen = integers(self.forms.rows, -1)
+        cdef Arena arena = self.forms.tape.arena
+        cdef int[::1] start = arena.integers(left.rows), seen = arena.integers(n, -1)
+        cdef int[::1] form_seen = arena.integers(self.forms.rows, -1)
         cdef List column = List()
         column.reserve(1)
         for i in range(left.rows):

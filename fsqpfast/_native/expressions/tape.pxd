@@ -1,6 +1,7 @@
 cimport cython
 
 from .dense cimport DenseProducts
+from .lists cimport Arena
 from .operations cimport ADD, DIV, MUL, NEG, SUB, TWICE, is_conditional
 
 # What a node is to the outputs, which are A x + b + W phi(U x + c).
@@ -30,11 +31,13 @@ cdef class Tape:
     cdef double[::1] value
     cdef int[::1] constant_nodes, affine_nodes, top_nodes, varying_nodes
     cdef DenseProducts products
+    #: For all that is set up from this tape.
+    cdef Arena arena
 
-    cdef int _mark_needed(self, graph, const int[::1] wanted, const unsigned char[::1] is_cut,
-                          int[::1] place) except -1
-    cdef int _extract(self, graph, const int[::1] wanted, int first,
-                      const unsigned char[::1] is_cut, int[::1] place) except -1
+    cdef int _mark_needed(self, graph, const unsigned char[::1] op, const int[:, ::1] operands,
+                          const unsigned char[::1] is_cut, int[::1] place) except -1
+    cdef int _extract(self, graph, const unsigned char[::1] op, const int[:, ::1] operands,
+                      int first, const unsigned char[::1] is_cut, int[::1] place) except -1
     cdef int _add_product(self, product, int cut, int[::1] place) except -1
     cdef int _assign_roles(self) except -1
     cdef int _group(self) except -1

@@ -7,67 +7,54 @@ listed apart.
 
 cimport cython
 
-from ..arrays cimport doubles, expect, integers
+from ..arrays cimport expect
 from .dense cimport DenseProduct, DenseProducts, multiply
+from .lists cimport Arena
 from .operations cimport INPUT, OPAQUE, PRODUCT, is_leaf, value_of
 
 import numpy as np
 
 
-cdef int check_graph(graph) except -1:
-    cdef const unsigned char[::1] op = graph.op
-    cdef const int[:, ::1] operands = graph.operands
+cdef int check_sizes(graph, const unsigned char[::1] op, const int[:, ::1] operands) except -1:
     cdef int k, inputs = graph.inputs
-    cdef Py_ssize_t results = 0
-    cdef bint has_none
     expect("operands", operands.shape[0], op.shape[0])
     expect("a node's operands", operands.shape[1], 2)
     expect("numbers", len(graph.numbers), op.shape[0])
     if not 0 <= inputs <= op.shape[0]:
         raise ValueError(f"a graph of {op.shape[0]} nodes cannot have {inputs} inputs")
-    for k in range(op.shape[0]):
-        if (op[k] > PRODUCT and op[k] != OPAQUE) or (op[k] == INPUT) != (k < inputs):
+    for k in range(inputs):
+        if op[k] != INPUT:
             raise ValueError(f"node {k} cannot have the operation {op[k]}")
-        if not (-1 <= operands[k, 0] < k and -1 <= operands[k, 1] < k):
-            raise ValueError(f"node {k} has an operand that does not precede it")
-        has_none = is_leaf(op[k]) or op[k] == PRODUCT
-        if has_none != (operands[k, 0] < 0) or (has_none and operands[k, 1] >= 0):
-            raise ValueError(f"node {k} has the wrong number of operands")
-        results += op[k] == PRODUCT
-    return expect("the graph's list of products", check_products(graph.products, op), results)
+    return check_products(graph.products, op) if graph.products else 0
 
 
-cdef Py_ssize_t check_products(products, const unsigned char[::1] op) except -1:
-    """Return the count of their results."""
+cdef inline int check_node(int k, int op, int a, int b) except -1:
+    """Of a node that is neither an input nor a result of one of the graph's products."""
+    if op == INPUT or (op >= PRODUCT and op != OPAQUE):
+        raise ValueError(f"node {k} cannot have the operation {op}")
+    if not (-1 <= a < k and -1 <= b < k):
+        raise ValueError(f"node {k} has an operand that does not precede it")
+    if is_leaf(op) != (a < 0) or (is_leaf(op) and b >= 0):
+        raise ValueError(f"node {k} has the wrong number of operands")
+    return 0
+
+
+cdef int check_products(products, const unsigned char[::1] op) except -1:
     cdef const double[:, ::1] matrix
     cdef const int[::1] operands
-    cdef Py_ssize_t first, end = 0, results = 0, k
+    cdef Py_ssize_t first, end = 0, k
     for matrix, operands, first in products:
         expect("a product's operands", operands.shape[0], matrix.shape[1])
         if not (end <= first < first + matrix.shape[0] <= op.shape[0] and matrix.shape[1]):
             raise ValueError(f"the product at node {first} is empty or out of place")
-        end, results = first + matrix.shape[0], results + matrix.shape[0]
+        end = first + matrix.shape[0]
         for k in range(first, end):
             if op[k] != PRODUCT:
                 raise ValueError(f"node {k} belongs to a product, but has another operation")
         for k in range(operands.shape[0]):
             if not 0 <= operands[k] < first:
                 raise ValueError(f"node {first} has an operand that does not precede it")
-    return results
-
-
-cdef int mark_results(product, unsigned char[::1] marks, unsigned char most) except -1:
-    """Give a product's results the highest of its operands' marks, up to `most`.
-
-    Node k's mark is at k + 1.
-    """
-    cdef const int[::1] operands = product.operands
-    cdef Py_ssize_t i, first = product.first + 1, end = first + len(product.matrix)
-    cdef unsigned char mark = 0
-    for i in range(operands.shape[0]):
-        mark = max(mark, marks[operands[i] + 1])
-    marks[first:end] = min(mark, most)
-    return end - 1
+    return 0
 
 
 cdef inline int leader_of(int* leader, int k) noexcept:
@@ -77,42 +64,39 @@ cdef inline int leader_of(int* leader, int k) noexcept:
     return k
 
 
-def affine_nodes(graph, int n):
-    """Which nodes are affine in the first n inputs, by their form."""
-    check_graph(graph)
+cdef object propagate(graph, int low, int high, bint in_roles):
+    """Mark the inputs from `low` to `high` as affine, and return each node's role. If not
+    `in_roles`, all that depends on them is marked alike."""
     cdef const unsigned char[::1] op = graph.op
     cdef const int[:, ::1] operands = graph.operands
+    cdef const int[::1] columns
+    check_sizes(graph, op, operands)
     roles = np.zeros(op.shape[0] + 1, np.uint8)  # the first stands for an operand of -1
     cdef unsigned char[::1] role = roles
-    cdef int k, end = 0
-    products = iter(graph.products)
-    for k in range(op.shape[0]):
-        if op[k] == INPUT:
-            role[k + 1] = AFFINE if k < n else CONSTANT
-        elif op[k] == PRODUCT:
-            end = end if k < end else mark_results(next(products), role, TOP)
-        else:
-            role[k + 1] = role_of(op[k], role[operands[k, 0] + 1], role[operands[k, 1] + 1])
-    return roles[1:] <= AFFINE
+    cdef int k, a, b, highest, first, begin = graph.inputs
+    role[max(low, 0) + 1:min(high, begin) + 1] = AFFINE
+    for product in (*graph.products, None):
+        first = op.shape[0] if product is None else product.first
+        for k in range(begin, first):
+            check_node(k, op[k], operands[k, 0], operands[k, 1])
+            a, b = role[operands[k, 0] + 1], role[operands[k, 1] + 1]
+            role[k + 1] = role_of(op[k], a, b) if in_roles else a | b
+        if product is not None:
+            columns, highest, begin = product.operands, CONSTANT, first + len(product.matrix)
+            for k in range(columns.shape[0]):
+                highest = max(highest, role[columns[k] + 1])
+            role[first + 1:begin + 1] = min(highest, TOP)
+    return roles[1:]
+
+
+def affine_nodes(graph, int n):
+    """Which nodes are affine in the first n inputs, by their form."""
+    return propagate(graph, 0, n, True) <= AFFINE
 
 
 def dependent_nodes(graph, int first):
     """Which nodes depend on an input from `first` on."""
-    check_graph(graph)
-    cdef const int[:, ::1] operands = graph.operands
-    found = np.zeros(operands.shape[0] + 1, np.uint8)  # the first stands for an operand of -1
-    cdef unsigned char[::1] depends = found
-    cdef const unsigned char[::1] op = graph.op
-    cdef int k, end = 0
-    products = iter(graph.products)
-    for k in range(operands.shape[0]):
-        if op[k] == INPUT:
-            depends[k + 1] = k >= first
-        elif op[k] == PRODUCT:
-            end = end if k < end else mark_results(next(products), depends, True)
-        else:
-            depends[k + 1] = depends[operands[k, 0] + 1] | depends[operands[k, 1] + 1]
-    return found[1:].view(bool)
+    return propagate(graph, first, graph.inputs, False) != CONSTANT
 
 
 @cython.final
@@ -129,16 +113,26 @@ cdef class Tape:
 
     def __init__(self, graph, const int[::1] outputs, int first, int variables,
                  const unsigned char[::1] is_cut=None):
-        if is_cut is None:  # Otherwise an earlier tape has checked it.
-            check_graph(graph)
+        cdef const unsigned char[::1] op = graph.op
+        cdef const int[:, ::1] operands = graph.operands
+        cdef int i, end = graph.inputs
+        check_sizes(graph, op, operands)
         if first < 0 or variables < 0 or first + variables > graph.inputs:
             raise ValueError(f"the graph has no inputs from {first} to {first + variables}")
         self.variables, self.parameters = variables, graph.inputs - variables
-        self.m, self.products = outputs.shape[0], DenseProducts()
+        self.m, self.products, self.arena = outputs.shape[0], DenseProducts(), Arena()
+        for i in range(self.m):
+            if not 0 <= outputs[i] < op.shape[0]:
+                raise ValueError(f"there is no node {outputs[i]}")
+            end = max(end, outputs[i] + 1)
         #: For node k, at k + 1: whether it is needed, and then its place here.
-        cdef int[::1] place = integers(len(graph.op))
-        self._mark_needed(graph, outputs, is_cut, place)
-        self._extract(graph, outputs, first, is_cut, place)
+        cdef int[::1] place = self.arena.integers(op.shape[0])
+        for i in range(self.m):
+            place[outputs[i] + 1] = True
+        self._mark_needed(graph, op[:end], operands, is_cut, place)
+        self._extract(graph, op[:end], operands, first, is_cut, place)
+        for i in range(self.m):
+            self.outputs[i] = place[outputs[i] + 1]
         self._assign_roles()
         self._group()
         self.constant_nodes = self._nodes_in_roles(CONSTANT, CONSTANT)
@@ -149,29 +143,26 @@ cdef class Tape:
             self.affine_nodes = self._nodes_in_roles(AFFINE, AFFINE)
             self.top_nodes = self._nodes_in_roles(TOP, TOP)
 
-    cdef int _mark_needed(self, graph, const int[::1] wanted, const unsigned char[::1] is_cut,
-                          int[::1] place) except -1:
+    cdef int _mark_needed(self, graph, const unsigned char[::1] op, const int[:, ::1] operands,
+                          const unsigned char[::1] is_cut, int[::1] place) except -1:
         """Also set n and the size. A product is needed as a whole, and marked at its first node."""
-        cdef const unsigned char[::1] op = graph.op
-        cdef const int[:, ::1] operands = graph.operands
         cdef const int[::1] columns
         cdef int inputs = graph.inputs, nodes = 0, cuts = 0, k, i, first = op.shape[0]
         cdef bint has_cuts = is_cut is not None
         products = reversed(graph.products)
-        for i in range(wanted.shape[0]):
-            if not 0 <= wanted[i] < op.shape[0]:
-                raise ValueError(f"there is no node {wanted[i]}")
-            place[wanted[i] + 1] = 1
         for k in range(op.shape[0] - 1, inputs - 1, -1):
             if not place[k + 1] or k >= first:
                 continue
             if op[k] != PRODUCT:
+                check_node(k, op[k], operands[k, 0], operands[k, 1])
                 place[operands[k, 0] + 1] = place[operands[k, 1] + 1] = 1
                 nodes += 1
                 cuts += has_cuts and is_cut[k]
                 continue
             while first > k:
-                matrix, columns, first = next(products)
+                matrix, columns, first = next(products, ((), None, 0))
+            if k >= first + len(matrix):
+                raise ValueError(f"node {k} belongs to none of the graph's products")
             place[first + 1] = 1
             cuts += len(matrix) + columns.shape[0]
             for i in range(columns.shape[0]):
@@ -179,18 +170,17 @@ cdef class Tape:
         self.n, self.size = self.variables + cuts, inputs + cuts + nodes
         return 0
 
-    cdef int _extract(self, graph, const int[::1] wanted, int first,
-                      const unsigned char[::1] is_cut, int[::1] place) except -1:
-        cdef const unsigned char[::1] op = graph.op
-        cdef const int[:, ::1] operands = graph.operands
+    cdef int _extract(self, graph, const unsigned char[::1] op, const int[:, ::1] operands,
+                      int first, const unsigned char[::1] is_cut, int[::1] place) except -1:
         cdef const double[::1] numbers = graph.numbers
         cdef int inputs = graph.inputs, variables = self.variables, cuts = self.n - variables
-        cdef int size = inputs + cuts, cut = variables, k, i, side, end = 0
+        cdef int size = inputs + cuts, cut = variables, k, side, end = 0
         cdef bint has_cuts = is_cut is not None
-        self.value, self.op = doubles(self.size), np.zeros(self.size, np.uint8)
-        self.operands, self.origin = np.empty((self.size, 2), np.intc), integers(self.size)
-        self.outputs = integers(self.m + cuts)[:self.m + cuts]
-        self.product_of = integers(self.n, NO_PRODUCT) if cuts else None
+        self.value, self.op = self.arena.doubles(self.size), self.arena.flags(self.size)
+        self.operands = np.empty((self.size, 2), np.intc)
+        self.origin = self.arena.integers(self.size)
+        self.outputs = self.arena.integers(self.m + cuts)[:self.m + cuts]
+        self.product_of = self.arena.integers(self.n, NO_PRODUCT) if cuts else None
         for k in range(size):
             self.operands[k, 0] = self.operands[k, 1] = -1
         place[0], products = -1, iter(graph.products)
@@ -212,8 +202,6 @@ cdef class Tape:
             if has_cuts and is_cut[k]:
                 self.outputs[self.m + cut - variables], place[k + 1], cut = size, cut, cut + 1
             self.origin[size], size = k, size + 1
-        for i in range(self.m):
-            self.outputs[i] = place[wanted[i] + 1]
         return 0
 
     cdef int _add_product(self, product, int cut, int[::1] place) except -1:
@@ -231,9 +219,9 @@ cdef class Tape:
     cdef int _assign_roles(self) except -1:
         """A linear operation with several users belongs to an element. If it were opened, each
         user would get its own copy of all the terms below it."""
-        cdef unsigned char[::1] role = np.zeros(self.size, np.uint8)
-        cdef unsigned char[::1] under_top = np.zeros(self.size, np.uint8)
-        cdef int[::1] users = integers(self.size)
+        cdef unsigned char[::1] role = self.arena.flags(self.size)
+        cdef unsigned char[::1] under_top = self.arena.flags(self.size)
+        cdef int[::1] users = self.arena.integers(self.size)
         cdef int k, a, b, i
         role[:self.n] = AFFINE
         for k in range(self.n, self.size):
@@ -259,7 +247,7 @@ cdef class Tape:
 
     cdef int _group(self) except -1:
         """Nodes of phi that share a node form one element, whose last node is their `leader`."""
-        cdef int[::1] leader = integers(self.size), size = integers(self.size)
+        cdef int[::1] leader = self.arena.integers(self.size), size = self.arena.integers(self.size)
         cdef int k, side, operand
         for k in range(self.n, self.size):
             if self.role[k] < INNER:
@@ -279,7 +267,7 @@ cdef class Tape:
     cdef int _mark_rescaled(self) except -1:
         """Mark the cuts that only elements read. Those differentiate them in a unit that follows
         their size, since the curvature of log(s) in s = exp(450) is not among the doubles."""
-        cdef unsigned char[::1] marks = np.zeros(self.size + 1, np.uint8)
+        cdef unsigned char[::1] marks = self.arena.flags(self.size)
         cdef int k
         for k in range(self.variables, self.n):
             marks[k] = self.users[k] > 0
@@ -296,7 +284,7 @@ cdef class Tape:
         cdef int k, count = 0
         for k in range(self.n, self.size):
             count += (low <= self.role[k]) & (self.role[k] <= high) & (not is_leaf(self.op[k]))
-        cdef int[::1] nodes = integers(count)
+        cdef int[::1] nodes = self.arena.integers(count)
         count = 0
         for k in range(self.n, self.size):
             nodes[count] = k
