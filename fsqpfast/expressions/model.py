@@ -1,7 +1,7 @@
 """A graph's objective, nonlinear rows and linear rows."""
 
 from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -34,7 +34,8 @@ class GraphFunctions(StatedModel):
         self.curved = self._function(rows[self.nonlinear], hessians, required)
         self._straight = self._function(rows[self.linear], False, False)
         self.rows, self.rows_jac = self.curved.values, self.curved.jacobian
-        self.hess = self._hess if self.objective.hessian_form else None
+        hess = partial(self.objective.hessian, weights=self._weight)
+        self.hess = hess if self.objective.hessian_form else None
         self.rows_hess = self.curved.hessian if self.curved.hessian_form else None
 
     def __getstate__(self) -> dict[str, Any]:
@@ -52,9 +53,6 @@ class GraphFunctions(StatedModel):
 
     def jac(self, p: Array, x: Array) -> Array:
         return self.objective.gradient(p, x, self._weight)
-
-    def _hess(self, p: Array, x: Array) -> Any:
-        return self.objective.hessian(p, x, self._weight)
 
     def linear_part(self, p: Array, x: Array) -> LinearPart:
         straight, origin = self._straight, np.zeros(self.n)
