@@ -18,7 +18,7 @@ from .row_sums cimport COLUMNS, COUNT, UNIT_WEIGHT, RowSums, field, unit_row
 from .tape cimport NO_PRODUCT, Tape
 
 cdef enum:
-    ABSENT = -1  # a gradient that is not found
+    NOT_KEPT = -1  # a gradient that is not found
     SLOPES_AT = 1  # where E lies in the store; W follows it
     # Passing a row down costs more further below, so a gradient this much longer still serves.
     DIRECT_GAIN = 2
@@ -53,7 +53,7 @@ cdef class Condensed(Derivative):
         self.tape, self.slopes, self.adjoint = tape, slopes, doubles(tape.n)
         self.sums = RowSums(tape.n + tape.m, max(tape.variables, tape.m),
                             slopes.columns.shape[0] + more, most_size, most_work)
-        self.gradient, self.sources = integers(tape.n, ABSENT), integers(tape.n)
+        self.gradient, self.sources = integers(tape.n, NOT_KEPT), integers(tape.n)
         for j in range(tape.variables):
             self.gradient[j] = unit_row(j)
         return 0
@@ -159,16 +159,16 @@ cdef class CondensedJacobian(Condensed):
         for i in range(tape.m):
             for p in range(slopes.starts[i], slopes.starts[i + 1]):
                 j = slopes.columns[p]
-                if self.gradient[j] == ABSENT:
+                if self.gradient[j] == NOT_KEPT:
                     self.sums.add(j, SLOPES_AT + p, unit_row(i))
                 else:
                     self.sums.add(tape.n + i, SLOPES_AT + p, self.gradient[j])
         for j in range(tape.n - 1, -1, -1):
             if product_from(tape, j) != NULL:
-                self._pass_product_down(tape.product_of[j], self.gradient[j] != ABSENT, tape.n)
+                self._pass_product_down(tape.product_of[j], self.gradient[j] != NOT_KEPT, tape.n)
             elif tape.product_of[j] == NO_PRODUCT:
                 row = self.sums.close(j)
-                if self.gradient[j] == ABSENT:
+                if self.gradient[j] == NOT_KEPT:
                     self._pass_down(j, row)
                 else:
                     self.sums.add_outer(row, self.gradient[j], tape.n)
@@ -246,7 +246,7 @@ cdef class CondensedJacobian(Condensed):
 
 cdef inline double length_of(Condensed self, int j) noexcept:
     """The entries in a gradient, and infinity for one that is not found."""
-    return INFINITY if self.gradient[j] == ABSENT else field(self.sums, self.gradient[j], COUNT)
+    return INFINITY if self.gradient[j] == NOT_KEPT else field(self.sums, self.gradient[j], COUNT)
 
 
 @cython.final
@@ -332,7 +332,7 @@ cdef class CondensedHessian(Condensed):
                 is_curved = False
             elif j >= tape.variables and tape.product_of[j] == NO_PRODUCT:
                 row, terms = self.sums.close(j), first_slope(self, j + 1) - first_slope(self, j)
-                if self.gradient[j] != ABSENT:
+                if self.gradient[j] != NOT_KEPT:
                     self._expect_block(self.gradient[j], row)
                 if length_of(self, j) <= DIRECT_GAIN * terms:
                     self.sums.add_outer(self.gradient[j], row, 0)

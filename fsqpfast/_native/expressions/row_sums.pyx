@@ -16,7 +16,7 @@ from .products cimport sort_row
 
 cdef enum:
     BLAS_SPEEDUP = 32  # over a multiplication in a loop with indices
-    NOWHERE = -1
+    NO_PLACE = -1
 
 # What a dense step computes from its source rows S: M S or M'S for a constant M, S'B for a
 # block B of earlier rows, or S'D S for a diagonal D.
@@ -45,7 +45,7 @@ cdef class RowSums:
         cdef int j
         self.table, self.columns, self.terms, self.waiting = List(), List(), List(), List()
         self.dense_steps, self.scattered = List(), List()
-        self.head, self.seen = integers(targets, NOWHERE), integers(width)
+        self.head, self.seen = integers(targets, NO_PLACE), integers(width)
         self.position, self.units, self.rows = integers(width), width, 1 + width
         self.size, self.most_size, self.most_work = 1 + given, most_size, most_work
         self.table.refill(ROW_FIELDS * self.rows, 0)
@@ -77,12 +77,12 @@ cdef class RowSums:
         cdef Py_ssize_t begin = self.terms.size, t
         cdef int link = self.head[target], row, count, at
         cdef double work = 0
-        if link == NOWHERE:
+        if link == NO_PLACE:
             return EMPTY
-        while link != NOWHERE:
-            push_three(self.terms, self.waiting.at[link], self.waiting.at[link + 1], NOWHERE)
+        while link != NO_PLACE:
+            push_three(self.terms, self.waiting.at[link], self.waiting.at[link + 1], NO_PLACE)
             link = self.waiting.at[link + 2]
-        self.head[target] = NOWHERE
+        self.head[target] = NO_PLACE
         self._unite(begin)
         cdef const int* own = &self.columns.at[self.united]
         cdef const int* other
@@ -130,7 +130,7 @@ cdef class RowSums:
         """
         cdef int width = field(self, block, COUNT), i, first
         for i in range(count):
-            push_three(self.terms, weights[i], block + i, NOWHERE)
+            push_three(self.terms, weights[i], block + i, NO_PLACE)
         self.united, self.united_count = field(self, block, COLUMNS), width
         self._add_dense_step(GRAM, block, count, <Py_ssize_t>count * width, width)
         self.most_gathered = max(self.most_gathered, count + GRAM_BATCH * <Py_ssize_t>width)
@@ -198,7 +198,7 @@ cdef class RowSums:
         cdef Py_ssize_t begin = self.terms.size, entries = 0
         cdef int i
         for i in range(count):
-            push_three(self.terms, UNIT_WEIGHT, sources[i], NOWHERE)
+            push_three(self.terms, UNIT_WEIGHT, sources[i], NO_PLACE)
             entries += field(self, sources[i], COUNT)
         self._unite(begin)
         return entries
@@ -212,7 +212,7 @@ cdef class RowSums:
         for i in range(count):
             row = terms[3 * i + 1]
             if entries < full or field(self, row, ENTRIES) != place + <Py_ssize_t>i * width:
-                place = NOWHERE
+                place = NO_PLACE
                 break
         if kind != CROSS and entries * BLAS_SPEEDUP < full:
             self._locate(self.united, width)
@@ -222,7 +222,7 @@ cdef class RowSums:
                     push_three(self.scattered, i,
                                self.position[self.columns.at[field(self, row, COLUMNS) + p]],
                                field(self, row, ENTRIES) + p)
-        elif place == NOWHERE:
+        elif place == NO_PLACE:
             self.most_gathered = max(self.most_gathered, full)
             if full > self.most_size:
                 raise MemoryError(f"the model's derivatives need over {self.most_size:,} numbers")
@@ -270,7 +270,7 @@ cdef class RowSums:
                 continue
             entries, count = &self.store[field(self, source, ENTRIES)], field(self, source, COUNT)
             at = self.terms.at[t + 2]
-            if at != NOWHERE:
+            if at != NO_PLACE:
                 for p in range(count):
                     out[at + p] += weight * entries[p]
                 continue
@@ -283,7 +283,7 @@ cdef class RowSums:
 
     cdef const double* _gather(self, const int* step) noexcept nogil:
         """Return a dense step's sources as one matrix."""
-        if step[IN_PLACE] != NOWHERE:
+        if step[IN_PLACE] != NO_PLACE:
             return &self.store[step[IN_PLACE]]
         cdef int t = field(self, step[FIRST_ROW] - 1, TERMS_END), i, p, row, columns, entries
         cdef double* out = &self.gathered[0]

@@ -123,6 +123,7 @@ class HostedSolver:
             given[name] = _negated(given.get(name)) if self.sense < 0 else given.get(name)
         if self.settings.derivative_test != "none":
             self._test_derivatives(given)
+        self._workspace.may_trace = not any(self.settings.differences)
         jac = None if self.settings.differences[0] else given["jac"]
         rows = given["constraints"]
         rows = list(map(_without_jacobian, rows)) if self.settings.differences[1] else rows
