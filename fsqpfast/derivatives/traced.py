@@ -24,6 +24,8 @@ NUDGE = 1e-8  # units: as far as a difference would probe
 KEPT_GRAPHS = 4  # for the patterns of branches that were met last
 SPARE_TRACES = 10  # besides one for each variable, which is what one gradient costs by differences
 REMEMBERED_POINTS = 4
+LAST_DIGITS_SHARE = 1e-6  # of a nudge: enough to leave an edge, and too little to change a slope
+UNSETTLED = "its branches do not settle"
 
 #: Gives a new point very near this one at which the functions may be called, or None.
 Nearby = Callable[[Array], Array | None]
@@ -56,6 +58,9 @@ class Piece:
                 function = Function(graph, graph.outputs, variables, 2)
         self.function = function or Function(graph, graph.outputs, variables, 1)
         self.pattern = self.function.jacobian_form.pattern
+
+
+Slopes = tuple[Piece, Array]
 
 
 class TracedGroup:
@@ -142,37 +147,28 @@ class TracedGroup:
             return np.atleast_1d(self.parts[0].function(x))
         return np.concatenate([part.function(x) for part in self.parts])
 
-    def _slopes(self, source: Source, x: Array, nearby: Nearby) -> tuple[Piece, Array] | Indices | str:
+    def _slopes(self, source: Source, x: Array, nearby: Nearby) -> Slopes | Indices | str:
         """The graph's slopes at x. If it does not serve there: the reason, or the rows whose values
         are not the user's.
 
-        At an edge, or where a slope is 0/0, they are those of a point beside x, as differences
-        would be.
+        On an edge they are those of one side, and where one is 0/0, those of a point beside x.
         """
-        width, at, checked = self.width, x, x
-        holds, tied = source.move_to(x[:width])
-        if not (holds or tied):
-            return "its branches do not settle"
-        if tied:
-            beside = nudged(self.problem, x) if holds else nearby(x)
-            if beside is None:
-                return "it branches at this point, and cannot be called beside it"
-            at, checked = beside, x if holds else beside
+        width, (holds, tied) = self.width, source.move_to(x[: self.width])
+        checked = x if holds else nearby(x) if tied else None
+        if checked is None or not (holds or source.move_to(checked[:width])[0]):
+            return UNSETTLED
         if (piece := self.piece(source)) is None:
             return ""
-        values = piece.function.values(source.parameters, x[:width]) if holds else None
-        if tied and not source.move_to(at[:width])[0] and not holds:
-            return "its branches do not settle"
-        entries = piece.function.slopes(source.parameters, at[:width])
-        if values is None:
-            values = piece.function.values(source.parameters, at[:width])
-        if not tied and first_non_finite(entries) >= 0:
-            source.move_to((at := nudged(self.problem, x))[:width])
-            entries = piece.function.slopes(source.parameters, at[:width])
-        if first_non_finite(entries) >= 0:
-            return "its exact derivatives are not finite"
+        function = piece.function
+        values = function.values(source.parameters, checked[:width])
+        entries = function.slopes(source.parameters, x[:width])
+        if (singular := first_non_finite(entries) >= 0) or tied:
+            aside = nudged(self.problem, x) if holds else checked
+            source.move_to(at := (aside if singular else x + LAST_DIGITS_SHARE * (aside - x))[:width])
+            if first_non_finite(entries := function.slopes(source.parameters, at)) >= 0:
+                return "its exact derivatives are not finite"
         users = self._users_values(checked)
-        wrong = disagreement(users, values, piece.pattern, entries, at[:width], self._seen)
+        wrong = disagreement(users, values, piece.pattern, entries, x[:width], self._seen)
         return (piece, entries) if wrong is None else wrong
 
     def _locate(self, x: Array, nearby: Nearby) -> tuple[Piece, Array, Pattern, Array] | None:
@@ -181,7 +177,7 @@ class TracedGroup:
             return self._points[key]
         is_fresh = False
         while self.parts:
-            found: Any = "its branches do not settle"
+            found: Slopes | Indices | str = UNSETTLED
             for source in self.sources[: 1 if is_fresh else None]:
                 if isinstance(found := self._slopes(source, x, nearby), tuple):
                     return self._remember(key, source, *found)

@@ -1,6 +1,7 @@
 """A problem that `build(p)` states, whose missing derivatives come from differences."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from scipy import sparse
 from ..derivatives.coloured import star_groups
 from ..derivatives.first_order import WORTH_DETECTING, Differentiator, is_finite
 from ..derivatives.interior import TOUCHING
+from ..derivatives.traces import Traces
 from ..model import Point, Problem
 from ..model.inputs import Array, start_point
 from ..model.matrices import as_csr, full_pattern
@@ -23,6 +25,7 @@ from .solved_result import require_size
 STATEMENT = {"fun": None, "jac": None, "hess": None, "hessp": None, "args": ()}
 STATEMENT |= {"bounds": None, "constraints": ()}
 SETTINGS = ("x0", "method", "tol", "callback", "options", "warm_start")
+KEPT_OPTIONS = ("feas_tol", "linear_solver", "trace")
 
 
 def _checked(arguments: Any) -> Mapping[str, Any]:
@@ -52,11 +55,12 @@ class DifferencedModel(Model):
         require_size(x, x0.size)
         # Steps that suit first derivatives, as `eps` sets them, are too short for second ones.
         given = arguments.get("options") or {}
-        options = read_options({key: given.get(key) for key in ("feas_tol", "linear_solver")})
+        options = read_options({key: given.get(key) for key in KEPT_OPTIONS})
         super().__init__(_read(arguments, x), x0, p, options)
 
     def differentiator(self, problem: Problem) -> Differentiator:
-        derivatives = super().differentiator(problem)
+        traces = Traces(problem, self.options)
+        derivatives = Differentiator(problem, self.options, self.subproblems, True, traces)
         for rule in derivatives.rules.values():
             rule.order, rule.relative = 2, None
         return derivatives
@@ -64,6 +68,10 @@ class DifferencedModel(Model):
     def calibrate(self, x: Array) -> None:
         """Also fix the steps of first differences, so that their errors cancel in second ones."""
         super().calibrate(x)
+        self.point_at(x)
+        if self.derivatives.rules:  # Only fixed steps give errors that cancel.
+            self.options = replace(self.options, trace=False)
+            self.derivatives = self.differentiator(self.problem)
         precision = SINGLE if self._is_single_precision(self.point_at(x)) else EPS
         rules = self.derivatives.rules.values()
         for rule in rules:
@@ -106,7 +114,7 @@ class DifferencedModel(Model):
 
     def hessian(self, point: Point, y: Array) -> Any:
         problem, n = self.problem, self.problem.n
-        if all(part.hessian is not None for part in problem.smooth_parts):
+        if all(map(self.derivatives.has_hessian, problem.smooth_parts)):
             return super().hessian(point, y)
         # The solver's own differences find the pattern, but are only of first order.
         dense = n < WORTH_DETECTING or problem.objective in self.derivatives.rules

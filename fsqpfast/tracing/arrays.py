@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._native.tracing.stand_ins import NodeArray, Scalar, StandIn, holds_stand_in
+from .frames import is_users, package_of
 
 #: Methods that only move entries about.
 MOVES = frozenset({
@@ -155,10 +156,13 @@ class TracedArray(NodeArray, InPlace):
         return entries.reshape(self.ids.shape)
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Any:
-        """pandas can compute with an array of objects, where compiled code would misread one."""
-        trace, caller = self.recording, sys._getframe(1).f_globals.get("__name__", "")
-        by_pandas = dtype is None and caller.startswith("pandas.") and not self.is_truth
-        if (by_pandas or dtype == np.object_) and trace.accepts() and not trace.is_constant(self):
+        """pandas, and the method `dot` of a plain array, can compute with an array of objects.
+        Other code could misread one, so it gets numbers."""
+        trace, caller = self.recording, sys._getframe(1)
+        by_pandas = trace.has_methods and package_of(caller.f_globals) == "pandas"
+        by_dot = "dot" in caller.f_code.co_names and is_users(caller, trace.package)
+        takes_objects = dtype == np.object_ or (dtype is None and (by_pandas or by_dot))
+        if takes_objects and not self.is_truth and trace.accepts() and not trace.is_constant(self):
             return self.objects()
         values = trace.decide(self) if self.is_truth else trace.escape(self, "x leaves NumPy")
         return np.array(values, dtype) if copy else np.asarray(values, dtype)

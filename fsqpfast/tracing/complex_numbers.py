@@ -31,9 +31,7 @@ class ComplexPair(StandIn, InPlace):
     def __array__(self, dtype: Any = None, copy: Any = None) -> Any:
         return np.asarray(self.recording.escape(self, "x leaves NumPy"), dtype)
 
-    def __getattr__(self, name: str) -> Any:
-        if name.startswith("_"):
-            raise AttributeError(name)
+    def attribute(self, name: str) -> Any:
         if self.recording.accepts():
             real, imaginary = self.parts
             if name in ("real", "imag", "dtype"):
@@ -188,4 +186,5 @@ COMPLEX_RULES: dict[Any, Rule] = {
 
 
 def rule_for(function: Any) -> Rule | None:
-    return RULES[function] if function is np.polyval else COMPLEX_RULES.get(function)
+    is_composed = function is np.polyval or getattr(function, "__module__", "") == "cmath"
+    return (RULES if is_composed else COMPLEX_RULES).get(function)

@@ -2,9 +2,12 @@
 
 import sys
 import sysconfig
-from collections.abc import Iterator
 from functools import cache
-from types import FrameType, TracebackType
+from traceback import walk_tb
+from types import FrameType
+
+#: Frames with their lines, the innermost first.
+Stack = list[tuple[FrameType, int]]
 
 #: Their own use of NumPy must stay as it is, wherever they are installed.
 LIBRARIES = frozenset({"numpy", "scipy", "pandas", "fsqpfast"})
@@ -27,20 +30,22 @@ def is_users(frame: FrameType, package: str) -> bool:
     return own not in LIBRARIES and (own == package or not _is_installed(frame.f_code.co_filename))
 
 
-def users_frames(package: str, boundary: FrameType | None) -> Iterator[FrameType]:
-    """The user's frames on this thread's stack, from the innermost out to the boundary."""
+def stack_up_to(boundary: FrameType | None) -> Stack:
     frame: FrameType | None = sys._getframe(1)
+    stack = []
     while frame is not None and frame is not boundary:
-        if is_users(frame, package):
-            yield frame
+        stack.append((frame, frame.f_lineno))
         frame = frame.f_back
+    return stack
 
 
-def raised_in(package: str, traceback: TracebackType | None) -> list[tuple[FrameType, int]]:
-    """The user's frames that an exception has passed, with their lines, the innermost first."""
-    found = []
-    while traceback is not None:
-        if is_users(traceback.tb_frame, package):
-            found.append((traceback.tb_frame, traceback.tb_lineno))
-        traceback = traceback.tb_next
-    return found[::-1]
+def stack_of(error: BaseException) -> Stack:
+    return list(walk_tb(error.__traceback__))[::-1]
+
+
+def users_part(stack: Stack, package: str) -> Stack:
+    return [(frame, line) for frame, line in stack if is_users(frame, package)]
+
+
+def passes_through(stack: Stack, modules: tuple[str, ...]) -> bool:
+    return any([str(frame.f_globals.get("__name__")).startswith(modules) for frame, _ in stack])

@@ -64,7 +64,7 @@ class Labelled(StandIn):
         return iter(self.parts[0] if len(self.axes) == 1 else self.axes[1])
 
     def __getitem__(self, key: Any) -> Any:
-        return self.__getattr__("__getitem__", True)(self.recording.decide(key))
+        return self.attribute("__getitem__")(self.recording.decide(key))
 
     def _moved(self, move: Callable[[Any], Any]) -> Any:
         """Let pandas move the nodes, with NaN where the values are."""
@@ -74,9 +74,7 @@ class Labelled(StandIn):
         array = wrapped(np.where(np.isnan(ids), ids_of(np.nan), ids).astype(np.intc), self.is_truth)
         return Labelled(array, found.axes) if ids.ndim else array
 
-    def __getattr__(self, name: str, is_ours: bool = False) -> Any:
-        if name.startswith("_") and not is_ours:
-            raise AttributeError(name)
+    def attribute(self, name: str) -> Any:
         trace, array = self.recording, self.parts[0]
         if trace.accepts():
             if name in ("values", "shape", "size", "ndim", "dtype"):
@@ -156,13 +154,19 @@ def _running(function: Any, neutral: float, owner: Labelled, axis: int = 0) -> A
     return Labelled(np.where(missing, np.nan, totals), owner.axes)
 
 
+def _clipped(owner: Labelled, lower: Any = None, upper: Any = None) -> Any:
+    missing = np.isnan(owner.recording.values(owner.ids))
+    clipped = _entrywise(np.clip, owner, lower, upper).parts[0]
+    return Labelled(np.where(missing, np.nan, clipped), owner.axes)
+
+
 METHODS: dict[str, Callable[..., Any]] = {
     "to_numpy": lambda owner, dtype=float: owner.parts[0].astype(dtype),
     "tolist": lambda owner: owner.parts[0].tolist(),
     "astype": lambda owner, dtype: Labelled(owner.parts[0].astype(dtype), owner.axes),
     "dot": _product,
     "abs": np.abs,
-    "clip": lambda owner, lower=None, upper=None: _entrywise(np.clip, owner, lower, upper),
+    "clip": _clipped,
     "cumsum": partial(_running, np.cumsum, 0.0),
     "cumprod": partial(_running, np.cumprod, 1.0),
     "diff": lambda owner, periods=1: owner - owner.shift(periods),

@@ -20,7 +20,7 @@ from .table import OPTIONAL, RULES, local
 WATCHED = (
     "numpy", "numpy.linalg", "numpy.polynomial.polynomial", "math", "cmath", "scipy.special",
     "scipy.linalg", "scipy.spatial.distance", "scipy.integrate", "scipy.interpolate",
-    "scipy.signal",
+    "scipy.signal", "scipy.optimize",
 )  # fmt: skip
 _ABSENT: Any = object()
 #: Each substitute, by the identity of its original.
@@ -65,6 +65,11 @@ def _load_rules() -> None:
                 _substitutes[id(original)] = Substitute(original)
 
 
+def substitute_for(function: Any) -> Any:
+    """The function itself, unless it is a library's that has a rule."""
+    return _substitutes.get(id(function), function)
+
+
 def _names(code: CodeType) -> set[str]:
     inner = [_names(item) for item in code.co_consts if isinstance(item, CodeType)]
     return set(code.co_names).union(*inner)
@@ -89,13 +94,16 @@ class _Patches:
                     if type(module) is ModuleType:
                         self._modules.append(module)
                         module.__class__ = _Watched
-                for entry in _methods[len(self._methods) :]:
-                    self._methods.append(entry)
-                    setattr(entry[0], entry[1], entry[3])
             except BaseException:
                 self.__exit__()
                 raise
         return self
+
+    def cover_methods(self) -> None:
+        with self._lock:
+            for entry in _methods[len(self._methods) :]:
+                self._methods.append(entry)
+                setattr(entry[0], entry[1], entry[3])
 
     def cover(self, functions: Iterable[tuple[CodeType, dict[str, Any]]]) -> bool:
         """Replace the globals that this code names. Returns whether any was new."""

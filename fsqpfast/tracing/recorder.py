@@ -13,13 +13,13 @@ from ..expressions import Graph, MatrixProduct
 from ..model import Array, Indices
 from . import rules  # noqa: F401  (it fills the table)
 from .arrays import TracedArray
-from .frames import package_of, raised_in
-from .patches import PATCHES
+from .frames import package_of, stack_of
+from .patches import PATCHES, substitute_for
 from .survivors import replace_survivors
 from .table import local
 from .trace import Trace
 
-MOST_ATTEMPTS = 5  # each with more substitutes in place than the last
+MOST_ATTEMPTS = 6  # each with more substitutes in place than the last
 FIRST_INPUT = 2  # The nodes before it are the numbers 0 and 1.
 
 
@@ -33,8 +33,9 @@ class Call:
     size: int
     #: It is told of each call before that is made, and may raise to end the solve.
     announce: Callable[[], None]
-    #: Whether `np.zeros` and the like must give stand-ins.
+    #: Whether `np.zeros` and the like must give stand-ins, and libraries' methods be replaced.
     has_buffers: bool = False
+    has_methods: bool = False
     #: The code whose globals must be substitutes.
     code: dict[CodeType, dict[str, Any]] = field(default_factory=dict)
     #: Why it cannot be traced, and what may be to blame if it disagrees with its graph.
@@ -108,16 +109,16 @@ def _call(trace: Trace, call: Call, package: str) -> Indices | None:
     """Call the function with a stand-in. Returns its outputs' nodes, or else leaves a fault."""
     call.announce()
     inputs = np.arange(FIRST_INPUT, FIRST_INPUT + trace.inputs, dtype=np.intc)
-    trace.reopen(package, call.has_buffers)
+    trace.reopen(package, call.has_buffers, call.has_methods)
     try:
-        value = call.function(TracedArray(trace, inputs), *call.args)
+        value = substitute_for(call.function)(TracedArray(trace, inputs), *call.args)
         if trace.is_open and (ids := trace.ids_of(value).ravel()).size == call.size:
             return ids.copy()
         trace.spoil("it returns another number of values")
     except Exception as error:  # A fault of the user's own shows again in the next plain call.
         if not trace.fault:
             reason = f"{type(error).__name__} was raised on the stand-in for x"
-            trace.blame(reason, raised_in(package, error.__traceback__))
+            trace.blame(reason, stack_of(error))
     finally:
         trace.close()
     return None
@@ -128,6 +129,8 @@ def _trace_one(trace: Trace, call: Call) -> tuple[Indices | None, bool]:
     in place only where the function has shown that it needs them."""
     own, guards = _code_of(call.function), len(trace.guards)
     PATCHES.cover([*own, *call.code.items()])
+    if call.has_methods:
+        PATCHES.cover_methods()
     ids = _call(trace, call, package_of(own[0][1]) if own else "")
     call.fault, call.suspicion, suspects = trace.fault, trace.text_at, trace.suspects
     call.code, trace.suspects = call.code | suspects, {}
@@ -135,7 +138,9 @@ def _trace_one(trace: Trace, call: Call) -> tuple[Indices | None, bool]:
     if ids is None:
         del trace.guards[guards:]
         replace_survivors(trace, [call.function, call.args])  # The next function may share them.
-        if trace.wants_buffers and not call.has_buffers:
+        if trace.wants_methods and not call.has_methods:
+            call.has_methods = has_news = True
+        elif trace.wants_buffers and not call.has_buffers:
             call.has_buffers = has_news = True
     return ids, has_news and not trace.is_full
 

@@ -17,11 +17,13 @@ from .._native.tracing.stand_ins import NodeArray, Scalar, StandIn, holds_stand_
 from ..model import Array, Indices
 from . import complex_numbers, labelled
 from .arrays import TracedArray, attribute_of
-from .frames import users_frames
+from .frames import Stack, passes_through, stack_up_to, users_part
 from .table import RULES, is_truth, require
 
 ORDINARY = (TracedArray, Scalar, float, int, np.float64)
 OPERANDS = (StandIn, np.ndarray, np.generic, float, int, complex, list, tuple)
+#: The libraries that have rules for the methods of their classes.
+WITH_METHODS = ("pandas", "scipy.stats", "scipy.sparse", "scipy.interpolate")
 
 
 def plain(item: Any) -> Any:
@@ -43,6 +45,8 @@ class Trace(Recording):
 
     #: Whether `np.zeros` and the like give stand-ins, and whether the user has called any.
     has_buffers = wants_buffers = False
+    #: The same for the methods of SciPy's and pandas' classes.
+    has_methods = wants_methods = False
     #: Why the present function cannot be traced, and where it last made text of a number.
     fault = text_at = ""
     #: The traced function's package, and the frame that calls it.
@@ -55,23 +59,23 @@ class Trace(Recording):
         self.suspects: dict[CodeType, dict[str, Any]] = {}
         self.matrices: dict[int, Array] = {}
 
-    def reopen(self, package: str, has_buffers: bool) -> None:
+    def reopen(self, package: str, has_buffers: bool, has_methods: bool) -> None:
         self.is_open, self.fault, self.text_at, self.package = True, "", "", package
-        self.has_buffers, self.wants_buffers, self.boundary = has_buffers, False, sys._getframe(1)
+        self.has_buffers, self.has_methods = has_buffers, has_methods
+        self.wants_buffers, self.wants_methods, self.boundary = False, False, sys._getframe(1)
 
     def close(self) -> None:
         self.is_open, self.boundary = False, None
 
-    def _stack(self) -> list[tuple[FrameType, int]]:
-        return [(frame, frame.f_lineno) for frame in users_frames(self.package, self.boundary)]
-
     def spoil(self, reason: str) -> None:
         if self.is_open:
-            self.blame(reason, self._stack())
+            self.blame(reason, stack_up_to(self.boundary))
 
-    def blame(self, reason: str, stack: list[tuple[FrameType, int]]) -> None:
-        self.is_open, self.fault = False, reason + _place(stack)
-        self.suspects.update({frame.f_code: frame.f_globals for frame, _ in stack})
+    def blame(self, reason: str, stack: Stack) -> None:
+        own = users_part(stack, self.package)
+        self.is_open, self.fault = False, reason + _place(own)
+        self.suspects.update({frame.f_code: frame.f_globals for frame, _ in own})
+        self.wants_methods = passes_through(stack, WITH_METHODS)
 
     def note_branch(self) -> None:
         frame = sys._getframe(1)
@@ -119,7 +123,8 @@ class Trace(Recording):
     def as_text(self, item: Any) -> Any:
         """Text is mostly printed. If it is read back, the graph's values will not be the user's."""
         if self.is_open and not self.text_at:
-            self.text_at = "a number becomes text" + _place(self._stack())
+            own = users_part(stack_up_to(self.boundary), self.package)
+            self.text_at = "a number becomes text" + _place(own)
         return plain(item)
 
     def as_integer(self, item: Any) -> Any:
@@ -167,7 +172,8 @@ class Trace(Recording):
         return isinstance(other, OPERANDS) or labelled.is_pandas(other) or hasattr(other, "tocsr")
 
     def attribute(self, owner: Any, name: str) -> Any:
-        return attribute_of(owner, name)
+        is_real = isinstance(owner, Scalar | NodeArray)
+        return attribute_of(owner, name) if is_real else owner.attribute(name)
 
     def call(self, function: Any, arguments: tuple[Any, ...], more: dict[str, Any]) -> Any:
         if self.accepts():
@@ -237,5 +243,5 @@ def _entries(matrices: Iterable[Array]) -> int:
     return sum({id(matrix): matrix.size for matrix in matrices}.values())
 
 
-def _place(stack: list[tuple[FrameType, int]]) -> str:
+def _place(stack: Stack) -> str:
     return f", at line {stack[0][1]} of {stack[0][0].f_code.co_filename}" if stack else ""

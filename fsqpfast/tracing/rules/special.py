@@ -1,10 +1,10 @@
-"""The usual functions of `scipy.special`."""
+"""The usual functions of `scipy.special`, and the one with which SciPy shows `minimize`."""
 
 import math
 from typing import Any
 
 import numpy as np
-from scipy import special
+from scipy import optimize, special
 
 from ..._native.expressions.operations import Op
 from ..table import RULES, constant, lift, piecewise_constant, rule
@@ -62,6 +62,12 @@ def _lower_gamma(a: Any, x: Any) -> Any:
 
 def _huber(delta: Any, r: Any) -> Any:
     return np.where(abs(r := lift(r)) <= delta, r**2 / 2, delta * (abs(r) - delta / 2))
+
+
+@rule(optimize.rosen)
+def rosen(x: Any) -> Any:
+    x = lift(x)
+    return np.sum(100 * (x[1:] - x[:-1] ** 2) ** 2 + (1 - x[:-1]) ** 2, 0)
 
 
 RULES.update({
