@@ -73,6 +73,7 @@ class Differentiator:
         self.rough_point: Point | None = None
         #: None for rows that have proved not to be affine.
         self.affine: dict[Smooth, AffineRows | None] = {}
+        self._traced_affine: dict[Smooth, bool] = {}
         self._noise_measured, self._top, self._variation = 0, 0.0, 0.0
         self._unmeasured = [p for p in problem.smooth_parts if not isinstance(p, EpigraphRows)]
         self._last_rows: Linearisation | None = None
@@ -181,7 +182,7 @@ class Differentiator:
 
     def point_at(self, values: Array, f: float) -> Point:
         """Its derivatives may be non-finite: see `is_finite`."""
-        if self.coarse and self.mapper is None:
+        if len(self.rules) > 1 and self.mapper is None:
             self._probe_together(values[: self.problem.n])
         x, rows, objective = values[: self.problem.n], self.rows_at(values), self.problem.objective
         if objective.scheme is None:
@@ -201,15 +202,19 @@ class Differentiator:
         """One simulation often gives both objective and rows, and remembers only its last point.
         So call them in turn at each probe. The differences then find those values in the memos."""
         problem, rule = self.problem, self.rules.get(self.problem.objective)
-        shared = [b for b in problem.nonlinear if b in self.rules and not self.affine.get(b)]
-        if (
-            not (rule and rule.order == 1 and shared and self._variation)
-            or x.size >= WORTH_DETECTING
-        ):
+        if rule is None or not self._variation or x.size >= WORTH_DETECTING:
             return
-        lengths = rule.lengths(x, problem.limits.units(x))
-        offsets = bounded_offsets(x, lengths, *self.bounds, 1)[0]
-        visit_axes(problem.objective.function, x, offsets, self.admits)
+        units = problem.limits.units(x)
+        lengths = rule.lengths(x, units)
+        shared = [
+            block.function
+            for block in problem.nonlinear
+            if block in self.rules
+            and not self.affine.get(block)
+            and same_numbers(self.rules[block].lengths(x, units), lengths)
+        ]
+        for offsets in bounded_offsets(x, lengths, *self.bounds, rule.order) if shared else ():
+            visit_axes(problem.objective.function, shared, x, offsets, self.admits)
 
     def objective_differences(
         self, values: Array, f: float, rows: Linearisation
@@ -262,11 +267,18 @@ class Differentiator:
         probes = GuardedDifferences(
             problem, self.interior, values, rows, lengths, rule.order, self.admits, allowance
         )
-        probes.straight = [block.span for block in problem.nonlinear if self.affine.get(block)]
+        probes.straight = [block.span for block in problem.nonlinear if self._is_straight(block)]
         if not self.feasible:
             probes.room = x - self.bounds[0], self.bounds[1] - x
         free = (self.bounds[0] < self.bounds[1])[: problem.visible].nonzero()[0].tolist()
         return probes.jacobian(part.function, free, self.mapper)
+
+    def _is_straight(self, block: NonlinearRows) -> bool:
+        if (group := self.traced.get(block)) is None or not group.sources:
+            return bool(self.affine.get(block))
+        if block not in self._traced_affine:
+            self._traced_affine[block] = group.is_affine(block)
+        return self._traced_affine[block]
 
     def block_jacobian(self, block: Rows, x: Array) -> tuple[Pattern, Array]:
         if isinstance(block, LinearRows):

@@ -25,7 +25,7 @@ from .traces import Traces
 class SmoothGraph:
     """One group's graph over (x, t). It holds wherever the graph that it was made from does."""
 
-    has_edges = True
+    has_branches = has_edges = True
 
     def __init__(self, recorded: Recorded, kinks: Kinks, first: int, variables: int) -> None:
         self.recorded, self.kinks, self.n = recorded, kinks, kinks.graph.variables

@@ -42,6 +42,7 @@ class Source(Protocol):
 
     graph: Any
     parameters: Array
+    has_branches: bool
     has_edges: bool
 
     def move_to(self, x: Array) -> tuple[bool, bool]: ...
@@ -121,6 +122,24 @@ class TracedGroup:
             self._pieces = {key: piece for key, piece in self._pieces.items() if key in kept}
         return True
 
+    def _trace_in_place(self, x: Array) -> None:
+        """Where the inequalities leave no room beside x, no second point can check the graph. So
+        it must show no sign of a remembered point or of a number that has become text."""
+        points = iter([x.copy()])
+        self.trace(x, lambda _: next(points, None))
+        if self.sources and self.parts:
+            source, calls = self.sources[0], [self._calls[part] for part in self.parts]
+            is_tied = source.has_branches and source.move_to(x[: self.width])[1]
+            if is_tied or any([call.suspicion for call in calls]):
+                self.drop(dict.fromkeys(self.parts, "it cannot be called beside this point"))
+
+    def is_affine(self, part: Smooth) -> bool:
+        """Whether the part's rows follow their linearisation wherever its last graph holds."""
+        graph = self.sources[0].graph
+        rows = graph.outputs[self.spans[part]]
+        is_linear = graph._replace(outputs=np.append(rows[:1], rows)).linear_rows().all()
+        return bool(is_linear) and graph.inputs == graph.variables and not self.has_kinks
+
     def piece(self, source: Source) -> Piece | None:
         if id(source) not in self._pieces:
             try:
@@ -188,7 +207,7 @@ class TracedGroup:
                 is_fresh = False
             else:
                 if not self.trace(x, nearby):
-                    self.drop(dict.fromkeys(self.parts, "the inequalities leave no room for that"))
+                    self._trace_in_place(x)
                 is_fresh = True
         return None
 

@@ -156,7 +156,7 @@ def test_a_point_without_feasible_neighbours_is_reported():
 
 def test_axes_are_visited_only_where_admitted():
     visited = []
-    visit_axes(visited.append, np.ones(3), floats(1, 0, -1), lambda probe: probe.min() > 0)
+    visit_axes(visited.append, [], np.ones(3), floats(1, 0, -1), lambda probe: probe.min() > 0)
     np.testing.assert_array_equal(visited, [[2, 1, 1]])
 
 
@@ -230,7 +230,7 @@ def test_wrong_shapes_are_refused():
         lambda: search_at(two, 1, (two, three), None),
         lambda: SlopeTable(search, growing, None).fill([2]),
         lambda: SlopeTable(search, growing, None).fill([0]),
-        lambda: visit_axes(None, two, three, None),
+        lambda: visit_axes(None, [], two, three, None),
         lambda: steepest_slopes(np.ones((3, 1)), two),
         lambda: discount_noise(two, three, 1.0),
         lambda: largest_variation(two, two, three),

@@ -12,6 +12,7 @@ class SlopeTable:
 
 def visit_axes(
     function: Callable[[_Array], Any],
+    others: list[Any],
     x: _Array,
     offsets: _Array,
     admits: Callable[[_Array], bool],

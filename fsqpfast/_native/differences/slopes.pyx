@@ -153,8 +153,9 @@ cdef bint all_finite(const double* values, Py_ssize_t count) noexcept:
     return True
 
 
-def visit_axes(function, x, offsets_, admits):
-    """Call the function at x plus each non-zero offset alone, right after `admits` allows it."""
+def visit_axes(function, list others, x, offsets_, admits):
+    """At x plus each non-zero offset alone, call the `others`, and the function if `admits` allows
+    that."""
     cdef Py_ssize_t n = at_least("x", x, 0).shape[0], i
     cdef const double[::1] offsets = exactly("offsets", offsets_, n)
     cdef double[::1] entries
@@ -163,5 +164,7 @@ def visit_axes(function, x, offsets_, admits):
             probe = head_of(x, n)
             entries = whole(probe)
             entries[i] += offsets[i]
+            for other in others:
+                other(probe)
             if admits(probe):
                 function(probe)

@@ -20,5 +20,6 @@ cdef class Recording:
     cdef int number(self, double value) except -1
     cdef int node(self, int op, int a, int b) except -1
     cdef int _simplified(self, int op, int a, int b) except -2
+    cdef int _by_pairs(self, int op, const int* nodes, Py_ssize_t count) except -1
     cdef object checked(self, nodes)
     cpdef bint accepts(self) except -1

@@ -220,10 +220,20 @@ cdef class Recording:
         cdef const int* at = nodes_in(nodes)
         cdef int* out = nodes_in(result)
         for i in range(cnp.PyArray_SIZE(nodes) // length):
+            if not running and op in (ADD, MIN, MAX):
+                out[i] = self._by_pairs(op, at + i * length, length)
+                continue
             for j in range(i * length, (i + 1) * length):
                 total = at[j] if j == i * length else self.node(op, total, at[j])
                 out[j if running else i] = total
         return result
+
+    cdef int _by_pairs(self, int op, const int* nodes, Py_ssize_t count) except -1:
+        """A tree rounds a long sum as little as NumPy does."""
+        if count == 1:
+            return nodes[0]
+        cdef int first = self._by_pairs(op, nodes, count // 2)
+        return self.node(op, first, self._by_pairs(op, nodes + count // 2, count - count // 2))
 
     def sums(self, terms, starts):
         """Add up the terms from each start to the next, as for the rows of a sparse matrix."""
@@ -231,12 +241,12 @@ cdef class Recording:
         cdef const Py_ssize_t[::1] start = np.ascontiguousarray(starts, np.intp)
         result = np.zeros(start.shape[0] - 1, np.intc)
         cdef int[::1] out = result
-        cdef Py_ssize_t i, p
+        cdef Py_ssize_t i
         for i in range(out.shape[0]):
             if not 0 <= start[i] <= start[i + 1] <= term.shape[0]:
                 raise ValueError("starts must rise, and stay among the terms")
-            for p in range(start[i], start[i + 1]):
-                out[i] = self.node(ADD, out[i], term[p])
+            if start[i] < start[i + 1]:
+                out[i] = self._by_pairs(ADD, &term[start[i]], start[i + 1] - start[i])
         return result
 
     def step(self, function, operands, bint is_product=False):
