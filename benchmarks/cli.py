@@ -34,6 +34,7 @@ from . import (
 )
 from .measure import Task
 from .modelled import TRACED
+from .plain import comparison
 from .plot import draw_profile, performance_profile
 from .solvers import SOLVERS
 from .solvers.base import Settings
@@ -123,6 +124,7 @@ def _parser() -> argparse.ArgumentParser:
     add("scaling", "growth of memory and time on the banded problems", _scaling, ["fsqp"], 900)
     for name, parts, summary in (
         ("claims", claims.PARTS, "what the papers claim for their methods"),
+        ("plain", comparison.PARTS, "plain NumPy without derivatives, beside SLSQP"),
         ("control", control_loops.PARTS, "warm re-solves of control loops, with Ipopt and Fatrop"),
         ("design", design.PARTS, "many rows, re-solves and workers"),
         ("kernels", kernels.PARTS, "what threads and scikit-sparse gain"),

@@ -278,6 +278,7 @@ class Iterate:
     point: Point
     multipliers: _Array
     warm: bool
+    settles_early: bool
     started: bool
     nit: int
     target: float

@@ -20,6 +20,7 @@ DIFFERENCE_ERROR = 1e-5  # the relative error of a derivative from differences
 NULL_STEP = 1e-15  # is lost in rounding x
 LOST_STEP = 1e-13  # is lost in rounding the functions
 MIN_UNIT = 1e-10  # of a variable's size: a shorter move is mostly rounding
+NUDGE = 1e-8  # as far as a forward difference probes
 SHORT_STEP = 1e-6  # is too short for a model's values to tell whether it descends
 LONG_STEP = 10.0  # is longer than a model can be trusted for, until it has proved itself
 BOUND_PUSH = 1e-2  # by which a cold start moves off its bounds

@@ -25,6 +25,18 @@ def interruptible():
 
 
 @pytest.fixture
+def untraceable(monkeypatch):
+    """Functions without derivatives get finite differences, as a simulator would."""
+    monkeypatch.setattr("fsqpfast.derivatives.traces.is_inside_trace", lambda: True)
+
+
+@pytest.fixture(params=["traced", "untraceable"])
+def both_ways(request):
+    if request.param == "untraceable":
+        request.getfixturevalue("untraceable")
+
+
+@pytest.fixture
 def command(capsys):
     """Run `fsqpfast` in this process. Gives its exit code, output and errors."""
     from fsqpfast.cli.main import main

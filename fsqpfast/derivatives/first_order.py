@@ -4,7 +4,7 @@ import weakref
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
 from itertools import groupby
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -26,14 +26,16 @@ from ..model.functions import Mapper
 from ..model.matrices import as_csr, full_pattern, is_full, pattern_of
 from ..run import Options
 from ..subproblems.pool import SubproblemPool
-from ..thresholds import EPS, SINGLE, TINY
+from ..thresholds import EPS, NUDGE, SINGLE, TINY
 from .affine import AFFINE_STEP, AffineRows, is_straight
 from .coloured import coloured_jacobian, complex_step_jacobian, misses_entries
 from .guarded import GuardedDifferences
 from .interior import Interior
 from .sparsity import changed, detect
 from .steps import StepRule, is_single, measure_noise
-from .traces import Traces
+
+if TYPE_CHECKING:
+    from .traces import Traces
 
 WORTH_DETECTING = 80  # variables; with fewer, detection takes as many calls as it could save
 CONSTANT = 100  # times its variation, from which a function's value is mostly a constant
@@ -59,7 +61,7 @@ class Differentiator:
         options: Options,
         subproblems: SubproblemPool,
         feasible: bool,
-        traces: Traces | None = None,
+        traces: "Traces | None" = None,
     ) -> None:
         self.problem, self.options, self.subproblems = problem, options, subproblems
         self.feasible, n = feasible, problem.n
@@ -100,8 +102,6 @@ class Differentiator:
 
     def beside(self, x: Array, guarded: bool) -> Array | None:
         """A point just beside x at which a function may be called, if there is one."""
-        from .traced import NUDGE
-
         assert self.traces is not None
         if (near := self.traces.beside(x, guarded and self.feasible)) is not None:
             return near

@@ -4,6 +4,7 @@ At every point that is evaluated, each t is its kink's true value. So the user's
 the objective and the constraints, and only the derivatives come from the smooth graph.
 """
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -125,7 +126,9 @@ class Restated:
         problem.visible = n
         problem.use(_SettlingModel(problem, added))
         problem.allowance[z.size :][: own.size - n] = own.allowance[n:]
-        twins: dict[Smooth, Smooth] = dict(zip(own.smooth_parts, problem.smooth_parts, strict=False))
+        twins: dict[Smooth, Smooth] = dict(
+            zip(own.smooth_parts, problem.smooth_parts, strict=False)
+        )
         self.traces = given.twin(problem, twins, smooth)
         #: The rows of the objective's kinks, whose multipliers choose a subgradient.
         self._of_objective = np.zeros(problem.size)
@@ -143,9 +146,8 @@ class Restated:
         if rows is not None:
             gradient = rows.lagrangian_gradient(gradient, found.y * self._of_objective)
         values, y = self.own_entries(found.values), self.own_entries(found.y)
-        slopes = gradient[: own.n], found.residual[: own.n]
-        errors = found.optimality, found.violation, found.nit
-        return Solution(own, found.status, found.diagnosis, values, found.f, y, *slopes, *errors)
+        gradient, residual = gradient[: own.n], found.residual[: own.n]
+        return replace(found, problem=own, values=values, y=y, gradient=gradient, residual=residual)
 
 
 def restated(traces: Traces, x: Array) -> Restated | None:

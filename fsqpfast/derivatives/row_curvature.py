@@ -18,7 +18,8 @@ class RowCurvature:
     def __init__(self, derivatives: Differentiator, model: HessianModel) -> None:
         self.derivatives, blocks = derivatives, derivatives.problem.nonlinear
         differences = derivatives.options.hessian not in ("auto", "exact")
-        self.secant_steps = SECANT_STEPS * (differences or not all(map(derivatives.has_hessian, blocks)))
+        is_exact = not differences and all(map(derivatives.has_hessian, blocks))
+        self.secant_steps = 0 if is_exact else SECANT_STEPS
         self._entries: Array = np.zeros(0)
         self._last: Point | None = None
         self.model: HessianModel | None = model

@@ -7,20 +7,20 @@ branches go there as they did in the trace, and its values are the user's.
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from itertools import chain, repeat, takewhile
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
 from .._kernels import Pattern, fingerprint, first_non_finite
 from .._native.tracing.agreement import disagreement, step_aside
+from ..expressions import Graph
 from ..expressions.functions import Function
 from ..model import Array, Indices, Problem
 from ..model.blocks import Smooth
 from ..model.matrices import Assembler, Rows
-from ..tracing import Call, record
+from ..thresholds import NUDGE
+from ..tracing import Budget, Call, record
 
-MOST_NODES = 20_000_000  # of a trace, each of which takes 17 bytes
-NUDGE = 1e-8  # units: as far as a difference would probe
 KEPT_GRAPHS = 4  # for the patterns of branches that were met last
 SPARE_TRACES = 10  # besides one for each variable, which is what one gradient costs by differences
 REMEMBERED_POINTS = 4
@@ -40,10 +40,14 @@ def nudged(problem: Problem, x: Array, share: float = 1) -> Array:
 class Source(Protocol):
     """A graph, and what tells where it holds. `Recorded` is one."""
 
-    graph: Any
-    parameters: Array
     has_branches: bool
     has_edges: bool
+
+    @property
+    def graph(self) -> Graph: ...
+
+    @property
+    def parameters(self) -> Array: ...
 
     def move_to(self, x: Array) -> tuple[bool, bool]: ...
 
@@ -72,6 +76,7 @@ class TracedGroup:
 
     #: The highest order of derivative that is wanted.
     order = 2
+    budget = Budget()
 
     def __init__(
         self, problem: Problem, parts: list[Smooth], lose: Callable[[Smooth, str], None]
@@ -112,7 +117,7 @@ class TracedGroup:
             return False
         others = takewhile(lambda point: point is not None, map(nearby, repeat(x)))
         points = (point[: self.width] for point in chain([first], others))  # type: ignore[index]
-        recorded = record([self._calls[part] for part in self.parts], points, MOST_NODES)
+        recorded = record([self._calls[part] for part in self.parts], points, self.budget)
         self.traces_left -= 1
         if faults := {p: self._calls[p].fault for p in self.parts if self._calls[p].fault}:
             self.drop(faults)
@@ -183,7 +188,9 @@ class TracedGroup:
         entries = function.slopes(source.parameters, x[:width])
         if (singular := first_non_finite(entries) >= 0) or tied:
             aside = nudged(self.problem, x) if holds else checked
-            source.move_to(at := (aside if singular else x + LAST_DIGITS_SHARE * (aside - x))[:width])
+            source.move_to(
+                at := (aside if singular else x + LAST_DIGITS_SHARE * (aside - x))[:width]
+            )
             if first_non_finite(entries := function.slopes(source.parameters, at)) >= 0:
                 return "its exact derivatives are not finite"
         users = self._users_values(checked)
@@ -203,6 +210,7 @@ class TracedGroup:
                 if not self.parts:
                     return None
             if is_fresh or self.traces_left <= 0:
+                assert not isinstance(found, tuple)
                 self.drop(self._reasons(found))
                 is_fresh = False
             else:
@@ -229,7 +237,9 @@ class TracedGroup:
         pattern, assembler = piece.pattern, self._assembler
         if assembler.pattern is None:
             same = pattern.columns == self._columns
-            assembler.pattern = pattern if same else Pattern(self._columns, pattern.start, pattern.column)
+            assembler.pattern = (
+                pattern if same else Pattern(self._columns, pattern.start, pattern.column)
+            )
         elif assembler.pattern is not pattern:
             rows = Rows(entries, pattern.column, pattern.start, assembler.shape)
             entries = assembler.assemble([rows])[1]
@@ -258,13 +268,17 @@ class TracedGroup:
 
     def hessian(self, parts: Sequence[Smooth], x: Array, y: Array, nearby: Nearby) -> Rows | None:
         """The Hessian of the Lagrangian's terms of those parts that still have one."""
-        if (found := self._locate(x, nearby)) is None or found[0].function.hessian_form is None:
+        if (found := self._locate(x, nearby)) is None:
             return None
-        weights = np.zeros(self.size)
+        function, n, weights = found[0].function, self.problem.n, np.zeros(self.size)
+        if function.hessian_form is None:
+            return None
         for part in parts:
             if part in self.spans:
                 weights[self.spans[part]] = part.weights_in(y)
-        function, n = found[0].function, self.problem.n
-        entries, pattern = function.curvatures(found[1], x[: self.width], weights), function.hessian_form.pattern
-        start = pattern.start if n == self.width else np.pad(pattern.start, (0, n - self.width), "edge")
+        pattern = function.hessian_form.pattern
+        start = (
+            np.pad(pattern.start, (0, n - self.width), "edge") if n > self.width else pattern.start
+        )
+        entries = function.curvatures(found[1], x[: self.width], weights)
         return Rows(entries, pattern.column, start, (n, n))

@@ -4,15 +4,14 @@ import weakref
 from collections.abc import Callable
 from functools import partial
 from math import isfinite
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ..model import Array, Problem
 from ..model.blocks import Smooth
 from ..model.instance import View
 from ..run import Options
-
-if TYPE_CHECKING:
-    from .traced import TracedGroup
+from ..tracing import Budget, is_inside_trace
+from .traced import TracedGroup, nudged
 
 
 def _refusal(part: Smooth, options: Options) -> str:
@@ -48,9 +47,6 @@ class Traces:
         wanted = [part for part in problem.smooth_parts if part.scheme is not None]
         if not wanted or options.trace is False:
             return
-        from ..tracing import is_inside_trace  # Only a problem that needs it pays to import it.
-        from .traced import TracedGroup
-
         if is_inside_trace():
             return
         for part in wanted:
@@ -62,6 +58,7 @@ class Traces:
             if parts := [part for part in wanted if part.guarded == guarded]:
                 group = TracedGroup(problem, parts, partial(Traces._lose, weakref.proxy(self)))
                 group.order = 1 + (options.hessian in ("auto", "exact"))
+                group.budget = Budget(only_if_quicker=not self._insists)
                 self.groups |= dict.fromkeys(parts, group)
 
     @property
@@ -83,11 +80,9 @@ class Traces:
         self.on_loss(part)
 
     def twin(
-        self, problem: Problem, parts: dict[Smooth, Smooth], sources: dict["TracedGroup", Any]
+        self, problem: Problem, parts: dict[Smooth, Smooth], sources: dict[TracedGroup, Any]
     ) -> "Traces":
         """The traces of a restated problem, whose parts have these graphs and can get no other."""
-        from .traced import TracedGroup
-
         twin = Traces(problem, Options(trace=False), self._remark)
         twin.reasons = {parts[part]: reason for part, reason in self.reasons.items()}
         for group, source in sources.items():
@@ -98,9 +93,7 @@ class Traces:
         return twin
 
     def beside(self, x: Array, inside: bool) -> Array | None:
-        """A point just beside x, and `inside` the inequalities if asked. Each call gives another."""
-        from .traced import nudged
-
+        """Give a new point just beside x, and `inside` the inequalities if that is asked."""
         self._share = 0.5 + (self._share + 0.19) % 0.5
         points = (nudged(self.problem, x, sign * self._share) for sign in (1, -1))
         return next(filter(self.problem.admits, points) if inside else points, None)

@@ -51,7 +51,9 @@ def widened(hessian: Any, added: int = 1) -> Any:
     """With so many more rows and columns of zeros."""
     n, size = hessian.shape[0], hessian.shape[0] + added
     if isinstance(hessian, LinearOperator):
-        return LinearOperator((size, size), lambda p: np.pad(hessian @ p[:n], (0, added)), dtype=float)
+        return LinearOperator(
+            (size, size), lambda p: np.pad(hessian @ p[:n], (0, added)), dtype=float
+        )
     if type(hessian) is np.ndarray:
         return np.pad(hessian, (0, added))
     start = np.pad(hessian.indptr, (0, added), "edge")

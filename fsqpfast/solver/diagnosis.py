@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from time import perf_counter
 
 import numpy as np
 
@@ -17,6 +18,12 @@ from ..thresholds import EPS
 from .conflict import conflict
 
 AT_KINK = Termination(Status.STALLED, (note(NON_SMOOTH),))
+MOSTLY_DIFFERENCES = (
+    "Most calls were finite differences of {}, which is not traced: {}. Writing that in plain "
+    "NumPy, giving its jac, or setting the option workers would save time."
+)
+LONG_RUN = 5.0  # seconds
+MANY_PROBES = 4  # calls for each gradient, of which a search takes one or two
 SINGLE_PRECISION = (
     "{} seems to compute in single precision, which limits the accuracy; use float64 for more."
 )
@@ -29,7 +36,19 @@ def diagnosed(parts: Ingredients, presolve: Presolve, termination: Termination) 
     if status is not Status.SOLVED and termination != AT_KINK:
         with suppress(Stop):  # A limit may leave no calls for the diagnosis.
             findings.extend(_causes(parts, presolve, status))
-    return Termination(status, (*findings, *_caveats(parts.problem)))
+    return Termination(status, (*findings, *_caveats(parts.problem), *_advice(parts)))
+
+
+def _advice(parts: Ingredients) -> Iterator[Finding]:
+    """Say what would help a long run whose calls are mostly probes."""
+    traces, rules = parts.derivatives.traces, parts.derivatives.rules
+    if traces is None or not rules:
+        return
+    part = max(rules, key=lambda each: each.function.seconds)
+    seconds, function = perf_counter() - parts.clock.started, part.function
+    is_probed = function.calls > MANY_PROBES * parts.sequence.evaluator.gradients
+    if seconds > LONG_RUN and is_probed and part in traces.reasons:
+        yield note(MOSTLY_DIFFERENCES.format(part.name, traces.reasons[part]))
 
 
 def _most_violated(problem: Problem, values: Array) -> list[Finding]:

@@ -9,7 +9,7 @@ from contextlib import suppress
 from copy import deepcopy
 from functools import partial
 from time import perf_counter
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from scipy.optimize import OptimizeResult
 
@@ -18,7 +18,6 @@ from ..derivatives.calibration import Slopes, calibrate
 from ..derivatives.first_order import Differentiator
 from ..derivatives.hessians import choose_hessian
 from ..derivatives.quasi_newton import HessianModel
-from ..derivatives.traces import Traces
 from ..methods.ingredients import Ingredients
 from ..model import Array, Problem
 from ..model.findings import Cause, Finding
@@ -35,6 +34,9 @@ from ..subproblems.quadratic import Shared
 from .course import Course
 from .diagnosis import diagnosed
 from .transitions import Transition, drive
+
+if TYPE_CHECKING:
+    from ..derivatives.traces import Traces
 
 #: The fields of a result that trust-constr's state has too.
 IN_STATE = ("x", "fun", "grad", "jac", "lagrangian_grad", "constr", "v", "nhev", "njev", "method")
@@ -150,7 +152,7 @@ class Workspace:
         reporter: Reporter,
         multipliers: Array | None,
         has_bounds: bool,
-        traces: Traces | None = None,
+        traces: "Traces | None" = None,
     ) -> Run:
         """`multipliers` are stacked, those of the bounds first."""
         options = self.options
@@ -177,9 +179,11 @@ class Workspace:
         parts.iterate.settles_early &= problem.reported not in derivatives.traced
         return Run(parts, self.method, has_bounds)
 
-    def _traces(self, problem: Problem, reporter: Reporter) -> Traces | None:
+    def _traces(self, problem: Problem, reporter: Reporter) -> "Traces | None":
         if not self.may_trace or not any([part.scheme for part in problem.smooth_parts]):
             return None
+        from ..derivatives.traces import Traces  # Only such a problem pays to import the tracer.
+
         traces = Traces(problem, self.options, reporter.remark, self._untraceable)
         if traces.groups:
             with suppress(Stop):  # The run meets the same limit at its first call.

@@ -27,7 +27,7 @@ UFUNCS = frozenset({
     "arccosh", "arctanh", "exp", "exp2", "expm1", "log", "log2", "log10", "log1p", "sqrt", "cbrt",
     "hypot", "fabs", "radians", "degrees", "deg2rad", "rad2deg",
 })  # fmt: skip
-LAYOUT = frozenset({"shape", "ndim", "size"})
+LAYOUT = ("shape", "ndim", "size")
 
 
 def _moved(owner: Any, name: str, *arguments: Any, **more: Any) -> Any:
@@ -140,6 +140,8 @@ class TracedArray(NodeArray, InPlace):
     @property  # type: ignore[misc]
     def __class__(self) -> type:
         return np.ndarray
+
+    shape, ndim, size = (property(operator.attrgetter(f"ids.{name}")) for name in LAYOUT)
 
     def plain(self) -> Any:
         """Once the trace has ended, the same array serves every use, and keeps what is written."""

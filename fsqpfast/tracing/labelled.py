@@ -123,7 +123,8 @@ def _product(first: Any, second: Any) -> Any:
     axes = [*(left or [])[:-1], *(right or [])[1:]]
     if result.ndim == 0 or len(axes) == result.ndim:
         return Labelled(result, axes) if result.ndim else result
-    require(left and len(left) == 2)
+    if not left or len(left) < 2:
+        raise NotImplementedError
     return Labelled(result, [left[0], sys.modules["pandas"].RangeIndex(result.shape[1])])
 
 
@@ -208,7 +209,15 @@ def apply(function: Any, *arguments: Any, **more: Any) -> Any:
     return _entrywise(function, *arguments, **more)
 
 
+def _constructed(kind: str, data: Any, *labels: Any, **more: Any) -> Labelled:
+    data = lift(data)
+    blank = getattr(sys.modules["pandas"], kind)(np.zeros(data.shape), *labels, **more)
+    return Labelled(data, blank.axes)
+
+
 RULES[method] = method
+for _kind in ("Series", "DataFrame"):
+    optional_rule("pandas", _kind)(partial(_constructed, _kind))
 optional_rule("pandas", "Series.dot", "DataFrame.dot")(_product)
 for _name, _function in ARITHMETIC.items():
     optional_rule("pandas", f"Series.{_name}", f"DataFrame.{_name}")(

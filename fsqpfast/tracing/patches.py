@@ -20,7 +20,7 @@ from .table import OPTIONAL, RULES, local
 WATCHED = (
     "numpy", "numpy.linalg", "numpy.polynomial.polynomial", "math", "cmath", "scipy.special",
     "scipy.linalg", "scipy.spatial.distance", "scipy.integrate", "scipy.interpolate",
-    "scipy.signal", "scipy.optimize",
+    "scipy.signal", "scipy.optimize", "pandas",
 )  # fmt: skip
 _ABSENT: Any = object()
 #: Each substitute, by the identity of its original.

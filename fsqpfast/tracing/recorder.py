@@ -13,6 +13,7 @@ from ..expressions import Graph, MatrixProduct
 from ..model import Array, Indices
 from . import rules  # noqa: F401  (it fills the table)
 from .arrays import TracedArray
+from .budget import Budget
 from .frames import package_of, stack_of
 from .patches import PATCHES, substitute_for
 from .survivors import replace_survivors
@@ -41,6 +42,7 @@ class Call:
     #: Why it cannot be traced, and what may be to blame if it disagrees with its graph.
     fault: str = ""
     suspicion: str = ""
+    is_in_graph: bool = False
 
 
 class Recorded:
@@ -145,28 +147,33 @@ def _trace_one(trace: Trace, call: Call) -> tuple[Indices | None, bool]:
     return ids, has_news and not trace.is_full
 
 
-def _attempt(calls: list[Call], x: Array, most_nodes: int) -> tuple[Recorded, list[Call]]:
+def _attempt(calls: list[Call], x: Array, budget: Budget) -> tuple[Recorded, list[Call]]:
     """Also returns the calls that another attempt should make, if that would do better."""
-    trace = local.trace = Trace(x, most_nodes)
+    trace = local.trace = Trace(x, budget)
     try:
-        found = [_trace_one(trace, call) for call in calls]
+        # Those that come after a function that has filled the trace wait for the next attempt.
+        found = [(None, True) if trace.is_full else _trace_one(trace, call) for call in calls]
     finally:
         local.trace = None
         trace.close()
         replace_survivors(trace, [item for call in calls for item in (call.function, call.args)])
+    for call, (ids, _) in zip(calls, found, strict=True):
+        call.is_in_graph = ids is not None
     hopeful = [call for call, (_, news) in zip(calls, found, strict=True) if news or not call.fault]
     recorded = Recorded(trace, [ids for ids, _ in found if ids is not None])
     return recorded, hopeful if any([news for _, news in found]) else []
 
 
-def record(calls: list[Call], points: Iterator[Array], most_nodes: int) -> Recorded:
+def record(calls: list[Call], points: Iterator[Array], budget: Budget) -> Recorded:
     """Each attempt takes the next point, since a function may remember its last one.
 
     When this returns or raises, nothing is patched, and no stand-in is left with the user.
     """
     with PATCHES:
         for x in islice(points, MOST_ATTEMPTS):
-            recorded, calls = _attempt(calls, x, most_nodes)
+            recorded, calls = _attempt(calls, x, budget)
             if not calls:
                 break
+    for call in calls:
+        call.fault = call.fault or ("" if call.is_in_graph else "other functions fill the trace")
     return recorded

@@ -34,6 +34,9 @@ class Substitute:
     def __hash__(self) -> int:
         return hash(self.__wrapped__)
 
+    def __instancecheck__(self, item: Any) -> bool:
+        return isinstance(item, self.__wrapped__)
+
     def __call__(self, *arguments: Any, **more: Any) -> Any:
         trace, original = local.trace, self.__wrapped__
         if trace is None:

@@ -76,7 +76,7 @@ def _children(holder: Any) -> Iterable[Any]:
 
 def _search_near(trace: Trace, roots: list[Any]) -> None:
     """Breadth first from the function, since that is where it can have stored something."""
-    queue, seen = deque(roots), {}
+    queue, seen = deque(roots), dict[int, Any]()
     while queue and trace.alive and len(seen) < MOST_VISITS:
         holder = queue.popleft()
         if id(holder) not in seen and not isinstance(holder, (StandIn, *ATOMS)):
@@ -87,7 +87,7 @@ def _search_near(trace: Trace, roots: list[Any]) -> None:
 
 def _search_heap(trace: Trace) -> None:
     """A tuple cannot be changed, so the search goes on to what holds it."""
-    held = [item for item in gc.get_referrers(trace) if isinstance(item, StandIn)]
+    held: list[Any] = [item for item in gc.get_referrers(trace) if isinstance(item, StandIn)]
     seen = {id(held)}
     while held:
         asked = tuple(held)

@@ -17,6 +17,7 @@ from .._native.tracing.stand_ins import NodeArray, Scalar, StandIn, holds_stand_
 from ..model import Array, Indices
 from . import complex_numbers, labelled
 from .arrays import TracedArray, attribute_of
+from .budget import Budget
 from .frames import Stack, passes_through, stack_up_to, users_part
 from .table import RULES, is_truth, require
 
@@ -53,8 +54,10 @@ class Trace(Recording):
     package = ""
     boundary: FrameType | None = None
 
-    def __init__(self, x: Array, most: int) -> None:
-        super().__init__(x, most)
+    def __init__(self, x: Array, budget: Budget) -> None:
+        super().__init__(x, budget.allowance(x.size, 0, 0)[0])
+        #: The calls that the user's code has made, and whether one of them is under way.
+        self._budget, self._calls, self._is_in_rule = budget, 0, False
         #: The user's code that has branched or has spoilt the trace, with its globals.
         self.suspects: dict[CodeType, dict[str, Any]] = {}
         self.matrices: dict[int, Array] = {}
@@ -63,6 +66,9 @@ class Trace(Recording):
         self.is_open, self.fault, self.text_at, self.package = True, "", "", package
         self.has_buffers, self.has_methods = has_buffers, has_methods
         self.wants_buffers, self.wants_methods, self.boundary = False, False, sys._getframe(1)
+
+    def allowance(self) -> tuple[int, str]:
+        return self._budget.allowance(self.inputs, self.scalars, self._calls)
 
     def close(self) -> None:
         self.is_open, self.boundary = False, None
@@ -138,7 +144,7 @@ class Trace(Recording):
         return plain(item)
 
     def parameters(self, function: Callable[..., Any], operands: list[Indices]) -> Any:
-        shapes, result = [ids.shape for ids in operands], []
+        shapes, result = [ids.shape for ids in operands], list[int]()
         ends = np.cumsum([ids.size for ids in operands]).tolist()
         spans = [slice(end - ids.size, end) for end, ids in zip(ends, operands, strict=True)]
 
@@ -177,6 +183,8 @@ class Trace(Recording):
 
     def call(self, function: Any, arguments: tuple[Any, ...], more: dict[str, Any]) -> Any:
         if self.accepts():
+            was_in_rule, self._is_in_rule = self._is_in_rule, True
+            self._calls += not was_in_rule
             try:
                 if more and "out" in more:
                     return self._call_into(function, arguments, more)
@@ -186,6 +194,8 @@ class Trace(Recording):
                 name = f"this use of {getattr(function, '__name__', function)}"
             else:
                 name = getattr(function, "__name__", function)
+            finally:
+                self._is_in_rule = was_in_rule
             self.escape([arguments, list(more.values())], f"{name} is not among what is traced")
         return function(*plain(arguments), **plain(more))
 

@@ -216,6 +216,7 @@ def assert_right(found, case, accuracy):
 
 @pytest.mark.parametrize("way", ACCURACY)
 @pytest.mark.parametrize("name", CASES)
+@pytest.mark.usefixtures("both_ways")
 def test_accuracy_and_the_promise(name, way):
     assert_right(CASES[name].differentiate(way), CASES[name], ACCURACY[way])
 

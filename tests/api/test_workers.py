@@ -9,6 +9,8 @@ from scipy.optimize import NonlinearConstraint, rosen, rosen_der
 
 import fsqpfast
 
+pytestmark = pytest.mark.usefixtures("untraceable")
+
 
 def squared_length(x):
     return x @ x
@@ -85,7 +87,7 @@ def test_hessian_probes_run_on_the_workers():
 
 def test_functions_that_cannot_be_pickled_get_a_remedy():
     with pytest.raises(ValueError, match=r"cannot be pickled.*ThreadPoolExecutor"):
-        fsqpfast.minimize(lambda x: x @ x, [1, 1], options={"workers": 2, "trace": False})
+        fsqpfast.minimize(lambda x: x @ x, [1, 1], options={"workers": 2})
 
 
 def test_multistart_raises_if_every_start_does():

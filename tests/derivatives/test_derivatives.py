@@ -14,6 +14,8 @@ from fsqpfast.derivatives.sparsity import detect
 from fsqpfast.examples import EXAMPLES
 from fsqpfast.model.matrices import as_csr
 
+pytestmark = pytest.mark.usefixtures("untraceable")
+
 
 @pytest.mark.parametrize("hessian", ["exact", "fd", "bfgs", "sr1", "lbfgs"])
 @pytest.mark.parametrize("name", ["svanberg", "oscillator"])
@@ -121,7 +123,7 @@ def test_a_jacobian_that_drops_its_zeros_grows_the_pattern():
 @pytest.mark.parametrize("derivatives", ["gradients", "none"])
 def test_a_secant_model_keeps_off_the_poles_of_a_log_objective(derivatives):
     example = EXAMPLES["utility"](24)
-    result = fsqpfast.minimize(**example.arguments(derivatives), options={"trace": False})
+    result = fsqpfast.minimize(**example.arguments(derivatives))
     assert result.success and result.hessian == "bfgs" and result.nit < 100
     assert kkt_error(example, result) < 1e-4
 

@@ -13,7 +13,10 @@ from support import METHODS, distance_to
 import fsqpfast
 from fsqpfast import Status
 
-pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::RuntimeWarning"),
+    pytest.mark.usefixtures("both_ways"),
+]
 
 SEEDS = range(4)
 SMOOTH = {  # the builder, its seeds and the tolerance
@@ -83,10 +86,9 @@ def test_a_row_beside_those_without_an_interior_still_holds_exactly(seed):
         (everyday.arm, 775, 1e-5),
     ],
 )
-@pytest.mark.parametrize("trace", ["auto", False])
-def test_a_run_ends_soon_at_a_kink_and_says_why(build, calls, tolerance, seed, trace):
+def test_a_run_ends_soon_at_a_kink_and_says_why(build, calls, tolerance, seed):
     arguments, answer = build(seed)
-    result = fsqpfast.minimize(**arguments, options={"trace": trace})
+    result = fsqpfast.minimize(**arguments)
     assert error(result, answer) <= tolerance and result.nfev <= calls
     assert result.success or (result.status == Status.STALLED and "non-smooth" in result.message)
 

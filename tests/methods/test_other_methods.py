@@ -15,6 +15,7 @@ INF = np.inf
 
 @pytest.mark.parametrize("derivatives", ["exact", "gradients", "none"])
 @pytest.mark.parametrize("method", METHODS[1:])
+@pytest.mark.usefixtures("untraceable")
 def test_hock_schittkowski(method, derivatives):
     for number, build in HOCK_SCHITTKOWSKI.items():
         example = build()

@@ -27,6 +27,7 @@ def path_steps(result):
 @pytest.mark.parametrize("start", ["given", "infeasible"])
 @pytest.mark.parametrize(("derivatives", "hessian"), MODELS)
 @pytest.mark.parametrize("name", PROBLEMS)
+@pytest.mark.usefixtures("untraceable")
 def test_calls_and_iterates(name, derivatives, hessian, start):
     example = PROBLEMS[name]()
     recorder = Recorder(example.arguments(derivatives))

@@ -73,6 +73,7 @@ def test_sparsity_detection_and_hessian_probes(name):
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("derivatives", ["gradients", "none"])
+@pytest.mark.usefixtures("both_ways")
 def test_every_method_stays_within_the_bounds(method, derivatives):
     recorder = Recorder(HOCK_SCHITTKOWSKI[31]().arguments(derivatives))
     recorder.arguments["x0"] = np.array([-50.0, 50.0, 50.0])
@@ -81,6 +82,7 @@ def test_every_method_stays_within_the_bounds(method, derivatives):
 
 
 @pytest.mark.parametrize("jac", [None, "3-point"])
+@pytest.mark.usefixtures("both_ways")
 def test_differences_in_a_narrow_wedge(jac):
     # At the tip, the answer, neither axis leads inside.
     wedge = LinearConstraint([[-1, 1.01], [1.01, -1]], 0, np.inf)
@@ -142,6 +144,7 @@ def test_without_an_interior_the_promise_holds_to_feas_tol_and_the_result_says_s
 
 @pytest.mark.parametrize("derivatives", ["exact", "gradients", "none"])
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.usefixtures("both_ways")
 def test_no_function_is_called_twice_at_one_point(method, derivatives):
     arguments = HOCK_SCHITTKOWSKI[43]().arguments(derivatives)
     rows = arguments["constraints"][0]

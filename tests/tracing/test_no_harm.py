@@ -135,7 +135,9 @@ def test_a_number_that_escapes_still_counts(name):
 
 
 def test_an_escape_without_a_slope_at_the_start_is_found_later():
-    result = solve(lambda x: distance(x) + min(ESCAPES["text"](x) - 0.9, 0) ** 2, right=[0.6, -0.2, 0.5])
+    result = solve(
+        lambda x: distance(x) + min(ESCAPES["text"](x) - 0.9, 0) ** 2, right=[0.6, -0.2, 0.5]
+    )
     assert "text" in result.stats["untraced"]["fun"] and result.hessian == "bfgs"
 
 
@@ -208,9 +210,7 @@ def test_work_that_is_shared_through_a_cache(same):
 @pytest.mark.parametrize("sign", [1, -1])
 def test_a_kink_on_a_bound_has_the_slope_of_the_inside(sign):
     """With a slope of 0 for abs, the start would pass for the solution."""
-    result = fsqpfast.minimize(
-        lambda x: x[0] ** 2 - abs(x[0]), [0.0], bounds=[sorted((0, sign))]
-    )
+    result = fsqpfast.minimize(lambda x: x[0] ** 2 - abs(x[0]), [0.0], bounds=[sorted((0, sign))])
     assert result.success and result.traced and result.x[0] == pytest.approx(sign / 2)
 
 
@@ -300,6 +300,18 @@ def _long_loop(x):
 def test_a_trace_stops_growing_at_its_limit(function):
     recorded, call = traced(function, np.linspace(1, 2, 100), most_nodes=1000)
     assert "more than 1,000 operations" in call.fault and recorded._trace.size <= 1000
+
+
+def test_a_function_that_fills_the_trace_leaves_room_for_the_others():
+    rows = [{"type": "ineq", "fun": fun} for fun in (_over_many_data, lambda x: 9 - x @ x)]
+    result = fsqpfast.minimize(distance, np.ones(3), constraints=rows)
+    assert result.success and list(result.stats["untraced"]) == ["constraints[0]"]
+    assert "quicker" in result.stats["untraced"]["constraints[0]"]
+    assert fsqpfast.minimize(distance, np.ones(3), constraints=rows, options={"trace": True}).traced
+
+
+def _over_many_data(x):
+    return 9 - np.mean(np.sin(x[0] * np.arange(50_000)) * x[1]) ** 2
 
 
 @pytest.mark.parametrize(

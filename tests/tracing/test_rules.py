@@ -2,6 +2,7 @@
 
 import cmath
 import math
+import sys
 from math import atan2, exp
 
 import numpy as np
@@ -15,7 +16,11 @@ from fsqpfast.tracing.rules.distributions import LAWS
 
 X = np.array([0.31, 0.62, 0.17, 0.84, 0.45, 0.73])
 RANDOM = np.random.default_rng(0)
-A, WIDE, TALL = RANDOM.normal(size=(6, 6)), RANDOM.normal(size=(6, 300)), RANDOM.normal(size=(300, 6))
+A, WIDE, TALL = (
+    RANDOM.normal(size=(6, 6)),
+    RANDOM.normal(size=(6, 300)),
+    RANDOM.normal(size=(300, 6)),
+)
 SPARSE = sparse.random(5, 6, 0.5, "csr", random_state=0)
 KNOTS = np.linspace(0, 1, 9)
 TABLE = np.sin(5 * KNOTS)
@@ -28,9 +33,9 @@ def positive(x, size=6):
 
 
 UNARY = """negative positive square absolute fabs reciprocal sqrt cbrt exp exp2 expm1 log log2 log10
-log1p sin cos tan arcsin arccos arctan sinh cosh tanh arcsinh arctanh deg2rad rad2deg radians degrees
-sign floor ceil trunc conjugate real sinc i0 cumsum cumprod sum prod mean var std max min amax amin
-nanmax nanmin nansum nanmean ptp median sort diff ediff1d gradient flip ravel copy squeeze diag
+log1p sin cos tan arcsin arccos arctan sinh cosh tanh arcsinh arctanh deg2rad rad2deg radians
+degrees sign floor ceil trunc conjugate real sinc i0 cumsum cumprod sum prod mean var std max min
+amax amin nanmax nanmin nansum nanmean ptp median sort diff ediff1d gradient flip ravel copy squeeze diag
 nan_to_num average"""
 BINARY = """add subtract multiply divide power float_power arctan2 hypot maximum minimum fmax fmin
 copysign logaddexp fmod remainder floor_divide heaviside dot inner vdot outer kron cross convolve
@@ -52,8 +57,9 @@ def test_numpy_s_functions_of_two_arrays(name):
     function = getattr(np, name)
     for first, second in ((..., ...), (X[:3] + 0.1, ...), (..., X[3:] - 0.1)):
         assert_exact(
-            lambda x, a=first, b=second: function(x[:3] if a is ... else a, x[3:] if b is ... else b)
-            * x[0],
+            lambda x, a=first, b=second: (
+                function(x[:3] if a is ... else a, x[3:] if b is ... else b) * x[0]
+            ),
             X,
         )
 
@@ -142,10 +148,14 @@ IDIOMS = {
     "guards": lambda x: x**2 * (np.all(x > 0) and not np.isnan(x).any() and np.isfinite(x[0])),
     "argmax": lambda x: x[np.argmax(x)] * x[x.argsort()] * np.percentile(x, 30),
     "axes": lambda x: x.reshape(2, 3).std(0, ddof=1) * x.reshape(3, 2).max(axis=-1),
-    "ufunc methods": lambda x: np.add.reduce(np.subtract.outer(x, x**2) ** 2) * np.maximum.accumulate(x),
+    "ufunc methods": lambda x: (
+        np.add.reduce(np.subtract.outer(x, x**2) ** 2) * np.maximum.accumulate(x)
+    ),
     "averages": lambda x: np.average(np.outer(x, x), 0, x) + np.bincount([0, 5] * 3, x),
     "differences": lambda x: np.diff(x**2, 2, prepend=0, append=x[:1]) * np.gradient(x, X.cumsum()),
-    "integrals": lambda x: integrate.cumulative_trapezoid(x**2, x, initial=0) * integrate.trapezoid(x),
+    "integrals": lambda x: (
+        integrate.cumulative_trapezoid(x**2, x, initial=0) * integrate.trapezoid(x)
+    ),
     "dense products": lambda x: np.tanh(TALL @ x) @ TALL + WIDE.dot(np.exp(x @ WIDE / 9)),
     "matrix of products": lambda x: (TALL @ np.outer(x, x[:2])) ** 2,
     "batches": lambda x: np.stack([A[:3] * x, A[3:]]) @ np.outer(x, x[:2]),
@@ -153,7 +163,9 @@ IDIOMS = {
     "sparse matrices": lambda x: sparse.csc_matrix(SPARSE) * x**2,
     "sparse arrays": lambda x: sparse.csr_array(SPARSE) @ np.outer(x, x),
     "quadratic form": lambda x: np.einsum("i,ij,j", x, A, x) + np.einsum("ii", np.outer(x, x)),
-    "einsum": lambda x: np.einsum("...j,...j->...", A * x, np.outer(x, x)) + np.einsum("ij->j", A * x),
+    "einsum": lambda x: (
+        np.einsum("...j,...j->...", A * x, np.outer(x, x)) + np.einsum("ij->j", A * x)
+    ),
     "tensordot": lambda x: np.tensordot(A.reshape(3, 2, 6), np.outer(x, x[:2]), ([2, 1], [0, 1])),
     "convolutions": lambda x: np.convolve(x, x[:4], "same") * signal.convolve(x, [1, 2], "same"),
     "norms": lambda x: [np.linalg.norm(x - 0.5, order) for order in (None, 1, 3, np.inf)],
@@ -168,7 +180,9 @@ IDIOMS = {
     "cholesky": lambda x: linalg.cho_solve(linalg.cho_factor(positive(x)), x),
     "triangular": lambda x: linalg.solve_triangular(np.linalg.cholesky(positive(x)), x, lower=True),
     "eigenvalues": lambda x: np.linalg.eigvalsh(positive(x, 4)),
-    "structured": lambda x: linalg.toeplitz(x) @ linalg.block_diag(np.outer(x[:2], x[:2]), np.eye(4)),
+    "structured": lambda x: (
+        linalg.toeplitz(x) @ linalg.block_diag(np.outer(x[:2], x[:2]), np.eye(4))
+    ),
     "bessel": lambda x: special.jv(2, x) + special.kv(1.5, x) + special.gammainc(2.5, x),
     "polygamma": lambda x: special.polygamma(1, x),
     "table": lambda x: np.interp(x * 1.3, KNOTS, TABLE) * np.interp(x[0], KNOTS, KNOTS**2),
@@ -177,10 +191,14 @@ IDIOMS = {
     "cubic spline": lambda x: interpolate.CubicSpline(KNOTS, np.c_[TABLE, KNOTS])(x),
     "B-spline": lambda x: interpolate.make_interp_spline(KNOTS, TABLE)(x, 1),
     "pchip": lambda x: interpolate.PchipInterpolator(KNOTS, TABLE)(x[0]),
-    "fitpack": lambda x: interpolate.UnivariateSpline(KNOTS, TABLE, s=0)(x)
-    + interpolate.splev(x, interpolate.splrep(KNOTS, TABLE, k=1)),
-    "interp1d": lambda x: interpolate.interp1d(KNOTS, TABLE, "cubic")(x)
-    * interpolate.interp1d(KNOTS, TABLE, bounds_error=False, fill_value=2)(x + 0.3),
+    "fitpack": lambda x: (
+        interpolate.UnivariateSpline(KNOTS, TABLE, s=0)(x)
+        + interpolate.splev(x, interpolate.splrep(KNOTS, TABLE, k=1))
+    ),
+    "interp1d": lambda x: (
+        interpolate.interp1d(KNOTS, TABLE, "cubic")(x)
+        * interpolate.interp1d(KNOTS, TABLE, bounds_error=False, fill_value=2)(x + 0.3)
+    ),
     "surface": lambda x: SURFACE.ev(x[:3], x[3:]) + SURFACE(x[0], x[1])[0, 0],
     "impedance": lambda x: np.abs(x[0] + x[1] / (1 + 1j * KNOTS * x[2]) ** 2 - 1j) ** 2,
     "phases": lambda x: np.angle(np.exp(1j * x).cumsum() * np.conj(x + 2j)) + np.sqrt(x - 1j).imag,
@@ -190,7 +208,7 @@ IDIOMS = {
     "frozen law": lambda x: stats.norm(x[0], x[1]).logpdf(KNOTS) + stats.norm.cdf(x[2]),
     "joint normal": lambda x: stats.multivariate_normal.logpdf(TALL[:4, :3], x[:3], positive(x, 3)),
     "joint density": lambda x: stats.multivariate_normal.pdf(x, np.zeros(6), np.eye(6) * 2),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("name", IDIOMS)
@@ -203,13 +221,16 @@ def test_distributions(name):
     law = getattr(stats, name)
     if isinstance(law, stats.rv_discrete):
         counts, first = np.array([1, 1] if name == "bernoulli" else [1, 3]), [4] * (law.numargs - 1)
-        return assert_exact(lambda x: [law.logpmf(counts, *first, x[0]), law.pmf(counts, *first, x[1])], X)
+        return assert_exact(
+            lambda x: [law.logpmf(counts, *first, x[0]), law.pmf(counts, *first, x[1])], X
+        )
     data = np.array([2.1, 2.6] if name == "pareto" else [0.7, 1.1])
     tails = ["cdf", "logcdf", "sf", "logsf"] if LAWS[name].log_cdf else []
     for method in ["pdf", "logpdf", *tails]:
         function = getattr(law, method)
         assert_exact(
-            lambda x, m=method: getattr(law, m)(data, *x[: law.numargs], loc=x[2], scale=1 + x[3]), X
+            lambda x, m=method: getattr(law, m)(data, *x[: law.numargs], loc=x[2], scale=1 + x[3]),
+            X,
         )
         assert np.isfinite(function(data, *X[: law.numargs], loc=X[2], scale=1 + X[3])).all()
 
@@ -226,6 +247,7 @@ PANDAS = {
     "labels": lambda f, w: np.exp(f.mean() * w)["c"] * (w * f)["b"].loc[2],
     "missing": lambda f, w: ((f.shift() @ w) ** 2).mean() + np.std((f @ w).diff().dropna()),
     "growth": lambda f, w: (1 + f @ w / 9).cumprod().pct_change().clip(upper=0.1).sum(),
+    "series": lambda f, w: f.dot(sys.modules["pandas"].Series(w**2, index=f.columns)).sum(),
     "columns": lambda f, w: np.sum((f["a"] - w[0] * np.exp(w[1] * f["b"])) ** 2),
 }
 

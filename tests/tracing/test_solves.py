@@ -95,7 +95,10 @@ def test_a_limit_on_turnover_holds_exactly_and_has_its_multiplier(start):
         seen.append(x.copy())
         return np.sum((x - target) ** 2)
 
-    rows = [LinearConstraint(np.ones(4), -9, 9), {"type": "ineq", "fun": lambda x: 2 - abs(x).sum()}]
+    rows = [
+        LinearConstraint(np.ones(4), -9, 9),
+        {"type": "ineq", "fun": lambda x: 2 - abs(x).sum()},
+    ]
     arguments = {"fun": fun, "x0": np.full(4, start), "constraints": rows, "bounds": [(-5, 5)] * 4}
     result = fsqpfast.minimize(**arguments)
     assert result.success and result.x == pytest.approx([1.25, -0.75, 0, 0], abs=1e-7)
@@ -117,3 +120,14 @@ def test_a_kink_that_enters_in_a_concave_way_is_not_restated():
     """As a variable of its own, the absolute value would grow without limit."""
     result = fsqpfast.minimize(lambda x: x[0] ** 2 - abs(x[0]) + max(x[1], -x[1]), [0.1, 1])
     assert result.success and result.x == pytest.approx([0.5, 0], abs=1e-7)
+
+
+def test_a_long_run_on_differences_says_what_would_help(monkeypatch):
+    def simulated(x):
+        return optimize.rosen(np.frombuffer(x))
+
+    assert "Most calls" not in fsqpfast.minimize(simulated, np.zeros(8)).message
+    monkeypatch.setattr("fsqpfast.solver.diagnosis.LONG_RUN", 0)
+    message = fsqpfast.minimize(simulated, np.zeros(8)).message
+    assert "Most calls were finite differences of fun" in message and __file__ in message
+    assert "Most calls" not in fsqpfast.minimize(optimize.rosen, np.zeros(8)).message

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from fsqpfast.expressions.functions import Function
-from fsqpfast.tracing import Call, record
+from fsqpfast.tracing import Budget, Call, record
 
 
 def flat(function, x):
@@ -16,7 +16,7 @@ def flat(function, x):
 def traced(function, x, most_nodes=10**7):
     """The recording beside x, and the call with its fault."""
     call = Call(function, (), flat(function, x).size, lambda: None)
-    return record([call], (x * (1 + 1e-9 * k) for k in count(1)), most_nodes), call
+    return record([call], (x * (1 + 1e-9 * k) for k in count(1)), Budget(most_nodes)), call
 
 
 def dense(matrix):

@@ -9,7 +9,7 @@ cdef class Recording:
     cdef double* replayed
     cdef int room, replayed_size
     cdef readonly int size, inputs, most
-    cdef readonly Py_ssize_t edges
+    cdef readonly Py_ssize_t edges, scalars
     cdef long thread
     cdef public bint is_open, is_full
     cdef public list guards, steps

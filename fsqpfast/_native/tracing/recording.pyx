@@ -41,7 +41,8 @@ cdef inline bint has_edge(int op) noexcept nogil:
 
 
 cdef class Recording:
-    """It takes at most `most` nodes, and only from the thread that made it.
+    """It takes at most `most` nodes, and only from the thread that made it. Before it gives up, it
+    asks `allowance` whether that limit has risen. `scalars` counts the operations on scalars.
 
     `guards` lists the nodes whose values have decided the function's course. `steps` lists the
     first node of each step, its operands and its function.
@@ -74,22 +75,28 @@ cdef class Recording:
         if self.is_open and PyThread_get_thread_ident() != self.thread:
             self.spoil("another thread works on x")
         elif self.is_open and self.size > self.most - 5:
-            self.require_room(self.most)
+            self.require_room(5)
         return self.is_open
+
+    def allowance(self):
+        """The most nodes that it may have by now, and the reason for giving up beyond them."""
+        return self.most, f"the trace would take more than {self.most:,} operations"
 
     def require_room(self, count):
         """Spoil the recording, unless so many more nodes fit. Returns whether they do."""
-        if count > self.most - self.size:
-            self.is_full = True
-            self.spoil(f"the trace would take more than {self.most:,} operations")
+        if self.is_open and count > self.most - self.size:
+            most, reason = self.allowance()
+            self.most = max(self.most, most)
+            if count > self.most - self.size:
+                self.is_full = True
+                self.spoil(reason)
         return self.is_open
 
     cdef int append(self, int op, int a, int b, double value) except -1:
         cdef int k = self.size
         cdef size_t room
         if k == self.room:
-            if k >= self.most:
-                self.require_room(1)
+            if k >= self.most and not self.require_room(1):
                 raise MemoryError("the trace is too large")
             room = min(2 * <size_t>k + 256, <size_t>self.most)
             self.op = <unsigned char*>resized(self.op, room)
@@ -197,8 +204,7 @@ cdef class Recording:
         b = self.checked(b) if binary else a
         cdef cnp.broadcast pair = cnp.PyArray_MultiIterNew2(a, b)
         cdef Py_ssize_t size = cnp.PyArray_MultiIter_SIZE(pair), i
-        if size > self.most:
-            self.require_room(size)
+        if size > self.most - self.size and not self.require_room(size):
             raise MemoryError("the trace is too large")
         result = cnp.PyArray_SimpleNew(cnp.PyArray_MultiIter_NDIM(pair),
                                        cnp.PyArray_MultiIter_DIMS(pair), cnp.NPY_INT)
@@ -234,6 +240,22 @@ cdef class Recording:
             return nodes[0]
         cdef int first = self._by_pairs(op, nodes, count // 2)
         return self.node(op, first, self._by_pairs(op, nodes + count // 2, count - count // 2))
+
+    def matrix_product(self, a, b):
+        """The product of two matrices of nodes."""
+        cdef const int[:, ::1] left = self.checked(a), right = self.checked(b)
+        cdef Py_ssize_t inner = left.shape[1], i, j, k
+        if right.shape[0] != inner or not inner:
+            raise ValueError("the matrices do not fit")
+        result, row = np.empty((left.shape[0], right.shape[1]), np.intc), np.empty(inner, np.intc)
+        cdef int* out = nodes_in(result)
+        cdef int* terms = nodes_in(row)
+        for i in range(left.shape[0]):
+            for j in range(right.shape[1]):
+                for k in range(inner):
+                    terms[k] = self.node(MUL, left[i, k], right[k, j])
+                out[i * right.shape[1] + j] = self._by_pairs(ADD, terms, inner)
+        return result
 
     def sums(self, terms, starts):
         """Add up the terms from each start to the next, as for the rows of a sparse matrix."""

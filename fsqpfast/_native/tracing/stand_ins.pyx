@@ -28,17 +28,18 @@ cdef object power = np.power, negative = np.negative, absolute = np.absolute
 cdef object float64 = np.float64, boolean = np.bool_, integer = np.integer
 
 
+@cython.no_gc_clear
 cdef class StandIn:
     """`is_truth` says that it stands for booleans."""
 
     cdef readonly Recording recording
     cdef public bint is_truth
 
-    def __init__(self, Recording recording not None, bint is_truth=False):
-        self.join(recording, is_truth)
+    def __init__(self, Recording recording not None, bint truth=False):
+        self.join(recording, truth)
 
-    cdef inline void join(self, Recording recording, bint is_truth) noexcept:
-        self.recording, self.is_truth = recording, is_truth
+    cdef inline void join(self, Recording recording, bint truth) noexcept:
+        self.recording, self.is_truth = recording, truth
         recording.alive += 1
 
     def __dealloc__(self):
@@ -196,15 +197,16 @@ cdef class StandIn:
 
 @cython.final
 @cython.freelist(16)
+@cython.no_gc_clear
 cdef class Scalar(StandIn):
     """It stands for a float64 or a boolean, and `isinstance` takes it for one."""
 
     cdef readonly int node
     cdef double value
 
-    def __init__(self, Recording recording not None, int node, bint is_truth=False):
+    def __init__(self, Recording recording not None, int node, bint truth=False):
         self.value, self.node = recording.values(node), node
-        self.join(recording, is_truth)
+        self.join(recording, truth)
 
     @property
     def __class__(self):
@@ -250,6 +252,7 @@ cdef object scalar_operation(Recording recording, int op, a, b):
             and recording.accepts()):
         return None
     cdef int left = node_of(recording, a), right = -1 if b is None else node_of(recording, b)
+    recording.scalars += 1
     return new_scalar(recording, recording.node(op, left, right), is_truth(op))
 
 
@@ -263,6 +266,7 @@ cpdef object invoke(Recording recording, function, tuple arguments, dict more):
     return recording.call(function, arguments, more) if found is None else found
 
 
+@cython.no_gc_clear
 cdef class NodeArray(StandIn):
     """`ids` is an array of nodes. Whatever only moves entries about is done by NumPy on those, so
     views and assignments work as usual. `held` has the numbers once the recording has ended."""
@@ -270,11 +274,11 @@ cdef class NodeArray(StandIn):
     cdef readonly object ids
     cdef public object held
 
-    def __init__(self, Recording recording not None, ids, bint is_truth=False):
+    def __init__(self, Recording recording not None, ids, bint truth=False):
         if not (cnp.PyArray_Check(ids) and cnp.PyArray_TYPE(ids) == cnp.NPY_INT):
             ids = recording.checked(ids)
         self.ids = ids
-        self.join(recording, is_truth)
+        self.join(recording, truth)
 
     cdef int* entry(self, key) except? NULL:
         """The address of a vector's entry, if the key is an integer that names one."""

@@ -38,7 +38,7 @@ def _dense_times(matrix: Array, operand: Any) -> Any:
 
 
 def _large_matrix(item: Any) -> Array | None:
-    shape = np.shape(item)
+    shape = item.shape
     is_large = len(shape) == 2 and min(shape) > 1 and shape[0] * shape[1] >= LEAST_PRODUCT
     return constant(item) if is_large else None
 
@@ -49,11 +49,16 @@ def matmul(a: Any, b: Any) -> Any:
         return _sparse_times(a, b)
     if sparse.issparse(b):
         return _sparse_times(b.T, lift(a).T).T
-    if (matrix := _large_matrix(a)) is not None and np.ndim(b) <= 2:
+    a, b = (lift(item) if isinstance(item, list | tuple) else item for item in (a, b))
+    if (matrix := _large_matrix(a)) is not None and b.ndim <= 2:
         return _dense_times(matrix, b)
-    if (matrix := _large_matrix(b)) is not None and np.ndim(a) <= 2:
+    if (matrix := _large_matrix(b)) is not None and a.ndim <= 2:
         return _dense_times(matrix.T, lift(a).T).T
-    a, b = lift(a), lift(b)
+    left, right = ids_of(a), ids_of(b)
+    if left.ndim <= 2 and right.ndim <= 2:
+        pair = left.reshape(-1, left.shape[-1]), right.reshape(len(right), -1)
+        return wrapped(local.trace.matrix_product(*pair).reshape(left.shape[:-1] + right.shape[1:]))
+    a, b = wrapped(left), wrapped(right)
     require(a.shape[-1] == b.shape[-min(b.ndim, 2)])
     if b.ndim > 1:
         a, b = (a if a.ndim == 1 else a[..., None, :]), b.swapaxes(-1, -2)
@@ -113,7 +118,9 @@ def einsum(text: str, *operands: Any, optimize: Any = False) -> Any:
         summed = [c for c in dict.fromkeys(both) if c not in needed]
         if len(both) == len(kept) + 2 * len(summed) and all(c in own and c in term for c in summed):
             axes = [own.index(c) for c in summed], [term.index(c) for c in summed]
-            result = tensordot(result, operand, axes) if summed else np.multiply.outer(result, operand)
+            result = (
+                tensordot(result, operand, axes) if summed else np.multiply.outer(result, operand)
+            )
         else:
             order = kept + "".join(summed)
             result = _arranged(result, own, order) * _arranged(operand, term, order)
@@ -142,7 +149,9 @@ def cross(a: Any, b: Any) -> Any:
 def convolve(a: Any, v: Any, mode: str = "full") -> Any:
     short, long = sorted((np.atleast_1d(lift(a)), np.atleast_1d(lift(v))), key=len)
     extra = len(short) - 1
-    padding = {"full": (extra, extra), "same": (extra - extra // 2, extra // 2), "valid": 0}[mode]
+    padding: Any = {"full": (extra, extra), "same": (extra - extra // 2, extra // 2), "valid": 0}[
+        mode
+    ]
     windows = np.lib.stride_tricks.sliding_window_view(np.pad(long, padding), len(short))
     return np.sum(windows * short[::-1], -1)
 
@@ -187,7 +196,9 @@ def norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> A
 def _distances(gaps: Any, metric: str, p: float = 2) -> Any:
     if metric == "sqeuclidean":
         return np.sum(gaps**2, -1)
-    return norm(gaps, {"euclidean": 2, "cityblock": 1, "chebyshev": np.inf, "minkowski": p}[metric], -1)
+    return norm(
+        gaps, {"euclidean": 2, "cityblock": 1, "chebyshev": np.inf, "minkowski": p}[metric], -1
+    )
 
 
 @rule(distance.cdist)

@@ -170,7 +170,8 @@ def _of_one_number(function: Any, *operands: Any) -> Any:
 ARC = {name: f"arc{name[1:]}" for name in ("asin", "acos", "atan", "asinh", "acosh", "atanh")}
 SAME = "sin cos tan sinh cosh tanh exp expm1 log1p log10 log2 exp2 sqrt cbrt fabs fmod copysign"
 for _name, _theirs in (
-    ARC | {name: name for name in [*SAME.split(), "radians", "degrees", "isnan", "isinf"]}
+    ARC
+    | {name: name for name in [*SAME.split(), "radians", "degrees", "isnan", "isinf"]}
     | {"atan2": "arctan2", "pow": "power", "isfinite": "isfinite"}
 ).items():
     RULES[getattr(math, _name)] = partial(_of_one_number, getattr(np, _theirs))

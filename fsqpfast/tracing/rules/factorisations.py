@@ -10,7 +10,9 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from ..table import RULES, constant, lift, piecewise_constant, require, rule
+from ..table import RULES, constant, lift, local, piecewise_constant, require, rule
+
+CHAINED_COST = 8  # times that of other nodes, for a factor's, each of which waits for the last
 
 
 def _square(matrix: Any) -> Any:
@@ -59,7 +61,9 @@ def log_determinant(a: Any) -> tuple[Any, Any]:
     a = _square(a)
     sign, size = piecewise_constant(np.linalg.slogdet, a)
     change = piecewise_constant(_or_nan(np.linalg.inv), a) @ a - np.eye(len(a))
-    return type(np.linalg.slogdet(np.eye(1)))(sign, size + np.trace(change) - np.sum(change * change.T) / 2)
+    return type(np.linalg.slogdet(np.eye(1)))(
+        sign, size + np.trace(change) - np.sum(change * change.T) / 2
+    )
 
 
 @rule(np.linalg.det)
@@ -76,6 +80,7 @@ def determinant(a: Any) -> Any:
 @rule(np.linalg.cholesky)
 def cholesky(a: Any) -> Any:
     a = _square(a)
+    require(local.trace.require_room(CHAINED_COST * len(a) ** 3 // 3))
     np.linalg.cholesky(a.plain())  # The user may count on its error.
     factor = np.zeros_like(a)
     for j in range(len(a)):
@@ -98,7 +103,9 @@ def solve_triangular(a: Any, b: Any, trans: Any = 0, lower: bool = False, **chec
 @rule(linalg.cho_solve)
 def cho_solve(c_and_lower: Any, b: Any, check_finite: bool = True) -> Any:
     factor, lower = c_and_lower
-    return solve_triangular(factor, solve_triangular(factor, b, int(not lower), lower), int(lower), lower)
+    return solve_triangular(
+        factor, solve_triangular(factor, b, int(not lower), lower), int(lower), lower
+    )
 
 
 def _scipy_cholesky(a: Any, lower: bool = False, check_finite: bool = True) -> Any:

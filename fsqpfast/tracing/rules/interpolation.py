@@ -88,9 +88,14 @@ def interp1d(self: Any, x: Any) -> Any:
     require(self.y.ndim == 1 and self._kind in ("linear", "spline", "quadratic", "cubic"))
     x = lift(x)
     own = piecewise_constant(self, x)
-    inside = _broken_line(x, self.x, self.y) if self._kind == "linear" else (
-        self._spline(x).reshape(x.shape))
-    return inside if self._extrapolate else np.where((x < self.x[0]) | (x > self.x[-1]), own, inside)
+    inside = (
+        _broken_line(x, self.x, self.y)
+        if self._kind == "linear"
+        else (self._spline(x).reshape(x.shape))
+    )
+    return (
+        inside if self._extrapolate else np.where((x < self.x[0]) | (x > self.x[-1]), own, inside)
+    )
 
 
 @optional_rule("scipy.interpolate", "RectBivariateSpline.ev")
@@ -98,7 +103,9 @@ def surface(self: Any, xi: Any, yi: Any) -> Any:
     """FITPACK takes a point outside the table to its edge."""
     require(min(self.degrees) > 2)
     ends = [(knots[0], knots[-1]) for knots in self.get_knots()]
-    x, y = np.broadcast_arrays(*[np.clip(lift(v), *end) for v, end in zip((xi, yi), ends, strict=True)])
+    x, y = np.broadcast_arrays(
+        *[np.clip(lift(v), *end) for v, end in zip((xi, yi), ends, strict=True)]
+    )
     orders = ((0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2))
     c = piecewise_constant(lambda u, v: [self.ev(u, v, *order) for order in orders], x, y)
     u, v = (w - piecewise_constant(np.positive, w) for w in (x, y))

@@ -138,7 +138,9 @@ def gradient(f: Any, spacing: Any = 1.0, *, axis: int | None = None) -> Any:
     h = np.diff(spacing) if np.ndim(spacing) else spacing * np.ones(f.shape[-1] - 1)
     slopes = np.diff(f) / h
     inner = (slopes[..., :-1] * h[1:] + slopes[..., 1:] * h[:-1]) / (h[1:] + h[:-1])
-    return np.moveaxis(np.concatenate([slopes[..., :1], inner, slopes[..., -1:]], -1), -1, axis or 0)
+    return np.moveaxis(
+        np.concatenate([slopes[..., :1], inner, slopes[..., -1:]], -1), -1, axis or 0
+    )
 
 
 def _trapezoids(y: Any, x: Any, dx: Any, axis: int) -> Any:
@@ -155,7 +157,9 @@ def trapezoid(y: Any, x: Any = None, dx: Any = 1.0, axis: int = -1) -> Any:
 
 
 @optional_rule("scipy.integrate", "cumulative_trapezoid")
-def running_trapezoid(y: Any, x: Any = None, dx: Any = 1.0, axis: int = -1, initial: Any = None) -> Any:
+def running_trapezoid(
+    y: Any, x: Any = None, dx: Any = 1.0, axis: int = -1, initial: Any = None
+) -> Any:
     totals = np.cumsum(_trapezoids(y, x, dx, axis), -1)
     if initial is not None:
         require(initial == 0)

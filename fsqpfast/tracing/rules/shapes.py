@@ -66,7 +66,7 @@ def full_like(a: Any, fill_value: Any, dtype: Any = None, shape: Any = None) -> 
     shape, kind = np.shape(a) if shape is None else shape, np.dtype(dtype or a.dtype)
     if kind.kind == "c":
         return full_like(a, 0.0, float, shape) + (0j + fill_value)
-    if kind != float:
+    if kind != np.float64:
         return np.full(shape, constant(fill_value), kind)
     return TracedArray(local.trace, np.full(shape, ids_of(fill_value), np.intc))
 
@@ -93,8 +93,8 @@ def _decision(function: Any, array: Any, *arguments: Any, **more: Any) -> Any:
     return decided(lambda values: function(values, *arguments, **more), array)
 
 
-for _function in (np.argsort, np.argmax, np.argmin, np.count_nonzero):
-    RULES[_function] = partial(_decision, _function)
+for _name in ("argsort", "argmax", "argmin", "count_nonzero"):
+    RULES[getattr(np, _name)] = partial(_decision, getattr(np, _name))
 
 RULES.update({
     np.append: lambda arr, values, axis=None: wrapped(np.append(ids_of(arr), ids_of(values), axis)),

@@ -1,0 +1,1 @@
+"""Problems in plain NumPy without derivatives, and their comparison with SLSQP."""
