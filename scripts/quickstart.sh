@@ -1,9 +1,9 @@
 #!/usr/bin/env bash
-# Install fsqpfast into .venv, and solve Svanberg's problem with 10,000 variables.
+# Install fsqpfast into .venv, and solve a problem in plain NumPy with 10,000 variables.
 set -eo pipefail
 cd "$(dirname "$0")/.."
 source scripts/common.sh
 
 install_package
-"$VENV/bin/fsqpfast" demo svanberg --size 10000
+"$VENV/bin/python" examples/hanging_chain.py
 echo "To use fsqpfast: source $VENV/bin/activate"

@@ -81,6 +81,11 @@ def run_example(tmp_path, monkeypatch):
     pyplot.close("all")
 
 
+def test_the_quickstart_s_chain_is_a_catenary():
+    names = runpy.run_path(str(ROOT / "examples" / "hanging_chain.py"))
+    assert names["result"].x.size == 10_000 and names["sag"] == pytest.approx(0.79639, abs=1e-4)
+
+
 def test_the_readme_s_picture(run_example):
     names = run_example("iterates.py")
     ours, theirs = names["calls"].values()

@@ -40,14 +40,16 @@ def minimize(
     args : tuple, optional
         Further arguments of `fun`, `jac`, `hess` and `hessp`, but not of the constraints.
     method : {"fsqp", "tsqp", "sl1qp", "sqcqp"}, optional
-        Feasible SQP by default. docs/methods.md says when to try another.
+        Feasible SQP by default. docs/methods.md says when to try another. The names of SciPy's
+        methods that use gradients, such as "SLSQP", mean the default.
     jac : callable, True or {"2-point", "3-point", "cs"}, optional
         The gradient, ``jac(x, *args)``. True means that `fun` returns its value and its gradient.
-        By default, finite differences are used. Large problems need a gradient.
+        By default, plain NumPy is traced for its exact derivatives, and other code gets finite
+        differences: see docs/tracing.md.
     hess : callable, str or HessianUpdateStrategy, optional
         The Hessian, ``hess(x, *args)``: the whole symmetric matrix, as a dense array, a sparse
         matrix or a `LinearOperator`. Or the name of a difference scheme, ``BFGS()`` or ``SR1()``.
-        By default it is approximated: see docs/large-problems.md.
+        By default it comes from the trace, or is approximated: see docs/large-problems.md.
     hessp : callable, optional
         The Hessian times a vector, ``hessp(x, p, *args)``, in place of `hess`.
     bounds : Bounds or sequence of (lower, upper), optional

@@ -107,6 +107,6 @@ class Traces:
                 continue
             if not group.parts[0].guarded or isfinite(problem.objective_at(x)):
                 group.trace(x, partial(self.beside, inside=inside))
-        if names := [part.name for part in self.groups]:
+        if names := [part.name for part in problem.smooth_parts if part in self.groups]:
             listed = ", ".join(names) if len(names) <= 4 else f"{len(names)} functions"
-            self._remark(f"Exact derivatives come from tracing {listed}.")
+            self._remark(f"Tracing {listed} for exact derivatives.")

@@ -402,6 +402,7 @@ def test_units_do_not_matter(cost, row, unit, way):
     assert_close(found.dfun / cost, dfun / cost, ACCURACY[way])
 
 
+@pytest.mark.usefixtures("untraceable")
 def test_inequalities_without_an_interior_hold_to_feas_tol():
     case = Case(
         distance,

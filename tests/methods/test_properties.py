@@ -79,12 +79,13 @@ def test_planted_solutions_are_found(method, seed, n, degenerate, derivatives):
     np.testing.assert_allclose(result.x, problem.answer, atol=1e-4)
 
 
+@pytest.mark.parametrize("trace", ["auto", False])
 @seeded
 @given(seeds, sizes, st.booleans())
-def test_differences_keep_the_promise_at_degenerate_corners(seed, n, degenerate):
+def test_the_promise_holds_at_degenerate_corners(trace, seed, n, degenerate):
     problem = Planted(seed, n, degenerate)
     recorder = Recorder(problem.arguments("none"))
-    result = fsqpfast.minimize(**recorder.arguments)
+    result = fsqpfast.minimize(**recorder.arguments, options={"trace": trace})
     assert result.success and all(map(recorder.inside, recorder.objective_points()))
     np.testing.assert_allclose(result.x, problem.answer, atol=1e-4)
 

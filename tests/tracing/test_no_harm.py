@@ -149,7 +149,7 @@ def test_the_log_names_the_line_and_trace_true_raises(capsys):
     solve(fun, options={"disp": True})
     log = capsys.readouterr().out
     assert f"fun gets finite differences: {place}{__file__}" in log
-    assert "Exact derivatives come from tracing constraints[0]." in log
+    assert "Tracing constraints[0] for exact derivatives." in log
     with pytest.raises(ValueError, match=f"trace is True, but fun cannot be traced: {place}"):
         solve(fun, options={"trace": True})
     with pytest.raises(ValueError, match="option trace must be 'auto', True or False, not 'yes'"):

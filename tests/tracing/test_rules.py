@@ -35,8 +35,8 @@ def positive(x, size=6):
 UNARY = """negative positive square absolute fabs reciprocal sqrt cbrt exp exp2 expm1 log log2 log10
 log1p sin cos tan arcsin arccos arctan sinh cosh tanh arcsinh arctanh deg2rad rad2deg radians
 degrees sign floor ceil trunc conjugate real sinc i0 cumsum cumprod sum prod mean var std max min
-amax amin nanmax nanmin nansum nanmean ptp median sort diff ediff1d gradient flip ravel copy squeeze diag
-nan_to_num average"""
+amax amin nanmax nanmin nansum nanmean ptp median sort diff ediff1d gradient
+flip ravel copy squeeze diag nan_to_num average"""
 BINARY = """add subtract multiply divide power float_power arctan2 hypot maximum minimum fmax fmin
 copysign logaddexp fmod remainder floor_divide heaviside dot inner vdot outer kron cross convolve
 correlate append polyval cov corrcoef matmul"""
