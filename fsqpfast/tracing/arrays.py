@@ -135,7 +135,6 @@ class TracedArray(NodeArray, InPlace):
 
     __slots__ = ()
     __hash__ = None  # type: ignore[assignment]
-    __array_priority__ = __pandas_priority__ = 10_000
 
     @property  # type: ignore[misc]
     def __class__(self) -> type:

@@ -5,17 +5,17 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from .._native.tracing.stand_ins import StandIn
 from .arrays import FUNCTIONS, LAYOUT, MOVES, InPlace
-from .table import RULES, Rule, constant, lift, local, require
+from .table import RULES, Rule, constant, lift, local, piecewise_constant, require
 
 
 class ComplexPair(StandIn, InPlace):
     """Its real and imaginary `parts` have the same shape."""
 
     __slots__ = ("parts",)
-    __array_priority__ = __pandas_priority__ = 10_000
 
     def __init__(self, real: Any, imaginary: Any) -> None:
         super().__init__(local.trace)
@@ -142,6 +142,20 @@ def _angle(z: Any, deg: bool = False) -> Any:
     return np.arctan2(*parts(z)[::-1]) * (180 / np.pi if deg else 1)
 
 
+def _faddeeva(z: Any) -> Any:
+    """Its slope is w' = 2i / sqrt(pi) - 2zw, and so w'' = -2w - 2zw'."""
+
+    def at_centre(real: Any, imaginary: Any) -> Any:
+        value = special.wofz(real + 1j * imaginary)
+        return real, imaginary, value.real, value.imag
+
+    known = piecewise_constant(at_centre, *np.broadcast_arrays(*map(lift, parts(z))))
+    centre: Any = ComplexPair(known[0], known[1])
+    value = ComplexPair(known[2], known[3])
+    slope = 2j / np.sqrt(np.pi) - 2 * centre * value
+    return value + (z - centre) * (slope - (z - centre) * (value + centre * slope))
+
+
 def _norm(z: Any, ord: Any = None, axis: Any = None) -> Any:
     require(ord is None)
     return np.linalg.norm(np.abs(z), axis=axis)
@@ -170,6 +184,7 @@ COMPLEX_RULES: dict[Any, Rule] = {
     np.cosh: lambda z: (_exp(z) + _exp(-z)) / 2,
     np.tanh: lambda z: 1 - 2 / (_exp(2 * z) + 1),
     np.absolute: lambda z: np.hypot(*parts(z)),
+    special.wofz: _faddeeva,
     np.angle: _angle,
     np.real: lambda z: parts(z)[0],
     np.imag: lambda z: parts(z)[1],

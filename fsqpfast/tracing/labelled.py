@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from .._native.tracing.stand_ins import PRIMITIVES, StandIn
+from .arrays import TracedArray
 from .table import RULES, ids_of, lift, local, optional_rule, require, wrapped
 
 #: pandas' reductions, which pass over NaN.
@@ -37,7 +38,6 @@ class Labelled(StandIn):
     """`axes` has an index for each axis of its one part."""
 
     __slots__ = ("axes", "parts")
-    __array_priority__ = __pandas_priority__ = 20_000
 
     def __init__(self, array: Any, axes: list[Any]) -> None:
         array = lift(array)
@@ -161,6 +161,11 @@ def _clipped(owner: Labelled, lower: Any = None, upper: Any = None) -> Any:
     return Labelled(np.where(missing, np.nan, clipped), owner.axes)
 
 
+def _as_sample(owner: Labelled) -> Any:
+    require(len(owner.axes) == 1)
+    return owner.dropna().parts[0]
+
+
 METHODS: dict[str, Callable[..., Any]] = {
     "to_numpy": lambda owner, dtype=float: owner.parts[0].astype(dtype),
     "tolist": lambda owner: owner.parts[0].tolist(),
@@ -170,6 +175,10 @@ METHODS: dict[str, Callable[..., Any]] = {
     "clip": _clipped,
     "cumsum": partial(_running, np.cumsum, 0.0),
     "cumprod": partial(_running, np.cumprod, 1.0),
+    "cummax": partial(_running, np.maximum.accumulate, -np.inf),
+    "cummin": partial(_running, np.minimum.accumulate, np.inf),
+    "quantile": lambda owner, q=0.5: np.quantile(_as_sample(owner), float(q)),
+    "median": lambda owner: np.median(_as_sample(owner)),
     "diff": lambda owner, periods=1: owner - owner.shift(periods),
     "pct_change": lambda owner, periods=1: owner / owner.shift(periods) - 1,
 }
@@ -213,6 +222,16 @@ def _constructed(kind: str, data: Any, *labels: Any, **more: Any) -> Labelled:
     data = lift(data)
     blank = getattr(sys.modules["pandas"], kind)(np.zeros(data.shape), *labels, **more)
     return Labelled(data, blank.axes)
+
+
+@optional_rule("pandas", "DataFrame.__setitem__")
+def set_column(self: Any, key: Any, item: Any) -> None:
+    """The table keeps a stand-in for each entry, with which pandas can compute."""
+    array = lift(_bare(item))
+    entries = TracedArray(local.trace, np.broadcast_to(array.ids, array.shape or len(self)))
+    if type(item) is Labelled:
+        require(item.axes[0].equals(self.index))
+    type(self).__setitem__.__wrapped__(self, key, entries.objects())
 
 
 RULES[method] = method

@@ -20,7 +20,8 @@ from .table import OPTIONAL, RULES, local
 WATCHED = (
     "numpy", "numpy.linalg", "numpy.polynomial.polynomial", "math", "cmath", "scipy.special",
     "scipy.linalg", "scipy.spatial.distance", "scipy.integrate", "scipy.interpolate",
-    "scipy.signal", "scipy.optimize", "pandas",
+    "scipy.signal", "scipy.optimize", "pandas", "scipy.stats", "scipy.spatial",
+    "scipy.ndimage",
 )  # fmt: skip
 _ABSENT: Any = object()
 #: Each substitute, by the identity of its original.

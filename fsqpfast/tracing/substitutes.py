@@ -5,7 +5,7 @@ Each substitute acts only in a thread that is tracing, and otherwise calls the o
 
 import builtins
 from collections.abc import Callable
-from functools import partial
+from functools import partial, wraps
 from typing import Any
 
 import numpy as np
@@ -26,7 +26,13 @@ class Substitute:
         self.__wrapped__, self._makes = original, any(original is maker for maker in MAKERS)
 
     def __getattr__(self, name: str) -> Any:
-        return getattr(self.__wrapped__, name)
+        found = getattr(self.__wrapped__, name)
+        return partial(self._call_method, name) if name in ("reduce", "outer") else found
+
+    def _call_method(self, name: str, *operands: Any, **more: Any) -> Any:
+        if local.trace is None or not holds_stand_in(operands):
+            return getattr(self.__wrapped__, name)(*operands, **more)
+        return local.trace.call_method(self.__wrapped__, name, operands, more)
 
     def __eq__(self, other: object) -> bool:
         return bool(self.__wrapped__ == getattr(other, "__wrapped__", other))
@@ -67,6 +73,7 @@ def _convert(copies: bool, item: Any, dtype: Any = None, **more: Any) -> Any:
 
 
 def method_substitute(original: Callable[..., Any]) -> Callable[..., Any]:
+    @wraps(original)
     def method(self: Any, *arguments: Any, **more: Any) -> Any:
         trace = local.trace
         if trace is not None and (holds_stand_in(arguments) or holds_stand_in([*more.values()])):

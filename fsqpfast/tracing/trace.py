@@ -24,7 +24,14 @@ from .table import RULES, is_truth, require
 ORDINARY = (TracedArray, Scalar, float, int, np.float64)
 OPERANDS = (StandIn, np.ndarray, np.generic, float, int, complex, list, tuple)
 #: The libraries that have rules for the methods of their classes.
-WITH_METHODS = ("pandas", "scipy.stats", "scipy.sparse", "scipy.interpolate")
+WITH_METHODS = (
+    "pandas",
+    "scipy.stats",
+    "scipy.sparse",
+    "scipy.interpolate",
+    "numpy.lib",
+    "numpy.polynomial",
+)
 
 
 def plain(item: Any) -> Any:
@@ -221,7 +228,7 @@ class Trace(Recording):
     ) -> Any:
         """A ufunc's `reduce`, `accumulate`, `outer` or `at`."""
         if method in ("reduce", "accumulate"):
-            more = {"axis": 0} | more
+            more = more if operands[1:] else {"axis": 0} | more
         function = getattr(ufunc, method)
         if (rule := RULES.get(method)) is not None and ufunc in RULES and self.accepts():
             try:

@@ -8,8 +8,8 @@ from math import atan2, exp
 import numpy as np
 import pytest
 from numpy import cos, zeros
-from scipy import integrate, interpolate, linalg, signal, sparse, special, stats
-from scipy.spatial.distance import cdist, euclidean, pdist, squareform
+from scipy import integrate, interpolate, linalg, ndimage, signal, sparse, spatial, special, stats
+from scipy.spatial.distance import cdist, cosine, euclidean, pdist, squareform
 from traced_checks import assert_exact, traced
 
 from fsqpfast.tracing.rules.distributions import LAWS
@@ -205,6 +205,26 @@ IDIOMS = {
     "complex products": lambda x: (np.tanh((A + 1j) @ x) * cmath.exp(1j * x[0])).real,
     "complex polynomial": lambda x: np.log(np.polyval(x, 1j * KNOTS)).real,
     "complex buffers": admittances,
+    "voigt": lambda x: special.voigt_profile(KNOTS - x[0], x[1], x[2]),
+    "piecewise": lambda x: np.piecewise(x, [x < 0.5, x > 0.7], [np.square, np.sin, 2.0]),
+    "vectorize": lambda x: np.vectorize(lambda v, k: v**k if v > 0.5 else 0.0)(x, 3),
+    "along an axis": lambda x: np.apply_along_axis(np.cumprod, 0, x.reshape(2, 3)),
+    "reduced lists": lambda x: np.maximum.reduce([x, x[::-1] ** 2]) * divmod(x[0], 0.1)[1],
+    "moments": lambda x: [stats.skew(x), stats.kurtosis(x), np.nanstd(x, ddof=1)],
+    "entropies": lambda x: [
+        stats.entropy(x),
+        stats.entropy(x, X**2),
+        stats.norm.ppf(x[0], 1, x[1]),
+    ],
+    "polynomials": lambda x: (
+        np.poly1d(X)(x) * np.polynomial.Polynomial(X, [0, 3])(x) @ np.vander(x, 3)
+    ),
+    "logspace": lambda x: np.logspace(x[0], x[1], 3) * np.polyfit(X, x**2, 2),
+    "filters": lambda x: signal.lfilter([1], [1, -0.5], x**2) * signal.savgol_filter(x, 5, 2),
+    "smoothing": lambda x: ndimage.gaussian_filter1d(x**2, 1.0) * integrate.simpson(x, dx=0.1),
+    "singular values": lambda x: np.linalg.pinv(TALL[:8] * x + 1) * np.linalg.norm(A * x, 2),
+    "cosines": lambda x: spatial.distance_matrix(x.reshape(3, 2), A[:2, :2]) * cosine(x, X**2),
+    "frozen joint law": lambda x: stats.multivariate_normal(X, positive(X)).logpdf(x),
     "frozen law": lambda x: stats.norm(x[0], x[1]).logpdf(KNOTS) + stats.norm.cdf(x[2]),
     "joint normal": lambda x: stats.multivariate_normal.logpdf(TALL[:4, :3], x[:3], positive(x, 3)),
     "joint density": lambda x: stats.multivariate_normal.pdf(x, np.zeros(6), np.eye(6) * 2),
@@ -247,6 +267,10 @@ PANDAS = {
     "labels": lambda f, w: np.exp(f.mean() * w)["c"] * (w * f)["b"].loc[2],
     "missing": lambda f, w: ((f.shift() @ w) ** 2).mean() + np.std((f @ w).diff().dropna()),
     "growth": lambda f, w: (1 + f @ w / 9).cumprod().pct_change().clip(upper=0.1).sum(),
+    "scalars": lambda f, w: (f["a"] * w[0] + w[1]) ** 2 @ (f["b"] / w[2]),
+    "drawdown": lambda f, w: ((f @ w).cumsum().cummax() - (f @ w).cumsum()).max(),
+    "quantiles": lambda f, w: (f[9:13] @ w).quantile(0.1) * (f[9:13] @ w).median(),
+    "new column": lambda f, w: (f.assign(g=f["a"] * w[0])["g"] ** 2).sum(),
     "series": lambda f, w: f.dot(sys.modules["pandas"].Series(w**2, index=f.columns)).sum(),
     "columns": lambda f, w: np.sum((f["a"] - w[0] * np.exp(w[1] * f["b"])) ** 2),
 }

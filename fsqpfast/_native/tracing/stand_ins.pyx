@@ -34,6 +34,8 @@ cdef class StandIn:
 
     cdef readonly Recording recording
     cdef public bint is_truth
+    # NumPy's and pandas' operators leave the work to an operand with a higher priority.
+    __array_priority__ = __pandas_priority__ = 10_000
 
     def __init__(self, Recording recording not None, bint truth=False):
         self.join(recording, truth)
@@ -125,6 +127,9 @@ cdef class StandIn:
 
     def __rxor__(self, other):
         return self.binary(0, np.bitwise_xor, other, self)
+
+    def __divmod__(self, other):
+        return self // other, self % other
 
     def __neg__(self):
         return self.operate(NEG, negative, self, None)

@@ -1,12 +1,13 @@
 """Products, convolutions, polynomials, norms and distances."""
 
 import string
-from functools import reduce
+import sys
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
-from scipy.spatial import distance
+from scipy.spatial import distance, distance_matrix
 
 from ...model import Array
 from ...model.matrices import DENSE_SHARE
@@ -174,6 +175,38 @@ def polyval(p: Any, x: Any) -> Any:
     return reduce(lambda total, c: total * x + c, p, np.zeros(np.shape(x)))
 
 
+optional_rule("numpy", "poly1d.__call__")(lambda self, x: polyval(self.coeffs, x))
+
+
+@optional_rule("numpy.polynomial", "Polynomial.__call__")
+def polynomial(self: Any, x: Any) -> Any:
+    offset, scale = self.mapparms()
+    return polyval(self.coef[::-1], offset + scale * lift(x))
+
+
+@rule(np.vander)
+def vander(x: Any, N: int | None = None, increasing: bool = False) -> Any:
+    return lift(x)[:, None] ** np.arange(len(x) if N is None else N)[:: 1 if increasing else -1]
+
+
+def _linear_in(place: int, path: str, *arguments: Any, **more: Any) -> Any:
+    """For a function that is linear in one vector: its matrix is what it makes of the unit ones."""
+    module, _, name = path.rpartition(".")
+    function, vector = getattr(sys.modules[module], name), lift(arguments[place])
+    before, after = arguments[:place], arguments[place + 1 :]
+    require(vector.ndim == 1 and local.trace.is_constant([before, after, list(more.values())]))
+    require(local.trace.require_room(vector.size**2))
+    columns = np.array([function(*before, unit, *after, **more) for unit in np.eye(vector.size)])
+    return matmul(columns.T, vector)
+
+
+for _path, _place in {
+    "numpy.polyfit": 1, "scipy.integrate.simpson": 0, "scipy.signal.lfilter": 2,
+    "scipy.signal.savgol_filter": 0, "scipy.ndimage.gaussian_filter1d": 0,
+}.items():  # fmt: skip
+    optional_rule(*_path.rsplit(".", 1))(partial(_linear_in, _place, _path))
+
+
 @rule(np.linalg.matrix_power)
 def matrix_power(a: Any, n: int) -> Any:
     base = lift(a) if n >= 0 else np.linalg.inv(lift(a))
@@ -186,7 +219,9 @@ def norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> A
     if ord in (None, "fro") or (ord == 2 and not is_matrix):
         return np.sqrt(np.sum(x**2, axis, keepdims=keepdims))
     if is_matrix:
-        require(ord in (1, np.inf) and axis is None and not keepdims)
+        require(ord in (1, 2, np.inf) and axis is None and not keepdims)
+        if ord == 2:
+            return np.sqrt(np.linalg.eigvalsh(x.T @ x)[-1])
         return np.max(np.sum(abs(x), int(ord != 1)))
     if abs(ord) == np.inf:
         return (np.max if ord > 0 else np.min)(abs(x), axis, keepdims=keepdims)
@@ -219,6 +254,8 @@ RULES.update({
     np.trace: lambda a, *rest, **more: np.sum(np.diagonal(lift(a), *rest, **more), -1),
     np.linalg.multi_dot: lambda arrays: reduce(dot, arrays),
     np.polynomial.polynomial.polyval: lambda x, c: polyval(lift(c)[::-1], x),
+    distance_matrix: lambda x, y, p=2: cdist(x, y, "minkowski", p=p),
+    distance.cosine: lambda u, v: 1 - dot(u, v) / (norm(u) * norm(v)),
     distance.euclidean: lambda u, v: _distances(lift(u) - v, "euclidean"),
     distance.sqeuclidean: lambda u, v: _distances(lift(u) - v, "sqeuclidean"),
     distance.squareform: lambda X: wrapped(distance.squareform(ids_of(X), checks=False)),

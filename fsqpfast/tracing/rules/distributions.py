@@ -6,9 +6,9 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import betaln, gammaln, log_ndtr, xlog1py, xlogy
+from scipy.special import betaln, entr, gammaln, log_ndtr, ndtri, rel_entr, xlog1py, xlogy
 
-from ..table import constant, lift, optional_rule
+from ..table import constant, lift, optional_rule, require
 
 LOG_ROOT_2_PI = math.log(2 * math.pi) / 2
 Formula = Callable[..., Any]
@@ -126,3 +126,18 @@ def multivariate_normal(self: Any, x: Any, mean: Any = 0.0, cov: Any = 1.0) -> A
 optional_rule("scipy.stats._multivariate", "multivariate_normal_gen.pdf")(
     lambda *arguments, **more: np.exp(multivariate_normal(*arguments, **more))
 )
+optional_rule("scipy.stats._multivariate", "multivariate_normal_frozen.logpdf")(
+    lambda self, x: multivariate_normal(self, x, self.mean, self.cov)
+)
+
+
+@optional_rule("scipy.stats", "rv_continuous.ppf")
+def normal_quantile(self: Any, q: Any, loc: Any = 0.0, scale: Any = 1.0) -> Any:
+    require(self.name == "norm")
+    return loc + scale * ndtri(q)
+
+
+@optional_rule("scipy.stats", "entropy")
+def entropy(pk: Any, qk: Any = None) -> Any:
+    shares = lift(pk) / np.sum(lift(pk), 0)
+    return np.sum(entr(shares) if qk is None else rel_entr(shares, qk / np.sum(lift(qk), 0)), 0)

@@ -16,6 +16,7 @@ from ..table import (
     is_truth,
     lift,
     local,
+    optional_rule,
     piecewise_constant,
     require,
     rule,
@@ -76,6 +77,25 @@ def select(conditions: Any, choices: Any, default: Any = 0) -> Any:
     for condition, choice in zip(conditions[::-1], choices[::-1], strict=True):
         default = where(condition, choice, default)
     return default
+
+
+@rule(np.piecewise)
+def piecewise(x: Any, condlist: Any, funclist: Any) -> Any:
+    """The last condition that holds counts, and a further function is for the rest."""
+    conditions = list(condlist) if isinstance(condlist, list | tuple) else [condlist]
+    values = [function(x) if callable(function) else function for function in funclist]
+    rest = values[len(conditions)] if len(values) > len(conditions) else np.zeros(np.shape(x))
+    return select(conditions[::-1], values[len(conditions) - 1 :: -1], rest)
+
+
+@optional_rule("numpy", "vectorize.__call__")
+def vectorised(self: Any, *arguments: Any) -> Any:
+    require(self.signature is None and not self.excluded)
+    arrays = np.broadcast_arrays(*[a if constant(a) is not None else lift(a) for a in arguments])
+    columns = [array.ravel() for array in arrays]
+    return lift([self.pyfunc(*entry) for entry in zip(*columns, strict=True)]).reshape(
+        arrays[0].shape
+    )
 
 
 @rule(np.clip)
@@ -152,6 +172,7 @@ RULES.update({
     np.trunc: lambda a: np.sign(a) * np.floor(np.abs(a)),
     np.floor_divide: lambda a, b: np.floor(lift(a) / b),
     np.remainder: lambda a, b: a - b * np.floor(lift(a) / b),
+    np.divmod: lambda a, b: (a // b, a % b),
     np.heaviside: lambda a, at_zero: where(lift(a) == 0, at_zero, (lift(a) > 0) * 1.0),
     np.isfinite: _is_finite,
     np.isnan: _is_nan,

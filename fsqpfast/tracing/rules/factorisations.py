@@ -128,6 +128,13 @@ def symmetric_eigenvalues(a: Any) -> Any:
     return values + np.sum(rotated**2 * piecewise_constant(_inverse_gaps, values), 1)
 
 
+@rule(np.linalg.pinv)
+def pseudo_inverse(a: Any) -> Any:
+    """For a matrix of full rank."""
+    a = lift(a)
+    return solve(a.T @ a, a.T) if a.shape[0] >= a.shape[1] else solve(a @ a.T, a).T
+
+
 RULES.update({
     linalg.inv: lambda a, check_finite=True: inverse(a),
     linalg.det: lambda a, check_finite=True: determinant(a),

@@ -171,6 +171,18 @@ def _without_nan(a: Any, neutral: float) -> Any:
     return np.where(np.isnan(lift(a)), neutral, a)
 
 
+def _variance_without_nan(a: Any, ddof: int = 0) -> Any:
+    return np.nansum((a - np.nanmean(a)) ** 2) / (np.sum(~np.isnan(lift(a))) - ddof)
+
+
+def _standard_moment(a: Any, order: int) -> Any:
+    gaps = (a := lift(a)) - mean(a, 0)
+    return mean(gaps**order, 0) / mean(gaps**2, 0) ** (order / 2)
+
+
+optional_rule("scipy.stats", "skew")(lambda a: _standard_moment(a, 3))
+optional_rule("scipy.stats", "kurtosis")(lambda a, fisher=True: _standard_moment(a, 4) - 3 * fisher)
+
 RULES.update({
     np.sum: partial(reduce, np.add),
     np.prod: partial(reduce, np.multiply),
@@ -188,6 +200,8 @@ RULES.update({
     np.std: lambda *a, **k: np.sqrt(var(*a, **k)),
     np.nansum: lambda a, axis=None: np.sum(_without_nan(a, 0.0), axis),
     np.nanmean: lambda a, axis=None: np.nansum(a, axis) / np.sum(~np.isnan(lift(a)), axis),
+    np.nanvar: _variance_without_nan,
+    np.nanstd: lambda *a, **k: np.sqrt(_variance_without_nan(*a, **k)),
     np.percentile: lambda a, q, axis=None: quantile(a, np.divide(q, 100), axis),
     np.median: lambda a, axis=None: quantile(a, 0.5, axis),
     np.ediff1d: lambda a: np.diff(lift(a).ravel()),

@@ -77,6 +77,15 @@ def linspace(start: Any, stop: Any, num: int = 50, endpoint: bool = True) -> Any
     return start + np.multiply.outer(shares, lift(stop) - start)
 
 
+@rule(np.apply_along_axis)
+def apply_along_axis(func1d: Any, axis: int, arr: Any, *args: Any) -> Any:
+    lines = np.moveaxis(lift(arr), axis, -1)
+    found = lift([func1d(line, *args) for line in lines.reshape(-1, lines.shape[-1])])
+    require(found.ndim <= 2)
+    found = found.reshape(lines.shape[:-1] + found.shape[1:])
+    return np.moveaxis(found, -1, axis) if found.ndim == lines.ndim else found
+
+
 @rule(np.fill_diagonal)
 def fill_diagonal(a: Any, val: Any) -> None:
     require(isinstance(a, TracedArray))
@@ -104,6 +113,7 @@ RULES.update({
     np.empty_like: lambda a, *rest, **more: full_like(a, 0.0, *rest, **more),
     np.ones_like: lambda a, *rest, **more: full_like(a, 1.0, *rest, **more),
     np.full: lambda shape, fill_value, dtype=float: full_like(0, fill_value, dtype, shape),
+    np.logspace: lambda start, stop, num=50: 10.0 ** linspace(start, stop, num),
     np.copyto: lambda dst, src: assign(dst, ..., src),
     np.searchsorted: lambda a, v, side="left": decided(partial(np.searchsorted, side=side), a, v),
     np.digitize: lambda x, bins, right=False: decided(partial(np.digitize, right=right), x, bins),

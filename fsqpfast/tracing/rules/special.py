@@ -92,6 +92,8 @@ RULES.update({
     special.pseudo_huber: lambda delta, r: delta**2 * (np.sqrt(1 + (lift(r) / delta) ** 2) - 1),
     special.boxcox: lambda x, power: np.where(
         lift(power) == 0, np.log(lift(x)), np.expm1(power * np.log(lift(x))) / power),
+    special.voigt_profile: lambda x, sigma, gamma: special.wofz(
+        (x + 1j * lift(gamma)) / (ROOT_2 * sigma)).real / (sigma * math.sqrt(2 * math.pi)),
     special.gammainc: _lower_gamma,
     special.gammaincc: lambda a, x: 1 - _lower_gamma(a, x),
     special.jv: lambda order, x: _bessel(special.jv, special.jvp, order, x),
