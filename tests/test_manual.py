@@ -13,7 +13,11 @@ from fsqpfast.run import options
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-NEEDS = {"command-line.md": ["matplotlib"], "modelling-tools.md": ["casadi", "pyomo", "openmdao"]}
+NEEDS = {
+    "command-line.md": ["matplotlib"],
+    "many-solves.md": ["casadi"],
+    "modelling-tools.md": ["casadi", "pyomo", "openmdao"],
+}
 
 
 def text_of(page):

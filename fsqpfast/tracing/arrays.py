@@ -19,7 +19,7 @@ MOVES = frozenset({
 #: Methods that are NumPy's function of the same name. For an array of objects, a ufunc calls the
 #: method of its own name on each entry.
 FUNCTIONS = frozenset({
-    "sum", "prod", "mean", "std", "var", "max", "min", "any", "all", "cumsum", "cumprod", "clip",
+    "sum", "prod", "mean", "std", "var", "max", "min", "any", "all", "cumsum", "cumprod",
     "dot", "trace", "argmax", "argmin", "argsort", "nonzero", "conj", "conjugate", "searchsorted",
 })  # fmt: skip
 UFUNCS = frozenset({
@@ -63,6 +63,7 @@ def _sort(owner: Any, axis: int = -1, **more: Any) -> None:
 
 METHODS: dict[str, Callable[..., Any]] = {
     "astype": _as_type,
+    "clip": lambda owner, min=None, max=None, **more: np.clip(owner, min, max, **more),
     "item": _item,
     "tolist": _to_list,
     "sort": _sort,

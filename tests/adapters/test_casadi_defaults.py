@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from fsqpfast.adapters.casadi import Opti, nlpsol
-
 ca = pytest.importorskip("casadi")
+
+from fsqpfast.adapters.casadi import Opti, nlpsol  # noqa: E402
 
 QUIET = {"ipopt.print_level": 0, "ipopt.sb": "yes", "print_time": False}
 
