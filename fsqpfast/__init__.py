@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from .adapters.ampl.problem import from_nl
     from .adapters.casadi._problem import from_casadi
     from .api.checking import check_derivatives
+    from .api.curve_fit import curve_fit
+    from .api.least_squares import least_squares
     from .api.minimax import minimax
     from .api.minimize import fsqp, minimize, sl1qp, sqcqp, tsqp
     from .api.multistart import multistart
@@ -31,6 +33,8 @@ else:
             "from_nl": ".adapters.ampl.problem",
             "replace_ipopt": ".adapters._replacement",
             "check_derivatives": ".api.checking",
+            "curve_fit": ".api.curve_fit",
+            "least_squares": ".api.least_squares",
             "minimax": ".api.minimax",
             "multistart": ".api.multistart",
             "plot": ".api.plots",
@@ -41,6 +45,7 @@ else:
             "SemiInfiniteConstraint": ".model.semi_infinite",
             "Status": ".run.status",
             # Not public, but pickles name them here.
+            "Covariance": ".sensitivities.covariance",
             "Result": ".run.printing",
             "ReturnStatus": ".adapters._ipopt.statuses",
         },
@@ -53,9 +58,11 @@ __all__ = [
     "Solver",
     "Status",
     "check_derivatives",
+    "curve_fit",
     "from_casadi",
     "from_nl",
     "fsqp",
+    "least_squares",
     "minimax",
     "minimize",
     "multistart",

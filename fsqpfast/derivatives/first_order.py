@@ -461,17 +461,19 @@ class Differentiator:
             found = part.function.many(probes, self.mapper)
             return [value[0] if isinstance(value, tuple) else value for value in found]
 
-        if isinstance(part, NonlinearRows):
-            centre = np.atleast_1d(part.function(x))
-            scale = np.abs(centre) + point.rows.norms[part.span][: centre.size]
-        else:
-            centre = np.array([point.f])
-            scale = np.abs(centre) + np.abs(point.gradient * units).max()
-        noise = 2 * measure_noise(along, centre.size) / np.maximum(scale, TINY)
+        scale = self._terms(part, point)
+        noise = 2 * measure_noise(along, scale.size) / np.maximum(scale, TINY)
         if part.precision == EPS and is_single(along, noise):
             self.problem.coarsen(part, SINGLE)
             self.forget()
         return float(np.clip(noise.max(initial=0), part.precision, MOST_NOISE))
+
+    def _terms(self, part: Smooth, point: Point) -> Array:
+        """The size of each of its values, against which their noise is measured."""
+        if isinstance(part, NonlinearRows):
+            centre = np.atleast_1d(part.function(point.x))
+            return np.abs(centre) + point.rows.norms[part.span][: centre.size]
+        return np.abs([point.f]) + np.abs(point.gradient * point.rows.units).max()
 
 
 def is_finite(point: Point) -> bool:

@@ -154,6 +154,11 @@ class TracedGroup:
                 return None
         return self._pieces[id(source)]
 
+    def want_hessian(self) -> None:
+        """From now on, build the code for second derivatives too."""
+        if self.order < 2:
+            self.order, self._pieces, self._points = 2, {}, {}
+
     @property
     def has_hessian(self) -> bool:
         """Before the first trace, it is expected to."""

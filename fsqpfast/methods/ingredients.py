@@ -4,6 +4,7 @@ from functools import partial
 from typing import Protocol
 
 from ..derivatives.first_order import Differentiator
+from ..derivatives.gauss_newton import GaussNewton
 from ..derivatives.nearby import unexplained_share
 from ..derivatives.quasi_newton import HessianModel
 from ..model import Array
@@ -17,6 +18,9 @@ from .shared.sequence import IterateSequence
 
 class Ingredients:
     """Only a phase's loop sees them all. It hands each step the ones that the step uses."""
+
+    #: The model that feasible SQP takes in place of `hessian`, if the objective is a sum of squares.
+    gauss_newton: GaussNewton | None = None
 
     def __init__(
         self,

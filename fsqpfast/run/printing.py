@@ -8,7 +8,7 @@ from scipy.optimize import OptimizeResult
 
 #: The fields whose values are printed, in this order. The others are only named.
 SHOWN = (
-    "message", "success", "status", "fun", "x", "y", "z", "objectives", "multipliers",
+    "message", "success", "status", "cost", "fun", "x", "y", "z", "objectives", "multipliers",
     "optimality", "constr_violation", "nit", "nfev", "njev", "method", "hessian",
 )  # fmt: skip
 

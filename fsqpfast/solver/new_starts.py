@@ -10,6 +10,7 @@ from ..run import Event, Status, Termination
 from . import starts
 from .course import Course
 from .descent import pulled_inside
+from .faded_variables import revived
 from .handovers import WELL_WITHIN
 from .lost_variables import reopened
 from .saddles import Saddles
@@ -95,5 +96,5 @@ def reopen(course: Course) -> Event | None:
     parts = course.parts
     if parts.options.variant == "paper" or not parts.remedies.allows("lost_variable"):
         return None
-    lower = reopened(parts, parts.options.feas_tol / WELL_WITHIN)
+    lower = revived(parts) or reopened(parts, parts.options.feas_tol / WELL_WITHIN)
     return _begin_again(course, "lost_variable", *lower) if lower else None

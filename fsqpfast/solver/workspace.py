@@ -126,6 +126,7 @@ class Workspace:
 
     #: Whether the functions are the user's own, and so may get a stand-in for x.
     may_trace = False
+    differentiator = Differentiator
 
     def __init__(self, method: str, options: Options, lasting: bool = True) -> None:
         self.method, self.options = method, options
@@ -166,9 +167,9 @@ class Workspace:
             clock.limit_calls(problem, options.maxfev)
         traces = traces or self._traces(problem, reporter)
         feasible = self.method == "fsqp"
-        derivatives = Differentiator(problem, options, self.subproblems, feasible, traces)
+        derivatives = self.differentiator(problem, options, self.subproblems, feasible, traces)
         if self._hessian is None:
-            self._hessian = choose_hessian(derivatives, options, self.method)
+            self._hessian = self._new_hessian(derivatives)
             if self.memory is not None and self.memory[0] == self._hessian.name:
                 self._hessian.restore(self.memory[1])
         else:
@@ -178,6 +179,9 @@ class Workspace:
         parts.monitor.most_steps = options.total_steps
         parts.iterate.settles_early &= problem.reported not in derivatives.traced
         return Run(parts, self.method, has_bounds)
+
+    def _new_hessian(self, derivatives: Differentiator) -> HessianModel:
+        return choose_hessian(derivatives, self.options, self.method)
 
     def _traces(self, problem: Problem, reporter: Reporter) -> "Traces | None":
         if not self.may_trace or not any([part.scheme for part in problem.smooth_parts]):

@@ -1,0 +1,107 @@
+"""The Gauss-Newton model of the Lagrangian's Hessian, J'J, and when to add the terms that it omits."""
+
+from math import sqrt
+from typing import Any
+
+import numpy as np
+
+from .._kernels import inner
+from .._native.linalg.gram import column_norms
+from ..model import Array, Point
+from ..model.matrices import as_rows
+from ..model.residuals import Squares
+from ..subproblems.damped import DampedQp, SparseQp, SpectralQp, is_spectral
+from ..subproblems.quadratic import Subproblem
+from ..thresholds import TINY
+from .first_order import Differentiator
+from .quasi_newton import SR1_COSINE
+from .residuals import SquaresSource, weighted_gram
+from .second_order import NewtonHessian
+
+SLOW_FALL = 0.2  # a step that takes less of the cost shows residuals that stay large (Fletcher, Xu)
+POOR_RATE = 0.1  # the share of J'J's curvature by which it must miss, for the other terms to pay
+
+
+class GaussNewton:
+    """`norms` has the lengths of J's columns, and `scales` the most that each has been (Moré)."""
+
+    qp: DampedQp
+    squares: Squares
+
+    def __init__(self, source: SquaresSource, derivatives: Differentiator) -> None:
+        self.source, self.derivatives = source, derivatives
+        self._rows = NewtonHessian(derivatives, None) if derivatives.problem.nonlinear else None
+        self.is_loaded = False
+        self.restart()
+
+    def restart(self) -> None:
+        self.longest = np.zeros(self.derivatives.problem.n)
+        self._secant: Array | None = None
+        #: Whether the residuals' own curvature has mattered, and whether the model rests on a guess.
+        self.is_curved = self.is_guessed = False
+
+    def load(self, point: Point, y: Array, qp: Subproblem, plain: bool = False) -> bool:
+        """Returns False if the objective has no residuals here. A `plain` model has no guess."""
+        if (squares := self.source.squares_at(point)) is None:
+            return False
+        if not self.is_loaded:
+            self.is_loaded, kind = True, SpectralQp if is_spectral(squares) else SparseQp
+            self.qp = kind(qp, point.values.size)
+        self.squares, self.norms = squares, column_norms(squares.pattern, squares.entries)
+        self.scales = self.longest = np.maximum(self.longest, self.norms)
+        if not self.scales.all():
+            units = point.rows.units
+            typical = (self.longest * units).max() or 1.0
+            self.scales = np.where(self.longest > 0, self.longest, typical / units)
+        self.qp.load(point, squares, self.scales, self.source.accuracy)
+        rows = []
+        if self._rows is not None and y[point.x.size :].any():
+            curvature = self._rows.of_rows(point, y, None)
+            rows = [as_rows(curvature.pattern, curvature.entries)]
+        self.is_guessed = False
+        own = self._own_terms(point) if self.is_curved and not plain else []
+        if not (own and self.qp.add(own + rows, False)):
+            self.is_guessed = False
+            if rows:
+                self.qp.add(rows, True)
+        return True
+
+    def _own_terms(self, point: Point) -> list[Any]:
+        bends, terms = self.squares.bends, [self.source.second_order(point)]
+        if terms[0] is None:
+            terms, self.is_guessed = ([], False) if self._secant is None else ([self._secant], True)
+        return terms if bends is None else [*terms, weighted_gram(self.squares, bends)]
+
+    def learn(self, old: Point, new: Point, noise: float) -> None:
+        """Compare a step's fall in the cost with J'J's prediction. `noise` is the cost's error."""
+        squares, step = self.squares, new.x - old.x
+        image = squares.pattern.times(squares.entries, step)
+        curvature, fall = inner(image, image), old.f - new.f
+        miss = abs(2 * (fall + inner(old.gradient, step)) + curvature)
+        if max(curvature, miss) > noise / POOR_RATE:
+            slow = 2 * fall < SLOW_FALL * inner(squares.values, squares.values)
+            self.is_curved = slow and (self.is_curved or miss > POOR_RATE * curvature)
+        if self.is_curved and isinstance(self.qp, SpectralQp) and not self._is_traced:
+            self._update_secant(old, new, step)
+
+    @property
+    def _is_traced(self) -> bool:
+        return self.derivatives.problem.objective in self.derivatives.traced
+
+    def _update_secant(self, old: Point, new: Point, step: Array) -> None:
+        """Dennis, Gay and Welsch's update, which makes S times the step (J_new - J_old)' r_new."""
+        before, after = self.squares, self.source.squares_at(new)
+        assert after is not None
+        change = new.gradient - old.gradient
+        if after.bends is None:
+            wanted = new.gradient - before.pattern.transposed_times(before.entries, after.values)
+        else:
+            image = after.pattern.times(after.entries, step) * (1 + after.bends)
+            wanted = change - after.pattern.transposed_times(after.entries, image)
+        matrix = np.zeros((step.size, step.size)) if self._secant is None else self._secant
+        matrix = matrix * min(1.0, abs(step @ wanted) / max(abs(step @ matrix @ step), TINY))
+        scaled, pushed = step * self.scales, change / self.scales
+        if (along := step @ change) > SR1_COSINE * sqrt((scaled @ scaled) * (pushed @ pushed)):
+            miss, unit = wanted - matrix @ step, change / along
+            half = np.outer(miss - (miss @ step) / 2 * unit, unit)
+            self._secant = matrix + half + half.T

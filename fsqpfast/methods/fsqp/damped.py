@@ -1,0 +1,206 @@
+"""Feasible SQP on a sum of squares: Gauss-Newton steps, damped to stay in a trust region.
+
+The error of an iterate is the cosine between its residuals and the changes that a feasible step
+can make in them. Unlike a gradient, that does not fade on a plateau or in a flat valley.
+"""
+
+from math import inf, isfinite, sqrt
+
+import numpy as np
+
+from ..._kernels import Arc, Solution, inner
+from ..._native.nlp.merit import Merit
+from ...model import Array, Point
+from ...run import Event
+from ...thresholds import (
+    ARMIJO,
+    CIRCLING_WINDOW,
+    DEEPEST_CUT,
+    EPS,
+    FAIR_SHARE,
+    MILDEST_CUT,
+    POOR_CUT,
+    RETRIES,
+    ROUNDINGS,
+    ROUNDOFF,
+    SOME_GAIN,
+    TINY,
+)
+from ..globalisation.stalls import StallWatch
+from ..globalisation.trust_region import GOOD, POOR
+from ..ingredients import Ingredients
+from ..shared.correction import Corrector
+from .search import TILT, TILT_POWER
+from .sqp import TunedSqp
+
+
+def _length(vector: Array) -> float:
+    return sqrt(inner(vector, vector))
+
+
+class DampedSqp:
+    """The radius bounds |D d|, where D has the scales of the Jacobian's columns."""
+
+    def __init__(self, parts: Ingredients) -> None:
+        assert parts.gauss_newton is not None
+        self.parts, self.model, self.iterate = parts, parts.gauss_newton, parts.iterate
+        self.problem, self.n, self.monitor = parts.problem, parts.problem.n, parts.monitor
+        self.qp = parts.subproblems.of("damped")
+        self.merit = Merit(self.iterate.point)
+        self.corrector = Corrector(self.problem, self.qp, lambda: False)
+        self.stalls = StallWatch(parts.sequence, self.restart)
+        #: The ordinary method, which takes over if the objective proves to be no sum of squares.
+        self.successor: TunedSqp | None = None
+        self.monitor.progress.wait(CIRCLING_WINDOW)  # A fit may creep along a valley.
+        self.restart()
+
+    def restart(self) -> None:
+        self.merit.restart(self.iterate.point)
+        self.model.restart()
+        self.radius, self.damping = inf, 0.0
+        #: The last gain that the cost's rounding hid, and the steps in a row that were negligible.
+        self.hidden, self.negligible = inf, 0
+        self.reach = 0.0
+
+    def run(self) -> Event:
+        iterate, model, parts = self.iterate, self.model, self.parts
+        while self.successor is None:
+            point = iterate.point
+            parts.clock.enter("direction")
+            if not model.load(point, iterate.multipliers, self.qp):
+                parts.gauss_newton, self.successor = None, TunedSqp(parts)
+                break
+            self._size_up(point)
+            direction = self._judged(self._direction())
+            if event := self.monitor.check():
+                if event == Event.CONVERGED and self._is_minimum():
+                    parts.quadratic.minimal_at = point
+                return event
+            parts.clock.enter("search")
+            if (found := self._search(direction)) is None:
+                return Event.NO_STEP
+            new, y, t = found
+            model.learn(point, new, self.noise)
+            self.monitor.adopt(new, y, t)
+            if self.merit.active and (event := self.stalls.after_step(t, inf)):
+                return event
+        return self.successor.run()
+
+    def _is_minimum(self) -> bool:
+        """Gauss-Newton steps are repelled by a saddle, unless J is singular there."""
+        regular = self.model.qp.is_definite and self.iterate.nit > 0 and not self.model.is_curved
+        return (regular or self.residual <= self.blur) and not self.problem.nonlinear
+
+    def _size_up(self, point: Point) -> None:
+        """Rounding x blurs the residuals, and that gives the cost its noise."""
+        model, precision = self.model, max(point.precision, self.problem.objective.precision)
+        self.residual, terms = _length(model.squares.values), _length(model.norms * point.x)
+        self.blur, self.reach = precision * terms, max(self.reach, terms)
+        self.noise = ROUNDINGS * (precision * abs(point.f) + self.residual * self.blur)
+        if self.radius == inf:
+            self.radius = _length(model.scales * point.x) or self.residual or 1.0
+
+    def _direction(self) -> Solution:
+        """Find the damping whose step is about as long as the radius, by Newton's method on the
+        reciprocal of that length (Moré)."""
+        qp, scales, damping = self.model.qp, self.model.scales, self.damping
+        for _ in range(2 * RETRIES):
+            self.damping = damping = max(damping, qp.floor)
+            direction = qp.solve(damping)
+            if not direction.solved:
+                damping = max(ROUNDINGS * damping, ROUNDOFF) / FAIR_SHARE
+                continue
+            d = direction.step[: self.n]
+            self.length = length = _length(scales * d)
+            inside = SOME_GAIN * length <= self.radius
+            if inside and (damping == qp.floor or length >= qp.slack * self.radius):
+                break
+            if self.merit.active and not inside and damping > 1:
+                break  # The rest of the step is needed to meet the equations.
+            damping += qp.stiffness(d) * (length / self.radius - 1)
+        return direction
+
+    def _error(self, direction: Solution) -> float:
+        """The cosine, from the gain that the step promises."""
+        if not direction.solved:
+            return inf
+        d, qp = direction.step[: self.n], self.model.qp
+        y = direction.multipliers
+        pressure = abs(inner(y, direction.step)) - ROUNDINGS * inner(np.abs(y), qp.point.rows.noise) if y.any() else 0
+        gain = qp.along(d) + self.damping * inner(*[self.model.scales * d] * 2) + max(pressure, 0)
+        return max(sqrt(max(gain, 0)) - self.blur, 0) / max(self.residual, TINY)
+
+    def _judged(self, direction: Solution) -> Solution:
+        """Give the iterate its error. Only an undamped model without guesses can show a small one."""
+        iterate, model, damping = self.iterate, self.model, self.damping
+        error, y = self._error(direction), direction.multipliers
+        if error <= iterate.tolerable and (damping > model.qp.floor or model.is_guessed):
+            if guessed := model.is_guessed:
+                model.load(iterate.point, iterate.multipliers, self.qp, plain=True)
+            self.damping = model.qp.floor
+            undamped = model.qp.solve(self.damping)
+            error, y, self.damping = self._error(undamped), undamped.multipliers, damping
+            if guessed:
+                model.load(iterate.point, iterate.multipliers, self.qp)
+            direction = model.qp.solve(damping)
+        # Towards a singular root at the origin, nothing is ever small beside x or the residuals.
+        tiny = self.residual <= EPS * self.reach and not damping > model.qp.floor
+        self.negligible = self.negligible + 1 if tiny else 0
+        if self.negligible > RETRIES:
+            error = min(error, self.residual / self.reach if self.reach else 0.0)
+        if error <= iterate.tolerable:
+            iterate.multipliers = y
+        iterate.optimality = error
+        return direction
+
+    def _trial(self, direction: Solution, t: float, descent: float) -> Array | None:
+        point, step = self.iterate.point, direction.step
+        if not self.problem.nonlinear and step.size == self.n:
+            return self.problem.values_at(point.values, step, t)
+        arc, size = Arc(point.rows, step, direction.sides, direction.multipliers), point.rows.size_of(step)
+        tilt = min(-TILT * descent / max(arc.pressure, TINY), TILT * size, min(size, 1) ** TILT_POWER)
+        arc.aim(t, t * tilt)
+        shortfall = self.merit.shortfall(point, step, t, descent)
+        values = self.corrector.pull_inside(point, arc, direction, t, shortfall)
+        return values if values is not None and self.merit.allows(values) else None
+
+    def _search(self, direction: Solution) -> tuple[Point, Array, float] | None:
+        """Shrink the region until a step gains. Returns the point, its multipliers, and the share
+        of the first length that is left."""
+        point, merit, first = self.iterate.point, self.merit, None
+        merit.reweigh(point)
+        while direction.solved and self.length > 0:
+            first, step = first or self.length, direction.step
+            t = 1.0 if SOME_GAIN * self.length <= self.radius else self.radius / self.length
+            merit.adapt(point, direction, self.iterate.scale)
+            descent, length = min(merit.slope(point, step), 0), t * self.length
+            predicted = -t * descent - t * t * self.model.qp.along(step[: self.n]) / 2
+            noise = self.noise + merit.rounding(point) if merit.active else self.noise
+            if is_hidden := predicted <= noise:
+                # The cost cannot judge such steps. They go on for as long as they shrink.
+                if not 0 < -t * descent < SOME_GAIN * self.hidden or length < first:
+                    return None
+                self.hidden = -t * descent
+            shrink = MILDEST_CUT
+            if (values := self._trial(direction, t, descent)) is not None:
+                fall = -merit.change(point, values, f := self.problem.objective_at(values))
+                if not isfinite(fall):
+                    shrink = POOR_CUT
+                elif fall < (-noise if is_hidden else ARMIJO * predicted):
+                    parabola = t * descent / (2 * (fall + t * descent) - TINY)  # its minimiser
+                    shrink = min(max(parabola, DEEPEST_CUT), MILDEST_CUT)
+                elif new := self.parts.sequence.accept(values, f):
+                    if not is_hidden:
+                        self.hidden = inf
+                        self._resize(fall / predicted, length)
+                    y = t * direction.multipliers + (1 - t) * self.iterate.multipliers if t < 1 else direction.multipliers
+                    return new, y, min(length / first, 1.0)
+            self.radius = shrink * length
+            direction = self._direction()
+        return None
+
+    def _resize(self, ratio: float, length: float) -> None:
+        if ratio < POOR:
+            self.radius = MILDEST_CUT * length
+        elif ratio > GOOD:
+            self.radius = max(self.radius, 2 * length)

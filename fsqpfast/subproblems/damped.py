@@ -1,0 +1,214 @@
+"""The QP of a Gauss-Newton step: min g'd + d'(J'J + S + damping D^2)d / 2 within the rows.
+
+D has the columns' scales, and S is a second-order term. A small model is held by its spectrum,
+which comes from J itself and so keeps the digits that J'J would lose.
+"""
+
+from math import sqrt
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg.lapack import dgeqrf, dgesdd, dsyevd
+
+from .._kernels import Outcome, Point, Solution, inner
+from .._native.linalg.gram import Gram
+from ..model import Array
+from ..model.matrices import Assembler, as_csr, as_rows, full_pattern, is_full
+from ..model.residuals import Squares
+from ..thresholds import EPS, LEAST_PROXIMAL, POOR_CUT, ROUNDINGS, SMALL_PROBLEM, SOME_GAIN, TINY
+from .quadratic import Curvature, Subproblem
+
+SPECTRAL_SHARE = 0.3  # of non-zeros in J, from which it is treated as dense
+LEAST_DAMPING = 1e-14  # keeps J'J definite in spite of its rounding
+
+
+def dense(matrix: Any) -> Array:
+    """Of an array, a sparse matrix or sparse rows."""
+    if type(matrix) is np.ndarray:
+        return matrix
+    return sparse.csr_array((matrix.data, matrix.indices, matrix.indptr), matrix.shape).toarray()
+
+
+class DampedQp:
+    """`load` a point, `add` any second-order terms, and `solve` for one damping after another."""
+
+    #: The least damping, and whether the model's curvature is clearly positive.
+    floor, is_definite = 0.0, False
+    #: The share of the radius that a damped step must reach, or else be found again.
+    slack = SOME_GAIN
+
+    def __init__(self, qp: Subproblem, size: int) -> None:
+        self.qp, self.sides, self.multipliers = qp, np.zeros(size, np.int8), np.zeros(size)
+
+    def load(self, point: Point, squares: Squares, scales: Array, accuracy: float) -> None:
+        self.point, self.scales, self.gradient = point, scales, point.gradient
+        self.bounds = point.rows.step_bounds()
+
+    def add(self, terms: list[Any], insist: bool) -> bool:
+        """Returns whether the sum is convex. If it is not, the terms are dropped; or with
+        `insist`, what can be kept of them is."""
+        raise NotImplementedError
+
+    def along(self, d: Array) -> float:
+        """The curvature along d, without the damping."""
+        raise NotImplementedError
+
+    def _damp(self, damping: float) -> None:
+        raise NotImplementedError
+
+    def solve(self, damping: float) -> Solution:
+        self._damp(damping)
+        self.qp.pose(self.gradient, *self.bounds)
+        found = self.qp.solve(self.multipliers, self.sides)
+        if found.solved:
+            self.multipliers, self.sides = found.multipliers, found.sides
+        return found
+
+    def stiffness(self, d: Array) -> float:
+        """For the last solution d, the damping that would halve |D d|, were 1 / |D d| linear."""
+        force, free = self.scales**2 * d, np.where(self.sides != 0, 0, np.inf)
+        self.qp.pose(-force, -free, free)
+        response = self.qp.least_squares(0.0, self.sides).step[: d.size]
+        return inner(force, d) / max(inner(force, response), TINY)
+
+
+class SpectralQp(DampedQp):
+    """In the variables D x, the model has the eigenvalues `values`, the eigenvectors `vectors` in
+    its rows, and the gradient `forces` along those."""
+
+    def load(self, point: Point, squares: Squares, scales: Array, accuracy: float) -> None:
+        super().load(point, squares, scales, accuracy)
+        pattern, n = squares.pattern, scales.size
+        m, entries = pattern.rows, squares.entries
+        matrix = entries.reshape(m, n) if is_full(pattern) else as_csr(pattern, entries).toarray()
+        stacked = np.zeros((max(m, n), n + 1), order="F")
+        np.divide(matrix, scales, stacked[:m, :n])
+        stacked[:m, n] = squares.values
+        top = dgeqrf(stacked, 64 * (n + 1), True)[0][:n]
+        left, singular, self.vectors, _ = dgesdd(top[:, :n] * _upper(n))
+        # A singular value within the Jacobian's error shows no direction of descent.
+        least = ROUNDINGS * accuracy * singular[0]
+        self.is_definite = bool(singular[-1] > sqrt(least * singular[0]))
+        if singular[-1] <= least:
+            singular[singular <= least] = 0
+        self.values, self.forces = singular * singular, singular * (top[:, n] @ left)
+        self._set_basis()
+
+    def _set_basis(self) -> None:
+        self._basis = self.vectors / self.scales
+        flat = self.values[-1] == 0 or self.values[0] == 0
+        self._definite = np.where(self.values > 0, self.values, LEAST_PROXIMAL) if flat else self.values
+
+    def add(self, terms: list[Any], insist: bool) -> bool:
+        extra = self._basis @ sum([dense(term) for term in terms]) @ self._basis.T
+        if not np.isfinite(extra).all():
+            return False
+        values, vectors, _ = dsyevd(extra + np.diag(self.values))
+        is_convex = bool(values[0] > ROUNDINGS * EPS * values[-1])
+        if is_convex or insist:
+            self.values = np.maximum(np.abs(values), EPS * np.abs(values).max())
+            self.vectors, self.forces = vectors.T @ self.vectors, self.forces @ vectors
+            self._set_basis()
+        return is_convex
+
+    def along(self, d: Array) -> float:
+        parts = self.vectors @ (self.scales * d)
+        return inner(parts * parts, self.values)
+
+    def _damp(self, damping: float) -> None:
+        n, point = self.scales.size, self.point
+        root = np.sqrt(self._damped)[:, None] * self.vectors * self.scales
+        factor = np.ascontiguousarray(dgeqrf(root)[0] * _upper(n))
+        factor *= np.sign(factor.diagonal())[:, None]
+        self.gradient = self.forces @ self.vectors * self.scales
+        self.qp.load(Curvature(full_pattern(n, n), factor.ravel(), True, True), point.rows, self.gradient)
+
+    def solve(self, damping: float) -> Solution:
+        """Where there are only bounds and none blocks the step, the spectrum has the answer."""
+        self._damped, (down, up) = self._definite + damping, self.bounds
+        self._parts: Array | None = None
+        if down.size == self.scales.size:
+            parts = self.forces / self._damped
+            step = -(parts @ self._basis)
+            if not np.count_nonzero((step < down) | (step > up)):
+                self._parts, self.sides = parts, np.zeros(step.size, np.int8)
+                return Solution(Outcome.SOLVED, step, np.zeros(step.size), self.sides)
+        return super().solve(damping)
+
+    def stiffness(self, d: Array) -> float:
+        if (parts := self._parts) is None:
+            return super().stiffness(d)
+        return inner(parts, parts) / max(inner(parts, parts / self._damped), TINY)
+
+
+class SparseQp(DampedQp):
+    """A row of J that would fill J'J stays apart, as a border of the KKT matrix."""
+
+    floor, slack = LEAST_DAMPING, POOR_CUT
+    _gram: Gram | None = None
+    _assembler: Assembler | None = None
+
+    def load(self, point: Point, squares: Squares, scales: Array, accuracy: float) -> None:
+        super().load(point, squares, scales, accuracy)
+        pattern, n = squares.pattern, scales.size
+        if self._gram is None or self._gram.source is not pattern:
+            lengths = np.diff(pattern.start).astype(float)
+            self._apart = lengths**2 > ROUNDINGS * max(pattern.entries, n)
+            self._gram = Gram(pattern, self._apart.view(np.uint8))
+        self._border: tuple[Any, ...] = ()
+        if rank := int(np.count_nonzero(self._apart)):
+            self._border = as_csr(pattern, squares.entries)[self._apart].toarray(), np.ones(rank), rank
+        self._take(self._gram.pattern, self._gram.entries(squares.entries))
+
+    def _take(self, pattern: Any, entries: Array) -> None:
+        if self._assembler is not None:  # One pattern serves with and without the further terms.
+            pattern, entries = self._assembler.assemble([as_rows(pattern, entries)])
+        self._use(Curvature(pattern, entries, False, True, *self._border))
+
+    def _use(self, curvature: Curvature) -> None:
+        self.curvature = curvature
+        self.qp.load(curvature, self.point.rows, self.gradient)
+
+    def add(self, terms: list[Any], insist: bool) -> bool:
+        plain, n = self.curvature, self.scales.size
+        self._assembler = self._assembler or Assembler((n, n), symmetric=True)
+        total = self._assembler.assemble([as_rows(plain.pattern, plain.entries), *terms])
+        if np.isfinite(total[1]).all():
+            self._use(Curvature(*total, False, True, *self._border))
+            self._damp(self.floor)
+            if self.qp.is_convex():
+                return True
+            if insist:
+                pattern, extra = self._assembler.assemble(terms)
+                shift = sparse.diags_array(pattern.dominance_deficit(extra, 1 / self.scales)[0])
+                total = self._assembler.assemble([as_rows(*total), shift.tocsr()])
+                self._use(Curvature(*total, False, True, *self._border))
+                return False
+        self._take(plain.pattern, plain.entries)
+        return False
+
+    def along(self, d: Array) -> float:
+        return self.curvature.along(d)
+
+    def _damp(self, damping: float) -> None:
+        self.qp.shift(damping * self.scales**2)
+
+
+_TRIANGLES: dict[int, Array] = {}
+
+
+def _upper(n: int) -> Array:
+    """The mask of an upper triangle. Small ones are kept, since `np.triu` outlasts a small QR."""
+    if (mask := _TRIANGLES.get(n)) is None:
+        mask = np.tri(n).T
+        if n <= SMALL_PROBLEM:
+            _TRIANGLES[n] = mask
+    return mask
+
+
+def is_spectral(squares: Squares) -> bool:
+    pattern = squares.pattern
+    size = pattern.rows * pattern.columns
+    small = pattern.columns <= SMALL_PROBLEM and size <= SMALL_PROBLEM**3
+    return small or (pattern.entries > SPECTRAL_SHARE * size and 2 * pattern.rows >= pattern.columns)
