@@ -5,6 +5,7 @@ from dataclasses import replace
 from scipy.optimize import OptimizeResult
 
 from ..derivatives.restating import Restated, restated
+from ..derivatives.traced_squares import gauss_newton_for
 from ..run import Status
 from ..run.solution import Solution
 from ..solver.workspace import Run, Workspace
@@ -54,6 +55,8 @@ def solve_traced(run: Run) -> OptimizeResult:
         smooth := restated(traces, problem.x0)
     ):
         return _solve_restated(run, smooth)
+    if run.course.method == "fsqp":
+        run.parts.gauss_newton = gauss_newton_for(run.parts.derivatives)
     solution = run.solve()
     if solution.status is Status.STALLED and monitor.is_at_iterate:
         smooth = restated(traces, solution.values[: problem.n])

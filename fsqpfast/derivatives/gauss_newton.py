@@ -72,6 +72,14 @@ class GaussNewton:
             terms, self.is_guessed = ([], False) if self._secant is None else ([self._secant], True)
         return terms if bends is None else [*terms, weighted_gram(self.squares, bends)]
 
+    def bend(self, step: Array, reached: Array) -> Array | None:
+        """The move from `reached` that brings the residuals back to their prediction for the step."""
+        if (values := self.source.residuals_at(reached)) is None:
+            return None
+        squares = self.squares
+        miss = values - squares.values - squares.pattern.times(squares.entries, step)
+        return self.qp.response(squares.pattern.transposed_times(squares.entries, miss))
+
     def learn(self, old: Point, new: Point, noise: float) -> None:
         """Compare a step's fall in the cost with J'J's prediction. `noise` is the cost's error."""
         squares, step = self.squares, new.x - old.x

@@ -21,6 +21,9 @@ KEPT_JACOBIANS = 2  # the iterate's and a trial point's
 class SquaresSource(Protocol):
     """What the Gauss-Newton model needs of an objective."""
 
+    def residuals_at(self, x: Array) -> Array | None:
+        """At a point where the objective has just been called. None if they are not plain squares."""
+
     def squares_at(self, point: Point) -> Squares | None:
         """None if the objective is no longer known to be a sum of squares."""
 
@@ -88,6 +91,9 @@ class FitDifferentiator(Differentiator):
         """The Jacobian of the residuals as the user's function gives them."""
         found = self._jacobians_at.get(fingerprint(values[: self.problem.n]))
         return found or self._jacobian(values, self.rows_at(values))
+
+    def residuals_at(self, x: Array) -> Array | None:
+        return self.residuals.function(x) if self.residuals.loss is None else None
 
     def squares_at(self, point: Point) -> Squares:
         return self.residuals.squares(point.x, *self.jacobian_at(point.values))

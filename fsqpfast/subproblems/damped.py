@@ -65,12 +65,16 @@ class DampedQp:
             self.multipliers, self.sides = found.multipliers, found.sides
         return found
 
+    def response(self, force: Array) -> Array:
+        """The step that this gradient alone would give, along the last solution's binding rows."""
+        free = np.where(self.sides != 0, 0, np.inf)
+        self.qp.pose(force, -free, free)
+        return self.qp.least_squares(0.0, self.sides).step
+
     def stiffness(self, d: Array) -> float:
         """For the last solution d, the damping that would halve |D d|, were 1 / |D d| linear."""
-        force, free = self.scales**2 * d, np.where(self.sides != 0, 0, np.inf)
-        self.qp.pose(-force, -free, free)
-        response = self.qp.least_squares(0.0, self.sides).step[: d.size]
-        return inner(force, d) / max(inner(force, response), TINY)
+        force = self.scales**2 * d
+        return inner(force, d) / max(-inner(force, self.response(force)[: d.size]), TINY)
 
 
 class SpectralQp(DampedQp):
@@ -135,6 +139,11 @@ class SpectralQp(DampedQp):
                 self._parts, self.sides = parts, np.zeros(step.size, np.int8)
                 return Solution(Outcome.SOLVED, step, np.zeros(step.size), self.sides)
         return super().solve(damping)
+
+    def response(self, force: Array) -> Array:
+        if self._parts is None:
+            return super().response(force)
+        return -(self._basis @ force / self._damped) @ self._basis
 
     def stiffness(self, d: Array) -> float:
         if (parts := self._parts) is None:

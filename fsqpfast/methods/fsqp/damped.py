@@ -18,6 +18,8 @@ from ...thresholds import (
     DEEPEST_CUT,
     EPS,
     FAIR_SHARE,
+    FEW_ROUNDS,
+    HALVED,
     MILDEST_CUT,
     POOR_CUT,
     RETRIES,
@@ -183,7 +185,10 @@ class DampedSqp:
                 self.hidden = -t * descent
             shrink = MILDEST_CUT
             if (values := self._trial(direction, t, descent)) is not None:
-                fall = -merit.change(point, values, f := self.problem.objective_at(values))
+                f = self.problem.objective_at(values)
+                if not (is_hidden or merit.active) and isfinite(f):
+                    values, f = self._bent(values, f, t * step[: self.n], point.f - GOOD * predicted)
+                fall = -merit.change(point, values, f)
                 if not isfinite(fall):
                     shrink = POOR_CUT
                 elif fall < (-noise if is_hidden else ARMIJO * predicted):
@@ -198,6 +203,22 @@ class DampedSqp:
             self.radius = shrink * length
             direction = self._direction()
         return None
+
+    def _bent(self, values: Array, f: float, step: Array, goal: float) -> tuple[Array, float]:
+        """A straight step leaves a curved valley. Until f meets the goal, correct the trial for the
+        residuals' curvature, as LS_C does for the rows'. That needs no new Jacobian."""
+        problem, model, n = self.problem, self.model, self.n
+        longest = _length(model.scales * step)
+        for _ in range(FEW_ROUNDS):
+            if f <= goal or (move := model.bend(step, values[:n])) is None:
+                break
+            if not (length := _length(model.scales * move[:n])) < HALVED * longest:
+                break
+            trial, longest = problem.values_at(values, move), length
+            if problem.limits.excess(trial) or not (lower := problem.objective_at(trial)) < f:
+                break
+            values, f = trial, lower
+        return values, f
 
     def _resize(self, ratio: float, length: float) -> None:
         if ratio < POOR:
