@@ -14,6 +14,7 @@ from ..model.matrices import diagonal_pattern
 from ..run import Options, Status
 from ..thresholds import EPS, TINY
 from .backends import make_kernel
+from .finishing import finish
 from .negative_curvature import LEAST_CURVATURE, lowest_direction
 from .quadratic import Curvature, OtherRows, Shared, Subproblem
 
@@ -79,6 +80,7 @@ class QuadraticRun:
                 outcome = kernel.resume(tol)
             if outcome == Outcome.SOLVED and not self._crosses(kernel.values, limits):
                 if not self._leave_saddle():
+                    finish(qp, kernel)
                     return Status.SOLVED
                 return self._descend()
             most = min(self.options.maxiter - kernel.counters["interior_iterations"], most)
