@@ -85,7 +85,7 @@ def curve_fit(
     bounds : Bounds or (lower, upper), optional
         As for `least_squares`.
     method : {"lm", "trf", "dogbox"}, optional
-        It has no effect: there is one method.
+        As for `least_squares`.
     jac : callable or {"2-point", "3-point", "cs"}, optional
         The model's Jacobian, ``jac(xdata, *parameters)``, m by n. By default `f` is traced.
     full_output : bool, optional

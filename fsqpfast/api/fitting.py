@@ -82,7 +82,9 @@ def fit(
     sparsity: Any = None,
     most_points: int | None = None,
     callback: Any = None,
+    check: Callable[[Residuals], None],
 ) -> OptimizeResult:
+    """`check` sees the residuals once their size and the form of their Jacobian are known."""
     clock = Clock(perf_counter(), options.max_time)
     problem = FitProblem(residuals, x0, bounds, read_blocks(constraints, x0))
     if problem.blocks and problem.limits.excess(problem.values_at(x0), equalities=False):
@@ -98,6 +100,9 @@ def fit(
     if sparsity is not None and residuals.scheme:
         residuals.sparsity = read_sparsity(sparsity, (values.size, x0.size), "jac_sparsity")
         residuals.is_sparse = True
+    if residuals.jacobian is not None:
+        residuals.jacobian(x0)
+    check(residuals)
     if most_points is not None:
         _limit_points(problem, most_points)
     reporter = Reporter(None, options.disp, options.history)

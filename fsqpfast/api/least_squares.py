@@ -18,16 +18,20 @@ from ..thresholds import EPS
 from .fitting import fit
 
 KNOWN = frozenset({"maxiter", "max_time", "feas_tol", "linear_solver", "history", "presolve", "trace"})
+OF_LSMR = frozenset({"damp", "atol", "btol", "conlim", "maxiter", "show", "x0", "regularize"})
 DEFAULTS = Options(path="never")
 
 
 def read_bounds(bounds: Any, n: int) -> tuple[Array, Array]:
     if isinstance(bounds, Bounds):
-        bounds = bounds.lb, bounds.ub
+        bounds = np.squeeze(bounds.lb), np.squeeze(bounds.ub)
     try:
         lower, upper = bounds
     except (TypeError, ValueError):
         raise ValueError("bounds must be a Bounds, or the pair (lower, upper)") from None
+    for limit in (lower, upper):
+        if not isinstance(limit, float | int) and np.shape(limit) not in ((), (n,)):
+            raise ValueError(f"bounds has a limit of shape {np.shape(limit)}, but there are {n} variables")
     return limit_pair(lower, upper, n, ("the lower bounds", "the upper bounds"), "variable")
 
 
@@ -52,6 +56,32 @@ def _tolerance(ftol: Any, xtol: Any, gtol: Any) -> dict[str, float]:
 def _require_choice(name: str, value: Any, choices: tuple[Any, ...]) -> None:
     if not any([isinstance(value, type(choice)) and value == choice for choice in choices]):
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
+
+
+def _known(name: str, given: Any, known: frozenset[str]) -> dict[str, Any]:
+    if not (given is None or isinstance(given, Mapping)):
+        raise ValueError(f"{name} must be a dict, not {type(given).__name__}")
+    for key in given or ():
+        if key not in known:
+            raise TypeError(f"{name} has the unknown key {key!r}; it takes {', '.join(sorted(known))}")
+    return dict(given or {})
+
+
+def _require_suits_lm(tolerances: tuple[Any, ...], bounds: tuple[Array, Array], loss: Any) -> None:
+    """A call that SciPy refuses is refused here too, so that a program runs under both."""
+    if not all([value is not None and value >= EPS for value in tolerances]):
+        raise ValueError(f"method='lm' needs ftol, xtol and gtol to be above {EPS:.2g}")
+    if np.isfinite(bounds).any() or loss != "linear":
+        raise ValueError("method='lm' takes neither bounds nor a loss; leave method out")
+
+
+def _require_suits_jacobian(method: str, tr_solver: Any, x_scale: Any, residuals: Residuals) -> None:
+    if method == "lm" and residuals.count < residuals.n:
+        raise ValueError("method='lm' needs as many residuals as variables; leave method out")
+    if residuals.is_sparse and (method == "lm" or tr_solver == "exact"):
+        raise ValueError("method='lm' and tr_solver='exact' need a dense jac; leave them out")
+    if residuals.is_operator and isinstance(x_scale, str):
+        raise ValueError("x_scale='jac' needs jac to return a matrix; leave x_scale out")
 
 
 def least_squares(
@@ -97,7 +127,7 @@ def least_squares(
     bounds : Bounds or (lower, upper), optional
         Each limit is a number, or one for each variable. Equal limits fix a variable.
     method, tr_solver, tr_options : optional
-        SciPy's values are accepted, and have no effect: there is one method.
+        There is one method, so these have no effect. What SciPy refuses with them is refused.
     ftol, xtol, gtol : float or None, optional
         By default a fit ends when the cosine between the residuals and every feasible change in
         them is below 1e-8. A larger ``ftol`` ends it when the cost can fall by less than that
@@ -177,16 +207,21 @@ def least_squares(
     more |= {"disp": verbose == 2 or None, "maxiter": max_nfev and int(min(max_nfev, 2**62))}
     more = {name: value for name, value in more.items() if value is not None} | given
     if more or options is not None:
-        read_options(options, known=KNOWN)  # It warns of the names that a fit does not have.
-        own = {name: value for name, value in (options or {}).items() if name in KNOWN}
-        settings = replace(read_options(more | own), path="never")
+        settings = replace(read_options(more | _known("options", options, KNOWN)), path="never")
+    if tr_options is not None:
+        _known("tr_options", tr_options, OF_LSMR)
+    if method == "lm":
+        _require_suits_lm((ftol, xtol, gtol), (lower, upper), loss)
     if kwargs:
         fun, jac = (partial(f, **kwargs) if callable(f) else f for f in (fun, jac))
     residuals = Residuals(fun, tuple(args), jac, read_loss(loss, f_scale), x.size)
     result = fit(
         residuals, x, (lower, upper), constraints, settings,
         sparsity=jac_sparsity, most_points=max_nfev, callback=callback,
+        check=partial(_require_suits_jacobian, method, tr_solver, x_scale),
     )  # fmt: skip
+    if method == "lm" and not callable(jac):
+        result.njev = None  # as in SciPy
     if verbose:
         print(f"{result.message}\nCost {result.cost:.10g} after {result.nfev} evaluations.")
     return result

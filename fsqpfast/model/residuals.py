@@ -38,7 +38,7 @@ class Residuals(Objective):
         self.loss, self.count, self.names_scheme = loss, -1, self.scheme != "2-point"
         self.function = UserFunction(fun, args, "fun", self._read_values, 4)
         #: Whether the user has given or asked for a Jacobian that is not a dense array.
-        self.is_sparse = False
+        self.is_sparse = self.is_operator = False
         if callable(jac):
             self.scheme, self.jacobian = None, UserFunction(jac, args, "jac", self._read_jacobian, 2)
         #: Each residual's weight in the Hessian that a trace is about to give.
@@ -60,7 +60,7 @@ class Residuals(Objective):
         matrix = read_matrix(value, self._assembler.shape, "the value of jac")
         self.is_sparse = type(matrix) is not np.ndarray
         if self.is_sparse and not sparse.issparse(matrix):
-            matrix = operator_as_csr(matrix, "the value of jac")
+            self.is_operator, matrix = True, operator_as_csr(matrix, "the value of jac")
         return self._assembler.assemble([matrix])
 
     def value(self, x: Array) -> float:

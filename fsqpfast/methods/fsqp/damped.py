@@ -18,6 +18,7 @@ from ...thresholds import (
     DEEPEST_CUT,
     EPS,
     FAIR_SHARE,
+    FAR_OFF,
     FEW_ROUNDS,
     HALVED,
     MILDEST_CUT,
@@ -80,13 +81,28 @@ class DampedSqp:
                 return event
             parts.clock.enter("search")
             if (found := self._search(direction)) is None:
-                return Event.NO_STEP
+                return Event.CONVERGED if self._only_noise_is_left() else Event.NO_STEP
             new, y, t = found
             model.learn(point, new, self.noise)
             self.monitor.adopt(new, y, t)
             if self.merit.active and (event := self.stalls.after_step(t, inf)):
                 return event
         return self.successor.run()
+
+    def _only_noise_is_left(self) -> bool:
+        """Whether the whole gain that the model still promises is within the cost's error."""
+        iterate, model, derivatives = self.iterate, self.model, self.parts.derivatives
+        if derivatives.coarse or not iterate.feasible:
+            return False
+        model.load(iterate.point, iterate.multipliers, self.qp, plain=model.is_guessed)
+        self.damping = model.qp.floor
+        error = self._error(undamped := model.qp.solve(self.damping))
+        rule = derivatives.rules.get(self.problem.objective)
+        noise = self.noise * (1 if rule is None else max(rule.precision / self.precision, 1))
+        if error > iterate.tolerable and (error > FAIR_SHARE or (error * self.residual) ** 2 > 2 * noise):
+            return False
+        iterate.multipliers, iterate.optimality = undamped.multipliers, min(error, iterate.tolerable)
+        return True
 
     def _is_minimum(self) -> bool:
         """Gauss-Newton steps are repelled by a saddle, unless J is singular there."""
@@ -97,6 +113,7 @@ class DampedSqp:
         """Rounding x blurs the residuals, and that gives the cost its noise."""
         model, precision = self.model, max(point.precision, self.problem.objective.precision)
         self.residual, terms = _length(model.squares.values), _length(model.norms * point.x)
+        self.precision = precision
         self.blur, self.reach = precision * terms, max(self.reach, terms)
         self.noise = ROUNDINGS * (precision * abs(point.f) + self.residual * self.blur)
         if self.radius == inf:
@@ -106,6 +123,7 @@ class DampedSqp:
         """Find the damping whose step is about as long as the radius, by Newton's method on the
         reciprocal of that length (Moré)."""
         qp, scales, damping = self.model.qp, self.model.scales, self.damping
+        low, high = -inf, inf  # These dampings gave a step that was too long, and too short.
         for _ in range(2 * RETRIES):
             self.damping = damping = max(damping, qp.floor)
             direction = qp.solve(damping)
@@ -119,7 +137,14 @@ class DampedSqp:
                 break
             if self.merit.active and not inside and damping > 1:
                 break  # The rest of the step is needed to meet the equations.
+            if inside:
+                high = damping
+            else:
+                low, most = damping, _length(qp.gradient / scales) / self.radius
+                high = min(high, most) if most > low else high
             damping += qp.stiffness(d) * (length / self.radius - 1)
+            if not low < max(damping, qp.floor) < high:  # A limit that binds has bent the curve.
+                damping = max(sqrt(max(low, 0) * high), high / FAR_OFF) if high < inf else 2 * low + 1
         return direction
 
     def _error(self, direction: Solution) -> float:
