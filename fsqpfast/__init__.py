@@ -46,6 +46,7 @@ else:
             "Status": ".run.status",
             # Not public, but pickles name them here.
             "Covariance": ".sensitivities.covariance",
+            "InverseHessian": ".sensitivities.inverse_hessian",
             "Result": ".run.printing",
             "ReturnStatus": ".adapters._ipopt.statuses",
         },

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
-from scipy.optimize import Bounds, OptimizeResult, OptimizeWarning
+from scipy.optimize import OptimizeResult, OptimizeWarning
 
+from ..model.blocks import constraint_list
 from ..model.curves import Curve, parameter_names
 from ..model.inputs import Array, require_finite, vector
 from ..model.problem import clipped
@@ -140,7 +141,8 @@ def curve_fit(
         raise ValueError("p0 is needed, since the signature of f does not show its parameters")
     start = _first_guess(*read_bounds(bounds, len(names))) if p0 is None else vector(p0, "p0")
     require_finite(start, "p0")
-    is_plain = not (isinstance(bounds, Bounds) or constraints) and method in (None, "lm")
+    constraints = constraint_list(constraints)
+    is_plain = not constraints and method in (None, "lm")
     if is_plain and start.size > curve.y.size > 1 and not np.isfinite(read_bounds(bounds, start.size)).any():
         raise TypeError(
             f"The number of func parameters={start.size} is above that of the entries of ydata, "
@@ -169,6 +171,6 @@ def curve_fit(
         warnings.warn(message, OptimizeWarning, stacklevel=2)
     if not full_output:
         return result.x, pcov
-    result.curve = curve
+    result.curve, curve.limits = curve, {"bounds": bounds, "constraints": constraints}
     details = {"nfev": result.nfev, "fvec": result.fun, **_as_minpack(result), "result": result}
     return result.x, pcov, details, result.message, result.status

@@ -10,6 +10,7 @@ from scipy.optimize import OptimizeResult
 from ..model import Array
 from ..run import Status
 from .extras import require
+from .fit_plots import draw_fit
 
 #: The history's key for each panel on a logarithmic scale, and the panel's title.
 LOGARITHMIC = {
@@ -21,18 +22,20 @@ MOST_MARKERS = 60
 
 
 def plot(
-    result: OptimizeResult,
+    result: OptimizeResult | tuple[Any, ...],
     file: str | os.PathLike[str] | None = None,
     *,
     draw: Callable[[Any, Array], None] | None = None,
     title: str | None = None,
 ) -> Any:
-    """Draw how a run went, in the six panels that docs/command-line.md describes.
+    """Draw how a run went, in the six panels that docs/command-line.md describes, or a fit.
 
     Parameters
     ----------
-    result : OptimizeResult
-        From a run with ``options={"history": True}``.
+    result : OptimizeResult or tuple
+        From a run with ``options={"history": True}``. Or what `curve_fit` returns with
+        ``full_output=True``, which gives the data, the curve with its 95% confidence band, and the
+        residuals. A result of `least_squares` gives its residuals.
     file : str or path, optional
         Where to save the figure. Without it, the figure is pyplot's current one, for
         ``plt.show()`` or a notebook.
@@ -53,13 +56,28 @@ def plot(
     >>> len(fsqpfast.plot(result, "run.png").axes)
     6
     """
-    if getattr(result, "history", None) is None:
+    if isinstance(result, tuple):
+        if len(result) != 5:
+            raise ValueError("result must come from curve_fit with full_output=True")
+        result = result[2]["result"]
+    is_fit = getattr(result, "covariance", None) is not None
+    if not is_fit and getattr(result, "history", None) is None:
         raise ValueError('result has no history: solve with options={"history": True}')
-    size = {"figsize": (12, 7), "layout": "constrained"}
+    size = {"figsize": (7, 5) if is_fit else (12, 7), "layout": "constrained"}
     if file is None:
         figure = require("matplotlib.pyplot", "Plotting").figure(**size)
     else:
         figure = require("matplotlib.figure", "Plotting").Figure(**size)
+    if is_fit:
+        draw_fit(figure, result, title)
+    else:
+        _draw_run(figure, result, draw, title)
+    if file is not None:
+        figure.savefig(file)
+    return figure
+
+
+def _draw_run(figure: Any, result: OptimizeResult, draw: Any, title: str | None) -> None:
     objective, violation, solution, optimality, step, time = figure.subplots(2, 3).flat
 
     _by_iteration(objective, result.history, "fun", "Objective")
@@ -72,9 +90,6 @@ def plot(
     ending = Status(result.status).name.replace("_", " ").lower()
     outcome = f"{ending} after {result.nit} iterations, objective {result.fun:.8g}"
     figure.suptitle(f"{title or result.method}: {outcome}", parse_math=False)
-    if file is not None:
-        figure.savefig(file)
-    return figure
 
 
 def _by_iteration(axes: Any, history: list[dict[str, Any]], key: str, name: str) -> None:

@@ -16,6 +16,7 @@ from ..model.parameters import at_parameters, substituted
 from ..model.reading import read_problem
 from ..run import Clock, Reporter
 from ..run.options import read_options
+from ..sensitivities.inverse_hessian import InverseHessian
 from ..solver.workspace import Workspace
 
 _UNCHANGED: Any = object()
@@ -173,6 +174,8 @@ class Solver:
             result = solve_traced(run)
         else:
             result = run.result(run.solve())
+        if problem.reported is problem.objective:
+            result.hess_inv = InverseHessian(run, result.x, result.warm_state)
         self._x, self._warm = result.x.copy(), (result.warm_state["multipliers"].copy(), shape)
         reporter.finish(result)
         return result

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import linalg, sparse
 
+from .functions import pickling_fault
 from .inputs import Array, real_array, require_finite
 
 
@@ -44,6 +45,10 @@ def _without_nan(xdata: Any, y: Array, sigma: Array | None) -> tuple[Any, Array,
     return xdata[..., keep] if numbers is xdata else xdata.iloc[keep], y[keep], sigma
 
 
+def _lost_model(*arguments: Any) -> None:
+    raise ValueError("the model of this fit could not be pickled, and so cannot be drawn")
+
+
 class Curve:
     """The residuals (model - y) / sigma, or L^-1 (model - y) where sigma is the matrix L L'."""
 
@@ -65,6 +70,8 @@ class Curve:
         if y.size == 0:
             raise ValueError("ydata is empty")
         self.model, self.x, self.y, self.sigma = model, x, y, sigma
+        #: The bounds and the constraints, within which the model may be called.
+        self.limits: dict[str, Any] = {}
         self._weights: Array | None = None
         self._whitening: Array | None = None
         if sigma is not None:
@@ -85,6 +92,31 @@ class Curve:
             self._whitening = np.ascontiguousarray(linalg.solve_triangular(root, np.eye(m), lower=True))
         else:
             raise ValueError(f"sigma has shape {sigma.shape}, but ydata has {m} entries")
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The full output of a fit pickles even if its model does not, but cannot then be drawn."""
+        lost = {"model": _lost_model, "limits": {}}
+        return vars(self) | (lost if pickling_fault((self.model, self.limits)) else {})
+
+    @property
+    def is_correlated(self) -> bool:
+        return self._whitening is not None
+
+    def predictor(self) -> Array | None:
+        """The abscissa of each observation, if there is just one."""
+        numbers = _numbers_in(self.x)
+        is_single = numbers is not None and numbers.ndim == 1 and numbers.shape == self.y.shape
+        return numbers if is_single else None
+
+    def is_pointwise(self, p: Array) -> bool:
+        """Whether a part of the predictors gives the same values there as all of them do."""
+        predictor = self.predictor()
+        assert predictor is not None
+        try:
+            part, whole = np.asarray(self.model(predictor[1::2], *p)), np.asarray(self.values(p))
+            return part.shape == whole[1::2].shape and np.allclose(part, whole[1::2], atol=0)
+        except (ValueError, IndexError, AttributeError):
+            return False
 
     def values(self, p: Array) -> Any:
         return self.model(self.x, *p)

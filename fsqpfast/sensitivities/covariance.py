@@ -60,7 +60,8 @@ class ConstrainedInverse(LinearOperator):  # type: ignore[misc]
 
     @cached_property
     def _inverse(self) -> DenseInverse | SparseInverse:
-        matrix, (free, rows) = self._matrix(), self.binding
+        matrix = self._matrix()
+        free, rows = self.binding
         if not np.isfinite(matrix.data if sparse.issparse(matrix) else matrix).all():
             matrix = sparse.csr_array(matrix.shape)
         matrix = matrix[:, free] if self.is_root else matrix[:, free][free]
