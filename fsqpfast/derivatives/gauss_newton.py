@@ -38,7 +38,18 @@ class GaussNewton:
         self.longest = np.zeros(self.derivatives.problem.n)
         self._secant: Array | None = None
         #: Whether the residuals' own curvature has mattered, and whether the model rests on a guess.
-        self.is_curved = self.is_guessed = False
+        self.is_curved = self.is_guessed = self._missed = False
+        #: Gives the whole Hessian by differences, once the model has been completed.
+        self._newton: NewtonHessian | None = None
+
+    def complete(self) -> bool:
+        """The steps have stalled, so keep all second-order terms from now on, even where they need
+        differences or are not convex. Returns whether that is news."""
+        if self._newton is not None:
+            return False
+        self.is_curved = True
+        self._newton = NewtonHessian(self.derivatives, self.qp.pattern)
+        return True
 
     def load(self, point: Point, y: Array, qp: Subproblem, plain: bool = False) -> bool:
         """Returns False if the objective has no residuals here. A `plain` model has no guess."""
@@ -59,8 +70,10 @@ class GaussNewton:
             curvature = self._rows.of_rows(point, y, None)
             rows = [as_rows(curvature.pattern, curvature.entries)]
         self.is_guessed = False
-        own = self._own_terms(point) if self.is_curved and not plain else []
-        if not (own and self.qp.add(own + rows, False)):
+        own = self._own_terms(point) if (self.is_curved or self._newton) and not plain else []
+        if own and self._newton is not None:
+            self.qp.add(own + rows, True)
+        elif not (own and self.qp.add(own + rows, False)):
             self.is_guessed = False
             if rows:
                 self.qp.add(rows, True)
@@ -68,6 +81,9 @@ class GaussNewton:
 
     def _own_terms(self, point: Point) -> list[Any]:
         bends, terms = self.squares.bends, [self.source.second_order(point)]
+        if terms[0] is None and self._newton is not None:
+            whole, ones = self._newton.of_objective(point), np.ones(self.squares.values.size)
+            return [as_rows(whole.pattern, whole.entries), weighted_gram(self.squares, -ones)]
         if terms[0] is None:
             terms, self.is_guessed = ([], False) if self._secant is None else ([self._secant], True)
         return terms if bends is None else [*terms, weighted_gram(self.squares, bends)]
@@ -88,8 +104,10 @@ class GaussNewton:
         miss = abs(2 * (fall + inner(old.gradient, step)) + curvature)
         if max(curvature, miss) > noise / POOR_RATE:
             slow = 2 * fall < SLOW_FALL * inner(squares.values, squares.values)
-            self.is_curved = slow and (self.is_curved or miss > POOR_RATE * curvature)
-        if self.is_curved and isinstance(self.qp, SpectralQp) and not self._is_traced:
+            # One such step may only have been long, and the further terms are costly to set up.
+            missed, self._missed = self._missed, slow and miss > POOR_RATE * curvature
+            self.is_curved = slow and (self.is_curved or (missed and self._missed))
+        if (self.is_curved or self._missed) and isinstance(self.qp, SpectralQp) and not self._is_traced:
             self._update_secant(old, new, step)
 
     @property

@@ -67,7 +67,7 @@ class SparseInverse:
         rows, matrix = sparse.csr_array(rows @ scaling), sparse.csr_array(matrix @ scaling)
         lengths = np.sqrt((rows * rows).sum(axis=1))
         rows = sparse.csr_array(sparse.diags_array(1 / lengths[lengths > 0]) @ rows[lengths > 0])
-        border, softness = rows, np.full(rows.shape[0], ROUNDOFF)
+        border, softness = rows, np.full(rows.shape[0], EXACT)
         if is_root:
             fills = self._fills(matrix)
             border = sparse.vstack([rows, matrix[fills]], format="csr")

@@ -103,7 +103,8 @@ class Run:
         message = (wording or Wording(parts.problem)).message(solution.status, solution.diagnosis)
         result = self._result(solution, message)
         warm = {"multipliers": y, "model": hessian.name, "memory": hessian.state()}
-        result.update(hessian=hessian.name, stats=stats, warm_state=warm)
+        name = hessian.name if parts.gauss_newton is None else "gauss_newton"
+        result.update(hessian=name, stats=stats, warm_state=warm)
         traces = parts.derivatives.traces
         result.traced = traces is not None and traces.is_complete
         stats["untraced"] = {p.name: why for p, why in traces.reasons.items()} if traces else {}

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg.lapack import dgeqrf, dgesdd, dsyevd
 
-from .._kernels import Outcome, Point, Solution, inner
+from .._kernels import Outcome, Pattern, Point, Solution, inner
 from .._native.linalg.gram import Gram
 from ..model import Array
 from ..model.matrices import Assembler, as_csr, as_rows, full_pattern, is_full
@@ -44,6 +44,11 @@ class DampedQp:
     def load(self, point: Point, squares: Squares, scales: Array, accuracy: float) -> None:
         self.point, self.scales, self.gradient = point, scales, point.gradient
         self.bounds = point.rows.step_bounds()
+
+    @property
+    def pattern(self) -> Pattern:
+        """Where the Hessian may be non-zero."""
+        return full_pattern(self.scales.size, self.scales.size)
 
     def add(self, terms: list[Any], insist: bool) -> bool:
         """Returns whether the sum is convex. If it is not, the terms are dropped; or with
@@ -170,7 +175,11 @@ class SparseQp(DampedQp):
             self._border = as_csr(pattern, squares.entries)[self._apart].toarray(), np.ones(rank), rank
         self._take(self._gram.pattern, self._gram.entries(squares.entries))
 
-    def _take(self, pattern: Any, entries: Array) -> None:
+    @property
+    def pattern(self) -> Pattern:
+        return self.curvature.pattern
+
+    def _take(self, pattern: Pattern, entries: Array) -> None:
         if self._assembler is not None:  # One pattern serves with and without the further terms.
             pattern, entries = self._assembler.assemble([as_rows(pattern, entries)])
         self._use(Curvature(pattern, entries, False, True, *self._border))

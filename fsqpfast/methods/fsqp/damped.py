@@ -81,7 +81,12 @@ class DampedSqp:
                 return event
             parts.clock.enter("search")
             if (found := self._search(direction)) is None:
-                return Event.CONVERGED if self._only_noise_is_left() else Event.NO_STEP
+                if self._only_noise_is_left():
+                    return Event.CONVERGED
+                if parts.derivatives.coarse or not model.complete():
+                    return Event.NO_STEP
+                self.radius, self.damping, self.hidden = inf, 0.0, inf
+                continue
             new, y, t = found
             model.learn(point, new, self.noise)
             self.monitor.adopt(new, y, t)
