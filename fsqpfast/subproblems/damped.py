@@ -16,7 +16,7 @@ from .._native.linalg.gram import Gram
 from ..model import Array
 from ..model.matrices import Assembler, as_csr, as_rows, full_pattern, is_full
 from ..model.residuals import Squares
-from ..thresholds import EPS, LEAST_PROXIMAL, POOR_CUT, ROUNDINGS, SMALL_PROBLEM, SOME_GAIN, TINY
+from ..thresholds import EPS, LEAST_PROXIMAL, POOR_CUT, ROUNDINGS, ROUNDOFF, SMALL_PROBLEM, SOME_GAIN, TINY
 from .quadratic import Curvature, Subproblem
 
 SPECTRAL_SHARE = 0.3  # of non-zeros in J, from which it is treated as dense
@@ -33,8 +33,8 @@ def dense(matrix: Any) -> Array:
 class DampedQp:
     """`load` a point, `add` any second-order terms, and `solve` for one damping after another."""
 
-    #: The least damping, and whether the model's curvature is clearly positive.
-    floor, is_definite = 0.0, False
+    #: The least damping.
+    floor = 0.0
     #: The share of the radius that a damped step must reach, or else be found again.
     slack = SOME_GAIN
 
@@ -53,6 +53,10 @@ class DampedQp:
     def add(self, terms: list[Any], insist: bool) -> bool:
         """Returns whether the sum is convex. If it is not, the terms are dropped; or with
         `insist`, what can be kept of them is."""
+        raise NotImplementedError
+
+    def is_definite(self) -> bool:
+        """Whether J clearly has full rank."""
         raise NotImplementedError
 
     def along(self, d: Array) -> float:
@@ -98,7 +102,7 @@ class SpectralQp(DampedQp):
         left, singular, self.vectors, _ = dgesdd(top[:, :n] * _upper(n))
         # A singular value within the Jacobian's error shows no direction of descent.
         least = ROUNDINGS * accuracy * singular[0]
-        self.is_definite = bool(singular[-1] > sqrt(least * singular[0]))
+        self._has_full_rank = bool(singular[-1] > sqrt(least * singular[0]))
         if singular[-1] <= least:
             singular[singular <= least] = 0
         self.values, self.forces = singular * singular, singular * (top[:, n] @ left)
@@ -120,6 +124,9 @@ class SpectralQp(DampedQp):
             self.vectors, self.forces = vectors.T @ self.vectors, self.forces @ vectors
             self._set_basis()
         return is_convex
+
+    def is_definite(self) -> bool:
+        return self._has_full_rank
 
     def along(self, d: Array) -> float:
         parts = self.vectors @ (self.scales * d)
@@ -206,10 +213,20 @@ class SparseQp(DampedQp):
         self._take(plain.pattern, plain.entries)
         return False
 
+    def is_definite(self) -> bool:
+        """Two steps of inverse iteration find the least curvature."""
+        if self._damping != self.floor:
+            self._damp(self.floor)
+        d = np.random.default_rng(0).normal(size=self.scales.size)
+        for _ in range(2):
+            d = self.scales * self.response(self.scales * d / (np.linalg.norm(d) + TINY))[: d.size]
+        return bool(np.linalg.norm(d) * ROUNDOFF < 1)
+
     def along(self, d: Array) -> float:
         return self.curvature.along(d)
 
     def _damp(self, damping: float) -> None:
+        self._damping = damping
         self.qp.shift(damping * self.scales**2)
 
 

@@ -111,8 +111,9 @@ class DampedSqp:
 
     def _is_minimum(self) -> bool:
         """Gauss-Newton steps are repelled by a saddle, unless J is singular there."""
-        regular = self.model.qp.is_definite and self.iterate.nit > 0 and not self.model.is_curved
-        return (regular or self.residual <= self.blur) and not self.problem.nonlinear
+        if self.problem.nonlinear or self.residual <= self.blur:
+            return not self.problem.nonlinear
+        return self.iterate.nit > 0 and not self.model.is_curved and self.model.qp.is_definite()
 
     def _size_up(self, point: Point) -> None:
         """Rounding x blurs the residuals, and that gives the cost its noise."""
