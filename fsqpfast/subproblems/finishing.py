@@ -12,7 +12,7 @@ import numpy as np
 from .._kernels import Outcome, QuadraticKernel, inner
 from ..model import Array
 from ..model.matrices import entry_rows
-from ..thresholds import COSTLY_QP, EPS, FEW_ROUNDS, ROUNDINGS, ROW_ROUNDINGS
+from ..thresholds import COSTLY_QP, EPS, EXACT, FEW_ROUNDS, MIN_UNIT, ROUNDINGS, ROW_ROUNDINGS
 
 if TYPE_CHECKING:
     from .whole_qp import Program
@@ -24,25 +24,37 @@ def _gradient(qp: "Program", x: Array) -> Array:
     return qp.q + qp.hessian[0].times(qp.hessian[1], x)
 
 
-def _is_as_low(qp: "Program", new: Array, old: Array) -> bool:
-    """The change along a step needs none of the objective's large terms."""
-    new, old = new[: qp.q.size], old[: qp.q.size]
-    rise = inner(_gradient(qp, (new + old) / 2), new - old)
-    return rise <= ROUNDINGS * EPS * inner(np.abs(qp.q), np.abs(old))
+def _is_better(qp: "Program", kernel: QuadraticKernel, old: Array) -> bool:
+    """Put the kernel's values on their limits, and judge each KKT condition by its own terms, since
+    the kernel's tolerances follow the largest. The objective must be as low as at `old`."""
+    n, values, y, sides = qp.q.size, kernel.values, kernel.multipliers, kernel.sides
+    (rows, slopes), (pattern, entries), x = qp.rows, qp.hessian, values[:n]
+    np.copyto(values, np.where(sides < 0, qp.lower, qp.upper), where=sides != 0)
+    np.clip(x, qp.lower[:n], qp.upper[:n], x)
+    y[(y * sides <= 0) & (qp.lower < qp.upper)] = 0
+    gradient, sizes = _gradient(qp, x), np.abs(x)
+    residual, terms = gradient + y[:n], np.abs(qp.q) + pattern.times(np.abs(entries), sizes)
+    if rows.rows:
+        misses = rows.times(slopes, x) - values[n:].clip(qp.lower[n:], qp.upper[n:])
+        if np.count_nonzero(np.abs(misses) > MIN_UNIT * rows.times(np.abs(slopes), sizes)):
+            return False
+        residual += rows.transposed_times(slopes, y[n:])
+        terms += rows.transposed_times(np.abs(slopes), np.abs(y[n:]))
+    if np.count_nonzero(np.abs(residual) <= MIN_UNIT * terms) < n:
+        return False
+    rise = inner(gradient + _gradient(qp, old[:n]), x - old[:n]) / 2
+    return rise <= EXACT * inner(terms, sizes)
 
 
 def finish(qp: "Program", kernel: QuadraticKernel) -> None:
-    """The kernel holds O3D's answer, and keeps it unless an active set gives one that is as low."""
-    values, multipliers, sides = kernel.values.copy(), kernel.multipliers.copy(), kernel.sides.copy()
-    found = kernel.active_set(FEW_ROUNDS) == Outcome.SOLVED and _is_as_low(qp, kernel.values, values)
-    if not found and (diagonal := _least_squares_diagonal(qp)) is not None:
-        found = _descend(qp, kernel, values, sides, diagonal) and _is_as_low(qp, kernel.values, values)
-    if found:
-        at_lower, at_upper = kernel.sides < 0, kernel.sides > 0
-        np.copyto(kernel.values, qp.lower, where=at_lower)
-        np.copyto(kernel.values, qp.upper, where=at_upper)
-    else:
-        kernel.values[:], kernel.multipliers[:] = values, multipliers
+    """The kernel holds O3D's answer, and keeps it unless an active set gives a better one."""
+    values, y, sides = kernel.values.copy(), kernel.multipliers.copy(), kernel.sides.copy()
+    if kernel.active_set(FEW_ROUNDS) == Outcome.SOLVED and _is_better(qp, kernel, values):
+        return
+    diagonal = _least_squares_diagonal(qp)
+    found = diagonal is not None and _descend(qp, kernel, values, sides, diagonal)
+    if not (found and _is_better(qp, kernel, values)):
+        kernel.values[:], kernel.multipliers[:] = values, y
 
 
 def _least_squares_diagonal(qp: "Program") -> Array | None:
@@ -68,7 +80,9 @@ def _descend(
     for _ in range(CHANGES_A_VARIABLE * n):
         if perf_counter() > kernel.deadline:
             break
-        x[:n] = np.where(sides[:n] < 0, lower, np.where(sides[:n] > 0, upper, x[:n].clip(lower, upper)))
+        x[:n] = np.where(
+            sides[:n] < 0, lower, np.where(sides[:n] > 0, upper, x[:n].clip(lower, upper))
+        )
         x[n:] = qp.rows[0].times(qp.rows[1], x[:n])
         kernel.set_vectors(_gradient(qp, x[:n]), qp.lower - x, qp.upper - x)
         kernel.start_from(0.0, sides)
