@@ -3,7 +3,7 @@
     python -m benchmarks.fits bundle [--points 33000]
     python -m benchmarks.fits equations [--part K/N]
 
-Times are CPU times, and both solvers keep their default tolerances unless it says otherwise.
+Times are CPU times, so set OMP_NUM_THREADS=1. Both solvers keep their default tolerances.
 """
 
 import argparse
@@ -44,7 +44,9 @@ def bundle_adjustment(points: int) -> tuple[Callable[[Array], Any], Array, Any]:
 
     truth = np.r_[poses[2:].ravel(), places.ravel()]
     seen = pixels(truth) + rng.normal(0, 0.5, 2 * camera.size)
-    columns = np.c_[6 * (camera[:, None] - 2) + np.arange(6), free + 3 * point[:, None] + np.arange(3)]
+    columns = np.c_[
+        6 * (camera[:, None] - 2) + np.arange(6), free + 3 * point[:, None] + np.arange(3)
+    ]
     columns = columns.repeat(2, axis=0)
     rows = np.nonzero(columns >= 0)[0]
     pattern = sparse.csr_array((np.ones(rows.size), (rows, columns[columns >= 0])))
@@ -55,7 +57,9 @@ def _timed(name: str, solve: Callable[[], Any]) -> Any:
     started = time.process_time()
     result = solve()
     seconds = time.process_time() - started
-    print(f"{name}: {seconds:.2f} s, cost {result.cost:.10g}, {result.nfev} points. {result.message}")
+    print(
+        f"{name}: {seconds:.2f} s, cost {result.cost:.10g}, {result.nfev} points. {result.message}"
+    )
     return result
 
 
@@ -68,8 +72,7 @@ def bundle(points: int, seconds: float) -> None:
     print(f"Standard errors: {time.process_time() - started:.2f} s, median {np.median(errors):.3g}")
     deadline = time.process_time() + seconds
 
-    def watch(intermediate_result: Any) -> None:
-        print(f"  after {time.process_time() - deadline + seconds:.1f} s: {intermediate_result.cost:.10g}")
+    def watch(x: Array) -> None:
         if time.process_time() > deadline:
             raise StopIteration
 
@@ -115,7 +118,9 @@ def equations(part: int, parts: int) -> None:
         ours, theirs = (s.least_squares(**system) for s in (fsqpfast, scipy.optimize))
         marks = [a.cost <= b.cost * (1 + 1e-6) + 1e-12 for a, b in ((ours, theirs), (theirs, ours))]
         reached += [*marks, 1]
-        cells = (f"| {r.cost:13.7g} {'ok' if r.success else '--'} {r.nfev:5}" for r in (ours, theirs))
+        cells = (
+            f"| {r.cost:13.7g} {'ok' if r.success else '--'} {r.nfev:5}" for r in (ours, theirs)
+        )
         print(f"{label:14}", *cells, "| higher" * (not marks[0]), flush=True)
     print("We reach SciPy's cost on {}, and it reaches ours on {}, of {}".format(*reached))
 

@@ -133,17 +133,21 @@ def main() -> None:
         runs = [_timed(solve, case, arguments.repeats) for solve in SOLVERS.values()]
         rows.append([(digits(r.x, case.certified), r.success, t, r.nfev) for r, t in runs])
         errors.append(digits(np.sqrt(runs[0][0].covariance.diagonal()), case.deviations))
-        cells = (f"| {d:4.1f} {'ok' if s else '--'} {1e3 * t:7.2f} ms {k:6}" for d, s, t, k in rows[-1])
+        cells = (
+            f"| {d:4.1f} {'ok' if s else '--'} {1e3 * t:7.2f} ms {k:6}" for d, s, t, k in rows[-1]
+        )
         print(f"{case.name:11}", *cells, f"| {errors[-1]:4.1f}")
     found, claimed, seconds, _ = np.array(rows, float).T
     for k, name in enumerate(SOLVERS):
         print(
-            f"{name}: six digits on {(found[k] >= 6).sum()} of {len(rows)}, success without a digit "
-            f"on {((found[k] < 1) & (claimed[k] == 1)).sum()}, "
+            f"{name}: six digits on {(found[k] >= 6).sum()} of {len(rows)}, "
+            f"success without a digit on {((found[k] < 1) & (claimed[k] == 1)).sum()}, "
             f"{np.exp(np.log(seconds[1] / seconds[k]).mean()):.2f} times SciPy's speed"
         )
     right = found[0] >= 4
-    print(f"Standard errors: four digits on {(np.array(errors)[right] >= 4).sum()} of {right.sum()}")
+    print(
+        f"Standard errors: four digits on {(np.array(errors)[right] >= 4).sum()} of {right.sum()}"
+    )
 
 
 if __name__ == "__main__":

@@ -143,7 +143,11 @@ def curve_fit(
     require_finite(start, "p0")
     constraints = constraint_list(constraints)
     is_plain = not constraints and method in (None, "lm")
-    if is_plain and start.size > curve.y.size > 1 and not np.isfinite(read_bounds(bounds, start.size)).any():
+    if (
+        is_plain
+        and start.size > curve.y.size > 1
+        and not np.isfinite(read_bounds(bounds, start.size)).any()
+    ):
         raise TypeError(
             f"The number of func parameters={start.size} is above that of the entries of ydata, "
             f"{curve.y.size}"

@@ -45,8 +45,16 @@ def _linearised(curve: Curve, xdata: Any, p: Array) -> tuple[Array, Array]:
 def _draw_curve(axes: Any, result: OptimizeResult, abscissa: Array, is_predictor: bool) -> None:
     curve, covariance, sigma = result.curve, result.covariance, result.curve.sigma
     y = np.broadcast_to(curve.y.ravel(), abscissa.shape)
-    bars = None if sigma is None else np.sqrt(sigma.diagonal()) if curve.is_correlated else sigma.ravel()
-    axes.errorbar(abscissa, y, None if bars is None else bars * np.ones(y.size), fmt=".", label="data")
+    bars = (
+        None
+        if sigma is None
+        else np.sqrt(sigma.diagonal())
+        if curve.is_correlated
+        else sigma.ravel()
+    )
+    axes.errorbar(
+        abscissa, y, None if bars is None else bars * np.ones(y.size), fmt=".", label="data"
+    )
     # A model that holds arrays of its own has values only at the observations.
     is_smooth = is_predictor and curve.is_pointwise(result.x)
     where = np.linspace(abscissa.min(), abscissa.max(), CURVE_POINTS) if is_smooth else abscissa

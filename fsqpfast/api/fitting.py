@@ -18,11 +18,11 @@ from ..model.residuals import FitProblem, Residuals
 from ..run import Clock, Options, Reporter, Status, Stop
 from ..run.printing import Result
 from ..run.solution import Solution
-from ..sensitivities.covariance import Binding, Covariance, binding_at
+from ..sensitivities.covariance import Covariance, binding_at
 from ..solver.fits import FitWorkspace
 from ..solver.transitions import find_feasible_point
 from ..solver.workspace import Run
-from ..subproblems.damped import SpectralQp
+from ..subproblems.damped import is_spectral
 from ..thresholds import EPS, SMALL_PROBLEM
 
 #: SciPy's codes. Any other ending is a failure that it has no code for, and gets -1.
@@ -136,16 +136,19 @@ def _result(run: Run, problem: FitProblem, solution: Solution) -> OptimizeResult
         roots = np.sqrt(np.maximum(residuals.loss.weights(values)[1], EPS))
         entries *= roots.repeat(np.diff(pattern.start))
     # A Jacobian is dense as in SciPy, unless a trace has shown a large one to be sparse.
-    is_large = pattern.rows * n > SMALL_PROBLEM**3 and not isinstance(getattr(parts.gauss_newton, "qp", None), SpectralQp)
-    if residuals.is_sparse or (is_large and not is_full(pattern)):
+    if residuals.is_sparse or (pattern.rows * n > SMALL_PROBLEM**3 and not is_spectral(pattern)):
         jacobian = as_csr(pattern, entries)
     else:
-        jacobian = entries.reshape(-1, n) if is_full(pattern) else as_csr(pattern, entries).toarray()
-    binding, left = Binding(np.ones(n, bool), np.zeros((0, n))), gradient
+        jacobian = (
+            entries.reshape(-1, n) if is_full(pattern) else as_csr(pattern, entries).toarray()
+        )
+    binding, left = (np.ones(n, bool), np.zeros((0, n))), gradient
     if parts.monitor.is_at_iterate:
         left = solution.residual
         if problem.blocks or np.count_nonzero(solution.y) or np.equal(*problem.stated).any():
-            binding = binding_at(parts.iterate.point, solution.y, problem.stated, parts.iterate.scale)
+            binding = binding_at(
+                parts.iterate.point, solution.y, problem.stated, parts.iterate.scale
+            )
     lower, upper, cost = problem.stated[0][:n], problem.stated[1][:n], residuals.value(x)
     result = Result(
         x=x, cost=np.float64(cost), fun=values, jac=jacobian, grad=gradient,

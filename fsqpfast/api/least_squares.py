@@ -17,7 +17,9 @@ from ..run.options import TARGET, Options, read_options
 from ..thresholds import EPS
 from .fitting import fit
 
-KNOWN = frozenset({"maxiter", "max_time", "feas_tol", "linear_solver", "history", "presolve", "trace"})
+KNOWN = frozenset(
+    {"maxiter", "max_time", "feas_tol", "linear_solver", "history", "presolve", "trace"}
+)
 OF_LSMR = frozenset({"damp", "atol", "btol", "conlim", "maxiter", "show", "x0", "regularize"})
 DEFAULTS = Options(path="never")
 
@@ -31,7 +33,9 @@ def read_bounds(bounds: Any, n: int) -> tuple[Array, Array]:
         raise ValueError("bounds must be a Bounds, or the pair (lower, upper)") from None
     for limit in (lower, upper):
         if not isinstance(limit, float | int) and np.shape(limit) not in ((), (n,)):
-            raise ValueError(f"bounds has a limit of shape {np.shape(limit)}, but there are {n} variables")
+            raise ValueError(
+                f"bounds has a limit of shape {np.shape(limit)}, but there are {n} variables"
+            )
     return limit_pair(lower, upper, n, ("the lower bounds", "the upper bounds"), "variable")
 
 
@@ -63,7 +67,9 @@ def _known(name: str, given: Any, known: frozenset[str]) -> dict[str, Any]:
         raise ValueError(f"{name} must be a dict, not {type(given).__name__}")
     for key in given or ():
         if key not in known:
-            raise TypeError(f"{name} has the unknown key {key!r}; it takes {', '.join(sorted(known))}")
+            raise TypeError(
+                f"{name} has the unknown key {key!r}; it takes {', '.join(sorted(known))}"
+            )
     return dict(given or {})
 
 
@@ -75,7 +81,9 @@ def _require_suits_lm(tolerances: tuple[Any, ...], bounds: tuple[Array, Array], 
         raise ValueError("method='lm' takes neither bounds nor a loss; leave method out")
 
 
-def _require_suits_jacobian(method: str, tr_solver: Any, x_scale: Any, residuals: Residuals) -> None:
+def _require_suits_jacobian(
+    method: str, tr_solver: Any, x_scale: Any, residuals: Residuals
+) -> None:
     if method == "lm" and residuals.count < residuals.n:
         raise ValueError("method='lm' needs as many residuals as variables; leave method out")
     if residuals.is_sparse and (method == "lm" or tr_solver == "exact"):

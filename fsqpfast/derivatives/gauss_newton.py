@@ -1,4 +1,4 @@
-"""The Gauss-Newton model of the Lagrangian's Hessian, J'J, and when to add the terms that it omits."""
+"""The Gauss-Newton model J'J of the Lagrangian's Hessian, and when to add what it omits."""
 
 from math import sqrt
 from typing import Any
@@ -37,7 +37,7 @@ class GaussNewton:
     def restart(self) -> None:
         self.longest = np.zeros(self.derivatives.problem.n)
         self._secant: Array | None = None
-        #: Whether the residuals' own curvature has mattered, and whether the model rests on a guess.
+        #: Whether the residuals' own curvature matters, and whether a secant guesses it.
         self.is_curved = self.is_guessed = self._missed = False
         #: Gives the whole Hessian by differences, once the model has been completed.
         self._newton: NewtonHessian | None = None
@@ -56,11 +56,11 @@ class GaussNewton:
         if (squares := self.source.squares_at(point)) is None:
             return False
         if not self.is_loaded:
-            self.is_loaded, kind = True, SpectralQp if is_spectral(squares) else SparseQp
-            self.qp = kind(qp, point.values.size)
+            self.is_loaded, kind = True, SpectralQp if is_spectral(squares.pattern) else SparseQp
+            self.qp = kind(qp, self.derivatives.problem.stated)
         self.squares, self.norms = squares, column_norms(squares.pattern, squares.entries)
         self.scales = self.longest = np.maximum(self.longest, self.norms)
-        if not self.scales.all():
+        if np.count_nonzero(self.scales) < self.scales.size:
             units = point.rows.units
             typical = (self.longest * units).max() or 1.0
             self.scales = np.where(self.longest > 0, self.longest, typical / units)
@@ -89,7 +89,7 @@ class GaussNewton:
         return terms if bends is None else [*terms, weighted_gram(self.squares, bends)]
 
     def bend(self, step: Array, reached: Array) -> Array | None:
-        """The move from `reached` that brings the residuals back to their prediction for the step."""
+        """Find the move from `reached` that brings the residuals back to their prediction."""
         if (values := self.source.residuals_at(reached)) is None:
             return None
         squares = self.squares
@@ -107,7 +107,11 @@ class GaussNewton:
             # One such step may only have been long, and the further terms are costly to set up.
             missed, self._missed = self._missed, slow and miss > POOR_RATE * curvature
             self.is_curved = slow and (self.is_curved or (missed and self._missed))
-        if (self.is_curved or self._missed) and isinstance(self.qp, SpectralQp) and not self._is_traced:
+        if (
+            (self.is_curved or self._missed)
+            and isinstance(self.qp, SpectralQp)
+            and not self._is_traced
+        ):
             self._update_secant(old, new, step)
 
     @property

@@ -22,7 +22,7 @@ class SquaresSource(Protocol):
     """What the Gauss-Newton model needs of an objective."""
 
     def residuals_at(self, x: Array) -> Array | None:
-        """At a point where the objective has just been called. None if they are not plain squares."""
+        """The objective has just been called at x. None says that they are not plain squares."""
 
     def squares_at(self, point: Point) -> Squares | None:
         """None if the objective is no longer known to be a sum of squares."""

@@ -61,9 +61,9 @@ class TracedSquares:
 
 
 def gauss_newton_for(derivatives: Differentiator) -> GaussNewton | None:
-    """The model, if the objective is a smooth sum of squares that an exact Hessian serves less well.
+    """Make the model, if the objective is a smooth sum of squares that gains by it.
 
-    That Hessian is J'J already if the residuals are affine. With nonlinear rows, their curvature
+    The exact Hessian is J'J already if the residuals are affine. With nonlinear rows, their curvature
     matters as much as the residuals' structure.
     """
     problem, options = derivatives.problem, derivatives.options

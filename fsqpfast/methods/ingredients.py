@@ -19,7 +19,7 @@ from .shared.sequence import IterateSequence
 class Ingredients:
     """Only a phase's loop sees them all. It hands each step the ones that the step uses."""
 
-    #: The model that feasible SQP takes in place of `hessian`, if the objective is a sum of squares.
+    #: Feasible SQP takes this in place of `hessian`, if the objective is a sum of squares.
     gauss_newton: GaussNewton | None = None
 
     def __init__(

@@ -17,7 +17,9 @@ def parameter_names(model: Callable[..., Any]) -> list[str]:
         parameters = inspect.signature(model).parameters.values()
     except (TypeError, ValueError):
         return []
-    return [p.name for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)][1:]
+    return [p.name for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)][
+        1:
+    ]
 
 
 def _predictors(xdata: Any) -> Any:
@@ -89,7 +91,9 @@ class Curve:
                 root = linalg.cholesky(sigma, lower=True)
             except linalg.LinAlgError:
                 raise ValueError("sigma must be positive definite, if it is a matrix") from None
-            self._whitening = np.ascontiguousarray(linalg.solve_triangular(root, np.eye(m), lower=True))
+            self._whitening = np.ascontiguousarray(
+                linalg.solve_triangular(root, np.eye(m), lower=True)
+            )
         else:
             raise ValueError(f"sigma has shape {sigma.shape}, but ydata has {m} entries")
 
@@ -128,7 +132,7 @@ class Curve:
         shape = values.shape if hasattr(values, "shape") else np.shape(values)
         if shape != y.shape and shape not in ((), (1,)) and y.size > 1:
             raise ValueError(
-                f"f returned shape {shape}, but ydata has shape {y.shape}: check the length of xdata"
+                f"f returned shape {shape}, but ydata has shape {y.shape}: check xdata's length"
             )
         misses = values - y if y.ndim == 1 else np.ravel(values - y)
         if self._whitening is not None:
@@ -142,7 +146,9 @@ class Curve:
             return matrix
         matrix = matrix if sparse.issparse(matrix) else real_array(matrix, "the value of jac")
         if matrix.shape[:1] != (self.y.size,):
-            raise ValueError(f"the value of jac has shape {matrix.shape}; expected {(self.y.size, p.size)}")
+            raise ValueError(
+                f"the value of jac has shape {matrix.shape}; expected {(self.y.size, p.size)}"
+            )
         if self._weights is None:
             return self._whitening @ matrix
         return sparse.diags_array(np.broadcast_to(self._weights, self.y.size)) @ matrix

@@ -33,14 +33,19 @@ class Squares(NamedTuple):
 class Residuals(Objective):
     """`function` and `jacobian` are the vector's. Its size is known from its first call."""
 
-    def __init__(self, fun: Any, args: tuple[Any, ...], jac: Any, loss: Loss | None, n: int) -> None:
+    def __init__(
+        self, fun: Any, args: tuple[Any, ...], jac: Any, loss: Loss | None, n: int
+    ) -> None:
         super().__init__(fun, args, None if callable(jac) else jac, None, None, n)
         self.loss, self.count, self.names_scheme = loss, -1, self.scheme != "2-point"
         self.function = UserFunction(fun, args, "fun", self._read_values, 4)
         #: Whether the user has given or asked for a Jacobian that is not a dense array.
         self.is_sparse = self.is_operator = False
         if callable(jac):
-            self.scheme, self.jacobian = None, UserFunction(jac, args, "jac", self._read_jacobian, 2)
+            self.scheme, self.jacobian = (
+                None,
+                UserFunction(jac, args, "jac", self._read_jacobian, 2),
+            )
         #: Each residual's weight in the Hessian that a trace is about to give.
         self.forces = np.zeros(0)
 

@@ -1,9 +1,9 @@
-"""The covariance of a fit, and the inverse Hessian of a minimum, as operators that wait to be used."""
+"""The covariance of a fit, as an operator that does no work until it is used."""
 
 import warnings
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -12,27 +12,27 @@ from scipy.sparse.linalg import LinearOperator
 
 from ..model import Array, Mask, Point
 from ..model.matrices import as_csr
+from ..run.wording import MOST_NAMED
 from ..thresholds import NEAR, SMALL_PROBLEM, TINY
 from .reduced_inverse import DenseInverse, SparseInverse
 
-MOST_NAMED = 10  # parameters in one warning
 NOT_ESTIMATED = "Covariance of the parameters could not be estimated"
 
-
-class Binding(NamedTuple):
-    """The variables that no bound holds, and the slopes of the rows that bind."""
-
-    free: Mask
-    rows: Any
+#: The variables that no bound holds, and the slopes of the rows that bind.
+Binding = tuple[Mask, Any]
 
 
 def binding_at(point: Point, y: Array, limits: tuple[Array, Array], scale: float) -> Binding:
     """A limit binds if it is an equality, or is touched and its multiplier outweighs its slack."""
     (lower, upper), rows, n = limits, point.rows, point.x.size
-    gaps = np.where(y > 0, upper - point.values, point.values - lower) / np.maximum(rows.norms, TINY)
-    binds = (lower == upper) | ((y != 0) & (gaps <= np.minimum(np.abs(y) * rows.norms / scale, NEAR)))
+    gaps = np.where(y > 0, upper - point.values, point.values - lower) / np.maximum(
+        rows.norms, TINY
+    )
+    binds = (lower == upper) | (
+        (y != 0) & (gaps <= np.minimum(np.abs(y) * rows.norms / scale, NEAR))
+    )
     slopes = as_csr(rows.pattern, rows.entries)[binds[n:]] if binds[n:].any() else np.zeros((0, n))
-    return Binding(~binds[:n], slopes)
+    return ~binds[:n], slopes
 
 
 class ConstrainedInverse(LinearOperator):  # type: ignore[misc]
@@ -67,13 +67,19 @@ class ConstrainedInverse(LinearOperator):  # type: ignore[misc]
         matrix = matrix[:, free] if self.is_root else matrix[:, free][free]
         inverse: DenseInverse | SparseInverse
         if sparse.issparse(matrix) and matrix.shape[1] > SMALL_PROBLEM:
-            inverse = SparseInverse(matrix, self.is_root, sparse.csr_array(rows[:, free]), self.accuracy)
+            inverse = SparseInverse(
+                matrix, self.is_root, sparse.csr_array(rows[:, free]), self.accuracy
+            )
         else:
-            matrix, rows = (a.toarray() if sparse.issparse(a) else a for a in (matrix, rows[:, free]))
+            matrix, rows = (
+                a.toarray() if sparse.issparse(a) else a for a in (matrix, rows[:, free])
+            )
             inverse = DenseInverse(matrix, self.is_root, rows, self.accuracy)
         if (unknown := np.flatnonzero(free)[inverse.unknown]).size:
             names = [self.names[i] if self.names else f"x[{i}]" for i in unknown[:MOST_NAMED]]
-            listed = ", ".join(names) + f" and {unknown.size - MOST_NAMED} more" * (unknown.size > MOST_NAMED)
+            listed = ", ".join(names) + f" and {unknown.size - MOST_NAMED} more" * (
+                unknown.size > MOST_NAMED
+            )
             warnings.warn(
                 f"{NOT_ESTIMATED}: the data do not determine {listed}. Fix or remove a parameter, "
                 "or add a constraint.",
@@ -86,11 +92,11 @@ class ConstrainedInverse(LinearOperator):  # type: ignore[misc]
     def undetermined(self) -> Mask:
         """Marks the parameters that can change without any change in the objective."""
         inverse, marks = self._inverse, np.zeros(self.shape[0], bool)
-        marks[self.binding.free] = inverse.unknown
+        marks[self.binding[0]] = inverse.unknown
         return marks
 
     def _matmat(self, vectors: Array) -> Array:
-        inverse, free = self._inverse, self.binding.free
+        inverse, free = self._inverse, self.binding[0]
         product = np.zeros(vectors.shape)
         product[free] = inverse.times(np.asarray(vectors, float)[free])
         return product * self.factor if self.factor < np.inf else np.full(vectors.shape, np.inf)
@@ -108,7 +114,7 @@ class ConstrainedInverse(LinearOperator):  # type: ignore[misc]
     def diagonal(self) -> Array:
         """The variances, found without the whole matrix."""
         inverse, variances = self._inverse, np.zeros(self.shape[0])
-        variances[self.binding.free] = inverse.diagonal()
+        variances[self.binding[0]] = inverse.diagonal()
         if self.factor == np.inf:
             return np.full(variances.size, np.inf)
         return np.where(self.undetermined, np.inf, variances * self.factor)
@@ -120,9 +126,16 @@ class Covariance(ConstrainedInverse):
     __module__ = "fsqpfast"  # Pickled results must not depend on the inner layout.
     is_root = True
 
-    def __init__(self, jacobian: Any, binding: Binding, squares: float | None, accuracy: float) -> None:
+    def __init__(
+        self, jacobian: Any, binding: Binding, squares: float | None, accuracy: float
+    ) -> None:
         super().__init__(jacobian.shape[1])
-        self.jacobian, self.binding, self.squares, self.accuracy = jacobian, binding, squares, accuracy
+        self.jacobian, self.binding, self.squares, self.accuracy = (
+            jacobian,
+            binding,
+            squares,
+            accuracy,
+        )
 
     def _matrix(self) -> Any:
         return self.jacobian

@@ -38,7 +38,9 @@ class InverseHessian(ConstrainedInverse):
         self._pending = parts.problem, parts.options, parts.derivatives.traces, iterate.point
         self._state, self._scale = dict(warm_state), iterate.scale
         if x.size > SMALL_PROBLEM and parts.derivatives.traced and warm_state["model"] == "exact":
-            self._settle(parts.hessian.at(iterate.point, self._state["multipliers"]))  # Free the graph.
+            self._settle(
+                parts.hessian.at(iterate.point, self._state["multipliers"])
+            )  # Free the graph.
 
     def _settle(self, hessian: Any, accuracy: float = EPS) -> None:
         assert self._pending is not None

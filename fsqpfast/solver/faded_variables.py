@@ -14,7 +14,7 @@ RETURNS = (0.5, 0.25, 0.1, 1e-2, 1e-3, 0.0)  # shares of the way from the start,
 
 
 def revived(parts: Ingredients) -> tuple[Array, float] | None:
-    """A lower point, with the faded parameters nearer to the start: its values and its objective."""
+    """Find a lower point, with the faded parameters nearer the start: its values and objective."""
     model, problem, point = parts.gauss_newton, parts.problem, parts.iterate.point
     if model is None or problem.has_equations or not model.is_loaded:
         return None
@@ -23,7 +23,9 @@ def revived(parts: Ingredients) -> tuple[Array, float] | None:
     least = point.f - EXACT * abs(point.f) - ROUNDINGS * point.rounding()
     best = None
     for share in RETURNS:
-        values = problem.values_at(np.where(faded, problem.x0 + share * (point.x - problem.x0), point.x))
+        values = problem.values_at(
+            np.where(faded, problem.x0 + share * (point.x - problem.x0), point.x)
+        )
         if not problem.limits.excess(values) and (f := problem.objective_at(values)) < least:
             best, least = (values, f), f
     return best

@@ -12,7 +12,7 @@ from .workspace import Run, Workspace
 
 
 class FitWorkspace(Workspace):
-    """Steps use the Gauss-Newton model. The whole Hessian serves only to check a doubtful answer."""
+    """Steps use the Gauss-Newton model. The whole Hessian only checks a doubtful answer."""
 
     may_trace, differentiator = True, FitDifferentiator
 

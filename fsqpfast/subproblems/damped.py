@@ -9,14 +9,25 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg.lapack import dgeqrf, dgesdd, dsyevd
+from scipy.linalg.lapack import dgeqrf, dsyevd
 
 from .._kernels import Outcome, Pattern, Point, Solution, inner
+from .._native.differences.admission import within_bounds
 from .._native.linalg.gram import Gram
+from .._native.linalg.spectrum import Spectrum
 from ..model import Array
 from ..model.matrices import Assembler, as_csr, as_rows, full_pattern, is_full
 from ..model.residuals import Squares
-from ..thresholds import EPS, LEAST_PROXIMAL, POOR_CUT, ROUNDINGS, ROUNDOFF, SMALL_PROBLEM, SOME_GAIN, TINY
+from ..thresholds import (
+    EPS,
+    LEAST_PROXIMAL,
+    POOR_CUT,
+    ROUNDINGS,
+    ROUNDOFF,
+    SMALL_PROBLEM,
+    SOME_GAIN,
+    TINY,
+)
 from .quadratic import Curvature, Subproblem
 
 SPECTRAL_SHARE = 0.3  # of non-zeros in J, from which it is treated as dense
@@ -38,12 +49,12 @@ class DampedQp:
     #: The share of the radius that a damped step must reach, or else be found again.
     slack = SOME_GAIN
 
-    def __init__(self, qp: Subproblem, size: int) -> None:
+    def __init__(self, qp: Subproblem, limits: tuple[Array, Array]) -> None:
+        size, self.is_bounded = limits[0].size, bool(np.count_nonzero(np.isfinite(limits)))
         self.qp, self.sides, self.multipliers = qp, np.zeros(size, np.int8), np.zeros(size)
 
     def load(self, point: Point, squares: Squares, scales: Array, accuracy: float) -> None:
         self.point, self.scales, self.gradient = point, scales, point.gradient
-        self.bounds = point.rows.step_bounds()
 
     @property
     def pattern(self) -> Pattern:
@@ -68,7 +79,7 @@ class DampedQp:
 
     def solve(self, damping: float) -> Solution:
         self._damp(damping)
-        self.qp.pose(self.gradient, *self.bounds)
+        self.qp.pose(self.gradient, *self.point.rows.step_bounds())
         found = self.qp.solve(self.multipliers, self.sides)
         if found.solved:
             self.multipliers, self.sides = found.multipliers, found.sides
@@ -87,31 +98,33 @@ class DampedQp:
 
 
 class SpectralQp(DampedQp):
-    """In the variables D x, the model has the eigenvalues `values`, the eigenvectors `vectors` in
-    its rows, and the gradient `forces` along those."""
+    """In the variables D x, the model has the eigenvalues `values`, and the gradient `forces` along
+    the eigenvectors V. A step d has the parts V'D d along those, and is D^-1 V times its parts."""
+
+    _spectrum: Spectrum | None = None
 
     def load(self, point: Point, squares: Squares, scales: Array, accuracy: float) -> None:
         super().load(point, squares, scales, accuracy)
-        pattern, n = squares.pattern, scales.size
-        m, entries = pattern.rows, squares.entries
-        matrix = entries.reshape(m, n) if is_full(pattern) else as_csr(pattern, entries).toarray()
-        stacked = np.zeros((max(m, n), n + 1), order="F")
-        np.divide(matrix, scales, stacked[:m, :n])
-        stacked[:m, n] = squares.values
-        top = dgeqrf(stacked, 64 * (n + 1), True)[0][:n]
-        left, singular, self.vectors, _ = dgesdd(top[:, :n] * _upper(n))
+        pattern, entries = squares.pattern, squares.entries
+        if not is_full(pattern):
+            entries = as_csr(pattern, entries).toarray().ravel()
+        self._spectrum = self._spectrum or Spectrum(pattern.rows, scales.size)
+        singular, self._basis, self._cobasis, parts = self._spectrum.of(
+            entries, scales, squares.values
+        )
         # A singular value within the Jacobian's error shows no direction of descent.
-        least = ROUNDINGS * accuracy * singular[0]
-        self._has_full_rank = bool(singular[-1] > sqrt(least * singular[0]))
-        if singular[-1] <= least:
+        largest, smallest = singular.item(0), singular.item(-1)
+        least = ROUNDINGS * accuracy * largest
+        self._has_full_rank = smallest > sqrt(least * largest)
+        if smallest <= least:
             singular[singular <= least] = 0
-        self.values, self.forces = singular * singular, singular * (top[:, n] @ left)
-        self._set_basis()
+        self._take(singular * singular, singular * parts)
 
-    def _set_basis(self) -> None:
-        self._basis = self.vectors / self.scales
-        flat = self.values[-1] == 0 or self.values[0] == 0
-        self._definite = np.where(self.values > 0, self.values, LEAST_PROXIMAL) if flat else self.values
+    def _take(self, values: Array, forces: Array) -> None:
+        self.values = self._definite = values
+        self.forces = forces
+        if np.count_nonzero(values) < values.size:
+            self._definite = np.where(values > 0, values, LEAST_PROXIMAL)
 
     def add(self, terms: list[Any], insist: bool) -> bool:
         extra = self._basis @ sum([dense(term) for term in terms]) @ self._basis.T
@@ -120,34 +133,34 @@ class SpectralQp(DampedQp):
         values, vectors, _ = dsyevd(extra + np.diag(self.values))
         is_convex = bool(values[0] > ROUNDINGS * EPS * values[-1])
         if is_convex or insist:
-            self.values = np.maximum(np.abs(values), EPS * np.abs(values).max())
-            self.vectors, self.forces = vectors.T @ self.vectors, self.forces @ vectors
-            self._set_basis()
+            self._basis, self._cobasis = vectors.T @ self._basis, vectors.T @ self._cobasis
+            sizes = np.abs(values)
+            self._take(np.maximum(sizes, EPS * sizes.max()), self.forces @ vectors)
         return is_convex
 
     def is_definite(self) -> bool:
         return self._has_full_rank
 
     def along(self, d: Array) -> float:
-        parts = self.vectors @ (self.scales * d)
+        parts = self._cobasis.dot(d)
         return inner(parts * parts, self.values)
 
     def _damp(self, damping: float) -> None:
-        n, point = self.scales.size, self.point
-        root = np.sqrt(self._damped)[:, None] * self.vectors * self.scales
-        factor = np.ascontiguousarray(dgeqrf(root)[0] * _upper(n))
+        n, root = self.scales.size, np.sqrt(self._damped)[:, None] * self._cobasis
+        factor = np.ascontiguousarray(np.triu(dgeqrf(root)[0]))
         factor *= np.sign(factor.diagonal())[:, None]
-        self.gradient = self.forces @ self.vectors * self.scales
-        self.qp.load(Curvature(full_pattern(n, n), factor.ravel(), True, True), point.rows, self.gradient)
+        self.gradient = self.forces.dot(self._cobasis)
+        curvature = Curvature(full_pattern(n, n), factor.ravel(), True, True)
+        self.qp.load(curvature, self.point.rows, self.gradient)
 
     def solve(self, damping: float) -> Solution:
         """Where there are only bounds and none blocks the step, the spectrum has the answer."""
-        self._damped, (down, up) = self._definite + damping, self.bounds
+        self._damped = self._definite + damping if damping else self._definite
         self._parts: Array | None = None
-        if down.size == self.scales.size:
+        if self.sides.size == self.scales.size:
             parts = self.forces / self._damped
-            step = -(parts @ self._basis)
-            if not np.count_nonzero((step < down) | (step > up)):
+            step = -parts.dot(self._basis)
+            if not self.is_bounded or within_bounds(step, self.point.rows.step_bounds()):
                 self._parts, self.sides = parts, np.zeros(step.size, np.int8)
                 return Solution(Outcome.SOLVED, step, np.zeros(step.size), self.sides)
         return super().solve(damping)
@@ -155,7 +168,7 @@ class SpectralQp(DampedQp):
     def response(self, force: Array) -> Array:
         if self._parts is None:
             return super().response(force)
-        return -(self._basis @ force / self._damped) @ self._basis
+        return -(self._basis.dot(force) / self._damped).dot(self._basis)
 
     def stiffness(self, d: Array) -> float:
         if (parts := self._parts) is None:
@@ -179,7 +192,11 @@ class SparseQp(DampedQp):
             self._gram = Gram(pattern, self._apart.view(np.uint8))
         self._border: tuple[Any, ...] = ()
         if rank := int(np.count_nonzero(self._apart)):
-            self._border = as_csr(pattern, squares.entries)[self._apart].toarray(), np.ones(rank), rank
+            self._border = (
+                as_csr(pattern, squares.entries)[self._apart].toarray(),
+                np.ones(rank),
+                rank,
+            )
         self._take(self._gram.pattern, self._gram.entries(squares.entries))
 
     @property
@@ -230,20 +247,10 @@ class SparseQp(DampedQp):
         self.qp.shift(damping * self.scales**2)
 
 
-_TRIANGLES: dict[int, Array] = {}
-
-
-def _upper(n: int) -> Array:
-    """The mask of an upper triangle. Small ones are kept, since `np.triu` outlasts a small QR."""
-    if (mask := _TRIANGLES.get(n)) is None:
-        mask = np.tri(n).T
-        if n <= SMALL_PROBLEM:
-            _TRIANGLES[n] = mask
-    return mask
-
-
-def is_spectral(squares: Squares) -> bool:
-    pattern = squares.pattern
+def is_spectral(pattern: Pattern) -> bool:
+    """Whether a Jacobian is small or dense enough for its singular values to be found."""
     size = pattern.rows * pattern.columns
     small = pattern.columns <= SMALL_PROBLEM and size <= SMALL_PROBLEM**3
-    return small or (pattern.entries > SPECTRAL_SHARE * size and 2 * pattern.rows >= pattern.columns)
+    return small or (
+        pattern.entries > SPECTRAL_SHARE * size and 2 * pattern.rows >= pattern.columns
+    )

@@ -21,7 +21,9 @@ def line(x, a, b):
 
 
 @pytest.mark.parametrize("jac", [None, "3-point", lambda x, a, b: DESIGN])
-@pytest.mark.parametrize("sigma", [0.2, 0.1 + X / 10, CORRELATED], ids=["number", "vector", "matrix"])
+@pytest.mark.parametrize(
+    "sigma", [0.2, 0.1 + X / 10, CORRELATED], ids=["number", "vector", "matrix"]
+)
 def test_sigma_gives_generalised_least_squares(sigma, jac):
     weights = np.linalg.inv(sigma if np.ndim(sigma) == 2 else np.diag(np.ones(X.size) * sigma**2))
     covariance = np.linalg.inv(DESIGN.T @ weights @ DESIGN)

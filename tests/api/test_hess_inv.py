@@ -53,10 +53,15 @@ def test_it_allows_for_the_active_constraints(n):
     weights, rows = 1 + np.arange(n), np.ones((1, n))
     bounds = [(3, None)] + [(-50, None)] * (n - 1)
     result = fsqpfast.minimize(
-        lambda x: weights @ x**2 / 2, np.full(n, 4.0), bounds=bounds, constraints=LinearConstraint(rows, 5)
+        lambda x: weights @ x**2 / 2,
+        np.full(n, 4.0),
+        bounds=bounds,
+        constraints=LinearConstraint(rows, 5),
     )
     Z = linalg.null_space(np.vstack([rows, np.eye(1, n)]))
-    assert result.hess_inv.todense() == pytest.approx(Z @ np.linalg.inv(Z.T * weights @ Z) @ Z.T, abs=1e-8)
+    assert result.hess_inv.todense() == pytest.approx(
+        Z @ np.linalg.inv(Z.T * weights @ Z) @ Z.T, abs=1e-8
+    )
 
 
 def test_a_constraint_adds_its_curvature():

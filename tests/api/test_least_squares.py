@@ -55,7 +55,10 @@ def test_the_residuals_are_called_only_inside(kind, start):
         assert p[0] ** 2 + p[1] ** 2 <= 6 and p[0] + p[2] <= 2.7 + 1e-14
         return decay(p)
 
-    rows = [{"type": "ineq", "fun": lambda p: 6 - p[0] ** 2 - p[1] ** 2}, LinearConstraint([1, 0, 1], ub=2.7)]
+    rows = [
+        {"type": "ineq", "fun": lambda p: 6 - p[0] ** 2 - p[1] ** 2},
+        LinearConstraint([1, 0, 1], ub=2.7),
+    ]
     ours = least_squares(inside, start, constraints=rows, **slopes(kind))
     theirs = optimize.minimize(
         lambda p: decay(p) @ decay(p) / 2, [1, 1, 0], method="SLSQP", constraints=rows, tol=1e-14
@@ -89,7 +92,9 @@ def test_the_covariance_of_a_linear_model_has_its_closed_form(n):
     rows = np.vstack([np.arange(n) / n, np.eye(n)[1] - np.eye(n)[2], np.eye(n)[3] + np.eye(n)[4]])
     limits = LinearConstraint(rows, [n / 2, 0.5, -np.inf], [n / 2, np.inf, 100])
     lower = np.r_[0, np.full(n - 1, -np.inf)]
-    result = least_squares(lambda x: A @ x - y, np.ones(n), lambda x: A, (lower, np.inf), constraints=limits)
+    result = least_squares(
+        lambda x: A @ x - y, np.ones(n), lambda x: A, (lower, np.inf), constraints=limits
+    )
     Z = linalg.null_space(np.vstack([rows[:2], np.eye(n)[0]]))
     expected = Z @ np.linalg.inv(Z.T @ (A.T @ A) @ Z) @ Z.T * 2 * result.cost / (y.size - n + 3)
     covariance = pickle.loads(pickle.dumps(result)).covariance
@@ -106,7 +111,10 @@ def test_the_covariance_under_a_curved_constraint_matches_monte_carlo():
         return least_squares(lambda p: decay(p) - decay(truth) - noise, truth, constraints=row)
 
     fits = [refit(rng.normal(0, 0.02, T.size)) for _ in range(400)]
-    seen, stated = np.cov([f.x for f in fits], rowvar=False), np.mean([f.covariance.todense() for f in fits], 0)
+    seen, stated = (
+        np.cov([f.x for f in fits], rowvar=False),
+        np.mean([f.covariance.todense() for f in fits], 0),
+    )
     sizes = np.sqrt(np.outer(stated.diagonal(), stated.diagonal()))
     assert np.abs((seen - stated) / sizes).max() < 0.2  # The sampling error is 0.07.
 
@@ -118,7 +126,9 @@ def test_a_warning_names_what_the_data_cannot_tell_apart(n):
     def residuals(x):
         return np.tile(np.concatenate([x[:1] + x[1:2], x[2:]]), 2) - y
 
-    jac = sparse.vstack([sparse.eye(n - 1, n, 1) + sparse.coo_array(([1], ([0], [0])), (n - 1, n))] * 2)
+    jac = sparse.vstack(
+        [sparse.eye(n - 1, n, 1) + sparse.coo_array(([1], ([0], [0])), (n - 1, n))] * 2
+    )
     result = least_squares(residuals, np.zeros(n), lambda x: jac)
     with pytest.warns(OptimizeWarning, match=r"determine x\[0\], x\[1\]\. "):
         variances = result.covariance.diagonal()
@@ -150,7 +160,11 @@ def on_both_routes(residuals, start):
     ("model", "truth", "start"),
     [
         (lambda p, t: p[0] * (1 - np.exp(-p[1] * (1 + 2 * t))), [200, 0.5], [1, 1]),
-        (lambda p, t: p[0] * np.exp(-p[1] * t) + p[2] * np.exp(-p[3] * t), [1, 1, 1, 3], [1, 1, 1, 1]),
+        (
+            lambda p, t: p[0] * np.exp(-p[1] * t) + p[2] * np.exp(-p[3] * t),
+            [1, 1, 1, 3],
+            [1, 1, 1, 1],
+        ),
         (lambda p, t: p[0] * p[1] * t + p[1] ** 2 * t**2, [2, 1], [0, 0]),
         (lambda p, t: p[0] * 1e30 * t + p[1], [6.6e-30, 1], [1, 1]),
         (lambda p, t: 1e-9 * p[0] * np.exp(-p[1] * t), [3, 2], [1, 1]),
@@ -160,7 +174,9 @@ def on_both_routes(residuals, start):
 def test_a_small_gradient_is_not_taken_for_the_answer(model, truth, start):
     y = model(truth, T)
     for result in on_both_routes(lambda p: model(p, T) - y, start):
-        assert result.success and model(result.x, T) == pytest.approx(y, rel=1e-7, abs=1e-9 * y.max())
+        assert result.success and model(result.x, T) == pytest.approx(
+            y, rel=1e-7, abs=1e-9 * y.max()
+        )
 
 
 def test_large_residuals_and_singular_roots_converge():
@@ -181,7 +197,9 @@ def test_noisy_residuals_are_fitted_to_their_noise():
         return decay(np.asarray(p, float)) + 1e-7 * np.sin(1e9 * (np.arange(40) + 1) * p.sum())
 
     result = least_squares(simulated, [2, 1, 0.4], options={"trace": False})
-    assert result.success and result.x == pytest.approx(least_squares(decay, [2, 1, 0.4]).x, rel=1e-3)
+    assert result.success and result.x == pytest.approx(
+        least_squares(decay, [2, 1, 0.4]).x, rel=1e-3
+    )
 
 
 def test_a_wrong_jacobian_is_no_success():
@@ -192,7 +210,10 @@ def test_a_wrong_jacobian_is_no_success():
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"fun": lambda p: decay(p)[: 40 if p[0] == 2 else 39]}, "fun returned 39 residuals, but 40"),
+        (
+            {"fun": lambda p: decay(p)[: 40 if p[0] == 2 else 39]},
+            "fun returned 39 residuals, but 40",
+        ),
         ({"fun": lambda p: decay(p) * np.nan}, "not finite in the initial point"),
         ({"jac": lambda p: np.ones((3, 40))}, "the value of jac has shape"),
         ({"bounds": ([0, 0], 5)}, "bounds has a limit of shape"),

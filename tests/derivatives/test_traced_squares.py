@@ -25,7 +25,9 @@ def misses(p):
 @pytest.mark.parametrize("name", WEIGHTED)
 def test_a_weighted_sum_takes_the_route(name):
     result = fsqpfast.minimize(lambda p: WEIGHTED[name](misses(p)), [1, 2])
-    expected = fsqpfast.minimize(lambda p: W @ misses(p) ** 2, [1, 2], options={"hessian": "exact"}, tol=1e-12)
+    expected = fsqpfast.minimize(
+        lambda p: W @ misses(p) ** 2, [1, 2], options={"hessian": "exact"}, tol=1e-12
+    )
     assert result.success and (result.hessian, expected.hessian) == ("gauss_newton", "exact")
     assert result.x == pytest.approx(expected.x, rel=1e-7)
 

@@ -37,7 +37,8 @@ def test_pickles_load_whole(old):
     assert list(old) == list(new)
     for name, result in old.items():
         if isinstance(result, OptimizeResult):
-            assert set(result) == set(new[name]) - {"traced"} and result.status is new[name].status
+            assert set(result) == set(new[name]) - {"traced", "hess_inv"}
+            assert result.status is new[name].status
     assert [state["nit"] for state in old["bfgs, stopped"].history] == [0, 1, 2, 3, 4]
 
     found, report = old["multistart"], old["report"]

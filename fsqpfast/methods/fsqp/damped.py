@@ -104,9 +104,14 @@ class DampedSqp:
         error = self._error(undamped := model.qp.solve(self.damping))
         rule = derivatives.rules.get(self.problem.objective)
         noise = self.noise * (1 if rule is None else max(rule.precision / self.precision, 1))
-        if error > iterate.tolerable and (error > FAIR_SHARE or (error * self.residual) ** 2 > 2 * noise):
+        if error > iterate.tolerable and (
+            error > FAIR_SHARE or (error * self.residual) ** 2 > 2 * noise
+        ):
             return False
-        iterate.multipliers, iterate.optimality = undamped.multipliers, min(error, iterate.tolerable)
+        iterate.multipliers, iterate.optimality = (
+            undamped.multipliers,
+            min(error, iterate.tolerable),
+        )
         return True
 
     def _is_minimum(self) -> bool:
@@ -150,21 +155,26 @@ class DampedSqp:
                 high = min(high, most) if most > low else high
             damping += qp.stiffness(d) * (length / self.radius - 1)
             if not low < max(damping, qp.floor) < high:  # A limit that binds has bent the curve.
-                damping = max(sqrt(max(low, 0) * high), high / FAR_OFF) if high < inf else 2 * low + 1
+                damping = (
+                    max(sqrt(max(low, 0) * high), high / FAR_OFF) if high < inf else 2 * low + 1
+                )
         return direction
 
     def _error(self, direction: Solution) -> float:
         """The cosine, from the gain that the step promises."""
         if not direction.solved:
             return inf
-        d, qp = direction.step[: self.n], self.model.qp
-        y = direction.multipliers
-        pressure = abs(inner(y, direction.step)) - ROUNDINGS * inner(np.abs(y), qp.point.rows.noise) if y.any() else 0
-        gain = qp.along(d) + self.damping * inner(*[self.model.scales * d] * 2) + max(pressure, 0)
+        d, y, qp = direction.step[: self.n], direction.multipliers, self.model.qp
+        gain = qp.along(d)
+        if self.damping:
+            gain += self.damping * _length(self.model.scales * d) ** 2
+        if np.count_nonzero(y):  # A limit that binds after the step may not be reached yet.
+            noise = ROUNDINGS * inner(np.abs(y), qp.point.rows.noise)
+            gain += max(abs(inner(y, direction.step)) - noise, 0)
         return max(sqrt(max(gain, 0)) - self.blur, 0) / max(self.residual, TINY)
 
     def _judged(self, direction: Solution) -> Solution:
-        """Give the iterate its error. Only an undamped model without guesses can show a small one."""
+        """Give the iterate its error. Only an undamped model without guesses shows a small one."""
         iterate, model, damping = self.iterate, self.model, self.damping
         error, y = self._error(direction), direction.multipliers
         if error <= iterate.tolerable and (damping > model.qp.floor or model.is_guessed):
@@ -190,8 +200,13 @@ class DampedSqp:
         point, step = self.iterate.point, direction.step
         if not self.problem.nonlinear and step.size == self.n:
             return self.problem.values_at(point.values, step, t)
-        arc, size = Arc(point.rows, step, direction.sides, direction.multipliers), point.rows.size_of(step)
-        tilt = min(-TILT * descent / max(arc.pressure, TINY), TILT * size, min(size, 1) ** TILT_POWER)
+        arc, size = (
+            Arc(point.rows, step, direction.sides, direction.multipliers),
+            point.rows.size_of(step),
+        )
+        tilt = min(
+            -TILT * descent / max(arc.pressure, TINY), TILT * size, min(size, 1) ** TILT_POWER
+        )
         arc.aim(t, t * tilt)
         shortfall = self.merit.shortfall(point, step, t, descent)
         values = self.corrector.pull_inside(point, arc, direction, t, shortfall)
@@ -218,7 +233,9 @@ class DampedSqp:
             if (values := self._trial(direction, t, descent)) is not None:
                 f = self.problem.objective_at(values)
                 if not (is_hidden or merit.active) and isfinite(f):
-                    values, f = self._bent(values, f, t * step[: self.n], point.f - GOOD * predicted)
+                    values, f = self._bent(
+                        values, f, t * step[: self.n], point.f - GOOD * predicted
+                    )
                 fall = -merit.change(point, values, f)
                 if not isfinite(fall):
                     shrink = POOR_CUT
@@ -229,7 +246,11 @@ class DampedSqp:
                     if not is_hidden:
                         self.hidden = inf
                         self._resize(fall / predicted, length)
-                    y = t * direction.multipliers + (1 - t) * self.iterate.multipliers if t < 1 else direction.multipliers
+                    y = (
+                        t * direction.multipliers + (1 - t) * self.iterate.multipliers
+                        if t < 1
+                        else direction.multipliers
+                    )
                     return new, y, min(length / first, 1.0)
             self.radius = shrink * length
             direction = self._direction()
