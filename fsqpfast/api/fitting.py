@@ -118,7 +118,7 @@ def _without_residuals(general: OptimizeResult) -> OptimizeResult:
         x=general.x, cost=np.nan, fun=None, jac=None, grad=None, optimality=np.inf,
         active_mask=np.zeros(general.x.size, int), nfev=0, njev=0, nit=0, success=False,
         status=CODES.get(general.status, -1), ending=general.status, message=general.message,
-        constr_violation=general.constr_violation, covariance=None,
+        constr_violation=general.constr_violation, covariance=None, stats=general.stats,
     )  # fmt: skip
 
 

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels import inner
+from .._kernels import inner, largest_product
 from .._native.linalg.gram import column_norms
 from ..model import Array, Point
 from ..model.matrices import as_rows
 from ..model.residuals import Squares
 from ..subproblems.damped import DampedQp, SparseQp, SpectralQp, is_spectral
 from ..subproblems.quadratic import Subproblem
-from ..thresholds import TINY
+from ..thresholds import EPS, TINY
 from .first_order import Differentiator
 from .quasi_newton import SR1_COSINE
 from .residuals import SquaresSource, weighted_gram
@@ -87,6 +87,11 @@ class GaussNewton:
         if terms[0] is None:
             terms, self.is_guessed = ([], False) if self._secant is None else ([self._secant], True)
         return terms if bends is None else [*terms, weighted_gram(self.squares, bends)]
+
+    def is_blind(self, point: Point) -> bool:
+        """Whether no variable's unit changes the residuals by more than their rounding."""
+        values = self.squares.values
+        return largest_product(self.norms, point.rows.units) < EPS * sqrt(inner(values, values))
 
     def bend(self, step: Array, reached: Array) -> Array | None:
         """Find the move from `reached` that brings the residuals back to their prediction."""

@@ -15,6 +15,7 @@ from ..run import Status, Termination
 from ..run.options import ANY_ERRORS
 from ..run.solution import solution_of
 from ..thresholds import EPS, ROUNDINGS, SMALL_PROBLEM
+from .faded_variables import plateau
 
 SOLVED = Termination(Status.SOLVED)
 SHORT_OF_LIMITS = (
@@ -32,6 +33,7 @@ def certify(parts: Ingredients, presolve: Presolve) -> Termination | None:
         return None
     audit = parts.problem.audit
     objection = (audit and audit(parts.iterate.point.x)) or _absolute_miss(parts, presolve)
+    objection = objection or plateau(parts)
     return Termination(Status.STALLED, (objection,)) if objection else SOLVED
 
 

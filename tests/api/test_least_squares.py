@@ -179,6 +179,11 @@ def test_a_small_gradient_is_not_taken_for_the_answer(model, truth, start):
         )
 
 
+def test_a_start_from_which_the_model_cannot_be_seen_is_no_success():
+    for result in on_both_routes(lambda p: p[0] * np.exp(-((T - p[1]) ** 2)) - Y, [1, 100]):
+        assert not result.success and "No variable changes the residuals" in result.message
+
+
 def test_large_residuals_and_singular_roots_converge():
     t = np.arange(1, 21) / 5
 

@@ -20,6 +20,7 @@ from ...thresholds import (
     FAIR_SHARE,
     FAR_OFF,
     FEW_ROUNDS,
+    FIRST_FALL,
     HALVED,
     MILDEST_CUT,
     POOR_CUT,
@@ -276,4 +277,4 @@ class DampedSqp:
         if ratio < POOR:
             self.radius = MILDEST_CUT * length
         elif ratio > GOOD:
-            self.radius = max(self.radius, 2 * length)
+            self.radius, self.damping = max(self.radius, 2 * length), self.damping / FIRST_FALL
