@@ -157,6 +157,8 @@ def _result(run: Run, problem: FitProblem, solution: Solution) -> OptimizeResult
         message=MESSAGES.get(solution.status, general.message), success=general.success,
         ending=solution.status, covariance=Covariance(jacobian, binding, 2 * cost, derivatives.accuracy),
     )  # fmt: skip
+    if parts.monitor.is_at_iterate and (model := parts.gauss_newton) and model.is_loaded:
+        result.covariance.lost = model.faded & model.blind(parts.iterate.point)
     shared = ("nit", "constr_violation", "v", "relaxed", "traced", "stats", "history", "method")
     result.update({name: general[name] for name in shared if name in general})
     return result

@@ -1,18 +1,18 @@
 """The Gauss-Newton model J'J of the Lagrangian's Hessian, and when to add what it omits."""
 
-from math import sqrt
+from math import inf, sqrt
 from typing import Any
 
 import numpy as np
 
-from .._kernels import inner, largest_product
+from .._kernels import inner
 from .._native.linalg.gram import column_norms
-from ..model import Array, Point
+from ..model import Array, Mask, Point
 from ..model.matrices import as_rows
 from ..model.residuals import Squares
 from ..subproblems.damped import DampedQp, SparseQp, SpectralQp, is_spectral
 from ..subproblems.quadratic import Subproblem
-from ..thresholds import EPS, TINY
+from ..thresholds import EPS, EXACT, FAR_OFF, NEGLIGIBLE, TINY
 from .first_order import Differentiator
 from .quasi_newton import SR1_COSINE
 from .residuals import SquaresSource, weighted_gram
@@ -35,7 +35,8 @@ class GaussNewton:
         self.restart()
 
     def restart(self) -> None:
-        self.longest = np.zeros(self.derivatives.problem.n)
+        self.longest = self._forgotten = np.zeros(self.derivatives.problem.n)
+        self._rescaled_at = inf
         self._secant: Array | None = None
         #: Whether the residuals' own curvature matters, and whether a secant guesses it.
         self.is_curved = self.is_guessed = self._missed = False
@@ -88,10 +89,27 @@ class GaussNewton:
             terms, self.is_guessed = ([], False) if self._secant is None else ([self._secant], True)
         return terms if bends is None else [*terms, weighted_gram(self.squares, bends)]
 
-    def is_blind(self, point: Point) -> bool:
-        """Whether no variable's unit changes the residuals by more than their rounding."""
+    def rescale(self, f: float) -> bool:
+        """A scale from far away can make a column look like zero, and so hide a way down. Forget
+        such scales, if the cost has fallen since the last time. Returns whether there were any."""
+        stale = (self.longest > FAR_OFF * self.norms) & (self.norms > 0)
+        if not (np.count_nonzero(stale) and f + EXACT * abs(f) < self._rescaled_at):
+            return False
+        if self.qp.is_definite():
+            return False
+        self._forgotten = np.maximum(self._forgotten, self.longest)
+        self.longest, self._rescaled_at = np.where(stale, self.norms, self.longest), f
+        return True
+
+    @property
+    def faded(self) -> Mask:
+        """Marks the variables that have lost nearly all their effect."""
+        return self.norms < NEGLIGIBLE * np.maximum(self.longest, self._forgotten)
+
+    def blind(self, point: Point) -> Mask:
+        """Marks the variables whose unit changes the residuals by less than their rounding."""
         values = self.squares.values
-        return largest_product(self.norms, point.rows.units) < EPS * sqrt(inner(values, values))
+        return self.norms * point.rows.units < EPS * sqrt(inner(values, values))
 
     def bend(self, step: Array, reached: Array) -> Array | None:
         """Find the move from `reached` that brings the residuals back to their prediction."""

@@ -125,6 +125,8 @@ class Covariance(ConstrainedInverse):
 
     __module__ = "fsqpfast"  # Pickled results must not depend on the inner layout.
     is_root = True
+    #: Marks the columns of J that have faded until only rounding shows their effect.
+    lost: Mask | None = None
 
     def __init__(
         self, jacobian: Any, binding: Binding, squares: float | None, accuracy: float
@@ -138,7 +140,9 @@ class Covariance(ConstrainedInverse):
         )
 
     def _matrix(self) -> Any:
-        return self.jacobian
+        if self.lost is None or not self.lost.any():
+            return self.jacobian
+        return self.jacobian @ sparse.diags_array(1.0 * ~self.lost)
 
     @property
     def freedom(self) -> int:

@@ -9,7 +9,7 @@ import numpy as np
 from ..methods.ingredients import Ingredients
 from ..model import Array
 from ..model.findings import Finding, note
-from ..thresholds import CIRCLING_WINDOW, EPS, EXACT, FAR, NEGLIGIBLE, ROUNDINGS
+from ..thresholds import CIRCLING_WINDOW, EPS, EXACT, FAR, ROUNDINGS
 
 ON_PLATEAU = (
     "No variable changes the residuals here, so the point need not be a minimum. Start from values "
@@ -25,13 +25,13 @@ def revived(parts: Ingredients) -> tuple[Array, float] | None:
     model, problem, point = parts.gauss_newton, parts.problem, parts.iterate.point
     if model is None or problem.has_equations or not model.is_loaded:
         return None
-    if not (faded := model.norms < NEGLIGIBLE * model.longest).any():
+    if not (faded := model.faded).any():
         return None
     doubt, way = EXACT * abs(point.f) + ROUNDINGS * point.rounding(), point.x - problem.x0
     best, near, far, share = (point.values, point.f), 0.0, 1.0, 0.0
     for _ in range(CIRCLING_WINDOW):
         values = problem.values_at(np.where(faded, problem.x0 + share * way, point.x))
-        f = np.inf if problem.limits.excess(values) else problem.objective_at(values)
+        f = np.inf if problem.limits.excess(values) else problem.objective.value(values)
         best = (values, f) if f < best[1] else best
         near, far = (near, share) if f <= best[1] + doubt else (share, far)
         if far - near <= FAR * far:
@@ -43,11 +43,11 @@ def revived(parts: Ingredients) -> tuple[Array, float] | None:
 def plateau(parts: Ingredients) -> Finding | None:
     """Object to a point around which the residuals stay as they are, if there is no way down."""
     model, problem, point = parts.gauss_newton, parts.problem, parts.iterate.point
-    if model is None or not model.is_loaded or not model.is_blind(point):
+    if model is None or not model.is_loaded or not model.blind(point).all():
         return None
     step = parts.derivatives.random_step(point.x, FAR * point.rows.units)
     probes = (problem.values_at(point.values, step, sign) for sign in (1, -1))
     inside = (v for v in probes if not problem.limits.excess(v) and (v != point.values).any())
-    changes = [abs(problem.objective_at(values) - point.f) for values in inside]
+    changes = [abs(problem.objective.value(values) - point.f) for values in inside]
     is_flat = bool(changes) and max(changes) <= ROUNDINGS * EPS * abs(point.f)
     return note(ON_PLATEAU) if is_flat and revived(parts) is None else None

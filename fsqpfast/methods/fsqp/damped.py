@@ -17,6 +17,7 @@ from ...thresholds import (
     CIRCLING_WINDOW,
     DEEPEST_CUT,
     EPS,
+    EXACT,
     FAIR_SHARE,
     FAR_OFF,
     FEW_ROUNDS,
@@ -64,7 +65,8 @@ class DampedSqp:
         self.radius, self.damping = inf, 0.0
         #: The last gain that the cost's rounding hid, and the steps in a row that were negligible.
         self.hidden, self.negligible = inf, 0
-        self.reach = 0.0
+        #: The greatest size so far of the residuals' terms, and of each variable.
+        self.reach, self.sizes = 0.0, np.zeros(self.n)
 
     def run(self) -> Event:
         iterate, model, parts = self.iterate, self.model, self.parts
@@ -76,24 +78,35 @@ class DampedSqp:
                 break
             self._size_up(point)
             direction = self._judged(self._direction())
-            if event := self.monitor.check():
+            event = self.monitor.check()
+            if not event:
+                parts.clock.enter("search")
+                if found := self._search(direction):
+                    event = self._advance(*found)
+                    if not event:
+                        continue
+                else:
+                    event = Event.CONVERGED if self._only_noise_is_left() else Event.NO_STEP
+            if not self._looks_again(event):
                 if event == Event.CONVERGED and self._is_minimum():
                     parts.quadratic.minimal_at = point
                 return event
-            parts.clock.enter("search")
-            if (found := self._search(direction)) is None:
-                if self._only_noise_is_left():
-                    return Event.CONVERGED
-                if parts.derivatives.coarse or not model.complete():
-                    return Event.NO_STEP
-                self.radius, self.damping, self.hidden = inf, 0.0, inf
-                continue
-            new, y, t = found
-            model.learn(point, new, self.noise)
-            self.monitor.adopt(new, y, t)
-            if self.merit.active and (event := self.stalls.after_step(t, inf)):
-                return event
         return self.successor.run()
+
+    def _advance(self, new: Point, y: Array, t: float) -> Event:
+        self.model.learn(self.iterate.point, new, self.noise)
+        self.monitor.adopt(new, y, t)
+        return self.stalls.after_step(t, inf) if self.merit.active else Event.GOING
+
+    def _looks_again(self, event: Event) -> bool:
+        """Before the steps end, the model may drop stale scales, or take the terms that it omits."""
+        if event not in (Event.CONVERGED, Event.NO_STEP) or self.residual <= self.blur:
+            return False
+        may_complete = event == Event.NO_STEP and not self.parts.derivatives.coarse
+        if not (self.model.rescale(self.iterate.point.f) or (may_complete and self.model.complete())):
+            return False
+        self.radius, self.damping, self.hidden = inf, 0.0, inf
+        return True
 
     def _only_noise_is_left(self) -> bool:
         """Whether the whole gain that the model still promises is within the cost's error."""
@@ -125,7 +138,7 @@ class DampedSqp:
         """Rounding x blurs the residuals, and that gives the cost its noise."""
         model, precision = self.model, max(point.precision, self.problem.objective.precision)
         self.residual, terms = _length(model.squares.values), _length(model.norms * point.x)
-        self.precision = precision
+        self.precision, self.sizes = precision, np.maximum(self.sizes, np.abs(point.x))
         self.blur, self.reach = precision * terms, max(self.reach, terms)
         self.noise = ROUNDINGS * (precision * abs(point.f) + self.residual * self.blur)
         if self.radius == inf:
@@ -187,15 +200,21 @@ class DampedSqp:
             if guessed:
                 model.load(iterate.point, iterate.multipliers, self.qp)
             direction = model.qp.solve(damping)
-        # Towards a singular root at the origin, nothing is ever small beside x or the residuals.
-        tiny = self.residual <= EPS * self.reach and not damping > model.qp.floor
-        self.negligible = self.negligible + 1 if tiny else 0
+        self.negligible = self.negligible + 1 if self._nears_root(direction) else 0
         if self.negligible > RETRIES:
-            error = min(error, self.residual / self.reach if self.reach else 0.0)
+            error = min(error, EPS)
         if error <= iterate.tolerable:
             iterate.multipliers = y
         iterate.optimality = error
         return direction
+
+    def _nears_root(self, direction: Solution) -> bool:
+        """Towards a singular root at the origin, no step is ever small beside x or the residuals.
+        Both are then held against the sizes that they have had."""
+        if not (direction.solved and self.residual <= EPS * self.reach):
+            return False
+        is_short = (np.abs(direction.step[: self.n]) <= EXACT * self.sizes).all()
+        return bool(is_short) and self.damping <= self.model.qp.floor
 
     def _trial(self, direction: Solution, t: float, descent: float) -> Array | None:
         point, step = self.iterate.point, direction.step
