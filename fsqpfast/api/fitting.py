@@ -150,15 +150,16 @@ def _result(run: Run, problem: FitProblem, solution: Solution) -> OptimizeResult
                 parts.iterate.point, solution.y, problem.stated, parts.iterate.scale
             )
     lower, upper, cost = problem.stated[0][:n], problem.stated[1][:n], residuals.value(x)
+    covariance = Covariance(jacobian, binding, 2 * cost, derivatives.accuracy)
+    if parts.monitor.is_at_iterate and (model := parts.gauss_newton) and model.is_loaded:
+        covariance.lost = model.faded & model.blind(parts.iterate.point)
     result = Result(
         x=x, cost=np.float64(cost), fun=values, jac=jacobian, grad=gradient,
         optimality=np.abs(left).max(), active_mask=np.where(x <= lower, -1, 1 * (x >= upper)),
         nfev=problem.cost.calls, njev=general.njev, status=CODES.get(solution.status, -1),
         message=MESSAGES.get(solution.status, general.message), success=general.success,
-        ending=solution.status, covariance=Covariance(jacobian, binding, 2 * cost, derivatives.accuracy),
+        ending=solution.status, covariance=covariance,
     )  # fmt: skip
-    if parts.monitor.is_at_iterate and (model := parts.gauss_newton) and model.is_loaded:
-        result.covariance.lost = model.faded & model.blind(parts.iterate.point)
     shared = ("nit", "constr_violation", "v", "relaxed", "traced", "stats", "history", "method")
     result.update({name: general[name] for name in shared if name in general})
     return result

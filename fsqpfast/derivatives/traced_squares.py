@@ -63,8 +63,8 @@ class TracedSquares:
 def gauss_newton_for(derivatives: Differentiator) -> GaussNewton | None:
     """Make the model, if the objective is a smooth sum of squares that gains by it.
 
-    The exact Hessian is J'J already if the residuals are affine. With nonlinear rows, their curvature
-    matters as much as the residuals' structure.
+    The exact Hessian is J'J already if the residuals are affine. With nonlinear rows, their
+    curvature matters as much as the residuals' structure.
     """
     problem, options = derivatives.problem, derivatives.options
     objective, group = problem.objective, derivatives.traced.get(problem.objective)

@@ -82,8 +82,8 @@ class InverseHessian(ConstrainedInverse):
         if self._pending is None:
             return super().__getstate__()
         twin = object.__new__(InverseHessian)
-        vars(twin).update(vars(self), _obstacle="it was copied before its first use")
+        twin.__dict__ = vars(self) | {"_obstacle": "it was copied before its first use"}
         model, memory = self._state["model"], self._state["memory"]
         is_known = model in ("bfgs", "sr1") and memory is not None
         twin._settle(None if not is_known else memory.T @ memory if model == "bfgs" else memory)
-        return vars(twin)
+        return twin.__dict__

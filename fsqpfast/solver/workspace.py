@@ -5,6 +5,7 @@ one problem, which its owner may ask for its state at any step. Nothing else of 
 """
 
 import weakref
+from collections.abc import Callable
 from contextlib import suppress
 from copy import deepcopy
 from functools import partial
@@ -127,7 +128,7 @@ class Workspace:
 
     #: Whether the functions are the user's own, and so may get a stand-in for x.
     may_trace = False
-    differentiator = Differentiator
+    differentiator: Callable[..., Differentiator] = Differentiator
 
     def __init__(self, method: str, options: Options, lasting: bool = True) -> None:
         self.method, self.options = method, options

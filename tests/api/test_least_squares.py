@@ -170,7 +170,14 @@ def on_both_routes(residuals, start):
         (lambda p, t: p[0] * 1e30 * t + p[1], [6.6e-30, 1], [1, 1]),
         (lambda p, t: 1e-9 * p[0] * np.exp(-p[1] * t), [3, 2], [1, 1]),
     ],
-    ids=["plateau", "symmetric start", "saddle at zero", "huge start", "tiny parameter", "tiny residuals"],
+    ids=[
+        "plateau",
+        "symmetric start",
+        "saddle at zero",
+        "huge start",
+        "tiny parameter",
+        "tiny residuals",
+    ],
 )
 def test_a_small_gradient_is_not_taken_for_the_answer(model, truth, start):
     y = model(truth, T)

@@ -35,10 +35,9 @@ def test_scipys_tests_pass(on_path, tmp_path, monkeypatch):
     assert int(re.search(r"(\d+) solves by fsqp", run.stdout)[1]) > 250
 
 
-#: These pin where MINPACK's own steps end.
+#: This pins where MINPACK's own steps end.
 EXCLUDED_FITS = {
     "test_gh4555b": "its covariance to seven digits, at a point that has not converged that far",
-    "test_gh4555": "which local minimum its rounding leads to from a symmetric start",
 }
 
 

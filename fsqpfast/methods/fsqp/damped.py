@@ -99,11 +99,13 @@ class DampedSqp:
         return self.stalls.after_step(t, inf) if self.merit.active else Event.GOING
 
     def _looks_again(self, event: Event) -> bool:
-        """Before the steps end, the model may drop stale scales, or take the terms that it omits."""
+        """Before the steps end, the model may drop stale scales, or take the omitted terms."""
         if event not in (Event.CONVERGED, Event.NO_STEP) or self.residual <= self.blur:
             return False
         may_complete = event == Event.NO_STEP and not self.parts.derivatives.coarse
-        if not (self.model.rescale(self.iterate.point.f) or (may_complete and self.model.complete())):
+        if not (
+            self.model.rescale(self.iterate.point.f) or (may_complete and self.model.complete())
+        ):
             return False
         self.radius, self.damping, self.hidden = inf, 0.0, inf
         return True
