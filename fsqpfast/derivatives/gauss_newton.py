@@ -72,8 +72,10 @@ class GaussNewton:
             rows = [as_rows(curvature.pattern, curvature.entries)]
         self.is_guessed = False
         own = self._own_terms(point) if (self.is_curved or self._newton) and not plain else []
-        if own and self._newton is not None:
-            self.qp.add(own + rows, True)
+        # A robust loss bends down at its outliers, and there J'J alone is the safer model.
+        if own and (self._newton or not (self.is_guessed or squares.bends is not None)):
+            # A term that had to be made convex serves the steps, but proves nothing.
+            self.is_guessed = not self.qp.add(own + rows, True) and self._newton is None
         elif not (own and self.qp.add(own + rows, False)):
             self.is_guessed = False
             if rows:
@@ -116,7 +118,9 @@ class GaussNewton:
         if (values := self.source.residuals_at(reached)) is None:
             return None
         squares = self.squares
-        miss = values - squares.values - squares.pattern.times(squares.entries, step)
+        miss = (
+            squares.roots * values - squares.values - squares.pattern.times(squares.entries, step)
+        )
         return self.qp.response(squares.pattern.transposed_times(squares.entries, miss))
 
     def learn(self, old: Point, new: Point, noise: float) -> None:

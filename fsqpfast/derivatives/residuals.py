@@ -22,7 +22,7 @@ class SquaresSource(Protocol):
     """What the Gauss-Newton model needs of an objective."""
 
     def residuals_at(self, x: Array) -> Array | None:
-        """The objective has just been called at x. None says that they are not plain squares."""
+        """Give them without a loss's weights, where the objective has just been called."""
 
     def squares_at(self, point: Point) -> Squares | None:
         """None if the objective is no longer known to be a sum of squares."""
@@ -92,8 +92,8 @@ class FitDifferentiator(Differentiator):
         found = self._jacobians_at.get(fingerprint(values[: self.problem.n]))
         return found or self._jacobian(values, self.rows_at(values))
 
-    def residuals_at(self, x: Array) -> Array | None:
-        return self.residuals.function(x) if self.residuals.loss is None else None
+    def residuals_at(self, x: Array) -> Array:
+        return self.residuals.function(x)
 
     def squares_at(self, point: Point) -> Squares:
         return self.residuals.squares(point.x, *self.jacobian_at(point.values))

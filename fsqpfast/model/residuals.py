@@ -24,6 +24,8 @@ class Squares(NamedTuple):
     pattern: Pattern
     entries: Array
     bends: Array | None = None
+    #: The weights that the rows have been given.
+    roots: Array | float = 1.0
 
     @property
     def gradient(self) -> Array:
@@ -80,7 +82,7 @@ class Residuals(Objective):
         roots = np.sqrt(np.maximum(slopes, 0))
         bends = np.divide(curvatures, slopes, np.ones(slopes.size), where=slopes > 0) - 1
         weighted = entries * roots.repeat(np.diff(pattern.start))
-        return Squares(roots * values, pattern, weighted, bends)
+        return Squares(roots * values, pattern, weighted, bends, roots)
 
     def gradient(self, x: Array) -> Array:
         assert self.jacobian is not None

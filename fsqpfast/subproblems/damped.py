@@ -20,6 +20,9 @@ from ..model.matrices import Assembler, as_csr, as_rows, full_pattern, is_full
 from ..model.residuals import Squares
 from ..thresholds import (
     EPS,
+    FADING,
+    FIRST_FALL,
+    HUGE,
     LEAST_PROXIMAL,
     POOR_CUT,
     ROUNDINGS,
@@ -182,6 +185,8 @@ class SparseQp(DampedQp):
     floor, slack = LEAST_DAMPING, POOR_CUT
     _gram: Gram | None = None
     _assembler: Assembler | None = None
+    #: The last multiple of D^2 that made a sum convex.
+    _shift = 0.0
 
     def load(self, point: Point, squares: Squares, scales: Array, accuracy: float) -> None:
         super().load(point, squares, scales, accuracy)
@@ -221,12 +226,15 @@ class SparseQp(DampedQp):
             self._damp(self.floor)
             if self.qp.is_convex():
                 return True
-            if insist:
-                pattern, extra = self._assembler.assemble(terms)
-                shift = sparse.diags_array(pattern.dominance_deficit(extra, 1 / self.scales)[0])
-                total = self._assembler.assemble([as_rows(*total), shift.tocsr()])
-                self._use(Curvature(*total, False, True, *self._border))
-                return False
+            shift = max(self._shift / FIRST_FALL, LEAST_PROXIMAL)
+            while insist and shift < HUGE:
+                self._damp(shift)
+                if self.qp.is_convex():
+                    self._shift, diagonal = shift, sparse.diags_array(2 * shift * self.scales**2)
+                    total = self._assembler.assemble([as_rows(*total), diagonal.tocsr()])
+                    self._use(Curvature(*total, False, True, *self._border))
+                    return False
+                shift *= FADING
         self._take(plain.pattern, plain.entries)
         return False
 
