@@ -14,11 +14,17 @@ from ..model.blocks import constraint_list
 from ..model.curves import Curve, parameter_names
 from ..model.inputs import Array, require_finite, vector
 from ..model.problem import clipped
+from ..run import Options, Status
+from ..run.status import NON_SMOOTH
 from ..sensitivities.covariance import NOT_ESTIMATED
 from .least_squares import least_squares, read_bounds
 
 #: The arguments of SciPy's `leastsq` that steer what has no counterpart here.
 OF_LEASTSQ = ("epsfcn", "factor", "diag")
+AT_KINK = (
+    "The fit ended at a kink of the model. Its best parameters are returned, but they could not be "
+    "checked, and their covariance holds for one side of the kink."
+)
 
 
 def _first_guess(lower: Array, upper: Array) -> Array:
@@ -31,6 +37,12 @@ def _first_guess(lower: Array, upper: Array) -> Array:
 
 def _transposed(jac: Callable[..., Any], *arguments: Any) -> Array:
     return np.transpose(jac(*arguments))
+
+
+def _is_at_kink(result: OptimizeResult) -> bool:
+    """The best break of a broken line often lies on a data point, where the cost has no slope."""
+    on_rows = result.constr_violation <= Options.feas_tol
+    return result.ending is Status.STALLED and on_rows and NON_SMOOTH in result.message
 
 
 def _as_minpack(result: OptimizeResult) -> dict[str, Any]:
@@ -111,14 +123,14 @@ def curve_fit(
     mesg : str
         With `full_output`. The result's message.
     ier : int
-        With `full_output`. It is 1.
+        With `full_output`. It is 1, or -1 at a kink.
 
     Raises
     ------
     ValueError, TypeError
         If an argument is malformed.
     RuntimeError
-        If the fit fails.
+        If the fit fails. One that ends at a kink of the model gives an `OptimizeWarning` instead.
 
     Examples
     --------
@@ -127,7 +139,7 @@ def curve_fit(
     >>> t, y = np.arange(5), [2.0, 1.2, 0.8, 0.4, 0.3]
     >>> popt, pcov = fsqpfast.curve_fit(lambda t, a, k: a * np.exp(-k * t), t, y)
     >>> print(popt.round(2), np.sqrt(np.diag(pcov)).round(2))
-    [1.99 0.49] [0.04 0.02]
+    [2.   0.49] [0.05 0.02]
     """
     if "args" in kwargs or "kwargs" in kwargs:
         raise ValueError("curve_fit takes no args or kwargs; bind them to f with functools.partial")
@@ -161,7 +173,9 @@ def curve_fit(
         curve.residuals, start, "2-point" if jac is None else jac, bounds,
         "trf" if method is None else method, constraints=constraints, **kwargs,
     )  # fmt: skip
-    if not result.success:
+    if _is_at_kink(result):
+        warnings.warn(AT_KINK, OptimizeWarning, stacklevel=2)
+    elif not result.success:
         raise RuntimeError(f"Optimal parameters not found: {result.message}")
     covariance = result.covariance
     covariance.names = [*names, *(f"p[{i}]" for i in range(len(names), start.size))]

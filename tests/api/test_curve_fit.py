@@ -57,6 +57,14 @@ def test_a_warning_names_the_parameters():
     assert popt[1] * popt[2] == pytest.approx(np.polyfit(X, Y, 1)[0]) and np.isinf(pcov).all()
 
 
+def test_a_break_that_falls_on_a_data_point_gives_a_warning():
+    y = np.abs(X - X[15])
+    y[15] = -1
+    with pytest.warns(OptimizeWarning, match="ended at a kink"):
+        popt, _ = curve_fit(lambda x, a, b, c: a * np.abs(x - b) + c, X, y)
+    assert popt[1] == pytest.approx(X[15], abs=1e-4)
+
+
 def test_a_failure_is_an_error():
     with pytest.raises(RuntimeError, match="Optimal parameters not found"):
         curve_fit(lambda x, a, b: a * np.exp(b * x), X, Y, maxfev=2)
