@@ -10,7 +10,6 @@ from scipy.optimize import OptimizeResult
 from ..model import Array
 from ..run import Status
 from .extras import require
-from .fit_plots import draw_fit
 
 #: The history's key for each panel on a logarithmic scale, and the panel's title.
 LOGARITHMIC = {
@@ -69,6 +68,8 @@ def plot(
     else:
         figure = require("matplotlib.figure", "Plotting").Figure(**size)
     if is_fit:
+        from .fit_plots import draw_fit  # The command line has no use for what that imports.
+
         draw_fit(figure, result, title)
     else:
         _draw_run(figure, result, draw, title)

@@ -1,10 +1,9 @@
 """The parts of one solve, put together."""
 
 from functools import partial
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 from ..derivatives.first_order import Differentiator
-from ..derivatives.gauss_newton import GaussNewton
 from ..derivatives.nearby import unexplained_share
 from ..derivatives.quasi_newton import HessianModel
 from ..model import Array
@@ -15,12 +14,15 @@ from .globalisation.stalls import StallWatch
 from .shared.newton_qp import QuadraticModel
 from .shared.sequence import IterateSequence
 
+if TYPE_CHECKING:
+    from ..derivatives.gauss_newton import GaussNewton
+
 
 class Ingredients:
     """Only a phase's loop sees them all. It hands each step the ones that the step uses."""
 
     #: Feasible SQP takes this in place of `hessian`, if the objective is a sum of squares.
-    gauss_newton: GaussNewton | None = None
+    gauss_newton: "GaussNewton | None" = None
 
     def __init__(
         self,

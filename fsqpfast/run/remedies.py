@@ -27,7 +27,7 @@ REMEDIES = {
     "perturbed_start": Remedy(3, "The run has failed; starting from a point nearby."),
     "finer_samples": Remedy(inf, "An interval is violated between its samples; taking more."),
     "negative_curvature": Remedy(inf, "The point is a saddle; leaving it."),
-    "lost_variable": Remedy(3, "A bound has cut a variable loose; moving off that bound."),
+    "lost_variable": Remedy(3, "A variable has lost its effect; moving to where it has one."),
 }
 
 
