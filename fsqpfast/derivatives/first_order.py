@@ -441,8 +441,13 @@ class Differentiator:
         for part in parts:
             precision = self._precision(part, point)
             if part is self.problem.objective and precision > NOISIER * EPS:
-                part.rounding = max(part.rounding, min(precision, MOST_ROUNDING))
+                rounding = precision if self._is_formula(part) else min(precision, MOST_ROUNDING)
+                part.rounding = max(part.rounding, rounding)
         return any(part.rounding > EPS for part in parts)
+
+    def _is_formula(self, part: Smooth) -> bool:
+        """What a smooth graph reproduces has no noise: its error is the rounding of doubles."""
+        return part in self.traced and not self.traced[part].has_kinks
 
     def _precision(self, part: Smooth, point: Point) -> float:
         """The relative noise of its values. Single precision is noted in the problem."""
