@@ -15,6 +15,7 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 NEEDS = {
     "command-line.md": ["matplotlib"],
+    "fitting.md": ["matplotlib"],
     "many-solves.md": ["casadi"],
     "modelling-tools.md": ["casadi", "pyomo", "openmdao"],
 }

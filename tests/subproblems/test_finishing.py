@@ -2,11 +2,13 @@
 
 import numpy as np
 import pytest
+import scipy
 from scipy.optimize import nnls
 
 import fsqpfast
 
 
+@pytest.mark.skipif(scipy.__version__ < "1.15", reason="its nnls stops above the least residual")
 @pytest.mark.parametrize("shape", [(50, 8), (30, 60), (80, 40)])
 @pytest.mark.parametrize("on_simplex", [False, True])
 def test_non_negative_least_squares_has_exact_zeros_and_the_least_residual(shape, on_simplex):
