@@ -98,8 +98,9 @@ def _problem(n: int, limits: str, timer: ProbeTimer) -> dict[str, Any]:
 
 def _microseconds(solver: str, n: int, limits: str) -> float:
     timer, (method, routines) = ProbeTimer(), SOLVERS[solver]
+    options = {"maxiter": ITERATIONS} | ({"trace": False} if callable(method) else {})
     with timer.around(routines):
-        minimize(**_problem(n, limits, timer), method=method, options={"maxiter": ITERATIONS})
+        minimize(**_problem(n, limits, timer), method=method, options=options)
     return 1e6 * timer.seconds / timer.probes
 
 
