@@ -35,7 +35,7 @@ from ..globalisation.stalls import StallWatch
 from ..globalisation.trust_region import GOOD, POOR
 from ..ingredients import Ingredients
 from ..shared.correction import Corrector
-from .search import TILT, TILT_POWER
+from .search import inward_tilt
 from .sqp import TunedSqp
 
 
@@ -226,10 +226,7 @@ class DampedSqp:
             Arc(point.rows, step, direction.sides, direction.multipliers),
             point.rows.size_of(step),
         )
-        tilt = min(
-            -TILT * descent / max(arc.pressure, TINY), TILT * size, min(size, 1) ** TILT_POWER
-        )
-        arc.aim(t, t * tilt)
+        arc.aim(t, t * inward_tilt(arc, size, descent))
         shortfall = self.merit.shortfall(point, step, t, descent)
         values = self.corrector.pull_inside(point, arc, direction, t, shortfall)
         return values if values is not None and self.merit.allows(values) else None

@@ -28,6 +28,11 @@ UNSOUGHT = 1e-3  # the share of the merit's rounding, below which a predicted fa
 LookAhead = Callable[[Array, float, Array, float], Point | None]
 
 
+def inward_tilt(arc: Arc, size: float, descent: float) -> float:
+    """How far inside the binding rows a step of this size aims, at a small cost in descent."""
+    return min(-TILT * descent / max(arc.pressure, TINY), TILT * size, min(size, 1) ** TILT_POWER)
+
+
 class Search:
     def __init__(
         self,
@@ -49,9 +54,7 @@ class Search:
         merit, point, step = self.merit, self.iterate.point, direction.step
         size, descent = point.rows.size_of(step), min(merit.slope(point, step), 0)
         arc = Arc(point.rows, step, direction.sides, direction.multipliers)
-        tilt = min(
-            -TILT * descent / max(arc.pressure, TINY), TILT * size, min(size, 1) ** TILT_POWER
-        )
+        tilt = inward_tilt(arc, size, descent)
         t = first = min(1.0, self.longest / size) if size else 0.0
         self.blocked = False
         while t * size > NULL_STEP and t > ROUNDOFF * first:
