@@ -18,6 +18,7 @@ from . import (
     command,
     control_loops,
     design,
+    disguises,
     kernels,
     measure,
     probes,
@@ -150,6 +151,14 @@ def _parser() -> argparse.ArgumentParser:
     sub.add_argument("--problems", nargs="+", default=[], metavar="NAME")
     sub.add_argument("--jobs", type=_count, default=1, metavar="K", help="solves at once")
     sub.add_argument("--out", type=Path, default=Path("results"), metavar="DIR")
+    summary = "verdicts on small CUTEst problems that are restated in other units and forms"
+    sub = commands.add_parser("disguises", help=summary, description=summary)
+    sub.set_defaults(command=_disguises)
+    sub.add_argument("seed", type=int, metavar="SEED")
+    sub.add_argument("--count", type=_count, default=200, metavar="N", help="default: 200")
+    sub.add_argument("--solvers", nargs="+", choices=disguises.SOLVERS, default=disguises.SOLVERS)
+    sub.add_argument("--problems", nargs="+", default=[], metavar="NAME")
+    sub.add_argument("--out", type=Path, default=Path("results"), metavar="DIR")
     summary = "the command's start and its reading of .nl files, beside another checkout"
     sub = commands.add_parser("command", help=summary, description=summary)
     sub.set_defaults(command=_command)
@@ -265,6 +274,11 @@ def _remedies(args: argparse.Namespace) -> None:
 def _calls(args: argparse.Namespace) -> None:
     counts = calls.measure(args.problems, args.jobs)
     _publish(args, [], calls.summary(counts), calls.details(counts))
+
+
+def _disguises(args: argparse.Namespace) -> None:
+    trials = disguises.survey(args.seed, args.count, args.solvers, args.problems)
+    _publish(args, [], disguises.summary(trials), disguises.details(trials))
 
 
 def _command(args: argparse.Namespace) -> None:
