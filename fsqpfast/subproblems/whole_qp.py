@@ -12,7 +12,7 @@ from .._native.qp.units import natural_units
 from ..model import Array
 from ..model.matrices import diagonal_pattern
 from ..run import Options, Status
-from ..thresholds import EPS, TINY
+from ..thresholds import EPS, FAR, NEAR, RETRIES, ROUNDOFF, TINY
 from .backends import make_kernel
 from .finishing import finish
 from .negative_curvature import LEAST_CURVATURE, lowest_direction
@@ -44,13 +44,16 @@ class QuadraticRun:
     def __init__(self, qp: Program, options: Options, deadline: float) -> None:
         self.qp, self.options, self.deadline = qp, options, deadline
         self.kernel = self._new_kernel(qp.hessian[0])
-        self.units = natural_units(*qp.hessian, qp.q, *qp.rows, qp.lower, qp.upper)
-        self.sizes = np.concatenate((self.units, qp.rows[0].times(np.abs(qp.rows[1]), self.units)))
+        self._measure_in(natural_units(*qp.hessian, qp.q, *qp.rows, qp.lower, qp.upper))
         #: The solve that minimises the violation alone, once it has been needed.
         self.least_violation: QuadraticKernel | None = None
         #: For the steps from a saddle, and whether nothing blocked the last of them.
         self.second: Subproblem | None = None
         self.is_ray = False
+
+    def _measure_in(self, units: Array) -> None:
+        (pattern, entries), self.units = self.qp.rows, units
+        self.sizes = np.concatenate((units, pattern.times(np.abs(entries), units)))
 
     def _new_kernel(self, hessian: Pattern) -> QuadraticKernel:
         solver = self.options.linear_solver
@@ -172,7 +175,26 @@ class QuadraticRun:
         return bool((lower & (values < qp.lower) | upper & (values > qp.upper)).any())
 
     def is_inconsistent(self) -> bool:
-        """If it is, the answer becomes the point of least violation, each row's in its own size."""
+        """If it is, the answer becomes the point of least violation, each row's in its own size.
+
+        A proof that only shows the solution to be far away lengthens the units instead.
+        """
+        for _ in range(RETRIES):
+            least, units = self._least_violation()
+            proofs = (least, RADIUS * units), (self.kernel, REACH * units)
+            near = [kernel for kernel, radius in proofs if self._certifies(kernel, radius)]
+            if any(self._holds_everywhere(kernel.multipliers) for kernel in near):
+                self.kernel.values[:], self.kernel.multipliers[:] = least.values, least.multipliers
+                return True
+            wanted = np.maximum(self.units, np.abs(least.values[: units.size]))
+            if not (near and (wanted > RADIUS * self.units).any()):
+                break
+            self._measure_in(wanted)
+            self.least_violation = None
+        return False
+
+    def _least_violation(self) -> tuple[QuadraticKernel, Array]:
+        """The solve that minimises the violation, and the units in which it does."""
         qp, n = self.qp, self.units.size
         demands = np.maximum(np.maximum(qp.lower, -qp.upper), 0)
         sizes = np.where(self.sizes > 0, self.sizes, np.where(demands > 0, demands, 1))
@@ -186,12 +208,23 @@ class QuadraticRun:
             tol = min(self.options.target, LOOSEST) / 100
             if least.interior_point(tol, absolute=True, convex=True) == Outcome.INEXACT:
                 least.resume(tol)
-        if not (
-            self._certifies(least, RADIUS * units) or self._certifies(self.kernel, REACH * units)
-        ):
-            return False
-        self.kernel.values[:], self.kernel.multipliers[:] = least.values, least.multipliers
-        return True
+        return least, units
+
+    def _holds_everywhere(self, multipliers: Array) -> bool:
+        """Whether the rows that matter cancel in each variable, or lean on one of its bounds.
+
+        Along an unstable recursion the multipliers only fade, and the last row cancels with none.
+        """
+        qp, n, (pattern, entries) = self.qp, self.units.size, self.qp.rows
+        forces = np.abs(multipliers[n:]) * np.where(self.sizes[n:] > 0, self.sizes[n:], 1)
+        for least in forces.max(initial=0) * np.geomspace(FAR, ROUNDOFF, RETRIES + 1):
+            y = np.where(forces >= least, multipliers[n:], 0)
+            z = -pattern.transposed_times(entries, y)
+            z[np.abs(z) <= NEAR * pattern.transposed_times(np.abs(entries), np.abs(y))] = 0
+            y = np.append(z, y)
+            if y @ np.where(y == 0, 0, np.where(y > 0, qp.upper, qp.lower)) < 0:
+                return True
+        return False
 
     def _certifies(self, kernel: QuadraticKernel, radius: Array) -> bool:
         """Whether its multipliers show that the rows miss their limits by over tol of their terms.
