@@ -19,6 +19,7 @@ import numpy as np
 
 import fsqpfast
 from fsqpfast.examples.example import Array
+from fsqpfast.model.findings import UndefinedStart
 
 from . import sif
 from .isolation import Failure, run_isolated
@@ -88,7 +89,7 @@ def solve(stated: Stated, solver: str) -> tuple[Array, str]:
         return by_ipopt(stated)
     try:
         result = fsqpfast.minimize(**arguments(stated, solver), options={"max_time": 5})
-    except ValueError:  # The model is undefined at its start.
+    except UndefinedStart:
         return stated.numbers["x0"], "REFUSED"
     return result.x, result.status.name
 
