@@ -13,9 +13,11 @@ from ..subproblems.square import SquareSystem
 from ..thresholds import (
     CIRCLING_WINDOW,
     FRACTION_TO_BOUNDARY,
+    HUGE,
     LONG_STEP,
     MIN_UNIT,
     NO_SLOPE,
+    NUDGE,
     SHORT_STEP,
 )
 from .ingredients import Ingredients
@@ -38,15 +40,15 @@ class NewtonPhase:
         self.values, self.t, self.steps_left = parts.monitor.values, 0.0, CIRCLING_WINDOW
         #: The rows at `values`, once they have been factored there.
         self.rows: Linearisation | None = None
-        self.inside = self.polished = False
+        self.inside = False
 
     def run(self) -> Event:
         problem, monitor = self.problem, self.monitor
         while self.rows or self._arrive():
             assert self.rows is not None
             found = None
-            if self.inside and not self.polished and _may_polish(monitor):
-                self.polished, found = True, _polish(problem, self.system, self.values, self.rows)
+            if self.inside and self.steps_left and _may_polish(monitor):
+                found = _polish(problem, self.system, self.values, self.rows)
             if found is None and (event := self._check()):
                 return event
             if not (found := found or _damped_step(problem, self.system, self.values, self.rows)):
@@ -79,6 +81,29 @@ class NewtonPhase:
         return point is not None
 
 
+def undamped_root(parts: Ingredients, values: Array) -> Array | None:
+    """Full steps within the bounds, which ask for no descent and so can pass a fold."""
+    problem, monitor = parts.problem, parts.monitor
+    system = SquareSystem(problem.lower == problem.upper, problem.n)
+    for _ in range(CIRCLING_WINDOW):
+        rows = parts.derivatives.rows_at(values)
+        if monitor.is_out_of_steps() or not (rows.finite and system.factor(rows, rows.units)):
+            break
+        step = system.step(values - problem.upper)
+        values = problem.values_at(values, np.clip(step, *_room(problem, values[: problem.n])))
+        if not (np.isfinite(values).all() and rows.size_of(step) < HUGE):
+            break
+        monitor.restoration_step(values, 1.0)
+        if rows.size_of(step) < NUDGE:
+            return values
+    return None
+
+
+def _room(problem: Problem, x: Array) -> Array:
+    """How far each variable may fall and rise in one step."""
+    return FRACTION_TO_BOUNDARY * (np.array([problem.lower[: x.size], problem.upper[: x.size]]) - x)
+
+
 def _may_polish(monitor: Monitor) -> bool:
     return monitor.iterate.converged and not monitor.is_at_limit
 
@@ -93,7 +118,7 @@ def _polish(
     if (found := _damped_step(problem, system, values, rows)) is None:
         return None
     before, after = (problem.limits.excess(v, None, Kind.EQUATION) for v in (values, found[0]))
-    return (found[0], 1.0) if after < before and not problem.limits.excess(found[0]) else None
+    return found if after < before and not problem.limits.excess(found[0]) else None
 
 
 def _damped_step(
@@ -101,9 +126,7 @@ def _damped_step(
 ) -> tuple[Array, float] | None:
     x, scales = values[: problem.n], problem.scales
     step, t = system.step(values - problem.upper), 1.0
-    down, up = (
-        FRACTION_TO_BOUNDARY * (limit[: x.size] - x) for limit in (problem.lower, problem.upper)
-    )
+    down, up = _room(problem, x)
     after = np.clip(np.abs(x + step - scales.origin), MIN_UNIT * scales.typical, scales.typical)
     sizes = np.maximum(np.abs(x - scales.origin), after)
     length, reach = np.linalg.norm(step / sizes), rows.size_of(step)

@@ -4,6 +4,7 @@ from math import inf
 
 from .._kernels import Kind
 from ..methods.ingredients import Ingredients
+from ..methods.newton import is_square, undamped_root
 from ..model import Array
 from ..model.findings import note
 from ..run import Event, Status, Termination
@@ -59,10 +60,10 @@ class RestorationPhase:
     def run(self) -> Event:
         problem, descent, first = self.problem, self.descent, self.enough == inf
         self.parts.clock.enter("first_phase" if first else "restoration")
-        if self.tentative:
-            return self._outcome(descent.attempt(self.values))
         if self.is_last:
             return self._least_violation()
+        if self.tentative:
+            return self._outcome(descent.attempt(self.values))
         if first and self.linear_equalities and not problem.nonlinear:
             return self._onto_linear_rows()
         if first and problem.has_equations and not (problem.kind == int(Kind.INEQUALITY)).any():
@@ -111,6 +112,8 @@ class RestorationPhase:
         weights[problem.limits.violations(self.values) > self.descent.feas_tol] *= PENALTY_GROWTH
         weights[problem.n :] /= weights.max()
         self.values = starts.restart(self.parts.derivatives, self.restarts, self.best)
+        if is_square(problem) and (root := undamped_root(self.parts, self.values)) is not None:
+            self.values = root
         self.restarts += 1
 
     def _least_violation(self) -> Event:

@@ -68,7 +68,8 @@ def restart(derivatives: Differentiator, count: int, best: Array) -> Array:
 
 
 def _far_inside(derivatives: Differentiator, factor: float) -> Array:
-    """x0, so many times as far from its bound, but no more than midway between two."""
+    """x0, so many times as far from its bound. Between two bounds, a factor of five reaches at most
+    the middle, and a larger one the far side."""
     problem, (lower, upper) = derivatives.problem, derivatives.bounds
     values = problem.values_at(problem.x0)
     if factor == 1:
@@ -76,7 +77,7 @@ def _far_inside(derivatives: Differentiator, factor: float) -> Array:
     x = values[: problem.n]
     reach = factor * np.maximum(np.minimum(x - lower, upper - x), problem.scales.typical)
     with np.errstate(invalid="ignore"):
-        reach = np.minimum(reach, (upper - lower) / 2)
+        reach = np.minimum(reach, (upper - lower) * factor / (factor + 5))
         far = np.where(lower > -inf, lower + reach, np.where(upper < inf, upper - reach, x))
     moved = problem.values_at(far)
     return moved if np.isfinite(moved).all() else values
