@@ -4,13 +4,16 @@ from math import inf
 
 import numpy as np
 
-from .._kernels import Kind, Progress
+from .._kernels import Curvature, Kind, Progress
 from .._native.ipm.feasibility import FeasibilityGoal, descend
 from .._native.ipm.start import pushed_inside
+from ..derivatives.first_order import Differentiator
 from ..methods.ingredients import Ingredients
 from ..methods.interior_point.engine import Engine
+from ..methods.shared.correction import CORRECTIONS
 from ..model import Array
-from ..thresholds import BOUND_PUSH, MIN_UNIT, SHORT_STEP, SLIGHT_GAIN
+from ..thresholds import BOUND_PUSH, FEW_ROUNDS, MIN_UNIT, SHORT_STEP, SLIGHT_GAIN
+from .convex_conflict import is_hopeless
 
 LAST_GAIN = 1 - 1e-10  # the share of the violation that a step may leave, and still be a gain
 ATTEMPT_STEPS = 100  # of a descent that may be given up
@@ -32,6 +35,8 @@ class Descent:
             parts.derivatives.feasible,
         )
         self.feas_tol = feas_tol = parts.options.feas_tol
+        #: Whether it has proved that no point meets the rows.
+        self.is_hopeless = False
         self.goal = FeasibilityGoal(self.limits, enough, feas_tol, self.strict, linear_equalities)
 
     def run(
@@ -54,7 +59,13 @@ class Descent:
         method = self.engine.method(distance, point, push)
         if damped and method.begin_restoration() and method.restoring:
             method.restoring.radius = 1
-        return descend(method, self.goal, self.parts.monitor, steps, may_restore)
+        return descend(method, self.goal, self.parts.monitor, steps, may_restore, self._prove)
+
+    def _prove(self, values: Array, weights: Array) -> bool:
+        """A first phase leaves the equations out, since it need not meet them."""
+        weights = weights * (~self.problem.equations | (self.goal.enough < inf))
+        self.is_hopeless = self.is_hopeless or is_hopeless(self.parts, values, weights)
+        return self.is_hopeless
 
     def settled(self, values: Array) -> Array | None:
         """The point if it meets the goal, or else None. Rows without an interior are relaxed."""
@@ -81,6 +92,8 @@ class Descent:
         weights[(problem.kind == int(Kind.LINEAR)) & self.strict] = FIRM_WEIGHT
         method, going = self.engine.least_violation(values, weights), True
         method.progress.share, progress = LAST_GAIN, Progress(ATTEMPT_STEPS, SLIGHT_GAIN)
+        if self.is_hopeless:  # Then no step is waiting for its chance.
+            method.progress.window = FEW_ROUNDS
         for _ in range(steps):
             if not going or progress.ended or self.goal.is_met(method.values):
                 break
@@ -103,3 +116,18 @@ def pulled_inside(parts: Ingredients, values: Array, enough: float = inf) -> Arr
     found = Descent(parts, enough).attempt(values)
     outside = found is None or (parts.derivatives.feasible and parts.problem.limits.excess(found))
     return None if outside else found
+
+
+def back_on_rows(derivatives: Differentiator, values: Array, costs: Array | float = 1.0) -> Array:
+    """Return to the rows by Newton's shortest steps, in which moving each variable has its cost."""
+    problem, qp = derivatives.problem, derivatives.subproblems.of("multipliers")
+    zero, sides = np.zeros(problem.n), np.zeros(problem.size, np.int8)
+    for _ in range(CORRECTIONS):
+        if not (rows := derivatives.rows_at(values)).finite:
+            break
+        qp.load(Curvature(problem.diagonal, costs / rows.units**2), rows, zero)
+        qp.pose(zero, *rows.step_bounds(feasible=False))
+        if not (found := qp.solve(0.0, sides)).solved:
+            break
+        values = problem.values_at(values, found.step)
+    return values

@@ -123,7 +123,8 @@ def give_up_restoration(course: Course) -> Event | None:
     """A final failure leaves the run at the least violation, if f may be called there."""
     parts, phase, caller = course.parts, course.phase, course.caller
     assert isinstance(phase, RestorationPhase)
-    if phase.failure is None and phase.tentative:
+    course.mends_failures &= not phase.descent.is_hopeless
+    if phase.failure is None and phase.tentative and not phase.descent.is_hopeless:
         assert isinstance(caller, SqpPhase)
         caller.method.stalls.after_restoration(False)
         return course.leave_restoration()
@@ -141,7 +142,9 @@ def restore_again(course: Course) -> Event:
     """Descend from another start. After the last, find the least violation for the verdict."""
     phase = course.phase
     assert isinstance(phase, RestorationPhase)
-    more = phase.restarts < len(starts.RESTARTS) and not course.is_warm
+    more = phase.restarts < len(starts.RESTARTS) and not (
+        course.is_warm or phase.descent.is_hopeless
+    )
     if more and course.parts.remedies.use("perturbed_start", spends=False):
         phase.move_start()
     else:

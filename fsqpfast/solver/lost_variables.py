@@ -9,13 +9,10 @@ import numpy as np
 
 from .._kernels import Linearisation, inner
 from .._native.ipm.start import pushed_inside
-from ..derivatives.first_order import Differentiator
 from ..methods.ingredients import Ingredients
-from ..methods.shared.correction import CORRECTIONS
-from ..model import Array, Mask, Problem
-from ..subproblems.quadratic import Curvature
+from ..model import Array, Problem
 from ..thresholds import BOUND_PUSH, FAINT, LEAST_PROXIMAL, NEGLIGIBLE
-from .descent import pulled_inside
+from .descent import back_on_rows, pulled_inside
 
 
 def reopened(parts: Ingredients, enough: float) -> tuple[Array, float] | None:
@@ -34,30 +31,12 @@ def reopened(parts: Ingredients, enough: float) -> tuple[Array, float] | None:
         return None
     if not (lost := lost & (_shares(problem, rows) >= FAINT)).any():
         return None
-    if (values := pulled_inside(parts, _back_on_rows(derivatives, opened, lost), enough)) is None:
+    opened = back_on_rows(derivatives, opened, np.where(lost, LEAST_PROXIMAL, 1))
+    if (values := pulled_inside(parts, opened, enough)) is None:
         return None
     f, missed = problem.objective_at(values), problem.limits.violations(point.values)
     doubt = iterate.tolerable * iterate.scale + inner(np.abs(iterate.multipliers), missed)
     return (values, f) if -np.inf < f < point.f - doubt else None
-
-
-def _back_on_rows(derivatives: Differentiator, values: Array, lost: Mask) -> Array:
-    """By Newton's shortest steps, in which the lost variables move at next to no cost."""
-    problem, qp = derivatives.problem, derivatives.subproblems.of("multipliers")
-    zero, sides = np.zeros(problem.n), np.zeros(problem.size, np.int8)
-    for _ in range(CORRECTIONS):
-        if not (rows := derivatives.rows_at(values)).finite:
-            break
-        qp.load(
-            Curvature(problem.diagonal, np.where(lost, LEAST_PROXIMAL, 1) / rows.units**2),
-            rows,
-            zero,
-        )
-        qp.pose(zero, *rows.step_bounds(feasible=False))
-        if not (found := qp.solve(0.0, sides)).solved:
-            break
-        values = problem.values_at(values, found.step)
-    return values
 
 
 def _shares(problem: Problem, rows: Linearisation) -> Array:

@@ -1,8 +1,11 @@
+from collections.abc import Callable
+
 from ..._kernels import Limits, Monitor
 from ...model import Array
 from .method import InteriorPointMethod
 
 class FeasibilityGoal:
+    enough: float
     def __init__(
         self, limits: Limits, enough: float, feas_tol: float, strict: bool, linear_equalities: bool
     ) -> None: ...
@@ -16,4 +19,5 @@ def descend(
     monitor: Monitor,
     steps: int,
     may_restore: bool,
+    is_hopeless: Callable[[Array, Array], bool],
 ) -> tuple[Array, bool]: ...

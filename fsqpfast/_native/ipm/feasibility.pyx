@@ -11,6 +11,7 @@ from ..thresholds cimport CIRCLING_WINDOW, ROUNDINGS, SLIGHT_GAIN
 from .method cimport InteriorPointMethod
 
 cdef int NEAR_STEPS = 10  # within feas_tol but never inside, which show that there is no interior
+cdef int SECOND_LOOK = 6  # idle steps, after which the weights of a conflict have settled
 
 
 @cython.final
@@ -54,10 +55,11 @@ cdef class FeasibilityGoal:
 
 
 def descend(InteriorPointMethod method not None, FeasibilityGoal goal not None,
-            Monitor monitor not None, long long steps, bint may_restore):
+            Monitor monitor not None, long long steps, bint may_restore, is_hopeless):
     """Step until the point meets the goal, or the violation has a local minimum.
 
-    Returns the last values, and whether it ended so and not for want of steps.
+    `is_hopeless(values, weights)` may end a search that has begun to idle. Returns
+    the last values, and whether it ended so and not for want of steps.
     """
     cdef Progress progress = Progress(CIRCLING_WINDOW, SLIGHT_GAIN)
     cdef bint going = True
@@ -72,6 +74,11 @@ def descend(InteriorPointMethod method not None, FeasibilityGoal goal not None,
         values = method.current_values()
         monitor.restoration_step(values, method.last_length())
         progress.note(method.violation(values))
+        if method.restoring is None:
+            if progress.idle == 1 and is_hopeless(values, method.main.state.terms.weights):
+                return values, True
+        elif method.restoring.progress.idle in (1, SECOND_LOOK):
+            going = going and not is_hopeless(values, method.restoring.terms.weights)
         if not goal.is_near(values):
             near = 0
         elif goal.limits.excess(values, method.main.point.rows.noise) <= 2 * ROUNDINGS:
