@@ -134,16 +134,19 @@ class KktMeter:
     gap: float
     reach: float
     terms: float
+    longest_norms: _Array
     def __init__(self, n: int, size: int) -> None: ...
     def components(
-        self, rows: Linearisation, gradient: _Array, y: _Array, noise: _Array | None, tol: float
+        self, rows: Linearisation, gradient: _Array, y: _Array, tol: float
     ) -> tuple[_Array, float]: ...
     @property
     def scale(self) -> float: ...
-    def observe(self, rows: Linearisation, f: float, gradient: _Array) -> None: ...
-    def optimality(
-        self, rows: Linearisation, gradient: _Array, y: _Array, noise: _Array | None = ...
-    ) -> float: ...
+    def observe(
+        self, rows: Linearisation, f: float, gradient: _Array, blur: _Array | None = ...
+    ) -> None: ...
+    def faded(self, start: _Array) -> NDArray[np.bool_] | None: ...
+    def pressed(self, least: float) -> _Array | None: ...
+    def optimality(self, rows: Linearisation, gradient: _Array, y: _Array) -> float: ...
 
 class Arc:
     pressure: float
@@ -170,7 +173,7 @@ class Point:
     f: float
     gradient: _Array
     rows: Linearisation
-    noise: _Array | None
+    blur: _Array | None
     precision: float
     def __init__(
         self,
@@ -179,10 +182,8 @@ class Point:
         f: float,
         gradient: _Array,
         rows: Linearisation,
-        noise: _Array | None = ...,
         precision: float = ...,
     ) -> None: ...
-    def with_noise(self, noise: _Array) -> Point: ...
     def rounding(self) -> float: ...
 
 class Curvature:
@@ -287,6 +288,7 @@ class Iterate:
     relative_violation: float
     optimality: float
     scale: float
+    span: float
     error: float
     feasible: bool
     acceptable: bool

@@ -11,12 +11,7 @@ import numpy as np
 from .._kernels import Linearisation, Pattern, first_non_finite, largest_product, same_numbers
 from .._native.differences.admission import within_bounds
 from .._native.differences.coloured import column_bends
-from .._native.differences.errors import (
-    discount_noise,
-    forgiven_errors,
-    largest_variation,
-    steepest_slopes,
-)
+from .._native.differences.errors import discount_noise, largest_variation, steepest_slopes
 from .._native.differences.lengths import bounded_offsets, clipped_sum
 from .._native.differences.slopes import visit_axes
 from ..model import Array, Indices, Mask, Point, Problem
@@ -32,7 +27,7 @@ from .coloured import coloured_jacobian, complex_step_jacobian, misses_entries
 from .guarded import GuardedDifferences
 from .interior import Interior
 from .sparsity import changed, detect
-from .steps import StepRule, is_single, measure_noise
+from .steps import STARTS, StepRule, is_single, measure_noise
 
 if TYPE_CHECKING:
     from .traces import Traces
@@ -40,10 +35,8 @@ if TYPE_CHECKING:
 WORTH_DETECTING = 80  # variables; with fewer, detection takes as many calls as it could save
 CONSTANT = 100  # times its variation, from which a function's value is mostly a constant
 NARROWINGS = 4  # attempts at a derivative, each with shorter probes
-DIFFERENCES_FORGIVEN = 4e-5  # the most, relative to the gradient, that difference errors may excuse
 DETECTION_STEP = 1e-3  # units: long enough to show entries that the start hides
 CHECK_STEP = 1e-7  # units: short enough to hide curvature
-MEASUREMENTS = 3  # of the noise, after which more would tell nothing new
 NOISIER = 10  # the factor by which noise must rise to be worth new steps
 QUIETER = 100  # the factor by which it must fall
 MOST_NOISE = 1e-3  # relative; more is the function's own variation
@@ -76,8 +69,8 @@ class Differentiator:
         #: None for rows that have proved not to be affine.
         self.affine: dict[Smooth, AffineRows | None] = {}
         self._traced_affine: dict[Smooth, bool] = {}
-        self._noise_measured, self._top, self._variation = 0, 0.0, 0.0
-        self._unmeasured = [p for p in problem.smooth_parts if not isinstance(p, EpigraphRows)]
+        self._measured_at, self._top, self._variation = np.full(n, np.nan), 0.0, 0.0
+        self._unmeasured = [p for p in problem.nonlinear if not isinstance(p, EpigraphRows)]
         self._last_rows: Linearisation | None = None
         for part in problem.smooth_parts:
             if part.scheme is not None and part not in self.traced:
@@ -189,14 +182,21 @@ class Differentiator:
             gradient = objective.gradient(x)
             if first_non_finite(gradient) >= 0:
                 gradient = self._without_fixed(gradient, slice(None))
-            return Point(x, values, f, gradient, rows, None, objective.rounding)
+            return Point(x, values, f, gradient, rows, objective.rounding)
         if not rows.finite:
             return Point(x, values, f, np.full(x.size, np.nan), rows)
         if (slopes := self._from_trace([objective], x)) is not None:
             gradient = slopes[0].transposed_times(slopes[1], ONE_WEIGHT)
-            return Point(x, values, f, gradient, rows, None, objective.rounding)
-        gradient, noise = self.objective_differences(values, f, rows)
-        return Point(x, values, f, np.ascontiguousarray(gradient), rows, noise, objective.precision)
+            return Point(x, values, f, gradient, rows, objective.rounding)
+        if objective.scheme == "cs":
+            pattern = full_pattern(1, x.size)
+            gradient = complex_step_jacobian(objective.function, pattern, x, rows.units)
+            return Point(x, values, f, np.ascontiguousarray(gradient), rows)
+        table, gain = self.guarded_jacobian(objective, values, rows)
+        point = Point(x, values, f, np.ascontiguousarray(table[:, 0]), rows, objective.precision)
+        if self.rules[objective].order == 2:
+            point.blur = gain * max(point.rounding(), objective.noise)
+        return point
 
     def _probe_together(self, x: Array) -> None:
         """One simulation often gives both objective and rows, and remembers only its last point.
@@ -216,29 +216,10 @@ class Differentiator:
         for offsets in bounded_offsets(x, lengths, *self.bounds, rule.order) if shared else ():
             visit_axes(problem.objective.function, shared, x, offsets, self.admits)
 
-    def objective_differences(
-        self, values: Array, f: float, rows: Linearisation
-    ) -> tuple[Array, Array | None]:
-        """The gradient, and the error in it that a solution may be forgiven."""
-        problem, n = self.problem, self.problem.n
-        x, objective = values[:n], problem.objective
-        if objective.scheme == "cs":
-            pattern = full_pattern(1, n)
-            return complex_step_jacobian(objective.function, pattern, x, rows.units), None
-        slopes, gain, curvature = self.guarded_jacobian(objective, values, rows)
-        gradient, rule = slopes[:, 0], self.rules[objective]
-        if rule.order == 1 or first_non_finite(gradient) >= 0:
-            return gradient, None
-        noise = rule.precision * (abs(f) + largest_product(gradient, x))
-        lengths, smooth = rule.lengths(x, rows.units), rule.shares * rows.units
-        errors = forgiven_errors(
-            gradient, gain, curvature, lengths, smooth, noise, DIFFERENCES_FORGIVEN
-        )
-        return gradient, errors
-
     def guarded_jacobian(
         self, part: Smooth, values: Array, rows: Linearisation
-    ) -> tuple[Array, Array, Array]:
+    ) -> tuple[Array, Array]:
+        """The transposed Jacobian, and each variable's factor from noise to its slope's error."""
         rule, x = self.rules[part], values[: self.problem.n]
         centre = part.function(x)
         value = abs(centre) if isinstance(centre, float) else float(np.abs(centre).max())
@@ -247,7 +228,7 @@ class Differentiator:
             rule.offset = max(value / (CONSTANT * self._variation), 1) if self._variation else 1
             slopes, gain, curvature = self._probe_guarded(part, values, rows)
             steepest, largest_term = steepest_slopes(slopes, x)
-            size = min(self._top, max(value, 1)) + largest_term + TINY
+            size = self._size(value) + largest_term
             # Probes that the constraints kept short show mostly noise as curvature.
             discount_noise(curvature, gain, rule.precision * size)
             first, seen = not self._variation, largest_variation(steepest, curvature, rows.units)
@@ -256,7 +237,11 @@ class Differentiator:
                 continue
             if rule.order == 1 or not rule.narrow(x, rows.units, curvature / size, self.bounds):
                 break
-        return slopes, gain, curvature
+        return slopes, gain
+
+    def _size(self, value: float) -> float:
+        """The size of the objective's terms. They may cancel in a value that has fallen to zero."""
+        return max(value, min(self._top, 1)) + TINY
 
     def _probe_guarded(
         self, part: Smooth, values: Array, rows: Linearisation
@@ -421,43 +406,43 @@ class Differentiator:
         miss = largest_product(central.gradient - forward.gradient, rows.units)
         return not flat and miss <= share * scale and bool((misses <= share * sizes).all())
 
-    def refine(self, point: Point) -> bool:
-        """Go to second order, with steps that suit the noise at this point. False if no news."""
-        if not self.rules or self._noise_measured >= MEASUREMENTS:
+    def measure(self, point: Point) -> bool:
+        """Measure the functions' noise here, and go to differences of second order that suit it.
+
+        Returns whether the derivatives or the rounding have changed.
+        """
+        if same_numbers(point.x, self._measured_at):
             return False
-        self._noise_measured += 1
-        news = self.coarse or point is self.rough_point
+        problem, self._measured_at = self.problem, point.x
+        news = bool(self.rules) and (self.coarse or point is self.rough_point)
         self.raise_order(self.rough_point)
+        given: list[Smooth] = [] if problem.objective in self.rules else [problem.objective]
+        given, self._unmeasured = [*given, *self._unmeasured], []
+        for part in given:
+            before, precision = part.rounding, self._precision(part, point)
+            if part is problem.objective and precision > NOISIER * before:
+                part.rounding = max(part.rounding, min(precision, MOST_ROUNDING))
+            news |= part.rounding > before
         for part, rule in self.rules.items():
             precision = EPS if self.affine.get(part) else self._precision(part, point)
             if precision > NOISIER * rule.precision or precision < rule.precision / QUIETER:
                 news, rule.precision = True, precision
         return news
 
-    def measure_rounding(self, point: Point) -> bool:
-        """Measure, once, the functions that came with derivatives. Returns whether any has more
-        rounding than was assumed, as in single precision or in a sum of squared differences."""
-        parts, self._unmeasured = self._unmeasured, []
-        for part in parts:
-            precision = self._precision(part, point)
-            if part is self.problem.objective and precision > NOISIER * EPS:
-                rounding = precision if self._is_formula(part) else min(precision, MOST_ROUNDING)
-                part.rounding = max(part.rounding, rounding)
-        return any(part.rounding > EPS for part in parts)
-
-    def _is_formula(self, part: Smooth) -> bool:
-        """What a smooth graph reproduces has no noise: its error is the rounding of doubles."""
-        return part in self.traced and not self.traced[part].has_kinks
+    def smooth_lengths(self, units: Array) -> Array:
+        """The length over which the differenced functions are smooth in each variable."""
+        shares = [rule.shares for rule in self.rules.values()]
+        return units * np.min(shares, axis=0) if shares else units
 
     def _precision(self, part: Smooth, point: Point) -> float:
         """The relative noise of its values. Single precision is noted in the problem."""
-        x, units = point.x, point.rows.units
+        x, units = point.x, self.smooth_lengths(point.rows.units)
         line = self.random_step(x, 0.1 * units) * 10
         guarded = part.guarded and self.feasible
-        if guarded and not self.admits(x + 1e-2 * line):
+        if guarded and not self.admits(x + STARTS[0] * line):
             inward = self.interior.direction(self.problem, point.values, point.rows, NOISE_REACH)[0]
             line = inward + line / (4 * x.size)
-            line /= max(point.rows.size_of(line), TINY)
+            line /= max(np.abs(line / units).max(), TINY)
 
         def along(distances: Array) -> list[Any] | None:
             probes = [np.clip(x + t * line, *self.bounds) for t in distances]
@@ -466,8 +451,12 @@ class Differentiator:
             found = part.function.many(probes, self.mapper)
             return [value[0] if isinstance(value, tuple) else value for value in found]
 
-        scale = self._terms(part, point)
-        noise = 2 * measure_noise(along, scale.size) / np.maximum(scale, TINY)
+        terms = self._terms(part, point)
+        noise, level = measure_noise(along, terms.size)
+        if part is self.problem.objective and part.count == 1:
+            # Rounding grows with the values, which may be far larger in the table than here.
+            part.noise = float(noise[0] / max(level[0] / max(abs(point.f), 1), 1))
+        noise /= np.maximum(terms, level) + TINY
         if part.precision == EPS and is_single(along, noise):
             self.problem.coarsen(part, SINGLE)
             self.forget()
@@ -478,6 +467,8 @@ class Differentiator:
         if isinstance(part, NonlinearRows):
             centre = np.atleast_1d(part.function(point.x))
             return np.abs(centre) + point.rows.norms[part.span][: centre.size]
+        if part in self.rules:  # Its slopes may be nothing but noise.
+            return np.array([self._size(abs(point.f))])
         return np.abs([point.f]) + np.abs(point.gradient * point.rows.units).max()
 
 

@@ -70,6 +70,9 @@ class SparseOrSecant(HessianModel):
     def state(self) -> Any:
         return self.model.state()
 
+    def restore(self, state: Any) -> None:
+        self.model.restore(state)
+
 
 def _secant_model(name: str, n: int, scaled: bool) -> HessianModel:
     if name == "lbfgs":

@@ -13,7 +13,7 @@ from .first_order import Differentiator, is_finite
 
 KINK_REACH = 1e-4  # units: beyond the probes of a central difference, which blur a kink
 LEAST_JUMP = 1e-4  # of the objective's scale
-KINK_CLEARANCE = 30 * KINK_REACH  # from a bound: thrice the longer of the two steps
+KINK_CLEARANCE = 30  # times the reach, from a bound: thrice the longer of the two steps
 
 
 def point_near(derivatives: Differentiator, point: Point, step: Array) -> Point | None:
@@ -54,14 +54,16 @@ def _change(point: Point, near: Point | None, y: Array) -> Array:
     return np.abs(near.rows.lagrangian_gradient(near.gradient, y) - before)
 
 
-def has_kink(derivatives: Differentiator, point: Point, y: Array, scale: float) -> bool:
+def has_kink(
+    derivatives: Differentiator, point: Point, y: Array, scale: float, reach: float
+) -> bool:
     """A smooth gradient changes in proportion to the step. Across a kink it jumps at once.
 
     So it seems to next to a pole, and variables that are near a bound are therefore left out.
     """
-    (lower, upper), units = derivatives.bounds, point.rows.units
-    units = units * (np.minimum(point.x - lower, upper - point.x) > KINK_CLEARANCE * units)
-    line = KINK_REACH * units * derivatives.random.uniform(-1, 1, units.size)
+    (lower, upper), units = derivatives.bounds, derivatives.smooth_lengths(point.rows.units)
+    units = units * (np.minimum(point.x - lower, upper - point.x) > KINK_CLEARANCE * reach * units)
+    line = reach * units * derivatives.random.uniform(-1, 1, units.size)
     for step in (line, -line) if line.any() else ():
         for probe in (point_near, _rows_near):
             jumps = _jumps(partial(probe, derivatives, point), point, y, step, units / scale)

@@ -6,8 +6,9 @@ import numpy as np
 
 from .._kernels import bfgs_update, largest_product
 from ..model import Array, Point
-from ..model.matrices import diagonal_pattern, full_pattern
+from ..model.matrices import as_csr, diagonal_pattern, full_pattern
 from ..subproblems.quadratic import Curvature
+from ..thresholds import LEAST_PROXIMAL
 
 MOST_BFGS = 1000  # variables, beyond which a dense factor's updates cost too much
 DAMPING = 0.2  # Powell's: the least share of the model's curvature that a pair may show
@@ -63,6 +64,20 @@ def secant_pair(old: Point, new: Point, y: Array) -> tuple[Array, Array]:
 def first_diagonal(point: Point) -> Array:
     """The curvature at which the steepest variable moves by one unit."""
     return (largest_product(point.gradient, point.rows.units) or 1.0) / point.rows.units**2
+
+
+def convex_factor(curvature: Curvature, point: Point) -> Array:
+    """The Cholesky factor of a matrix whose eigenvalues have the sizes of this one's.
+
+    They are taken with the diagonal scaled to one, so that no variable's units hide another.
+    """
+    matrix = as_csr(curvature.pattern, curvature.entries).toarray()
+    diagonal = np.abs(matrix.diagonal())
+    roots = np.sqrt(np.where(diagonal > 0, diagonal, first_diagonal(point)))
+    values, vectors = np.linalg.eigh(matrix / np.outer(roots, roots))
+    sizes = np.maximum(np.abs(values), LEAST_PROXIMAL)
+    factor = np.linalg.qr((vectors * np.sqrt(sizes)).T)[1] * roots
+    return factor * np.sign(factor.diagonal())[:, None]
 
 
 class _Dense(HessianModel):

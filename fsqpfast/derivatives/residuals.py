@@ -85,7 +85,7 @@ class FitDifferentiator(Differentiator):
             del kept[next(iter(kept))]
         kept[fingerprint(x)] = pattern, entries
         gradient = self.residuals.squares(x, pattern, entries).gradient
-        return Point(x, values, f, gradient, rows, None, self.residuals.rounding)
+        return Point(x, values, f, gradient, rows, self.residuals.rounding)
 
     def jacobian_at(self, values: Array) -> tuple[Pattern, Array]:
         """The Jacobian of the residuals as the user's function gives them."""

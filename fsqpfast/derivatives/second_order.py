@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from .._kernels import Pattern, first_non_finite
+from .._kernels import Pattern, first_non_finite, largest_product
 from .._native.differences.lengths import bounded_offsets
 from .._native.differences.responses import Response
 from ..model import Point
@@ -24,7 +24,7 @@ from ..model.matrices import (
     transpose,
 )
 from ..subproblems.quadratic import Curvature
-from ..thresholds import EPS, TINY
+from ..thresholds import EPS, FAIR_SHARE, FAR, FAR_OFF, TINY
 from .coloured import Groups, misses_entries, star_colours, star_groups
 from .first_order import WORTH_DETECTING, Differentiator
 from .quasi_newton import HessianModel
@@ -34,11 +34,18 @@ Terms = Literal["lagrangian", "objective", "rows"]
 
 MOST_HESSIAN_CALLS = 150  # calls a Hessian, beyond which a secant model is cheaper
 MOST_DETECTIONS = 4  # a pattern that still grows after them is taken as it is
-EXACT_STEP = 1e-7  # units, for differences of a given gradient
-NOISY_STEP = 1e-4  # units, for those of a gradient that is itself differenced
+EXACT_STEP = 1e-7  # units, for differences of a given gradient that is accurate to rounding
 DETECTION_STEPS = (1e-4, 1e-6, 1e-8)  # units: the longest that stays feasible shows most
 ASYMMETRY = 1e-2  # of the largest entry: more is no error of rounding or of differences
 MOST_DEPTH = 300  # probe lengths: a base point further inside has another Hessian
+
+
+def probe_length(derivatives: Differentiator, point: Point) -> float:
+    """The share of the smooth lengths that balances truncation against the gradients' error."""
+    if derivatives.rules:
+        return min(max([rule.noise for rule in derivatives.rules.values()]) ** 0.25, FAIR_SHARE)
+    size = abs(point.f) + largest_product(point.gradient, point.rows.units) + TINY
+    return min(max(EXACT_STEP, (derivatives.problem.objective.noise / size) ** 0.5), FAR)
 
 
 class NewtonHessian(HessianModel):
@@ -61,6 +68,8 @@ class NewtonHessian(HessianModel):
         self.pattern, self.groups = pattern, None if pattern is None else star_groups(pattern)
         self.detections = 0 if pattern is None else MOST_DETECTIONS
         self.last: Curvature | None = None
+        #: The most that the objective and its change over a unit have been.
+        self.size = 1.0
         #: The calls that detecting one function's pattern may make.
         self.budget = np.inf
 
@@ -146,7 +155,7 @@ class NewtonHessian(HessianModel):
         """A point near x, and steps from it that may all be taken without leaving the interior."""
         derivatives, rows = self.derivatives, point.rows
         problem, x = derivatives.problem, point.x
-        lengths = relative * rows.units
+        lengths = relative * derivatives.smooth_lengths(rows.units)
         if guarded and derivatives.feasible and problem.size > problem.n:
             # A probe moves many variables, so a row may change by many times its norm.
             swing = rows.pattern.times(np.abs(rows.entries), rows.units) / rows.norms[problem.n :]
@@ -196,14 +205,15 @@ class NewtonHessian(HessianModel):
         if self.pattern is None and isinstance(grew := self._detect(parts, point), NoPattern):
             return grew
         differenced = [part for part, operator in parts.items() if operator is None]
-        noisy = any(part.scheme and part not in self.derivatives.traced for part in differenced)
-        first = NOISY_STEP if noisy else EXACT_STEP
+        first = probe_length(self.derivatives, point)
         guarded, whole_units = any(p.guarded for p in differenced), (point.x, point.rows.units)
         for relative in (first, first / 30, first / 1000):
             placed = self._base(point, relative, guarded) if differenced else whole_units
             if placed is None:
                 continue
             base, steps = placed
+            if differenced and not self.derivatives.rules:
+                steps = self._shortened(steps, base, point)
             response, size = self._response(parts, base, y)
             while True:
                 assert self.pattern is not None and self.groups is not None
@@ -217,6 +227,17 @@ class NewtonHessian(HessianModel):
                 if grew is not True:
                     return grew or (self.pattern, entries)
         return None
+
+    def _shortened(self, steps: Array, base: Array, point: Point) -> Array:
+        """Shorten the probes where the last Hessian changes the gradient wholly within a unit, as
+        it does near a pole or far from the origin."""
+        units = point.rows.units
+        self.size = max(self.size, abs(point.f) + largest_product(point.gradient, units))
+        if self.last is None:
+            return steps
+        bends = self.last.pattern.dominance_deficit(self.last.entries, units)[1] * units**2
+        shares = np.maximum(self.size / (bends + TINY), np.abs(base) / units / FAR_OFF)
+        return (base + steps * np.minimum(shares, 1)) - base
 
     def _prefetch(self, parts: list[Smooth], groups: Groups, base: Array, steps: Array) -> None:
         """Let the workers make the probes' calls, whose values then come from the cache."""

@@ -14,7 +14,7 @@ from ..thresholds import EPS, SINGLE
 
 NOISE_PROBES = 7
 SPACINGS = (1e-6, 1e-4, 1e-2)  # units between noise probes, widened until the values differ
-STARTS = (1e-2, 1e-4, 0)  # units to the first of them: as far off as is feasible
+STARTS = (1e-3, 1e-4, 0)  # units to the first of them: as far off as is feasible
 
 
 def _per_variable(value: Any, n: int, name: str) -> Array:
@@ -48,14 +48,18 @@ class StepRule:
         """Whether the user left the lengths to us."""
         return self.absolute is None and self.relative is None
 
+    @property
+    def noise(self) -> float:
+        """The error of the function's values, relative to their variation."""
+        return max(self.precision, EPS * self.offset)
+
     def lengths(self, x: Array, units: Array) -> Array:
         """These balance truncation against noise, which also comes from rounding a large x."""
         if self.absolute is not None:
             return np.maximum(self.absolute, 4 * EPS * np.abs(x))
         if self.relative is not None:
             return self.relative * units
-        noise = max(self.precision, EPS * self.offset)
-        return balanced_lengths(x, units, self.shares, noise, self.order)
+        return balanced_lengths(x, units, self.shares, self.noise, self.order)
 
     def narrow(self, x: Array, units: Array, bends: Array, bounds: tuple[Array, Array]) -> bool:
         """Learn from each variable's second derivative over the function's size.
@@ -87,21 +91,22 @@ def _noise_in(table: Array) -> Array:
     return noise
 
 
-def measure_noise(along: Callable[[Array], list[Any] | None], size: int) -> Array:
-    """Each entry's noise, from a difference table along a line (Moré and Wild, 2011).
+def measure_noise(along: Callable[[Array], list[Any] | None], size: int) -> tuple[Array, Array]:
+    """Twice the standard deviation of each entry's noise, from a difference table along a line
+    (Moré and Wild, 2011). Also returns the size of each entry in that table.
 
     `along(t)` lists the function's values t units away, or is None if it may not be called there.
     The table starts some way off, so that a pole at the boundary does not pass for noise.
     """
-    noise = np.zeros(size)
+    noise, level = np.zeros((2, size))
     for spacing in SPACINGS:
         if (samples := _first_table(along, spacing * np.arange(NOISE_PROBES))) is None:
             break
         table = np.reshape(samples, (NOISE_PROBES, size))
-        noise = _noise_in(table)
+        noise, level = 2 * _noise_in(table), np.abs(table).max(axis=0)
         if (np.diff(table, axis=0) != 0).any(axis=1).mean() > 0.5:  # not a staircase at this scale
             break
-    return noise
+    return noise, level
 
 
 def is_single(along: Callable[[Array], list[Any] | None], noise: Array) -> bool:

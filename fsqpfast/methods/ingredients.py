@@ -5,11 +5,14 @@ from typing import TYPE_CHECKING, Protocol
 
 from ..derivatives.first_order import Differentiator
 from ..derivatives.nearby import unexplained_share
-from ..derivatives.quasi_newton import HessianModel
+from ..derivatives.quasi_newton import MOST_BFGS, HessianModel
+from ..derivatives.second_order import NewtonHessian
 from ..model import Array
+from ..model.matrices import full_pattern
 from ..run import Clock, Event, Iterate, Monitor, Reporter
 from ..run.remedies import Remedies
 from ..subproblems.projection import project
+from ..thresholds import SMALL_PROBLEM
 from .globalisation.stalls import StallWatch
 from .shared.newton_qp import QuadraticModel
 from .shared.sequence import IterateSequence
@@ -47,6 +50,18 @@ class Ingredients:
         """The nearest point on the linear rows, and whether those are proved inconsistent."""
         qp = self.subproblems.of("projection")
         return project(self.problem, qp, self.options, self.clock, values)
+
+    @property
+    def measured(self) -> QuadraticModel | None:
+        """A model with true curvature, by differences in place of a secant model. None if that
+        would cost far more than the run has."""
+        if self.hessian.name in ("exact", "fd"):
+            return self.quadratic
+        n, spent = self.problem.n, self.sequence.evaluator.gradients
+        if n > max(SMALL_PROBLEM, min(spent, MOST_BFGS)):
+            return None
+        hessian = NewtonHessian(self.derivatives, full_pattern(n, n))
+        return QuadraticModel(hessian, self.subproblems.of("measured"), self.clock)
 
     @property
     def has_path(self) -> bool:

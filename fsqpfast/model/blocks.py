@@ -86,6 +86,8 @@ class Smooth:
     guarded = False
     #: The relative rounding of its values: that of their type, and that which has been measured.
     precision = rounding = EPS
+    #: Twice the standard deviation of the error in a lone value, where that was last measured.
+    noise = 0.0
 
     def _read_hessian(self, hess: Any, args: tuple[Any, ...], n: int, name: str) -> None:
         if isinstance(hess, HessianUpdateStrategy):

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._kernels import Kind, Linearisation
 from .._native.nlp.parallel_rows import SUSPECT, parallel_rows, random_changes
-from ..thresholds import EPS, ROW_ROUNDINGS, TINY
+from ..thresholds import EPS, MET, ROW_ROUNDINGS, TINY
 from .inputs import Array, Indices, Mask
 from .problem import Problem
 
@@ -30,11 +30,12 @@ class Linearises(Protocol):
 
 
 class Merge(NamedTuple):
-    """Each of `rows` is `ratio` times the stacked row `into`, plus a constant."""
+    """Each of `rows` is `ratio` times the stacked row `into`, plus a `constant`."""
 
     rows: Indices
     into: Indices
     ratio: Array
+    constant: Array
     #: Whether it set the merged lower limit, and the upper one.
     setters: tuple[Mask, Mask]
     #: The variables that were fixed at the time, and so counted towards the constant.
@@ -106,7 +107,7 @@ class Presolve:
             problem.set_limits(rows, -np.inf, np.inf)
             never = np.zeros(rows.size, bool)
             self.merges.append(
-                Merge(rows, rows, 0.0 * never, (never, never), constant[: problem.n])
+                Merge(rows, rows, 0.0 * never, values[rows], (never, never), constant[: problem.n])
             )
 
     def _merge(
@@ -138,7 +139,22 @@ class Presolve:
         paired = np.zeros(problem.size, bool)
         paired[rows] = paired[into] = problem.kind[rows] == int(Kind.INEQUALITY)
         problem.relax(paired, SPARE * self.feas_tol)
-        self.merges.append(Merge(rows, into, ratio[taken], setters, fixed))
+        self.merges.append(Merge(rows, into, ratio[taken], offset[taken], setters, fixed))
+
+    def holds_at(self, values: Array) -> bool:
+        """Whether the merged nonlinear rows are still the multiples that the probes showed."""
+        for rows, into, ratio, constant, *_ in self.merges:
+            predicted = ratio * values[into] + constant
+            spare = self.feas_tol + MET * (np.abs(predicted) + np.abs(constant))
+            differs = np.abs(values[rows] - predicted) > spare
+            if (differs & (self.problem.kind[rows] > int(Kind.LINEAR))).any():
+                return False
+        return True
+
+    def undo(self) -> None:
+        self.merges = []
+        self.problem.set_limits(slice(None), *self.problem.stated)
+        self.problem.allowance[:] = 0
 
     def merged_multipliers(self, y: Array) -> Array:
         """Move the multipliers of the user's own rows to the merged limits."""

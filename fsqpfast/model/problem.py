@@ -86,7 +86,7 @@ class Problem:
         for function in self.functions:
             function.restart()
         for part in self.smooth_parts:
-            part.precision = part.rounding = EPS
+            part.precision, part.rounding, part.noise = EPS, EPS, 0.0
         vars(self).pop("inequalities", None)
         self._take_numbers(x0, bounds)
 
@@ -172,6 +172,13 @@ class Problem:
         news = rows & (self.allowance == 0) & np.isin(self.kind, (Kind.LINEAR, Kind.INEQUALITY))
         self.allowance[news] = allowance
         return bool(news.any())
+
+    def open_equations(self, above: Mask, below: Mask, allowance: float) -> None:
+        """Equations that can only be missed from above, or from below, become inequalities."""
+        self.lower[above], self.upper[below] = -np.inf, np.inf
+        self.kind[above | below] = INEQUALITY
+        self.equations &= ~(above | below)
+        self.relax(above | below, allowance)
 
     def coarsen(self, part: Smooth, precision: float) -> None:
         """Note that this function's values are rounded more than doubles are."""

@@ -4,6 +4,7 @@ from math import inf
 from typing import Any
 
 from ..methods.ingredients import Ingredients
+from ..model import Point
 from ..model.presolve import Presolve
 from ..run import Event, Status, Termination
 from .phases import NAMES, Phase, opening
@@ -18,6 +19,10 @@ class Course:
     caller: Phase
     checkpoint: tuple[Any, ...]
     mends_failures = True
+    #: Whether the equations have been probed for one-sided ones.
+    has_tried_sides = False
+    #: The iterate at which the secant model last started again.
+    last_reset: Point | None = None
 
     def __init__(self, parts: Ingredients, method: str) -> None:
         self.parts, self.method = parts, method

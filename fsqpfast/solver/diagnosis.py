@@ -14,8 +14,9 @@ from ..model.presolve import Presolve
 from ..run import Status, Stop, Termination
 from ..run.status import NON_SMOOTH
 from ..run.wording import Wording
-from ..thresholds import EPS
+from ..thresholds import EPS, ROUNDINGS
 from .conflict import conflict
+from .remaining_gain import negligible_gain
 
 AT_KINK = Termination(Status.STALLED, (note(NON_SMOOTH),))
 MOSTLY_DIFFERENCES = (
@@ -27,6 +28,10 @@ MANY_PROBES = 4  # calls for each gradient, of which a search takes one or two
 SINGLE_PRECISION = (
     "{} seems to compute in single precision, which limits the accuracy; use float64 for more."
 )
+NOISY = (
+    "{}'s values have noise or rounding of about {:.1g}, which hides any smaller gain. Tighten "
+    "the tolerances of inner solvers, and avoid terms that cancel."
+)
 
 
 def diagnosed(parts: Ingredients, presolve: Presolve, termination: Termination) -> Termination:
@@ -36,7 +41,7 @@ def diagnosed(parts: Ingredients, presolve: Presolve, termination: Termination) 
     if status is not Status.SOLVED and termination != AT_KINK:
         with suppress(Stop):  # A limit may leave no calls for the diagnosis.
             findings.extend(_causes(parts, presolve, status))
-    return Termination(status, (*findings, *_caveats(parts.problem), *_advice(parts)))
+    return Termination(status, (*findings, *_caveats(parts), *_advice(parts)))
 
 
 def _advice(parts: Ingredients) -> Iterator[Finding]:
@@ -72,11 +77,17 @@ def _causes(parts: Ingredients, presolve: Presolve, status: Status) -> Iterator[
         yield from map(note, filter(None, [quick_check(derivatives, parts.iterate.point.values)]))
 
 
-def _caveats(problem: Problem) -> Iterator[Finding]:
+def _caveats(parts: Ingredients) -> Iterator[Finding]:
     """What limits the worth of any answer."""
+    problem, iterate, objective = parts.problem, parts.iterate, parts.problem.objective
     if np.count_nonzero(problem.allowance):
         yield Finding(Cause.RELAXED, int(np.flatnonzero(problem.allowance)[0]))
     for part in problem.smooth_parts:
         if part.precision > EPS:
             yield note(SINGLE_PRECISION.format(part.name))
-            break
+            return
+    if (
+        objective.noise
+        and objective.noise > negligible_gain(iterate) + ROUNDINGS * iterate.point.rounding()
+    ):
+        yield note(NOISY.format(objective.name, objective.noise / 2))

@@ -1,7 +1,7 @@
-"""Leave a plateau of a fit, on which a parameter has lost its effect on the residuals.
+"""Leave a plateau, on which a variable has lost its effect on the objective.
 
-A rate that has grown until its exponential underflows leaves a column of zeros in the Jacobian. The
-point is then stationary, and no derivative shows the lower ground from which the parameter came.
+A rate that has grown until its exponential underflows has neither slope nor curvature. The point is
+then stationary, and no derivative shows the lower ground from which the variable came.
 """
 
 import numpy as np
@@ -10,6 +10,7 @@ from ..methods.ingredients import Ingredients
 from ..model import Array
 from ..model.findings import Finding, note
 from ..thresholds import CIRCLING_WINDOW, EPS, EXACT, FAR, ROUNDINGS
+from .lines import objective_error
 
 ON_PLATEAU = (
     "No variable changes the residuals here, so the point need not be a minimum. Start from values "
@@ -18,17 +19,17 @@ ON_PLATEAU = (
 
 
 def revived(parts: Ingredients) -> tuple[Array, float] | None:
-    """Find a lower point, with the faded parameters nearer the start: its values and objective.
+    """Find a lower point, with the faded variables nearer the start: its values and objective.
 
     Bisection looks for the plateau's edge, between a point that is as low and one that is higher.
     """
     model, problem, point = parts.gauss_newton, parts.problem, parts.iterate.point
-    if model is None or problem.has_equations or not model.is_loaded:
+    is_fit = model is not None and model.is_loaded
+    faded = model.faded if model and is_fit else parts.iterate.meter.faded(problem.x0)
+    if problem.has_equations or faded is None or not faded.any():
         return None
-    if not (faded := model.faded).any():
-        return None
-    doubt, way = EXACT * abs(point.f) + ROUNDINGS * point.rounding(), point.x - problem.x0
-    best, near, far, share = (point.values, point.f), 0.0, 1.0, 0.0
+    doubt, way = EXACT * abs(point.f) + objective_error(parts.iterate), point.x - problem.x0
+    best, near, far, share = (point.values, point.f), 0.0, 1.0, 1 - FAR
     for _ in range(CIRCLING_WINDOW):
         values = problem.values_at(np.where(faded, problem.x0 + share * way, point.x))
         f = np.inf if problem.limits.excess(values) else problem.objective.value(values)

@@ -11,9 +11,11 @@ from . import starts
 from .course import Course
 from .descent import pulled_inside
 from .faded_variables import revived
+from .flat_rows import along_a_branch, one_sided_equations
 from .handovers import WELL_WITHIN
+from .lines import least_gain
 from .lost_variables import reopened
-from .saddles import Saddles
+from .saddles import way_down
 
 PERTURBATIONS = (1e-2, 1e-2, 1e-4)  # units, from a start at which the derivatives show no way
 
@@ -38,6 +40,22 @@ def rescale(course: Course) -> Event | None:
     return _begin_again(course, "rescaling", monitor.values, monitor.f)
 
 
+def open_equations(course: Course) -> Event | None:
+    """An equation that is one-sided becomes an inequality without an interior, held to feas_tol."""
+    parts, problem, iterate = course.parts, course.parts.problem, course.parts.iterate
+    if not (problem.has_equations and parts.derivatives.feasible and iterate.started):
+        return None
+    if course.has_tried_sides or not (iterate.feasible and parts.remedies.allows("relaxation")):
+        return None
+    course.has_tried_sides = True
+    above, below = one_sided_equations(parts, iterate.point.values)
+    if not (above | below).any():
+        return None
+    problem.open_equations(above, below, parts.options.feas_tol)
+    parts.derivatives.forget()
+    return _begin_again(course, "relaxation", iterate.point.values, iterate.point.f)
+
+
 def perturb(course: Course) -> Event | None:
     """At a cone's apex or a norm's zero the derivatives fail or mislead. Next to it they do not."""
     parts, iterate, problem = course.parts, course.parts.iterate, course.parts.problem
@@ -54,6 +72,18 @@ def perturb(course: Course) -> Event | None:
             parts.remedies.spent.pop("second_opinion", None)  # The bad start spoilt that too.
             return _begin_again(course, "perturbed_start", moved)
     return None
+
+
+def unmerge(course: Course) -> Event | None:
+    """A verdict must hold for the user's own rows, and presolve only guessed that some are one."""
+    parts, presolve = course.parts, course.presolve
+    if presolve.holds_at(values := parts.monitor.values):
+        return None
+    presolve.undo()
+    parts.derivatives.forget()
+    parts.monitor.reporter.remark("Merged constraints differ here; going on with them as stated.")
+    parts.sequence.restart(values, parts.monitor.f)
+    return course.open()
 
 
 def sample_finer(course: Course) -> Event | None:
@@ -83,11 +113,10 @@ def leave_saddle(course: Course) -> Event | None:
     parts, iterate = course.parts, course.parts.iterate
     if parts.options.variant == "paper" or not parts.remedies.allows("negative_curvature"):
         return None
-    saddles = Saddles(iterate, parts.derivatives, parts.quadratic)
-    if not iterate.point.f < course.last_saddle - saddles.least_gain():
+    if not iterate.point.f < course.last_saddle - least_gain(iterate):
         return None
     course.last_saddle = iterate.point.f
-    if (lower := saddles.way_down()) is None:
+    if (lower := way_down(parts) or along_a_branch(parts)) is None:
         return None
     return _begin_again(course, "negative_curvature", *lower, iterate.multipliers)
 

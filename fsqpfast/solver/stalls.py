@@ -3,6 +3,7 @@
 from math import inf
 
 from .._kernels import Kind
+from ..derivatives.quasi_newton import convex_factor
 from ..run import Event
 from ..thresholds import HALVED, NEGLIGIBLE
 from .course import Course
@@ -52,9 +53,19 @@ def measure_after_idling(course: Course) -> Event | None:
 
 
 def reset_hessian(course: Course) -> Event | None:
-    remedies = course.parts.remedies
-    reset = remedies.allows("hessian_reset") and course.parts.hessian.give_way()
-    return Event.GOING if reset and remedies.use("hessian_reset") else None
+    """BFGS starts again from the measured curvature, which knows the variables' true scales."""
+    parts, iterate, hessian = course.parts, course.parts.iterate, course.parts.hessian
+    if not parts.remedies.allows("hessian_reset"):
+        return None
+    is_new, course.last_reset = iterate.point is not course.last_reset, iterate.point
+    model = parts.measured if is_new and hessian.name == "bfgs" and iterate.feasible else None
+    if model and not parts.sequence.is_at_kink():
+        curvature = model.hessian.at(iterate.point, iterate.multipliers)
+        hessian.restore(convex_factor(curvature, iterate.point))
+    elif not hessian.give_way():
+        return None
+    parts.remedies.use("hessian_reset")
+    return Event.GOING
 
 
 def relax(course: Course) -> Event | None:

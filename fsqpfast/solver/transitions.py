@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 
+from .._kernels import Kind
 from ..model.findings import note
 from ..run import Event, Status, Stop, Termination
-from ..thresholds import MET
+from ..thresholds import HALVED, MET
 from . import handovers, new_starts, stalls
 from .certificate import certify
 from .course import Course
+from .descent import back_on_rows
 from .phases import FeasibleStart
 
 #: Returns the next event, or None if it does not apply.
@@ -58,8 +60,14 @@ def accept(course: Course) -> Event | None:
 
 
 def diverge(course: Course) -> Event:
-    on_rows = course.parts.iterate.relative_violation < MET
-    return course.end(Termination(Status.UNBOUNDED if on_rows else Status.STALLED))
+    """The evidence is a point as far out that meets the rows. Long steps may have left those."""
+    parts, iterate = course.parts, course.parts.iterate
+    problem, point, met = parts.problem, iterate.point, iterate.relative_violation < MET
+    if not met:
+        values = back_on_rows(parts.derivatives, point.values)
+        met = problem.limits.excess(values, point.rows.norms, Kind.EQUATION) < MET
+        met = met and point.rows.size_of(values - point.values) < HALVED
+    return course.end(Termination(Status.UNBOUNDED if met else Status.STALLED))
 
 
 def end_as(status: Status) -> Transition:
@@ -71,15 +79,18 @@ TRANSITIONS: dict[Event | None, tuple[Transition, ...]] = {
     # The iterate may be a solution.
     Event.ROUGH_DIFFERENCES: (stalls.raise_order,),
     Event.CONVERGED: (stalls.confirm_differences, accept),
-    Event.CERTIFIED: (new_starts.sample_finer, new_starts.leave_saddle, new_starts.reopen, finish),
+    Event.CERTIFIED: (
+        new_starts.unmerge, new_starts.sample_finer, new_starts.leave_saddle, new_starts.reopen,
+        finish,
+    ),
     # The steps have stopped gaining.
     Event.NO_STEP: (
-        stalls.measure_after_failure, accept, stalls.reset_hessian, handovers.restore, stalls.relax,
-        end_as(Status.STALLED),
+        stalls.measure_after_failure, accept, new_starts.open_equations, stalls.reset_hessian,
+        handovers.restore, stalls.relax, end_as(Status.STALLED),
     ),
     Event.NO_PROGRESS: (
-        stalls.measure_after_idling, accept, stalls.pass_kink, stalls.wait_longer,
-        handovers.back_to_sqp, stalls.reset_hessian, end_as(Status.STALLED),
+        stalls.measure_after_idling, accept, new_starts.open_equations, stalls.pass_kink,
+        stalls.wait_longer, handovers.back_to_sqp, stalls.reset_hessian, end_as(Status.STALLED),
     ),
     Event.DIVERGED: (handovers.back_to_sqp, diverge),  # A barrier alone can drive x away.
     # Another phase is needed.
@@ -92,6 +103,9 @@ TRANSITIONS: dict[Event | None, tuple[Transition, ...]] = {
     # The run is at an end, unless another start helps.
     Event.UNDEFINED: (end_as(Status.EVALUATION_ERROR),),
     Event.OUT_OF_STEPS: (end_as(Status.ITERATION_LIMIT),),
-    Event.FAILED: (handovers.second_opinion, new_starts.rescale, new_starts.perturb, finish),
+    Event.FAILED: (
+        new_starts.unmerge, handovers.second_opinion, new_starts.rescale, new_starts.perturb,
+        finish,
+    ),
     Event.FINISHED: (),
 }  # fmt: skip

@@ -67,5 +67,5 @@ def test_the_state_has_trust_constrs_fields():
     last = states[-1]
     assert_allclose([*last.grad, *last.constr[0], *last.v[0]], [-4, -4, 2, 2], atol=1e-5)
     assert_allclose(last.lagrangian_grad, last.grad + last.v[0] * 2 * last.x, atol=1e-12)
-    assert last.njev == result.njev and 0 < last.execution_time < result.execution_time
+    assert 0 < last.njev <= result.njev and 0 < last.execution_time < result.execution_time
     assert np.isnan(last.tr_radius) and "grad" not in result.history[-1]

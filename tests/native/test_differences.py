@@ -11,7 +11,6 @@ from fsqpfast._native.differences.affine import explains_change
 from fsqpfast._native.differences.coloured import coloured_changes, column_bends, fit_parabolas
 from fsqpfast._native.differences.errors import (
     discount_noise,
-    forgiven_errors,
     largest_variation,
     steepest_slopes,
 )
@@ -167,9 +166,6 @@ def test_the_sizes_and_errors_of_differences():
     discount_noise(curvature, floats(1, 2), 1.0)
     assert curvature.tolist() == [1, 0]
     assert largest_variation(floats(3, 1, np.inf), floats(0, 2, 0), floats(2, 3, 1)) == 18
-    ones = np.ones(2)
-    errors = forgiven_errors(floats(1, -10), floats(1, 1e9), 2 * ones, 1e-2 * ones, ones, 1e-4, 0.1)
-    np.testing.assert_allclose(errors, [3e-4, 1])
 
 
 @pytest.mark.parametrize("batch", [1, 2, 9])
@@ -234,7 +230,6 @@ def test_wrong_shapes_are_refused():
         lambda: steepest_slopes(np.ones((3, 1)), two),
         lambda: discount_noise(two, three, 1.0),
         lambda: largest_variation(two, two, three),
-        lambda: forgiven_errors(two, two, two, two, three, 1.0, 1.0),
         lambda: coloured_changes(growing, two, three, two, pair, colours, 1, 1, None),
         lambda: fit_parabolas(pattern, pair, (two, three)),
         lambda: column_bends(pattern, two, two),

@@ -5,6 +5,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from fsqpfast._native.nlp.optimality import KktMeter
 from numpy.testing import assert_allclose, assert_array_equal
 
 from fsqpfast._kernels import Kind, Limits, Linearisation, Point, ShiftLadder
@@ -128,18 +129,37 @@ def test_flat_bounds_are_left_together():
     assert off_flat_bounds(point, cone, 1e-10) is None
 
 
+def meter_at(*points):
+    meter = KktMeter(points[0].x.size, points[0].values.size)
+    for point in points:
+        meter.observe(point.rows, point.f, point.gradient)
+    return meter
+
+
+def test_variables_that_met_only_at_the_end_are_no_twins():
+    start, end = point_at([0, 0], [-2, 0.5]), point_at([1, 1])
+    assert unexplored(end, start.x, meter_at(start, end), cone_of(FREE, FREE), 1e-8) == []
+
+
+def test_a_variable_has_faded_if_it_lost_its_slope_in_a_long_step():
+    start = point_at([0, 0, 0], [-1, -1, -1])
+    near, end = point_at([0.5, 0.9999, 0.5], [-1, -1e-4, -1]), point_at([1, 1, 1], [0, 0, -1])
+    assert meter_at(start, near).faded(start.x) is None
+    assert meter_at(start, near, end).faded(start.x).tolist() == [True, False, False]
+
+
 def test_unexplored_directions_part_twins_and_move_flat_variables():
     x, start = [2, 2, 3, 3, 4, 5, 6, 7, 8], np.array([0.0, 0, 0, 1, 4, 5, 6, 7, 0])
     point = point_at(x, [1, 1, 1, 1, 0, 0, 0, 1, 0])
     cone = cone_of(*[FREE] * 5, FALLS, HELD, FREE, FREE)
-    (twins, *flat), axes = unexplored(point, start, cone, 1e-8), np.eye(9)
+    (twins, *flat), axes = unexplored(point, start, meter_at(point), cone, 1e-8), np.eye(9)
     assert_array_equal(twins * twins[0], axes[0] - axes[1])
     assert_array_equal(flat, [axes[4], -axes[5]])
 
 
 def test_twins_take_at_most_half_of_the_six_unexplored_directions():
     x = np.repeat(np.arange(5.0), 2)
-    moves = unexplored(point_at(x), x, cone_of(*[FREE] * 10), 1e-8)
+    moves = unexplored(point_at(x), x, meter_at(point_at(x)), cone_of(*[FREE] * 10), 1e-8)
     assert np.count_nonzero(moves, axis=1).tolist() == [2, 2, 2, 1, 1, 1]
 
 
@@ -236,7 +256,7 @@ def test_wrong_sizes_are_refused():
         lambda: parallel_rows(np.ones((3, 4)), np.ones(3, bool)),
         lambda: critical_cone(short, short, np.ones(3), short, 1),
         lambda: off_flat_bounds(point, (short, short), 0),
-        lambda: unexplored(point, short, cone_of(*[FREE] * 8), 0),
+        lambda: unexplored(point, short, meter_at(point), cone_of(*[FREE] * 8), 0),
         lambda: lagging(short, np.ones(3)),
         lambda: Merit(point).violation(short),
         lambda: Merit(point).slope(point, short),

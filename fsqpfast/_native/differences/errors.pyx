@@ -4,7 +4,7 @@ from libc.math cimport fabs, isfinite
 
 from ..arrays cimport larger
 from ..views cimport at_least, exactly, vector, whole
-from .formulas cimport maximum, minimum
+from .formulas cimport maximum
 
 
 def steepest_slopes(slopes_, x_):
@@ -47,28 +47,3 @@ def largest_variation(steepest_, curvature_, units_):
         if isfinite(rate):
             top = larger(top, rate * units[i])
     return top
-
-
-def forgiven_errors(gradient_, gain_, curvature_, lengths_, smooth_, double noise, double most):
-    """Return the error in each entry of a second-order gradient that a solution may be forgiven.
-
-    It is the sum of the errors from this noise in the values, and from truncation. The function
-    is taken to be smooth over the lengths in `smooth`. No error exceeds `most` of the gradient or
-    of its change over such a length, whichever is larger.
-    """
-    cdef const double[::1] gradient = at_least("gradient", gradient_, 0)
-    cdef Py_ssize_t n = gradient.shape[0], i
-    cdef const double[::1] gain = exactly("gain", gain_, n)
-    cdef const double[::1] curvature = exactly("curvature", curvature_, n)
-    cdef const double[::1] lengths = exactly("lengths", lengths_, n)
-    cdef const double[::1] smooth = exactly("smooth", smooth_, n)
-    result = vector(n)
-    cdef double[::1] errors = whole(result)
-    cdef double top = 0, bend, share
-    for i in range(n):
-        top = maximum(top, fabs(gradient[i]))
-    for i in range(n):
-        bend = curvature[i] * smooth[i]  # the change in the gradient over that length
-        share = lengths[i] / smooth[i]
-        errors[i] = minimum(noise * gain[i] + share * share * bend, most * maximum(bend, top))
-    return result

@@ -1,7 +1,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._kernels import Point
+from ..._kernels import KktMeter, Point
 
 _Array = NDArray[np.float64]
 _Cone = tuple[_Array, _Array]
@@ -10,4 +10,6 @@ def critical_cone(
     down: _Array, up: _Array, y: _Array, norms: _Array, scale: float, /
 ) -> tuple[_Cone, bool]: ...
 def off_flat_bounds(point: Point, cone: _Cone, flat: float) -> _Array | None: ...
-def unexplored(point: Point, start: _Array, cone: _Cone, flat: float, /) -> list[_Array]: ...
+def unexplored(
+    point: Point, start: _Array, meter: KktMeter, cone: _Cone, flat: float, /
+) -> list[_Array]: ...

@@ -5,9 +5,10 @@ A cone is a pair of limits on a stacked step, each of them zero or infinite.
 
 from libc.math cimport INFINITY, fabs
 
-from ..arrays cimport larger, smaller
-from ..thresholds cimport SHORT_STEP
+from ..arrays cimport expect, larger, smaller
+from ..thresholds cimport NEAR, SHORT_STEP
 from ..views cimport exactly, vector, whole
+from .optimality cimport KktMeter
 from .point cimport Point
 
 cdef double PRESSED = 1e-5  # a force, over the objective's scale, from which its row stays binding
@@ -47,7 +48,7 @@ def off_flat_bounds(Point point not None, cone, double flat):
     return result if count > 1 else None
 
 
-def unexplored(Point point not None, start_, cone, double flat):
+def unexplored(Point point not None, start_, KktMeter meter not None, cone, double flat):
     """A secant model knows nothing of the difference between two variables that stayed equal, nor
     of flat ones that never moved. Symmetry holds the iterates there, also at a saddle."""
     cdef int n = point.rows.limits.n, size = point.rows.limits.size, j, k, last = -1
@@ -55,13 +56,17 @@ def unexplored(Point point not None, start_, cone, double flat):
     cdef const double[::1] high = exactly("high", cone[1], size)
     cdef const double[::1] start = exactly("start", start_, n), x = point.at, unit = point.rows.unit
     cdef const Py_ssize_t[::1] order = point.x.argsort()
+    cdef const double[::1] steepest = meter.steepest_entry
     cdef bint equal = False, was_equal
+    expect("the meter's variables", meter.n, n)
     moves = []
     for k in range(n):
         j = order[k]
         if low[j] < high[j]:
             was_equal = equal
-            equal = last >= 0 and start[j] == start[last] and x[j] - x[last] <= SHORT_STEP * unit[j]
+            equal = (last >= 0 and start[j] == start[last]
+                     and x[j] - x[last] <= SHORT_STEP * unit[j]
+                     and fabs(steepest[j] - steepest[last]) <= NEAR * steepest[j] + flat / unit[j])
             if equal and not was_equal and len(moves) < PROBES // 2:
                 moves.append(move := vector(n, True))
                 move[last], move[j] = 1, -1

@@ -8,7 +8,8 @@ cdef class KktMeter:
     cdef int n, size
     cdef double[::1] last_x, last_gradient, rounding, longest, start_size, residual, cancelled
     cdef const double[::1] typical
-    cdef double[::1] steepest_entry, start_terms, row_rounding
+    cdef double[::1] steepest_entry, start_terms, row_rounding, blur
+    cdef double[::1] jump  # the longest step of each variable since it lost its slope
     cdef double steepest, slope, change, value
     # |f| + sum |g x|, which no unit or idle price changes: with the steepest g seen, and at most
     cdef readonly double terms
@@ -20,8 +21,8 @@ cdef class KktMeter:
     cdef readonly double gap  # the complementarity within the last `optimality`
     cdef readonly double reach  # the largest variable, over the larger of one and its start
 
-    cpdef observe(self, Linearisation rows, double f, gradient_)
-    cpdef double optimality(self, Linearisation rows, gradient_, y_, noise_=*) except? -1
+    cpdef observe(self, Linearisation rows, double f, gradient_, blur_=*)
+    cpdef double optimality(self, Linearisation rows, gradient_, y_) except? -1
     cdef double _usual(self, int i, double entry) noexcept
     cdef double _scale(self) noexcept
     cdef double _gap(self, Linearisation rows, int i, double y, double scale) noexcept

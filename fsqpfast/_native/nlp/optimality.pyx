@@ -5,7 +5,8 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs
 
 from ..arrays cimport Pool, expect, larger, smaller
-from ..views cimport exactly, if_given, vector, whole
+from ..thresholds cimport NEAR
+from ..views cimport copied_from, exactly, if_given, vector, whole
 from .rows cimport Limits, Linearisation
 
 cdef double FORGIVEN = 1e-5  # the most, relative to the gradient, that rounding may excuse
@@ -34,11 +35,12 @@ cdef class KktMeter:
         self.last_x, self.last_gradient = pool.doubles(n), pool.doubles(n)
         self.start_size, self.steepest_entry = pool.doubles(n), pool.doubles(n)
         self.residual, self.cancelled = pool.doubles(n), pool.doubles(n)
+        self.jump, self.blur = pool.doubles(n), pool.doubles(n)
         self.start_terms, self.row_rounding = pool.doubles(size), pool.doubles(size)
         self.longest, self.rounding = pool.doubles(size), pool.doubles(n)
 
-    cpdef observe(self, Linearisation rows, double f, gradient_):
-        """Take in a new point.
+    cpdef observe(self, Linearisation rows, double f, gradient_, blur_=None):
+        """Take in a new point. `blur` is the error in each entry of a differenced gradient.
 
         `violation` is its worst. `infeasibility` forgives rounding, and measures a row with
         small coefficients by those.
@@ -47,11 +49,16 @@ cdef class KktMeter:
         cdef int i
         cdef double moved = 0, over
         cdef const double[::1] gradient = exactly("gradient", gradient_, self.n)
+        cdef const double[::1] blur = if_given("blur", blur_, self.n)
         expect("the rows", limits.size, self.size)
         self.slope, self.change, self.value, self.reach = 0, 0, fabs(f), 0
         self.terms, self.limits, self.typical = fabs(f), limits, limits.typical
         for i in range(self.n):
             self.steepest_entry[i] = larger(self.steepest_entry[i], fabs(gradient[i]))
+            if fabs(gradient[i]) >= LIGHT * self.steepest_entry[i]:
+                self.jump[i] = 0
+            elif self.has_last:
+                self.jump[i] = larger(self.jump[i], fabs(rows.at[i] - self.last_x[i]))
             self.terms += self._usual(i, gradient[i]) * fabs(rows.at[i] - limits.origin[i])
             if limits.lower[i] < limits.upper[i]:
                 self.slope = larger(self.slope, fabs(gradient[i]) * self.typical[i])
@@ -66,6 +73,8 @@ cdef class KktMeter:
                     FORGIVEN * self.steepest_entry[i])
                 if moved > MOST_MOVE:
                     self.rounding[i] = 0
+            self.blur[i] = 0 if blur_ is None else smaller(
+                blur[i], FORGIVEN * self.slope / self.typical[i])
             if not self.has_last:
                 self.start_size[i] = larger(fabs(rows.at[i]), larger(limits.typical[i], 1))
             self.reach = larger(self.reach, fabs(rows.at[i]) / self.start_size[i])
@@ -88,6 +97,40 @@ cdef class KktMeter:
                 over -= self.row_rounding[i] + limits.allowance[i]
                 self.infeasibility = larger(self.infeasibility, over / smaller(self.longest[i], 1))
         self.has_last = True
+
+    @property
+    def longest_norms(self):
+        """The largest norm that each stacked row has had."""
+        return copied_from(&self.longest[0], self.size)
+
+    def faded(self, start_):
+        """Return which variables lost all their slope in a long step, or None if none did.
+
+        The last steps to a minimum are short, so these may have landed on a plateau.
+        """
+        cdef const double[::1] start = exactly("start", start_, self.n)
+        cdef int i
+        found = None
+        for i in range(self.n):
+            if (self.jump[i] > MOST_MOVE * fabs(self.last_x[i] - start[i]) > 0
+                    and self.cancelled[i] < LIGHT * self.steepest_entry[i]):
+                found = vector(self.n, True) if found is None else found
+                found[i] = 1
+        return None if found is None else found > 0
+
+    def pressed(self, double least):
+        """Return x with each variable on the bound to which its slope leads, if that is near and
+        yet promises this much gain. None if there is no such bound."""
+        cdef int i
+        cdef double bound, slack
+        found = None
+        for i in range(self.n):
+            bound = self.limits.lower[i] if self.last_gradient[i] > 0 else self.limits.upper[i]
+            slack = fabs(self.last_x[i] - bound)
+            if slack <= NEAR * self.longest[i] and fabs(self.last_gradient[i]) * slack > least:
+                found = copied_from(&self.last_x[0], self.n) if found is None else found
+                found[i] = bound
+        return found
 
     cdef double _usual(self, int i, double entry) noexcept:
         """The size of an entry of the gradient, which may vanish at a solution."""
@@ -117,11 +160,8 @@ cdef class KktMeter:
             16 * DBL_EPSILON * fabs(y) * rows.length[i], FORGIVEN * scale)
         return fabs(y) * slack - smaller(excused, SUM_SHARE * self.terms)
 
-    cpdef double optimality(self, Linearisation rows, gradient_, y_, noise_=None) except? -1:
-        """The worse of stationarity and complementarity, at the point last observed.
-
-        `noise` is the part of each gradient entry that finite differences cannot resolve.
-        """
+    cpdef double optimality(self, Linearisation rows, gradient_, y_) except? -1:
+        """The worse of stationarity and complementarity, at the point last observed."""
         cdef Limits limits = rows.limits
         cdef int n = self.n, i
         cdef double plain = 0, in_units = 0, gap = 0, error, forgiven, widest = 0
@@ -129,7 +169,6 @@ cdef class KktMeter:
         cdef const double[::1] gradient = exactly("gradient", gradient_, n)
         expect("the rows", limits.size, self.size)
         cdef const double[::1] y = exactly("y", y_, self.size)
-        cdef const double[::1] noise = if_given("noise", noise_, n)
         for i in range(n):
             self.residual[i], self.cancelled[i] = gradient[i] + y[i], 0
             widest = larger(widest, rows.unit[i] / limits.typical[i])
@@ -144,7 +183,7 @@ cdef class KktMeter:
                 return INFINITY
             if self._bound_takes_up(rows, i, y[i]):
                 continue
-            error -= self.rounding[i] + (0 if noise_ is None else noise[i])
+            error -= self.rounding[i] + self.blur[i]
             forgiven = FORGIVEN * slope / limits.typical[i]
             error -= smaller(16 * DBL_EPSILON * self.cancelled[i], forgiven)
             error += larger(DBL_EPSILON * self.cancelled[i] - forgiven, 0)
@@ -160,7 +199,7 @@ cdef class KktMeter:
         return (lower == upper or rows.at[i] == (lower if residual > 0 else upper)
                 or y * residual > 0 and fabs(residual) <= fabs(y))
 
-    def components(self, Linearisation rows, gradient_, y_, noise_, double tol):
+    def components(self, Linearisation rows, gradient_, y_, double tol):
         """The test that no large term may hide a small one, at the point last observed.
 
         Returns each residual that is beyond `tol` of its own terms, or else zero; and the largest
@@ -173,10 +212,9 @@ cdef class KktMeter:
         cdef double light = larger(self.terms, smaller(self.most_terms or scale, 1))
         cdef double heavy = larger(self.terms, SUM_SHARE * light)
         light = larger(smaller(self.terms, 1), LIGHT * light)
-        self.optimality(rows, gradient_, y_, noise_)  # which checks them
+        self.optimality(rows, gradient_, y_)  # which checks them
         self.limits, self.typical = limits, limits.typical
         cdef const double[::1] gradient = whole(gradient_), y = whole(y_)
-        cdef const double[::1] noise = if_given("noise", noise_, n)
         result = vector(n, True)
         cdef double[::1] out = whole(result)  # at first, what the multipliers' own errors explain
         for i in range(self.size):
@@ -193,9 +231,7 @@ cdef class KktMeter:
         for i in range(n):
             own = tol * larger(self._usual(i, gradient[i]), self.cancelled[i])
             own += UNSEEN * light / rows.unit[i]
-            own += out[i] + self.rounding[i]
-            if noise_ is not None:
-                own += smaller(noise[i], FORGIVEN * self.steepest_entry[i])
+            own += out[i] + self.rounding[i] + self.blur[i]
             if fabs(self.residual[i]) <= own or self._bound_takes_up(rows, i, y[i]):
                 out[i] = 0
             else:

@@ -9,7 +9,7 @@ from .rows cimport Linearisation
 cdef class Point:
     cdef readonly object x, values, gradient
     cdef readonly Linearisation rows
-    cdef public object noise
+    cdef public object blur
     cdef readonly double f, precision
     cdef double[::1] at, slope  # the values and the gradient
 

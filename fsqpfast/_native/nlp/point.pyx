@@ -11,15 +11,14 @@ from ..views cimport exactly, vector, whole
 
 @cython.final
 cdef class Point:
-    """`values` stacks the rows under x.
+    """`values` stacks the rows under x, and `precision` is the relative rounding of f.
 
-    `noise` is the part of each entry of the gradient that finite differences cannot resolve, and
-    `precision` is the relative rounding of f.
+    `blur` is the error that noise in f makes in each entry of a differenced gradient, or None.
     """
 
-    def __init__(self, x, values, double f, gradient, Linearisation rows not None, noise=None,
+    def __init__(self, x, values, double f, gradient, Linearisation rows not None,
                  double precision=DBL_EPSILON):
-        self.f, self.noise, self.precision = f, noise, precision
+        self.f, self.precision = f, precision
         exactly("values", values, rows.limits.size)
         exactly("gradient", gradient, rows.limits.n)
         self.bind(x, values, gradient, rows)
@@ -30,11 +29,8 @@ cdef class Point:
         return 0
 
     cdef int become(self, Point other) except -1:
-        self.f, self.noise, self.precision = other.f, other.noise, other.precision
+        self.f, self.precision, self.blur = other.f, other.precision, other.blur
         return self.bind(other.x, other.values, other.gradient, other.rows)
-
-    def with_noise(self, noise):
-        return Point(self.x, self.values, self.f, self.gradient, self.rows, noise, self.precision)
 
     def rounding(self):
         """The error in f from rounding it and x."""

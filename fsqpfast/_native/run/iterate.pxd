@@ -20,7 +20,7 @@ cdef class Iterate:
     cdef public long long nit
     cdef readonly double target, tolerable, violation, relative_violation, overall
     cdef public double optimality
-    cdef double feas_tol
+    cdef double feas_tol, highest, lowest
 
     cpdef move(self, Point point, multipliers)
     cpdef double error_at(self, Point point, y) except? -1

@@ -27,7 +27,8 @@ cdef class Iterate:
         self.forget_scale()
         self.warm = multipliers is not None
         self.multipliers = multipliers if self.warm else vector(self.limits.size, True)
-        self.optimality = self.overall = INFINITY
+        self.optimality = self.overall = self.lowest = INFINITY
+        self.highest = -INFINITY
         self.target, self.tolerable = options.target, options.acceptable
         self.feas_tol, self.settles_early = options.feas_tol, options.settles_early
 
@@ -37,16 +38,22 @@ cdef class Iterate:
 
     cpdef move(self, Point point, multipliers):
         self.point, self.multipliers, self.started = <Point?>point, multipliers, True
-        self.meter.observe(point.rows, point.f, point.gradient)
+        self.meter.observe(point.rows, point.f, point.gradient, point.blur)
+        self.highest, self.lowest = larger(self.highest, point.f), smaller(self.lowest, point.f)
         self.violation = self.meter.violation
         self.relative_violation = self.meter.relative_violation
-        self.overall = self.meter.optimality(point.rows, point.gradient, multipliers, point.noise)
+        self.overall = self.meter.optimality(point.rows, point.gradient, multipliers)
         self.optimality = self._with_components(self.overall, point, multipliers)
 
     @property
     def scale(self):
         """The change in the objective against which errors are measured."""
         return self.meter._scale()
+
+    @property
+    def span(self):
+        """The range of the objective over all iterates. Neither units nor a constant change it."""
+        return self.highest - self.lowest
 
     @property
     def error(self):
@@ -85,14 +92,14 @@ cdef class Iterate:
 
     cpdef double error_at(self, Point point, y) except? -1:
         return self._with_components(
-            self.meter.optimality((<Point?>point).rows, point.gradient, y, point.noise), point, y)
+            self.meter.optimality((<Point?>point).rows, point.gradient, y), point, y)
 
     cdef double _with_components(self, double overall, Point point, y) except? -1:
         """Judge a point that would pass component by component too."""
         if overall > self.tolerable or not self.is_feasible():
             return overall
         cdef double tol = OWN_TERMS * self.tolerable, gap, share
-        residuals, gap = self.meter.components(point.rows, point.gradient, y, point.noise, tol)
+        residuals, gap = self.meter.components(point.rows, point.gradient, y, tol)
         if gap > tol:
             return gap / OWN_TERMS
         if largest(&exactly("residuals", residuals, self.limits.n)[0], self.limits.n) == 0:
@@ -123,8 +130,9 @@ cdef class Iterate:
 
     def would_converge(self, Point point not None, multipliers):
         """Whether a point that is not yet an iterate is a solution."""
-        self.meter.observe(point.rows, point.f, point.gradient)
+        self.meter.observe(point.rows, point.f, point.gradient, point.blur)
         converged = self.error_at(point, multipliers) <= self.target and self.is_feasible()
         if self.started:
-            self.meter.observe(self.point.rows, self.point.f, self.point.gradient)
+            point = self.point
+            self.meter.observe(point.rows, point.f, point.gradient, point.blur)
         return converged

@@ -3,15 +3,17 @@
 from collections.abc import Callable
 from math import isfinite
 
-from ..._kernels import Arc, Solution
+from ..._kernels import Arc, Solution, inner
 from ...model import Array, Point
 from ...run import Iterate
 from ...thresholds import (
     ARMIJO,
     DEEPEST_CUT,
+    FAIR_SHARE,
     LONG_STEP,
     MILDEST_CUT,
     NULL_STEP,
+    POOR_CUT,
     ROUNDOFF,
     TINY,
     TO_POLE,
@@ -69,7 +71,7 @@ class Search:
                     new = self.accept(values, f)
                     if new and self.directions.lands_on_pole(new):
                         shrink = TO_POLE
-                    elif new:
+                    elif new and not self._has_jumped(new, t * descent):
                         self.share = t / first
                         self.longest = LONG_STEP * (1 if t < first else max(t * size, 1))
                         return new, t
@@ -83,9 +85,20 @@ class Search:
                         return new, t
                     if t * size <= 1:
                         self.iterate.note_variation(f - point.f)
-                    if t < DEEPEST_CUT and -t * descent < UNSOUGHT * merit.rounding(point):
+                    unseen = max(UNSOUGHT * merit.rounding(point), self.problem.objective.noise)
+                    if t < DEEPEST_CUT and -t * descent < unseen:
                         break
                     parabola = -t * descent / (2 * (change - t * descent))  # its minimiser
                     shrink = min(max(parabola, DEEPEST_CUT), MILDEST_CUT)
             t *= shrink
         return None
+
+    def _has_jumped(self, new: Point, predicted: float) -> bool:
+        """Whether the step has crossed a valley, and ended on a plateau beyond it.
+
+        A parabola that gains so little of its predicted fall rises steeply at its end.
+        """
+        old = self.iterate.point
+        if self.merit.active or new.f - old.f < POOR_CUT * predicted + self.merit.rounding(old):
+            return False
+        return abs(inner(new.gradient, new.x - old.x)) < -FAIR_SHARE * predicted

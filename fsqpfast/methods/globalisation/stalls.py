@@ -40,7 +40,7 @@ class StallWatch:
             self.restart()
         if self.error.ended and self.iterate.feasible:
             if self.sequence.derivatives.coarse:  # Forward differences may mislead the steps.
-                self.sequence.refine_derivatives()
+                self.sequence.measure_functions()
             refit_multipliers(self.iterate, self.sequence.derivatives.subproblems)
 
     def precision_changed(self) -> bool:

@@ -96,8 +96,11 @@ class NewtonQp:
             if not iterate.meter.variation or (iterate.nit == 0 and not self.problem.nonlinear):
                 iterate.note_curvature(top, units)
             proximal += min(fading, max(iterate.error, iterate.relative_violation))
-        self.unshifted = proximal <= FAINT
         self.floor = proximal * iterate.scale / units**2 + TRACE * top
+        # A shift that is faint beside the objective's scale may still swamp a row of H.
+        self.unshifted = proximal <= FAINT and (
+            self.deficit is None or not np.count_nonzero((self.floor > FAR * top) & (deficit > 0))
+        )
 
     def keep_off_poles(self, bounds: StepBounds) -> None:
         self.poles.shorten(self.curvature, self.iterate.point, *bounds)

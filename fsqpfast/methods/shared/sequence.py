@@ -8,13 +8,13 @@ import numpy as np
 from ..._kernels import Evaluator, largest_product
 from ...derivatives.calibration import Slopes, calibrate
 from ...derivatives.first_order import Differentiator
-from ...derivatives.nearby import has_kink
+from ...derivatives.nearby import KINK_REACH, has_kink
 from ...derivatives.quasi_newton import HessianModel
 from ...model import Array, Point
 from ...model.findings import Cause, Finding
 from ...run import Monitor
 from ...run.wording import Wording
-from ...thresholds import DIFFERENCE_ERROR
+from ...thresholds import DIFFERENCE_ERROR, EXACT
 
 Differentiate = Callable[[Array, float], Point | None]
 
@@ -54,11 +54,13 @@ class IterateSequence:
         self.monitor.adopt(point, self.iterate.multipliers, 0.0)
         return True
 
-    def is_at_kink(self) -> bool:
+    def is_at_kink(self, reach: float = KINK_REACH) -> bool:
         """False without a feasible iterate, since the trouble is then with the rows."""
         iterate = self.iterate
+        if self.problem.objective.noise > EXACT * max(abs(iterate.point.f), iterate.span):
+            return False  # Noise makes slopes jump too.
         return self.monitor.best is not None and has_kink(
-            self.derivatives, iterate.point, iterate.multipliers, iterate.scale
+            self.derivatives, iterate.point, iterate.multipliers, iterate.scale, reach
         )
 
     def advance(self, point: Point, multipliers: Array, step: float) -> None:
@@ -79,20 +81,13 @@ class IterateSequence:
         forward, iterate = self.iterate.point, self.iterate
         self._differentiate_again()
         if not self.derivatives.agree(forward, iterate.point, DIFFERENCE_ERROR, iterate.scale):
-            self.refine_derivatives()
-
-    def refine_derivatives(self) -> bool:
-        """Returns whether the current iterate now has better differences."""
-        if not self.derivatives.refine(self.iterate.point):
-            return False
-        self._differentiate_again()
-        return True
+            self.measure_functions()
 
     def measure_functions(self) -> bool:
-        """After a failure, learn what their values allow. Returns whether there is news."""
-        if coarser := self.derivatives.measure_rounding(self.iterate.point):
+        """Learn what their noise allows. Returns whether the iterate now has other derivatives."""
+        if news := self.derivatives.measure(self.iterate.point):
             self._differentiate_again()
-        return self.refine_derivatives() or coarser
+        return news
 
     def _differentiate_again(self) -> None:
         old = self.iterate.point

@@ -1,0 +1,300 @@
+"""Success at a minimum and nowhere else, for functions that cannot be traced.
+
+Each fault has unrelated models, in several units, and with and without derivatives.
+"""
+
+import zlib
+
+import numpy as np
+import pytest
+from scipy import optimize, special
+
+import fsqpfast
+from fsqpfast import Status
+
+NO_TRACE = {"trace": False}
+
+
+def solve(fun, x0, **more):
+    return fsqpfast.minimize(fun, x0, options=NO_TRACE, **more)
+
+
+def complex_step(fun):
+    return lambda x: np.array([fun(x + 1e-150j * axis).imag * 1e150 for axis in np.eye(x.size)])
+
+
+def in_units(fun, x0, unit, origin):
+    """The same problem in y = origin + unit x."""
+    return lambda y: fun((y - origin) / unit), origin + unit * np.array(x0, float)
+
+
+# Saddles. Each model has a symmetric start, and gives its least value.
+
+
+def two_wells():
+    return lambda x: (x[0] - 1) ** 2 + (x[1] ** 2 - 1) ** 2, [0, 0], 0.0
+
+
+def rank_one_factors():
+    """Neither factor alone has a slope or a curvature that leads down."""
+    return lambda x: (x[0] * x[1] - 2) ** 2 + 0.5 * (x[0] ** 2 + x[1] ** 2), [0, 0], 1.75
+
+
+def two_depots():
+    """Two depots start at one place, and each town goes softly to the nearer one."""
+    towns = np.array([-2.1, -2, -1.9, 1.9, 2, 2.1])
+
+    def cost(x):
+        return -special.logsumexp(-((towns[:, None] - x) ** 2), axis=1).sum()
+
+    return cost, [0.5, 0.5], optimize.minimize(cost, [-2, 2], tol=1e-12).fun
+
+
+@pytest.mark.parametrize("model", [two_wells, rank_one_factors, two_depots])
+@pytest.mark.parametrize("gradient", [True, False])
+@pytest.mark.parametrize(("unit", "origin"), [(1, 0), (1e3, 0), (1e-2, 0), (1, 1e3)])
+def test_a_symmetric_start_does_not_end_at_a_saddle(model, gradient, unit, origin):
+    fun, x0, least = model()
+    fun, x0 = in_units(fun, x0, unit, origin)
+    result = solve(fun, x0, jac=complex_step(fun) if gradient else None)
+    assert result.success and result.fun == pytest.approx(least, abs=1e-5)
+
+
+@pytest.mark.parametrize(("unit", "origin"), [(1e4, 0), (1e-4, 0), (1, 1e6)])
+def test_a_stiff_variable_hides_no_saddle_in_another(unit, origin):
+    def well(y):
+        return (y[1] - origin) / unit
+
+    result = fsqpfast.minimize(
+        lambda y: (y[0] - 1) ** 2 + (well(y) ** 2 - 1) ** 2,
+        [0, origin],
+        jac=lambda y: np.array([2 * y[0] - 2, 4 * well(y) * (well(y) ** 2 - 1) / unit]),
+        hess=lambda y: np.diag([2, (12 * well(y) ** 2 - 4) / unit**2]),
+    )
+    assert result.success and abs(well(result.x)) == pytest.approx(1, abs=1e-4)
+
+
+# Plateaus. The data are exact, so the least value is zero.
+
+TIMES = np.array([30.0, 60, 120, 300, 600, 1200])
+
+
+def arrhenius(slower):
+    kelvin, seconds = np.repeat([320.0, 335, 350, 365], 6), np.tile(TIMES, 4)
+    truth = np.array([1e-2 * np.exp(5e4 / 8.314 / 340), 5e4])
+
+    def left(p):
+        return np.exp(-p[0] * np.exp(-p[1] / (8.314 * kelvin)) * seconds)
+
+    return left, truth, truth / [slower, 1]
+
+
+def saturation(slower):
+    return lambda p: 1 - np.exp(-p[0] * TIMES), np.array([2e-2]), np.array([2e-2 / slower])
+
+
+def dose_response(slower):
+    doses = np.linspace(0.2, 0.5, 12)
+    start = np.array([0.35 - 0.1 * np.log10(slower)])
+    return lambda p: 1 / (1 + np.exp(-60 * (doses - p[0]))), np.array([0.35]), start
+
+
+@pytest.mark.parametrize("model", [arrhenius, saturation, dose_response])
+@pytest.mark.parametrize("gradient", [True, False])
+@pytest.mark.parametrize("slower", [10, 30, 100])
+def test_the_first_steps_do_not_end_on_a_plateau(model, gradient, slower):
+    curve, truth, start = model(slower)
+
+    def cost(p):
+        return np.sum((curve(p) - curve(truth)) ** 2)
+
+    jac = complex_step(cost) if gradient else None
+    result = solve(cost, start, jac=jac, bounds=[(0, None)] * start.size)
+    assert result.success and result.fun < 1e-7
+
+
+# Rounding and noise.
+
+
+def poisson_regression(seed):
+    random = np.random.default_rng(seed)
+    design = np.c_[np.ones(100), random.normal(size=(100, 3))]
+    best = np.r_[np.log(1e8), 0.1, 0.2, 0.3]
+    counts = random.poisson(np.exp(design @ best))
+
+    def cost(b):
+        return np.sum(np.exp(design @ b) - counts * (design @ b) + special.gammaln(counts + 1))
+
+    def gradient(b):
+        return design.T @ (np.exp(design @ b) - counts)
+
+    for _ in range(10):
+        best = best - np.linalg.solve(design.T * np.exp(design @ best) @ design, gradient(best))
+    return cost, gradient, np.r_[np.log(counts.mean()), 0, 0, 0], cost(best)
+
+
+def expanded_squares(seed):
+    """x'Px - 2 x'Pc + c'Pc, whose terms cancel at the answer."""
+    random = np.random.default_rng(seed)
+    root, centre = 1e3 * random.normal(size=(8, 4)), random.normal(size=4)
+    P = root.T @ root
+    return (
+        lambda x: x @ P @ x - 2 * x @ P @ centre + centre @ P @ centre,
+        lambda x: 2 * P @ x - 2 * P @ centre,
+        np.zeros(4),
+        0.0,
+    )
+
+
+def energy_difference(seed):
+    """A chain's energy, as the difference of two totals of 1e9."""
+    load = np.random.default_rng(seed).normal(size=5)
+    return (
+        lambda x: (1e9 + np.sum(np.cosh(x) - load * x)) - 1e9,
+        lambda x: np.sinh(x) - load,
+        np.full(5, 2.0),
+        np.sum(np.hypot(1, load) - load * np.arcsinh(load)),
+    )
+
+
+@pytest.mark.parametrize("model", [poisson_regression, expanded_squares, energy_difference])
+@pytest.mark.parametrize("gradient", [True, False])
+@pytest.mark.parametrize("seed", range(3))
+def test_an_objective_whose_last_digits_are_rounding_is_solved(model, gradient, seed):
+    cost, jac, start, least = model(seed)
+    result = solve(cost, start, jac=jac if gradient else None)
+    assert result.success and result.fun == pytest.approx(least, abs=1e-4)
+
+
+def bowl_in_a_ball():
+    centre, weights = np.array([1, 2, 0.5, 1.5]), np.array([3.0, 1, 6, 2])
+    ball = {"type": "ineq", "fun": lambda x: 5 - x @ x}
+    limits = {"bounds": [(0, 4)] * 4, "constraints": ball}
+    return lambda x: 10 + weights @ (x - centre) ** 2, [0.3, 0.3, 1.5, 0.3], limits
+
+
+def entropy_on_a_budget():
+    budget = optimize.LinearConstraint(np.ones(3), 6, 6)
+    limits = {"bounds": [(0.01, None)] * 3, "constraints": budget}
+    return lambda x: x @ np.log(x) + x @ [0, 1, 2], [0.2, 0.3, 5.5], limits
+
+
+def free_springs():
+    return lambda x: np.sum(np.cosh(np.diff(np.r_[0, x, 3]))), np.full(5, 3.0), {}
+
+
+@pytest.mark.parametrize("model", [bowl_in_a_ball, entropy_on_a_budget, free_springs])
+@pytest.mark.parametrize("noise", [1e-7, 1e-4, 1e-2])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_noisy_run_descends_as_far_as_the_noise_allows_and_names_it(model, noise, seed):
+    clean, start, limits = model()
+
+    def noisy(x):
+        return clean(x) + noise * 12**0.5 * (zlib.crc32(x.tobytes(), seed) / 2**32 - 0.5)
+
+    least = optimize.minimize(clean, start, method="SLSQP", tol=1e-12, **limits).fun
+    result = solve(noisy, start, **limits)
+    assert clean(result.x) - least <= 30 * noise
+    assert result.success if noise < 1e-3 else result.status is Status.STALLED
+    if "single precision" not in result.message:
+        named = float(result.message.partition("rounding of about ")[2].partition(",")[0])
+        assert noise / 10 <= named <= 10 * noise
+
+
+# Rows without a slope where they hold.
+
+
+def row(kind, fun):
+    return {"type": kind, "fun": fun}
+
+
+@pytest.mark.parametrize("kind", ["eq", "ineq"])
+@pytest.mark.parametrize("start", [1e-4, 1.0])
+@pytest.mark.parametrize("pairs", [1, 4])
+def test_a_product_that_must_vanish_does_not_hold_both_factors_at_zero(kind, start, pairs):
+    products = row(kind, lambda x: -x[::2] * x[1::2])
+    result = solve(
+        lambda x: np.sum((x - 1) ** 2) / 2,
+        np.full(2 * pairs, start),
+        jac=lambda x: x - 1,
+        bounds=[(0, None)] * (2 * pairs),
+        constraints=products,
+    )
+    assert result.success and result.fun == pytest.approx(pairs / 2, abs=1e-5)
+
+
+@pytest.mark.parametrize("links", [3, 6])
+def test_a_squared_distance_set_to_zero_is_solved(links):
+    def miss(q):
+        return np.array([np.cos(q.cumsum()).mean() - 0.4, np.sin(q.cumsum()).mean() - 0.5])
+
+    def cost(q):
+        return np.sum((q - 0.1) ** 2)
+
+    start = np.full(links, 0.3)
+    least = optimize.minimize(cost, start, constraints=row("eq", miss), tol=1e-12).fun
+    result = fsqpfast.minimize(cost, start, constraints=row("eq", lambda q: miss(q) @ miss(q)))
+    assert result.success and result.fun == pytest.approx(least, rel=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_battery_that_may_not_charge_and_discharge_at_once_is_scheduled(seed):
+    hours = 8
+    price = 30 + 20 * np.sin(np.arange(hours)) + np.random.default_rng(seed).normal(0, 4, hours)
+    flow = np.tril(np.ones((hours, hours))) @ np.c_[0.9 * np.eye(hours), -np.eye(hours) / 0.9]
+    arguments = {
+        "fun": lambda x: price @ (x[:hours] - x[hours:]) + 0.5 * x @ x,
+        "x0": np.zeros(2 * hours),
+        "jac": lambda x: np.r_[price, -price] + x,
+        "bounds": [(0, 1)] * (2 * hours),
+    }
+    level = optimize.LinearConstraint(flow, -1, 2)
+    # Losses make the convex model's schedule meet the products unasked.
+    least = optimize.minimize(**arguments, constraints=level, method="SLSQP", tol=1e-12).fun
+    either = row("eq", lambda x: x[:hours] * x[hours:])
+    result = solve(**arguments, constraints=[level, either])
+    assert result.success and result.fun == pytest.approx(least, rel=1e-5)
+
+
+def test_rows_that_presolve_took_for_one_are_told_apart_before_the_verdict():
+    inner = row("ineq", lambda x: 4 - x @ x)
+    outer = row("ineq", lambda x: x @ x + 50 * max(x[1] - 1, 0) ** 3 - 4)
+    result = solve(
+        lambda x: (x[0] - 0.1) ** 2 + (x[1] - 1.9) ** 2, [2, 0], constraints=[inner, outer]
+    )
+    assert result.success and result.x == pytest.approx([0.1, 1.9], abs=1e-5)
+
+
+# Square systems whose small unknowns lie far below feas_tol.
+
+
+@pytest.mark.parametrize("base", [0.5, 1, 1.5])
+def test_a_carbonate_solution_gets_its_true_ph(base):
+    k1, k2, kw, total = 10**-6.3, 10**-10.3, 1e-14, 1e-2
+
+    def laws(c):
+        h, oh, acid, half, salt = c
+        charge = base * total + h - oh - half - 2 * salt
+        return [
+            h * oh - kw,
+            h * half - k1 * acid,
+            h * salt - k2 * half,
+            c[2:].sum() - total,
+            charge,
+        ]
+
+    def charge(ph):
+        h = 10**-ph
+        return base * total + h - kw / h - total * k1 * (h + 2 * k2) / (h * h + k1 * h + k1 * k2)
+
+    start, bounds = np.full(5, total / 3), [(1e-20, None)] * 5
+    result = fsqpfast.minimize(lambda c: 0.0, start, bounds=bounds, constraints=row("eq", laws))
+    assert result.success
+    assert -np.log10(result.x[0]) == pytest.approx(optimize.brentq(charge, 0, 14), abs=1e-3)
+
+
+@pytest.mark.parametrize("product", [1e-10, 1e-14])
+def test_a_sparingly_soluble_salt_gets_its_true_solubility(product):
+    laws = row("eq", lambda c: [c[0] * c[1] - product, c[0] - c[1]])
+    result = solve(lambda c: 0.0, [0.1, 0.2], bounds=[(0, None)] * 2, constraints=laws)
+    assert result.success and result.x == pytest.approx(product**0.5, rel=1e-4, abs=0)
