@@ -27,7 +27,7 @@ from .coloured import coloured_jacobian, complex_step_jacobian, misses_entries
 from .guarded import GuardedDifferences
 from .interior import Interior
 from .sparsity import changed, detect
-from .steps import STARTS, StepRule, is_single, measure_noise
+from .steps import STARTS, StepRule, is_single, level_share, measure_noise
 
 if TYPE_CHECKING:
     from .traces import Traces
@@ -451,12 +451,13 @@ class Differentiator:
             found = part.function.many(probes, self.mapper)
             return [value[0] if isinstance(value, tuple) else value for value in found]
 
-        terms = self._terms(part, point)
-        noise, level = measure_noise(along, terms.size)
-        if part is self.problem.objective and part.count == 1:
-            # Rounding grows with the values, which may be far larger in the table than here.
-            part.noise = float(noise[0] / max(level[0] / max(abs(point.f), 1), 1))
-        noise /= np.maximum(terms, level) + TINY
+        terms, is_objective = self._terms(part, point), part is self.problem.objective
+        if is_objective and part.count == 1:
+            line *= level_share(along, point.f)
+        noise = measure_noise(along, terms.size)
+        if is_objective and part.count == 1:
+            part.noise = float(noise[0])
+        noise /= terms + TINY
         if part.precision == EPS and is_single(along, noise):
             self.problem.coarsen(part, SINGLE)
             self.forget()

@@ -91,22 +91,31 @@ def _noise_in(table: Array) -> Array:
     return noise
 
 
-def measure_noise(along: Callable[[Array], list[Any] | None], size: int) -> tuple[Array, Array]:
+def level_share(along: Callable[[Array], list[Any] | None], value: float) -> float:
+    """The share of a line over which a function at its minimum keeps the size that it has there.
+
+    Further out, its rounding would be that of far larger values.
+    """
+    far = _first_table(along, np.zeros(1))
+    return 1.0 if far is None else (max(abs(value), 1) / max(abs(far[0]), abs(value), 1)) ** 0.5
+
+
+def measure_noise(along: Callable[[Array], list[Any] | None], size: int) -> Array:
     """Twice the standard deviation of each entry's noise, from a difference table along a line
-    (Moré and Wild, 2011). Also returns the size of each entry in that table.
+    (Moré and Wild, 2011).
 
     `along(t)` lists the function's values t units away, or is None if it may not be called there.
     The table starts some way off, so that a pole at the boundary does not pass for noise.
     """
-    noise, level = np.zeros((2, size))
+    noise = np.zeros(size)
     for spacing in SPACINGS:
         if (samples := _first_table(along, spacing * np.arange(NOISE_PROBES))) is None:
             break
         table = np.reshape(samples, (NOISE_PROBES, size))
-        noise, level = 2 * _noise_in(table), np.abs(table).max(axis=0)
+        noise = 2 * _noise_in(table)
         if (np.diff(table, axis=0) != 0).any(axis=1).mean() > 0.5:  # not a staircase at this scale
             break
-    return noise, level
+    return noise
 
 
 def is_single(along: Callable[[Array], list[Any] | None], noise: Array) -> bool:

@@ -12,7 +12,7 @@ from ..run.options import ANY_ERRORS
 from ..run.solution import solution_of
 from ..thresholds import MET
 from .faded_variables import plateau
-from .remaining_gain import negligible_gain, nothing_to_gain
+from .remaining_gain import nothing_to_gain, tolerable_gain
 
 SOLVED = Termination(Status.SOLVED)
 AT_POLE = Termination(
@@ -42,7 +42,7 @@ def certify(parts: Ingredients, presolve: Presolve) -> Termination | None:
 def _falls_to_pole(parts: Ingredients) -> bool:
     """The run has crept up to a bound that still promises a gain, and f is -inf there."""
     iterate, problem = parts.iterate, parts.problem
-    if not iterate.feasible or (x := iterate.meter.pressed(negligible_gain(iterate))) is None:
+    if not iterate.feasible or (x := iterate.meter.pressed(tolerable_gain(iterate))) is None:
         return False
     values = problem.values_at(x)
     missed = problem.limits.excess(values, iterate.point.rows.norms, Kind.EQUATION)

@@ -14,9 +14,9 @@ from ..model.presolve import Presolve
 from ..run import Status, Stop, Termination
 from ..run.status import NON_SMOOTH
 from ..run.wording import Wording
-from ..thresholds import EPS, ROUNDINGS
+from ..thresholds import EPS, NEAR, ROUNDINGS
 from .conflict import conflict
-from .remaining_gain import negligible_gain
+from .remaining_gain import tolerable_gain
 
 AT_KINK = Termination(Status.STALLED, (note(NON_SMOOTH),))
 MOSTLY_DIFFERENCES = (
@@ -86,8 +86,7 @@ def _caveats(parts: Ingredients) -> Iterator[Finding]:
         if part.precision > EPS:
             yield note(SINGLE_PRECISION.format(part.name))
             return
-    if (
-        objective.noise
-        and objective.noise > negligible_gain(iterate) + ROUNDINGS * iterate.point.rounding()
+    if objective.noise and objective.noise > (
+        NEAR * tolerable_gain(iterate) + ROUNDINGS * iterate.point.rounding()
     ):
         yield note(NOISY.format(objective.name, objective.noise / 2))

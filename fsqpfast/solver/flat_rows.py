@@ -8,7 +8,8 @@ import numpy as np
 from .._kernels import Curvature, Kind
 from ..methods.ingredients import Ingredients
 from ..model import Array, Mask
-from ..thresholds import BOUND_PUSH, FAINT, FAIR_SHARE, FAR_OFF, FEW_ROUNDS, ROUNDINGS
+from ..run import Iterate
+from ..thresholds import BOUND_PUSH, FAINT, FAIR_SHARE, FAR_OFF, FEW_ROUNDS, ROUNDINGS, SHORT_STEP
 from .descent import back_on_rows, pulled_inside
 from .lines import Lower, least_gain
 
@@ -25,7 +26,9 @@ def one_sided_equations(parts: Ingredients, values: Array) -> tuple[Mask, Mask]:
     above, below = problem.equations.copy(), problem.equations.copy()
     spare, quiet = np.abs(values - problem.upper) + ROUNDINGS * rows.noise, 0
     while quiet < QUIET_PROBES and (left := np.count_nonzero(above | below)):
-        force = BOUND_PUSH * parts.derivatives.random.normal(size=problem.n) / units
+        # Over long probes alone, any convex row would seem to be one-sided.
+        length = BOUND_PUSH if quiet % 3 == 2 else SHORT_STEP
+        force = length * parts.derivatives.random.normal(size=problem.n) / units
         qp.load(Curvature(problem.diagonal, units**-2.0), rows, force)
         qp.pose(force, down, up)
         found = qp.solve(0.0, np.zeros(problem.size, np.int8))
@@ -35,15 +38,22 @@ def one_sided_equations(parts: Ingredients, values: Array) -> tuple[Mask, Mask]:
     return above & ~below, below & ~above
 
 
+def pressed_flat_rows(iterate: Iterate, y: Array) -> Mask:
+    """The nonlinear rows that hold the objective back with next to no slope."""
+    norms, curved = iterate.point.rows.norms, iterate.problem.kind > int(Kind.LINEAR)
+    flat = FAR_OFF * norms < np.maximum(iterate.meter.longest_norms, 1)
+    return flat & curved & (np.abs(y) * norms > FAINT * iterate.scale)
+
+
 def along_a_branch(parts: Ingredients) -> Lower | None:
     """Step downhill as if the flat rows were not there, and then find the nearest feasible point.
 
     Where x y = 0 holds the iterate at the origin, that lies on one of the two axes.
     """
     problem, iterate, point = parts.problem, parts.iterate, parts.iterate.point
-    rows, y = point.rows, iterate.multipliers
-    flat = FAR_OFF * rows.norms < np.maximum(iterate.meter.longest_norms, 1)
-    flat &= (problem.kind > int(Kind.LINEAR)) & (np.abs(y) * rows.norms > FAINT * iterate.scale)
+    if not problem.nonlinear:
+        return None
+    rows, flat = point.rows, pressed_flat_rows(iterate, iterate.multipliers)
     if not np.count_nonzero(flat):
         return None
     (down, up), qp = rows.step_bounds(), parts.subproblems.of("multipliers")

@@ -8,7 +8,7 @@ from ..methods.newton import is_square, undamped_root
 from ..model import Array
 from ..model.findings import note
 from ..run import Event, Status, Termination
-from ..thresholds import PENALTY_GROWTH, SLIGHT_GAIN
+from ..thresholds import EPS, PENALTY_GROWTH, ROUNDOFF, SLIGHT_GAIN
 from . import starts
 from .descent import Descent
 
@@ -17,6 +17,9 @@ NOT_YET = Termination(Status.ITERATION_LIMIT, (note("No feasible point was found
 INFEASIBLE = Termination(Status.INFEASIBLE)
 INCONSISTENT = Termination(
     Status.INFEASIBLE, (note("The bounds and linear constraints are inconsistent."),)
+)
+ONLY_ROUNDING = Termination(
+    Status.STALLED, (note("The constraints miss by little more than rounding. Raise feas_tol."),)
 )
 UNDECIDED = Termination(
     Status.STALLED,
@@ -117,7 +120,10 @@ class RestorationPhase:
         self.restarts += 1
 
     def _least_violation(self) -> Event:
-        """The problem is called infeasible only where its violation has stopped falling."""
+        """The problem is called infeasible only where its violation has stopped falling, well
+        above the rounding of the rows."""
         self.values, ended = self.descent.least(self.best, self.steps)
-        self.failure = INFEASIBLE if ended else NOT_YET
+        noise = self.parts.derivatives.rows_at(self.values).noise
+        is_rounding = self.problem.limits.excess(self.values, noise, Kind.EQUATION) < ROUNDOFF / EPS
+        self.failure = NOT_YET if not ended else ONLY_ROUNDING if is_rounding else INFEASIBLE
         return self._outcome(self.descent.settled(self.values))

@@ -14,7 +14,7 @@ from ...model import Array, Point
 from ...model.findings import Cause, Finding
 from ...run import Monitor
 from ...run.wording import Wording
-from ...thresholds import DIFFERENCE_ERROR, EXACT
+from ...thresholds import DIFFERENCE_ERROR, EXACT, SHORT_STEP
 
 Differentiate = Callable[[Array, float], Point | None]
 
@@ -54,11 +54,12 @@ class IterateSequence:
         self.monitor.adopt(point, self.iterate.multipliers, 0.0)
         return True
 
-    def is_at_kink(self, reach: float = KINK_REACH) -> bool:
+    def is_at_kink(self, reach: float = 0.0) -> bool:
         """False without a feasible iterate, since the trouble is then with the rows."""
         iterate = self.iterate
         if self.problem.objective.noise > EXACT * max(abs(iterate.point.f), iterate.span):
             return False  # Noise makes slopes jump too.
+        reach = reach or (KINK_REACH if self.derivatives.rules else SHORT_STEP)
         return self.monitor.best is not None and has_kink(
             self.derivatives, iterate.point, iterate.multipliers, iterate.scale, reach
         )
