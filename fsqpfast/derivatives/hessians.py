@@ -12,6 +12,7 @@ from ..model.matrices import as_csr, pattern_of
 from ..run import Options
 from ..subproblems.backends import require_dense_fits
 from ..subproblems.quadratic import Curvature
+from ..thresholds import FEW_ROUNDS, SMALL_PROBLEM
 from .first_order import WORTH_DETECTING, Differentiator
 from .quasi_newton import MOST_BFGS, Bfgs, HessianModel, LimitedBfgs, Sr1
 from .second_order import NewtonHessian, Terms
@@ -20,6 +21,7 @@ from .traced_hessian import WhileTraced
 
 CALLS_A_HALVING = 20  # of the variables, which find the pattern of a band or a grid
 SAVED_A_VARIABLE = 0.2  # calls: a secant model seldom needs more steps than there are variables
+CREEPING = 30  # steps for each variable, which a secant model needs only in a curved valley
 
 
 class SparseOrSecant(HessianModel):
@@ -74,6 +76,49 @@ class SparseOrSecant(HessianModel):
         self.model.restore(state)
 
 
+class SecantOrDense(HessianModel):
+    """BFGS, and then dense differences if it has had many steps for each variable.
+
+    It is then creeping along a curved valley, where Newton's steps are far longer.
+    """
+
+    def __init__(self, derivatives: Differentiator) -> None:
+        self.secant = Bfgs(derivatives.problem.n)
+        self.rebind(derivatives)
+
+    def rebind(self, derivatives: Differentiator) -> None:
+        self.derivatives = derivatives
+        self.wait: float = CREEPING * (derivatives.problem.n + FEW_ROUNDS)
+        self._use(self.secant)
+
+    def _use(self, model: HessianModel) -> None:
+        self.model, self.name = model, model.name
+
+    def at(self, point: Point, y: Array) -> Curvature:
+        return self.model.at(point, y)
+
+    def update(self, old: Point, new: Point, y: Array) -> None:
+        self.model.update(old, new, y)
+        self.wait -= 1
+        if self.wait == 0:
+            self._use(NewtonHessian(self.derivatives, self.secant.pattern))
+
+    def reset(self) -> bool:
+        return self.model.reset()
+
+    def give_way(self) -> bool:
+        """Differences jam at a kink, so BFGS takes over again, and for good."""
+        changes, self.wait = self.model is not self.secant, inf if self.wait <= 0 else self.wait
+        self._use(self.secant)
+        return self.secant.reset() or changes
+
+    def state(self) -> Any:
+        return self.model.state()
+
+    def restore(self, state: Any) -> None:
+        self.secant.restore(state)
+
+
 def _secant_model(name: str, n: int, scaled: bool) -> HessianModel:
     if name == "lbfgs":
         return LimitedBfgs(n)
@@ -111,4 +156,6 @@ def _suitable(derivatives: Differentiator, options: Options, method: str) -> Hes
         return _secant_model(problem.objective.wanted_hessian, n, scaled)
     if has_gradient and (n >= WORTH_DETECTING or pattern is not None) and (scaled or not missing):
         return SparseOrSecant(NewtonHessian(derivatives, pattern, sparse_only=True))
+    if n <= SMALL_PROBLEM and scaled and not derivatives.rules:
+        return SecantOrDense(derivatives)
     return _secant_model("bfgs" if n <= MOST_BFGS else "lbfgs", n, scaled)
