@@ -340,6 +340,7 @@ class Monitor:
     inner_path_steps: int
     most_steps: float
     is_patient: bool
+    recent_fall: float
     is_at_iterate: bool
     is_at_limit: bool
     def __init__(

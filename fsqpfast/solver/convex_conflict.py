@@ -4,6 +4,7 @@ If y'c is above y'limits everywhere within the bounds, no point is feasible. No 
 change that, so the search for one may end at once.
 """
 
+from collections.abc import Iterator
 from math import inf
 
 import numpy as np
@@ -14,9 +15,10 @@ from ..derivatives.sparsity import NoPattern
 from ..methods.ingredients import Ingredients
 from ..methods.shared.newton_qp import TRACE
 from ..model import Array
-from ..thresholds import DIFFERENCE_ERROR, HALVED, LONG_STEP, ROUNDOFF, ROW_ROUNDINGS
+from ..thresholds import DIFFERENCE_ERROR, HALVED, ROUNDOFF, ROW_ROUNDINGS
 
-REACHES = (0.1, 1.0, LONG_STEP)  # units, over which the rows must prove to be quadratic
+#: The units over which the rows must prove to be quadratic. A variable's true unit may be huge.
+REACHES = (0.1, 1.0, 10.0, 1e3, 1e6)
 
 
 def is_hopeless(parts: Ingredients, values: Array, weights: Array) -> bool:
@@ -29,14 +31,23 @@ def is_hopeless(parts: Ingredients, values: Array, weights: Array) -> bool:
         return False
     slope = rows.lagrangian_gradient(np.zeros(problem.n), y)
     point = Point(values[: problem.n], values, excess, slope, rows)
-    quadratic = all(_is_convex_parabola(parts, point, y, reach) for reach in 2 * REACHES)
+    quadratic = all(
+        _is_convex_parabola(parts, point, y, move) for move in _moves(parts, rows.units)
+    )
     return quadratic and _greatest_fall(parts, point, y) < HALVED * excess
 
 
-def _is_convex_parabola(parts: Ingredients, point: Point, y: Array, reach: float) -> bool:
-    """Along a random line, y'c must leave its tangent four times as far at twice the distance."""
+def _moves(parts: Ingredients, units: Array) -> Iterator[Array]:
+    """Random ones that grow. Differences miss a slight curvature, so then each axis follows."""
+    for reach in np.repeat(REACHES, 2):
+        yield reach * units * parts.derivatives.random.uniform(-1, 1, units.size)
+    for axis in range(units.size if parts.hessian.name != "exact" else 0):
+        yield REACHES[-1] * units * (np.arange(units.size) == axis)
+
+
+def _is_convex_parabola(parts: Ingredients, point: Point, y: Array, move: Array) -> bool:
+    """Along this move, y'c must leave its tangent four times as far at twice the distance."""
     problem, units = parts.problem, point.rows.units
-    move = reach * units * parts.derivatives.random.uniform(-1, 1, units.size)
     far = problem.values_at(point.values, move) - point.values
     near = problem.values_at(point.values, far, 0.5) - point.values
     whole, half = (inner(y, to) - inner(point.gradient, to[: units.size]) for to in (far, near))

@@ -4,13 +4,13 @@ Noise, rounding or poor units can keep the gradient from showing a minimum. The 
 step promises depends on no units, and can be held against the objective's measured error.
 """
 
-from .._kernels import inner
+from .._kernels import Solution, Subproblem, inner
 from ..derivatives.second_order import probe_length
 from ..methods.ingredients import Ingredients
 from ..methods.shared.multipliers import projected_multipliers
 from ..methods.shared.newton_qp import NewtonQp
 from ..run import Iterate
-from ..thresholds import FAR_OFF, NEAR, NEGLIGIBLE, ROUNDOFF
+from ..thresholds import FAR_OFF, NEAR, NEGLIGIBLE, POOR_CUT
 from .flat_rows import pressed_flat_rows
 from .lines import Line, objective_error
 
@@ -25,6 +25,11 @@ def nothing_to_gain(parts: Ingredients) -> bool:
     iterate, point, model = parts.iterate, parts.iterate.point, parts.measured
     if not iterate.feasible or parts.derivatives.coarse or model is None or _is_swamped(iterate):
         return False
+    # A curved valley goes on beyond one step, so the values must show far less than is tolerable.
+    error, tolerable = objective_error(iterate), tolerable_gain(iterate)
+    visible = error + NEAR * tolerable
+    if parts.monitor.progress.ended and parts.monitor.recent_fall > visible:
+        return False
     reach = probe_length(parts.derivatives, point)
     if model.hessian.name == "fd" and parts.sequence.is_at_kink(reach):
         return False  # A difference across it would pass for a huge curvature.
@@ -34,16 +39,25 @@ def nothing_to_gain(parts: Ingredients) -> bool:
         return False
     if newton.convexified and pressed_flat_rows(iterate, y).any():
         return False  # The shift is as huge as the multiplier of a row without a slope.
-    if (length := point.rows.size_of(found.step)) > ROUNDOFF:
-        error, gain = objective_error(iterate), tolerable_gain(iterate)
-        if abs(inner(point.gradient, found.step)) / 2 > error + gain:
-            return False
-        # A curved valley goes on far beyond one step, so the values must show much less.
-        found.step /= length
-        if Line(iterate, model.qp, found, error + NEAR * gain).way_down(length, 1.0):
-            return False
+    promised = abs(inner(point.gradient, found.step)) / 2
+    if promised > error + tolerable or _falls(iterate, model.qp, found, promised, visible):
+        return False
     iterate.multipliers = found.multipliers
     return True
+
+
+def _falls(
+    iterate: Iterate, qp: Subproblem, step: Solution, promised: float, visible: float
+) -> bool:
+    """Whether the objective falls visibly along the step, or along a part or a multiple of it."""
+    if not (size := iterate.point.rows.size_of(step.step)):
+        return False
+    line, t = Line(iterate, qp, step, visible), 1.0
+    while t * promised > visible:
+        if line.at(t)[0] < -visible:
+            return True
+        t *= POOR_CUT
+    return line.way_down(1.0, max(1 / size, 1)) is not None
 
 
 def _is_swamped(iterate: Iterate) -> bool:

@@ -298,3 +298,11 @@ def test_a_sparingly_soluble_salt_gets_its_true_solubility(product):
     laws = row("eq", lambda c: [c[0] * c[1] - product, c[0] - c[1]])
     result = solve(lambda c: 0.0, [0.1, 0.2], bounds=[(0, None)] * 2, constraints=laws)
     assert result.success and result.x == pytest.approx(product**0.5, rel=1e-4, abs=0)
+
+
+def test_a_secant_model_that_creeps_along_a_curved_valley_gives_way_to_differences():
+    def cost(x):
+        return 1e9 * (x[1] - x[0] ** 2) ** 2 + (1 - x[0]) ** 2
+
+    result = solve(cost, [-1.2, 1], jac=complex_step(cost))
+    assert result.success and result.hessian == "fd" and result.x == pytest.approx(1, abs=1e-3)

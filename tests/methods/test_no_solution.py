@@ -134,3 +134,26 @@ def test_an_objective_that_falls_along_a_parabola_is_unbounded():
         lambda x: -x[0], [0, 0], constraints=row("eq", lambda x: x[1] - x[0] ** 2)
     )
     assert result.status is Status.UNBOUNDED
+
+
+def test_a_saddle_of_the_violation_in_variables_with_huge_units_proves_nothing():
+    def rows(x):
+        return [3 * x[0] - 2 * (x[1] / 1e4) ** 2 - 7, 4 * x[0] - (x[2] / 1e4) ** 2 - 11]
+
+    result = fsqpfast.minimize(
+        lambda x: x[0], [0, 0, 0], constraints=row("eq", rows), options={"trace": False}
+    )
+    assert result.stats["remedies"]["perturbed_start"] > 0
+
+
+def test_a_coefficient_that_is_only_rounding_does_not_make_its_row_infeasible():
+    """Collocation matrices have such entries. Here presolve fixes the row's other variables."""
+    rows = [
+        optimize.LinearConstraint([[1, -1, -1e-15, 0]], 0, 0),
+        row("eq", lambda x: x[1] + x[2] ** 2 - x[3] - 1),
+    ]
+    bounds = [(0, 0), *[(-9, 9)] * 3]
+    result = fsqpfast.minimize(
+        lambda x: np.sum((x - 1) ** 2), np.zeros(4), bounds=bounds, constraints=rows
+    )
+    assert result.success and result.x[:2] == pytest.approx(0, abs=1e-12)

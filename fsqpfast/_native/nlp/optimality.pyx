@@ -7,7 +7,7 @@ from libc.math cimport INFINITY, fabs
 from ..arrays cimport Pool, expect, larger, smaller
 from ..thresholds cimport NEAR
 from ..views cimport copied_from, exactly, if_given, vector, whole
-from .rows cimport Limits, Linearisation
+from .rows cimport LINEAR, Limits, Linearisation
 
 cdef double FORGIVEN = 1e-5  # the most, relative to the gradient, that rounding may excuse
 cdef double ROW_FORGIVEN = 1e-6  # the same of a row's value, unless it was coarser at the start
@@ -85,7 +85,7 @@ cdef class KktMeter:
         self.violation, self.relative_violation, self.infeasibility = 0, 0, 0
         for i in range(self.size):
             self.longest[i] = larger(self.longest[i], rows.length[i])
-            if not self.has_last:
+            if self.start_terms[i] == 0:
                 self.start_terms[i] = larger(rows.error[i] / limits.precision[i], rows.length[i])
             # An iterate that runs away must not take the allowance with it.
             self.row_rounding[i] = smaller(8 * rows.error[i], larger(
@@ -95,6 +95,8 @@ cdef class KktMeter:
                 self.violation = larger(self.violation, over)
                 self.relative_violation = larger(self.relative_violation, over / rows.length[i])
                 over -= self.row_rounding[i] + limits.allowance[i]
+                if limits.kind[i] == LINEAR:  # Its norm leaves out the terms of fixed variables.
+                    over -= limits.rounding(i, &rows.at[0])
                 self.infeasibility = larger(self.infeasibility, over / smaller(self.longest[i], 1))
         self.has_last = True
 

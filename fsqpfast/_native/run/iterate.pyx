@@ -33,8 +33,14 @@ cdef class Iterate:
         self.feas_tol, self.settles_early = options.feas_tol, options.settles_early
 
     def forget_scale(self):
-        """Start measuring anew, since what was measured in other units no longer holds."""
+        """Start measuring anew, since what was measured in other units no longer holds.
+
+        The rows' terms at the start stay, or a run that has gone far away could excuse anything.
+        """
+        cdef KktMeter old = self.meter
         self.meter = KktMeter(self.limits.n, self.limits.size)
+        if old is not None:
+            self.meter.start_terms = old.start_terms
 
     cpdef move(self, Point point, multipliers):
         self.point, self.multipliers, self.started = <Point?>point, multipliers, True

@@ -44,6 +44,8 @@ cdef class Monitor:
     cdef Progress last_digits
     cdef double floor
     cdef long long maxiter, lines, moves
+    cdef double levels[4]  # the objective at the last steps, in a ring
+    cdef long long notes
 
     cpdef note_progress(self)
     cpdef approach(self, values)
@@ -51,6 +53,7 @@ cdef class Monitor:
     cpdef adopt(self, Point point, multipliers, double length, long long path_step=*)
     cpdef restoration_step(self, values, double length)
     cpdef bint is_out_of_steps(self) noexcept
+    cdef bint _is_creeping(self) noexcept
     cpdef int check(self) except -1
     cdef int path_step(self, values, double length, Point point, multipliers) except -1
     cdef int _inner_step(self, values, str phase, long long count, double length) except -1
