@@ -7,7 +7,7 @@ from typing import Any
 import casadi
 
 from ._inputs import plain
-from ._signature import DEFAULTS, INPUTS, OUTPUTS, input_sizes, output_sizes
+from ._signature import DEFAULTS, INPUTS, OUTPUTS, Signature
 
 #: A graph does not keep the Python object behind a callback alive, and nothing says when the last
 #: graph that uses one is gone.
@@ -30,8 +30,7 @@ _DERIVED = {
 class _Callback(casadi.Callback):
     def __init__(self, name: str, owner: "SolverFunction") -> None:
         casadi.Callback.__init__(self)
-        sizes = owner.model.numel_in(0), owner.model.numel_in(1), owner.model.numel_out(1)
-        self._owner, self._sizes = owner, (input_sizes(*sizes), output_sizes(*sizes))
+        self._owner = owner
         self.construct(name, {})
 
     def get_n_in(self) -> int:
@@ -47,13 +46,13 @@ class _Callback(casadi.Callback):
         return OUTPUTS[i]
 
     def get_sparsity_in(self, i: int) -> Any:
-        return casadi.Sparsity.dense(self._sizes[0][INPUTS[i]], 1)
+        return self._owner.signature.inputs[INPUTS[i]]
 
     def get_sparsity_out(self, i: int) -> Any:
-        return casadi.Sparsity.dense(self._sizes[1][OUTPUTS[i]], 1)
+        return self._owner.signature.outputs[OUTPUTS[i]]
 
     def eval(self, inputs: Any) -> list[Any]:
-        return [casadi.vec(output) for output in self._owner.solve(inputs)]
+        return self._owner.solve(inputs)
 
     def uses_output(self) -> bool:
         return True
@@ -79,8 +78,10 @@ def _renamed(function: Any, name: str, inputs: list[str], outputs: list[str], op
 class SolverFunction:
     """`model` maps (p, x) to (f, g). `solve` maps a list of `INPUTS` to one of `OUTPUTS`."""
 
-    def __init__(self, name: str, model: Any, solve: Callable[[Any], Any]) -> None:
-        self.model, self.solve = model, solve
+    def __init__(
+        self, name: str, model: Any, signature: Signature, solve: Callable[[Any], Any]
+    ) -> None:
+        self.model, self.signature, self.solve = model, signature, solve
         self._callback = callback = _Callback(name, self)
         # A callback cannot state default inputs, so CasADi would take omitted limits for zero.
         symbols, defaults = callback.mx_in(), list(map(self.default_in, range(len(INPUTS))))
@@ -111,9 +112,12 @@ class SolverFunction:
         return DEFAULTS.get(INPUTS[i], 0.0)
 
     def oracle(self) -> Any:
-        p, x = self.model.sx_in() if self.model.is_a("SXFunction") else self.model.mx_in()
-        outputs = self.model.call([p, x], True, False)
-        return casadi.Function("nlp", [x, p], outputs, ["x", "p"], ["f", "g"])
+        kind = casadi.SX if self.model.is_a("SXFunction") else casadi.MX
+        x, p = (kind.sym(name[0], self.signature.inputs[name]) for name in ("x0", "p"))
+        columns = [casadi.sparsity_cast(v, self.model.sparsity_in(i)) for i, v in enumerate((p, x))]
+        f, g = self.model.call(columns, True, False)
+        g = casadi.reshape(g, self.signature.outputs["g"].shape)
+        return casadi.Function("nlp", [x, p], [f, g], ["x", "p"], ["f", "g"])
 
     def has_function(self, name: str) -> bool:
         return name in _DERIVED

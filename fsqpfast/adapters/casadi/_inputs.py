@@ -10,10 +10,12 @@ from ...api.extras import require
 
 @dataclass(frozen=True)
 class Statement:
-    #: (p, x) -> (f, g), all dense columns.
+    #: (p, x) -> (f, g), all dense columns. That of p holds its stored entries.
     model: Any
     #: The user's own symbols for p and x, if the problem was given in symbols.
     symbols: list[Any] | None
+    #: The `Sparsity` of p, of x and of g, as the user stated them.
+    layouts: tuple[Any, Any, Any]
     #: The numbers that came with the problem: x0, p, lbx, ubx, lbg, ubg.
     numbers: dict[str, Any] = field(default_factory=dict)
     #: p -> (lbg, ubg), where the limits depend on the parameters.
@@ -26,9 +28,15 @@ class Statement:
         """The counts of the parameters, the variables and the rows."""
         return self.model.numel_in(0), self.model.numel_in(1), self.model.numel_out(1)
 
+    @cached_property
+    def stored_places(self) -> tuple[int, list[int]] | None:
+        """For a sparse p, its count of entries and the places of the stored ones, by columns."""
+        layout = self.layouts[0]
+        return None if layout.is_dense() else (layout.numel(), layout.find())
+
     def __reduce__(self) -> tuple[Any, ...]:
         """Symbols cannot be pickled, and would not be the user's own afterwards."""
-        return type(self), (self.model, None, self.numbers, self.limits)
+        return type(self), (self.model, None, self.layouts, self.numbers, self.limits)
 
     def __deepcopy__(self, memo: Any) -> "Statement":
         return self
@@ -51,14 +59,15 @@ def read_statement(problem: Any, needs_p: bool) -> Statement:
         kind = casadi.SX if problem.is_a("SXFunction") else casadi.MX
         x, p = (kind.sym(name, problem.sparsity_in(i)) for i, name in enumerate("xp"))
         f, g = problem.call([x, p], problem.is_a("MXFunction"), False)
-        return Statement(_from_expressions(casadi, {"x": x, "p": p, "f": f, "g": g})[0], None)
+        model, _, layouts = _from_expressions(casadi, {"x": x, "p": p, "f": f, "g": g})
+        return Statement(model, None, layouts)
     raise TypeError(
         "problem must be a dict with 'x', 'f', 'g' and 'p', an Opti, an NlpBuilder or a "
         f"Function (x, p) -> (f, g), not {type(problem).__name__}"
     )
 
 
-def _from_expressions(casadi: Any, problem: Mapping[str, Any]) -> tuple[Any, list[Any]]:
+def _from_expressions(casadi: Any, problem: Mapping[str, Any]) -> tuple[Any, list[Any], Any]:
     if unknown := [key for key in problem if key not in ("x", "p", "f", "g")]:
         raise ValueError(f"problem has the key {unknown[0]!r}; its keys are 'x', 'f', 'g' and 'p'")
     problem = {key: plain(value) for key, value in problem.items()}
@@ -66,20 +75,30 @@ def _from_expressions(casadi: Any, problem: Mapping[str, Any]) -> tuple[Any, lis
     if kind not in (casadi.SX, casadi.MX):
         raise TypeError(f"problem['x'] must be an SX or MX symbol, not {kind.__name__}")
 
-    def column(key: str, default: Any) -> Any:
+    def matrix(key: str, default: Any) -> Any:
         value = problem.get(key, default)
         try:
-            return casadi.vec(kind(casadi.veccat(*value) if isinstance(value, list) else value))
+            return kind(casadi.veccat(*value) if isinstance(value, list) else value)
         except (NotImplementedError, TypeError):
             raise TypeError(
                 f"problem['{key}'] must be {kind.__name__}, as problem['x'] is, "
                 f"not {type(value).__name__}"
             ) from None
 
-    x, p, f, g = column("x", None), column("p", []), column("f", 0.0), column("g", [])
+    x, p, f, g = matrix("x", None), matrix("p", []), matrix("f", 0.0), matrix("g", [])
     for key, symbol in (("x", x), ("p", p)):
-        if not (symbol.is_valid_input() and symbol.is_dense()):
+        if not symbol.is_valid_input():
             raise ValueError(f"problem['{key}'] must hold only symbols, not expressions of them")
+    if not x.is_dense():
+        raise ValueError("problem['x'] must be dense; list its symbols in a vector")
+    dense = casadi.Sparsity.dense
+    of_p = p.sparsity() if problem.get("p") is not None else dense(0, 0)
+    layouts = (
+        of_p,
+        *(dense(*v.shape) if v.is_row() and v.numel() else dense(v.numel()) for v in (x, g)),
+    )
+    x, g = casadi.vec(x), casadi.vec(g)
+    p = casadi.vec(p) if p.is_dense() else casadi.sparsity_cast(p, dense(p.nnz()))
     if f.numel() > 1:
         raise ValueError(f"problem['f'] must be a scalar, but has {f.numel()} entries")
     outputs = [casadi.densify(f) if f.numel() else kind(0), casadi.densify(g)]
@@ -90,7 +109,7 @@ def _from_expressions(casadi: Any, problem: Mapping[str, Any]) -> tuple[Any, lis
     if model.has_free():
         free = ", ".join(model.get_free()[:5])
         raise ValueError(f"problem['f'] or problem['g'] uses symbols not in 'x' or 'p': {free}")
-    return model, [p, x]
+    return model, [p, x], layouts
 
 
 def _refuse_integers(count: int) -> None:
@@ -102,15 +121,15 @@ def _from_opti(casadi: Any, opti: Any, needs_p: bool) -> Statement:
     advanced = opti.advanced
     variables = casadi.symvar(opti.x)
     _refuse_integers(sum(v.numel() for v in variables if advanced.get_meta(v).domain))
-    model, symbols = _from_expressions(casadi, {key: getattr(opti, key) for key in "xpfg"})
+    stated = _from_expressions(casadi, {key: getattr(opti, key) for key in "xpfg"})
     numbers = {"x0": opti.value(opti.x, opti.initial())}
     if needs_p and opti.np:
         try:
             numbers["p"] = opti.value(opti.p)
         except RuntimeError as error:
             raise ValueError("a parameter has no value: call opti.set_value, or give p") from error
-    limits = casadi.Function("limits", [opti.p], [opti.lbg, opti.ubg])
-    return Statement(model, symbols, numbers, limits, advanced)
+    limits = casadi.Function("limits", stated[1][:1], [opti.lbg, opti.ubg])
+    return Statement(*stated, numbers, limits, advanced)
 
 
 def _from_builder(casadi: Any, builder: Any) -> Statement:

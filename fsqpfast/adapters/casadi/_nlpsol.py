@@ -30,7 +30,7 @@ from ._problem import (
     start_of,
     without_variables,
 )
-from ._signature import INPUTS, OUTPUTS, by_columns, has_symbols, input_sizes, output_sizes
+from ._signature import INPUTS, OUTPUTS, Signature, has_symbols
 from ._stats import stats_of, unsolved_stats
 
 #: Is told the count of steps so far, and the current point as a solution.
@@ -104,7 +104,7 @@ class Nlpsol:
             HostedSolver(settings),
         )
         self._statement = read_statement(nlp, needs_p=False)
-        model = self._statement.model
+        model, self._signature = self._statement.model, Signature(*self._statement.layouts)
         #: None without variables, as when a framework has frozen them all.
         self._functions = (
             Functions(model, settings.hessians, casadi_options.expand)
@@ -162,7 +162,7 @@ class Nlpsol:
                 raise TypeError(f"the solver takes {', '.join(INPUTS)}, not {name}")
         if has_symbols(inputs.values()):
             return self._as_function.call_in_graph(inputs)
-        calls = by_columns(inputs, input_sizes(*self._statement.sizes))
+        calls = self._signature.calls(inputs)
         found = [self._matrices.of(self._solve(given_numbers(call))) for call in calls]
         if len(found) == 1:
             return found[0]
@@ -255,13 +255,13 @@ class Nlpsol:
     def _as_function(self) -> Any:
         from ._in_graph import SolverFunction
 
-        return SolverFunction(self._name, self._statement.model, self.call)
+        return SolverFunction(self._name, self._statement.model, self._signature, self.call)
 
     @cached_property
     def _matrices(self) -> Any:
         from ._outputs import OutputMatrices
 
-        return OutputMatrices(output_sizes(*self._statement.sizes))
+        return OutputMatrices(self._signature.outputs)
 
     def _solve(
         self, given: dict[str, Any], watcher: Watcher | None = None, unset: Mask | None = None

@@ -22,9 +22,9 @@ class OutputMatrices(casadi.Callback):
     takes ten times as long.
     """
 
-    def __init__(self, sizes: Mapping[str, int]) -> None:
+    def __init__(self, layouts: Mapping[str, Any]) -> None:
         casadi.Callback.__init__(self)
-        self._sizes, self._lock = sizes, threading.Lock()
+        self._layouts, self._lock = layouts, threading.Lock()
         self._vectors: list[Array] = []
         self.eval_buffer = partial(fill_buffers, self._vectors)  # type: ignore[method-assign]
         self.construct("outputs", {})
@@ -36,9 +36,7 @@ class OutputMatrices(casadi.Callback):
         return len(NAMES)
 
     def get_sparsity_out(self, i: int) -> Any:
-        """Without parameters, lam_p has no column either."""
-        size = self._sizes[NAMES[i]]
-        return casadi.Sparsity.dense(size, int(size > 0 or NAMES[i] != "lam_p"))
+        return self._layouts[NAMES[i]]
 
     def has_eval_buffer(self) -> bool:
         return True

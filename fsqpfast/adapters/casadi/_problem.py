@@ -144,7 +144,10 @@ def read_parameters(statement: Statement, numbers: dict[str, Any]) -> Array:
     size = statement.sizes[0]
     if size and "p" not in numbers:
         raise ValueError(f"p is needed: the problem has {size} parameters")
-    return filled(numbers.get("p", 0.0), "p", size, may_be_infinite=True)
+    p = numbers.get("p", 0.0)
+    if statement.stored_places is not None and np.size(p) == statement.stored_places[0]:
+        p = vector(p, "p")[statement.stored_places[1]]
+    return filled(p, "p", size, may_be_infinite=True)
 
 
 def limit_columns(statement: Statement, numbers: dict[str, Any], p: Array) -> list[Any]:

@@ -1,24 +1,18 @@
 """The inputs and outputs of an `nlpsol`."""
 
 from collections.abc import Iterable, Mapping
+from math import prod
 from typing import Any
 
 import numpy as np
 
+from ...model.inputs import Array, real_array
 from ._inputs import plain
 
 INPUTS = ("x0", "p", "lbx", "ubx", "lbg", "ubg", "lam_x0", "lam_g0")
 OUTPUTS = ("x", "f", "g", "lam_x", "lam_g", "lam_p")
 NUMERIC = ("DM", "ndarray", "list", "float", "int")  # the usual types of inputs
 DEFAULTS = {"lbx": -np.inf, "ubx": np.inf, "lbg": -np.inf, "ubg": np.inf}
-
-
-def input_sizes(parameters: int, n: int, m: int) -> dict[str, int]:
-    return dict(zip(INPUTS, (n, parameters, n, n, m, m, n, m), strict=True))
-
-
-def output_sizes(parameters: int, n: int, m: int) -> dict[str, int]:
-    return dict(zip(OUTPUTS, (n, 1, m, n, m, parameters), strict=True))
 
 
 def has_symbols(values: Iterable[Any]) -> bool:
@@ -28,19 +22,46 @@ def has_symbols(values: Iterable[Any]) -> bool:
     return False
 
 
-def by_columns(inputs: Mapping[str, Any], sizes: Mapping[str, int]) -> list[Mapping[str, Any]]:
-    """One call for each column, if inputs of the right height have several."""
-    widths = {}
-    for name, value in inputs.items():
-        shape: Any = getattr(value, "shape", ())
-        if len(shape) == 2 and shape[0] == sizes[name] > 0 and shape[1] > 1:
-            widths[name] = shape[1]
-    if not widths:
-        return [inputs]
-    if len(set(widths.values())) > 1:
-        counts = " and ".join(f"{name} has {width}" for name, width in widths.items())
-        raise ValueError(f"inputs with several columns must have equally many, but {counts}")
-    return [
-        {name: value[:, k] if name in widths else value for name, value in inputs.items()}
-        for k in range(max(widths.values()))
-    ]
+class Signature:
+    """The `Sparsity` of each input and output, from those of p, x and g."""
+
+    def __init__(self, p: Any, x: Any, g: Any) -> None:
+        self.inputs = dict(zip(INPUTS, (x, p, x, x, g, g, x, g), strict=True))
+        self.outputs = dict(zip(OUTPUTS, (x, type(x).dense(1, 1), g, x, g, p), strict=True))
+        self._shapes = {name: layout.shape for name, layout in self.inputs.items()}
+
+    def calls(self, inputs: Mapping[str, Any]) -> list[Mapping[str, Any]]:
+        """The inputs of each solve. As in CasADi, a matrix that is too narrow is repeated, and one
+        that is several times too wide gives several solves."""
+        matrices = {}
+        for name, value in inputs.items():
+            shape, wanted = getattr(value, "shape", ()), self._shapes[name]
+            if (len(shape) == 2 or wanted[1] > 1) and shape != wanted:
+                matrices[name] = _misshapen(value, name, wanted)
+        matrices = {name: matrix for name, matrix in matrices.items() if matrix is not None}
+        if not matrices:
+            return [inputs]
+        counts = {name: -(-m.shape[1] // self._shapes[name][1]) for name, m in matrices.items()}
+        solves = max(counts.values())
+        if any(solves % count for count in counts.values()):
+            widths = " and ".join(f"{name} has {m.shape[1]}" for name, m in matrices.items())
+            raise ValueError(f"inputs with several columns must have equally many, but {widths}")
+        parts = {
+            name: np.hsplit(np.tile(m, solves * self._shapes[name][1] // m.shape[1]), solves)
+            for name, m in matrices.items()
+        }
+        return [{**inputs, **{name: parts[name][k] for name in parts}} for k in range(solves)]
+
+
+def _misshapen(value: Any, name: str, wanted: tuple[int, int]) -> Array | None:
+    """The value as a matrix that must be repeated or split, or None if it is read entry by entry."""
+    shape: Any = getattr(value, "shape", (len(value),) if isinstance(value, list | tuple) else ())
+    rows, columns = (*shape, 1, 1)[:2]
+    if rows * columns in (0, 1) or (min(rows, columns) == 1 and rows * columns == prod(wanted)):
+        return None
+    if rows == wanted[0] and wanted[1] and 0 in (columns % wanted[1], wanted[1] % columns):
+        numbers = value.full() if hasattr(value, "full") else value
+        return real_array(numbers, name).reshape(rows, columns)
+    if min(rows, columns) == 1:  # Its count of entries is judged when it is read.
+        return None
+    raise ValueError(f"{name} is {rows} by {columns}, but must be {wanted[0]} by {wanted[1]}")
