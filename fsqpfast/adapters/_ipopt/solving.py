@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import NonlinearConstraint, OptimizeResult
 
+from ..._kernels import first_non_finite
 from ...api.checking import check_derivatives
 from ...model import Array, Mask, Problem
 from ...model.blocks import Limits
@@ -110,7 +111,9 @@ class HostedSolver:
         assert instance is not None
         if multipliers is not None and self.settings.warm is not False:
             stacked = self.sense * instance.stacked(*multipliers)
-            stacked = stacked if np.count_nonzero(stacked) else None
+            # Those that a failed solve has left may be NaN, and are then no guide.
+            is_useful = np.count_nonzero(stacked) and first_non_finite(stacked) < 0
+            stacked = stacked if is_useful else None
         if self.settings.derivative_test != "none":
             self._test_derivatives(Nlp(instance, x0))
         read = partial(instance.problem, differences=self.settings.differences)

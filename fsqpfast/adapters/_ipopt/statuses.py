@@ -6,7 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from ..._kernels import first_non_finite
 from ...model import Array
+from ...model.blocks import Limits
+from ...model.findings import UndefinedStart
 from ...run import Status
 
 
@@ -74,8 +77,22 @@ def unsolved(x: Array, status: Status, message: str, violation: float) -> Optimi
     return result
 
 
-def undefined(fault: object, x: Array, rows: int) -> tuple[OptimizeResult, dict[str, Any]]:
+def finite_start(x0: Array, bounds: Limits) -> Array:
+    """Ipopt never reads the start of a fixed variable, and ends with a status at any other NaN."""
+    if first_non_finite(x0) < 0:
+        return x0
+    x0 = np.where(bounds[0] == bounds[1], bounds[0], x0)
+    if (index := first_non_finite(x0)) >= 0:
+        raise UndefinedStart(f"the start is not finite: entry {index} is {x0[index]}")
+    return x0
+
+
+def undefined(
+    fault: object, x: Array, rows: int, verdict: ReturnStatus | None = None
+) -> tuple[OptimizeResult, dict[str, Any]]:
     """A result and a solution for a start that Ipopt would refuse with a status."""
     solution = {"x": x, "f": nan, "g": np.full(rows, nan)}
     solution |= {"lam_x": np.zeros(x.size), "lam_g": np.zeros(rows)}
-    return unsolved(x, Status.EVALUATION_ERROR, f"Not solved: {fault}.", nan), solution
+    result = unsolved(x, Status.EVALUATION_ERROR, f"Not solved: {fault}.", nan)
+    result["return_status"] = verdict or result.return_status
+    return result, solution

@@ -14,6 +14,7 @@ from ...model import Array, Problem
 from ...model.blocks import Limits
 from ...model.findings import Finding
 from ...model.stated import LinearPart, StatedModel
+from .._models.linear_rows import defined
 from ._audit import contradiction
 from ._buffers import Buffered
 from ._graph import is_open, read_graph
@@ -66,7 +67,7 @@ class Functions(StatedModel):
                 self.lagrangian_hess = joint_hessian(casadi, model, self.nonlinear)
 
     def linear_part(self, p: Array, x: Array) -> LinearPart:
-        return self._source.linear_part(p, x)
+        return defined(self._source.linear_part(p, x), self.linear)
 
     def compiled(self, problem: Problem, p: Array, sense: int) -> Model | None:
         return self.own.compiled(problem, p, sense, self._own_hessians) if self.own else None

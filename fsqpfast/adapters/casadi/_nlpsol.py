@@ -1,9 +1,9 @@
 """`nlpsol`, and the solver that it returns."""
 
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from copy import copy
-from functools import cached_property, partial
+from functools import cached_property
 from math import isfinite
 from typing import Any
 
@@ -13,10 +13,10 @@ from ...api.extras import require
 from ...model import Array, Mask
 from ...model.blocks import Limits
 from ...model.findings import UndefinedStart
+from .._ipopt.errors import CasadiTypeError, as_casadi_error
 from .._ipopt.options import Settings
 from .._ipopt.solving import HostedSolver
-from .._ipopt.statuses import undefined
-from .._ipopt.steps import Step
+from .._ipopt.statuses import INVALID_PROBLEM, finite_start, undefined
 from ._functions import Functions
 from ._inputs import read_statement
 from ._options import CasadiOptions, read_nlpsol_options
@@ -25,16 +25,14 @@ from ._problem import (
     filled,
     given_numbers,
     limit_columns,
+    parameters_of,
     read_limits,
-    read_parameters,
     start_of,
     without_variables,
 )
 from ._signature import INPUTS, OUTPUTS, Signature, has_symbols
-from ._stats import stats_of, unsolved_stats
-
-#: Is told the count of steps so far, and the current point as a solution.
-Watcher = Callable[[int, dict[str, Any]], None]
+from ._stats import simple_bound_stats, stats_of, stats_so_far, unsolved_stats
+from ._watching import Watch, Watcher
 
 
 def nlpsol(name: str, solver: str, nlp: Any, options: Mapping[str, Any] | None = None) -> "Nlpsol":
@@ -65,9 +63,12 @@ def nlpsol(name: str, solver: str, nlp: Any, options: Mapping[str, Any] | None =
     >>> round(float(solver(ubx=2)["x"]), 3)
     2.0
     """
-    settings, casadi_options = read_nlpsol_options(solver, options)
-    settings.warn()
-    return Nlpsol(name, nlp, settings, casadi_options)
+    try:
+        settings, casadi_options = read_nlpsol_options(solver, options)
+        settings.warn()
+        return Nlpsol(name, nlp, settings, casadi_options)
+    except (TypeError, ValueError) as error:
+        raise as_casadi_error(error) from None
 
 
 class Nlpsol:
@@ -94,6 +95,8 @@ class Nlpsol:
 
     #: The contents of the last call's limits, and what was made of them.
     _last_limits: tuple[list[Any], tuple[Limits, Limits]] | None = None
+    #: It is set while a solve with callbacks is under way.
+    _watch: Watch | None = None
 
     def __init__(
         self, name: str, nlp: Any, settings: Settings, casadi_options: CasadiOptions
@@ -114,7 +117,7 @@ class Nlpsol:
         self._stats: dict[str, Any] | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        callbacks = ("_as_function", "_matrices")
+        callbacks = ("_as_function", "_matrices", "_watch")
         kept = {name: value for name, value in vars(self).items() if name not in callbacks}
         return kept | {"_solver": copy(self._solver)}
 
@@ -127,7 +130,7 @@ class Nlpsol:
     def __call__(self, *values: Any, **named: Any) -> Any:
         """By name, the results come as a dict of `DM`; by position, as a tuple."""
         if values and named:
-            raise TypeError("give the inputs by position or by name, not both")
+            raise CasadiTypeError("give the inputs by position or by name, not both")
         return tuple(self.call(values)) if values else self.call(named)
 
     def call(self, inputs: Mapping[str, Any] | Sequence[Any]) -> Any:
@@ -152,10 +155,16 @@ class Nlpsol:
         >>> round(float(solver.call({"lbx": 1})["f"]), 3)
         1.0
         """
+        try:
+            return self._call(inputs)
+        except (TypeError, ValueError) as error:
+            raise as_casadi_error(error) from None
+
+    def _call(self, inputs: Mapping[str, Any] | Sequence[Any]) -> Any:
         if not isinstance(inputs, Mapping):
             if len(inputs) != len(INPUTS):
                 raise TypeError(f"by position, all of {', '.join(INPUTS)} must be given")
-            results = self.call(dict(zip(INPUTS, inputs, strict=True)))
+            results = self._call(dict(zip(INPUTS, inputs, strict=True)))
             return [results[name] for name in OUTPUTS]
         for name in inputs:
             if name not in INPUTS:
@@ -175,10 +184,9 @@ class Nlpsol:
         Returns
         -------
         dict
-            ``success``, ``return_status``, ``unified_return_status``, ``message``, ``iter_count``,
-            ``iterations``, ``t_wall_total`` and ``t_proc_total``; and ``n_call_``, ``t_wall_`` and
-            ``t_proc_`` for each of the model's functions, as in ``n_call_nlp_f``. A function's two
-            times are both wall time. In ``iterations``, ``mu`` and ``regularization_size`` are 0.
+            Ipopt's keys, and our ``message``. The two times of a function, such as
+            ``t_wall_nlp_f`` and ``t_proc_nlp_f``, are both wall time. In ``iterations``, ``mu`` and
+            ``regularization_size`` are 0. In a callback, it has the steps so far.
 
         Examples
         --------
@@ -190,6 +198,8 @@ class Nlpsol:
         >>> solver.stats()["return_status"]
         'Solve_Succeeded'
         """
+        if self._watch is not None:
+            return stats_so_far(self._solver) | self._watch.stats()
         if self._stats is None:
             raise RuntimeError("there are no stats before the first call")
         return dict(self._stats)
@@ -290,23 +300,36 @@ class Nlpsol:
         self, model: Functions, numbers: dict[str, Any], watcher: Watcher | None, unset: Mask | None
     ) -> tuple[dict[str, Any], dict[str, Any]]:
         """Returns the outputs and the stats."""
-        solver, (_, n, m) = self._solver, self._statement.sizes
-        p, x0 = read_parameters(self._statement, numbers), filled(numbers.get("x0", 0.0), "x0", n)
-        instance = solver.pose(model, p, x0, *self._limits(numbers, p))
-        x0, zeros = start_of(self._statement, numbers, x0, instance.bounds)
+        solver, statement, (_, n, m) = self._solver, self._statement, self._statement.sizes
+        p, x0 = parameters_of(statement, numbers["p"]), filled(numbers.get("x0", 0.0), "x0", n)
         lam_x = filled(numbers.get("lam_x0", 0.0), "lam_x0", n)
         lam_g = filled(numbers.get("lam_g0", 0.0), "lam_g0", m)
-        watched = watcher is not None or self._casadi_options.iteration_callback is not None
-        listener = partial(self._note_step, watcher) if watched else None
         try:
-            solution = solver.solve(x0, (lam_x, lam_g), listener, zeros if unset is None else unset)
+            bounds, limits = self._limits(numbers, p)
+        except ValueError as error:  # A program that catches it may go on to ask for the stats.
+            self._stats = unsolved_stats(undefined(error, x0, m, INVALID_PROBLEM)[0])
+            raise
+        options, watch = self._casadi_options, None
+        if watcher is not None or options.iteration_callback is not None:
+            watch = self._watch = Watch(solver, options, self._matrices, watcher, p.size)
+        try:
+            instance = solver.pose(model, p, x0 := finite_start(x0, bounds), bounds, limits)
+            x0, zeros = start_of(statement, numbers, x0, instance.bounds)
+            solution = solver.solve(x0, (lam_x, lam_g), watch, zeros if unset is None else unset)
             found, stats = solver.in_tool_order(solution), stats_of(solver, solution)
         except UndefinedStart as error:
             result, found = undefined(error, x0, m)
             stats = unsolved_stats(result)
-        found["lam_p"] = np.zeros(p.size)
-        if p.size and self._casadi_options.calc_lam_p and isfinite(found["f"]):
+        finally:
+            self._watch = None
+        if watch is not None:
+            stats |= watch.stats()
+        if options.detect_simple_bounds:
+            stats |= simple_bound_stats(solver, m)
+        if p.size and options.calc_lam_p and isfinite(found["f"]):
             found["lam_p"] = -model.slope_in_p(p, found["x"], found["lam_g"])
+        else:
+            found["lam_p"] = np.full(p.size, np.nan)
         return found, stats
 
     def _limits(self, numbers: dict[str, Any], p: Array) -> tuple[Limits, Limits]:
@@ -318,22 +341,3 @@ class Nlpsol:
             widen = self._solver.settings.limits
             self._last_limits = contents, (widen(*bounds), widen(*limits))
         return self._last_limits[1]
-
-    def _note_step(self, watcher: Watcher | None, step: Step) -> bool:
-        no_slope = {"lam_p": np.zeros(self._statement.sizes[0])}
-        if watcher is not None:
-            watcher(self._solver.steps, self._solver.now() | no_slope)
-        callback, casadi_options = self._casadi_options.iteration_callback, self._casadi_options
-        if callback is None or self._solver.steps % casadi_options.iteration_callback_step:
-            return False
-        values = self._matrices.of(self._solver.now() | no_slope)
-        # A callback declares the inputs that it does not want as empty.
-        inputs: list[Any] = [
-            values[name] if callback.numel_in(i) else [] for i, name in enumerate(OUTPUTS)
-        ]
-        try:
-            return bool(float(callback.call(inputs)[0]))
-        except RuntimeError:
-            if not casadi_options.iteration_callback_ignore_errors:
-                raise
-            return False

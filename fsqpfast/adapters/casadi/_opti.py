@@ -9,6 +9,7 @@ import numpy as np
 
 from ...api.extras import require
 from ...methods import METHODS
+from .._ipopt.errors import CasadiTypeError
 
 require("casadi", "Opti")  # for its advice, if CasADi is missing
 
@@ -255,7 +256,7 @@ class Opti(casadi.Opti):
         if args and isinstance(named := args[0], Mapping):
             args = *([named[key] for key in keys] for keys in args[1:3]), *args[1:]
         if len(args) < 2:
-            raise TypeError("to_function needs a list of inputs and a list of results")
+            raise CasadiTypeError("to_function needs a list of inputs and a list of results")
         inputs, results = ([casadi.MX(each) for each in part] for part in args[:2])
         return casadi.Function(name, inputs, solver.outputs(self, inputs, results), *args[2:])
 

@@ -7,6 +7,7 @@ from typing import Any
 import casadi
 import numpy as np
 
+from .._ipopt.errors import CasadiValueError, as_casadi_error
 from ._nlpsol import Nlpsol, nlpsol
 from ._problem import given_numbers
 
@@ -65,11 +66,17 @@ class OptiSolver:
 
         def watch(step: int, solution: Mapping[str, Any]) -> None:
             store(solution)
+            self.stats = solver.stats()
             if callback is not None:
                 callback(step)
 
-        store(solver._solve(given, callback and watch, unset=np.equal(given.get("x0", []), 0)))
-        self.stats = solver.stats()
+        try:
+            store(solver._solve(given, callback and watch, unset=np.equal(given.get("x0", []), 0)))
+        except ValueError as error:
+            raise as_casadi_error(error) from None
+        finally:
+            self.stats = solver._stats
+        assert self.stats is not None
         return self.stats
 
     def outputs(self, opti: Any, inputs: Sequence[Any], results: Sequence[Any]) -> list[Any]:
@@ -78,7 +85,9 @@ class OptiSolver:
         solver, graph = copy(self._set_up(stack)), self._graph
         for i, given in enumerate(inputs):
             if not given.is_valid_input():
-                raise ValueError(f"args[{i}] must be made of parameters, variables or duals alone")
+                raise CasadiValueError(
+                    f"args[{i}] must be made of parameters, variables or duals alone"
+                )
         free = {hash(symbol) for given in inputs for symbol in casadi.symvar(given)}
 
         def fixed(expression: Any, value_of: Callable[[Any], Any]) -> Any:
@@ -124,7 +133,7 @@ class OptiSolver:
         if self.solver is None or not _same(graph, self._graph):
             variables = stack.active_symvar(casadi.OPTI_VAR)
             if count := sum(v.numel() for v in variables if stack.get_meta(v).domain):
-                raise ValueError(
+                raise CasadiValueError(
                     f"the problem has {count} integer variables; all must be continuous"
                 )
             self.solver = nlpsol("solver", self.method, _scaled(graph), self.options)

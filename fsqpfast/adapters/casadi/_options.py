@@ -12,7 +12,7 @@ from .._ipopt.options import Settings, ignored, read_settings
 #: Name -> the value at which it asks for what fsqpfast does anyway.
 MET = {
     **dict.fromkeys(("print_time", "verbose", "show_eval_warnings", "jit"), False),
-    **dict.fromkeys(("detect_simple_bounds", "bound_consistency", "record_time"), True),
+    **dict.fromkeys(("bound_consistency", "record_time"), True),
     **dict.fromkeys(("calc_f", "calc_g", "calc_lam_x"), True),
 }
 
@@ -24,6 +24,8 @@ class CasadiOptions:
     expand: bool = True
     error_on_fail: bool = False
     calc_lam_p: bool = True
+    #: Rows of one variable always become bounds. This only adds their list to the stats.
+    detect_simple_bounds: bool = False
     iteration_callback: Any = None
     iteration_callback_step: int = 1
     iteration_callback_ignore_errors: bool = False

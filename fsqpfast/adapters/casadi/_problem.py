@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from ..._kernels import first_non_finite
 from ...api.extras import require
 from ...model.blocks import Limits
 from ...model.inputs import (
@@ -131,23 +130,27 @@ def contents_of(column: Any) -> Any:
     return column if column is None or type(column) in (tuple, *PLAIN_NUMBERS) else object()
 
 
-def filled(column: Any, name: str, size: int, may_be_infinite: bool = False) -> Array:
+def filled(column: Any, name: str, size: int) -> Array:
     """Return a vector of this size, in which a single number is repeated."""
     if (array := vector(column, name)).size != size:
         array = vector(array.repeat(size) if array.size == 1 else array, name, size)
-    if first_non_finite(array) >= 0:
-        require_finite(np.where(np.isinf(array), 0.0, array) if may_be_infinite else array, name)
     return array
 
 
+def parameters_of(statement: Statement, column: Any) -> Array:
+    """Return the stored entries. A sparse p may come with its zeros."""
+    if statement.stored_places is not None and np.size(column) == statement.stored_places[0]:
+        column = vector(column, "p")[statement.stored_places[1]]
+    return filled(column, "p", statement.sizes[0])
+
+
 def read_parameters(statement: Statement, numbers: dict[str, Any]) -> Array:
-    size = statement.sizes[0]
-    if size and "p" not in numbers:
-        raise ValueError(f"p is needed: the problem has {size} parameters")
-    p = numbers.get("p", 0.0)
-    if statement.stored_places is not None and np.size(p) == statement.stored_places[0]:
-        p = vector(p, "p")[statement.stored_places[1]]
-    return filled(p, "p", size, may_be_infinite=True)
+    """For `from_casadi`, where p has no default, and may be infinite but not NaN."""
+    if statement.sizes[0] and "p" not in numbers:
+        raise ValueError(f"p is needed: the problem has {statement.sizes[0]} parameters")
+    p = parameters_of(statement, numbers.get("p", 0.0))
+    require_finite(np.where(np.isinf(p), 0.0, p), "p")
+    return p
 
 
 def limit_columns(statement: Statement, numbers: dict[str, Any], p: Array) -> list[Any]:
@@ -178,7 +181,7 @@ def without_variables(
     statement: Statement, numbers: dict[str, Any], settings: Settings
 ) -> tuple[OptimizeResult, dict[str, Any]]:
     """The result and the solution where there is nothing to choose: the rows hold, or not."""
-    p, x = read_parameters(statement, numbers), np.zeros(0)
+    p, x = parameters_of(statement, numbers["p"]), np.zeros(0)
     f, g = (value.full().ravel() for value in statement.model(p, x))
     lower, upper = limit_pair(numbers.get("lbg"), numbers.get("ubg"), g.size, LIMITS[2:], "row")
     violation = np.maximum(lower - g, g - upper).max(initial=0)
@@ -222,6 +225,7 @@ class CasadiProblem(Nlp):
         self._statement, self._functions, self._numbers = statement, functions, numbers
         self._p = read_parameters(statement, numbers)
         x0 = filled(numbers.get("x0", 0.0), "x0", functions.n)
+        require_finite(x0, "x0")
         bounds, limits = read_limits(statement, limit_columns(statement, numbers, self._p))
         instance = Instance(functions, self._p, x0, bounds, limits)
         if self._p.size:

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 from scipy.optimize import OptimizeResult
 
 from ...model.functions import UserFunction
@@ -15,23 +16,42 @@ UNIFIED = {
     Status.ITERATION_LIMIT: "SOLVER_RET_LIMITED",
     Status.EVALUATION_LIMIT: "SOLVER_RET_LIMITED",
     Status.TIME_LIMIT: "SOLVER_RET_LIMITED",
-    Status.EVALUATION_ERROR: "SOLVER_RET_NAN",
 }
-#: For each of the model's functions, the keys of its count and of its two times.
+TIMED = {
+    **{name: f"nlp_{name}" for name in ("f", "grad_f", "g", "jac_g", "hess_l", "grad")},
+    "callback": "callback_fun",
+    "total": "total",
+}
+#: For each of those, the keys of its count and of its two times.
 CALL_KEYS = {
-    name: tuple(f"{kind}_nlp_{name}" for kind in ("n_call", "t_wall", "t_proc"))
-    for name in ("f", "grad_f", "g", "jac_g", "hess_l", "grad")
+    name: tuple(f"{kind}_{suffix}" for kind in ("n_call", "t_wall", "t_proc"))
+    for name, suffix in TIMED.items()
 }
 NO_CALLS = {
     key: none for keys in CALL_KEYS.values() for key, none in zip(keys, (0, 0.0, 0.0), strict=True)
+} | {"n_call_total": 1}
+UNFINISHED = {
+    "success": False,
+    "return_status": "Unset",
+    "unified_return_status": "SOLVER_RET_UNKNOWN",
+    "message": "The solve is under way.",
 }
 
 
 def stats_of(solver: HostedSolver, solution: Solution) -> dict[str, Any]:
     message = solver.wording().message(solution.status, solution.diagnosis)
     stats = _outcome(solution.status, solver.return_status(solution), message)
-    stats |= _steps(solver.table, solver.sense) | NO_CALLS
-    problem = solution.problem
+    return _with_work(stats, solver)
+
+
+def stats_so_far(solver: HostedSolver) -> dict[str, Any]:
+    return _with_work(dict(UNFINISHED), solver)
+
+
+def _with_work(stats: dict[str, Any], solver: HostedSolver) -> dict[str, Any]:
+    stats |= _steps(solver.table, solver.sense)
+    stats |= NO_CALLS
+    problem = solver.run.parts.problem
     functions: list[tuple[str, UserFunction | None]] = [("hess_l", problem.lagrangian_hessian)]
     for part, names in zip(problem.smooth_parts, (("f", "grad_f"), ("g", "jac_g")), strict=False):
         functions += (names[0], part.function), (names[1], part.jacobian), ("hess_l", part.hessian)
@@ -47,6 +67,20 @@ def stats_of(solver: HostedSolver, solution: Solution) -> dict[str, Any]:
 def unsolved_stats(result: OptimizeResult) -> dict[str, Any]:
     """The stats of a solve that took no step."""
     return _outcome(result.status, result.return_status, result.message) | _steps([], 1) | NO_CALLS
+
+
+def simple_bound_stats(solver: HostedSolver, rows: int) -> dict[str, Any]:
+    """Which rows are bounds, and of which variables, as `detect_simple_bounds` reports it."""
+    is_simple, variables = np.zeros(rows, bool), []
+    if (instance := solver.instance) is not None:
+        pattern = instance.numbers.linear.pattern
+        single = np.flatnonzero(np.diff(pattern.start) == 1)
+        is_simple[instance.model.linear[single]] = True
+        variables = pattern.column[pattern.start[single]].tolist()
+    return {
+        "detect_simple_bounds_is_simple": is_simple.tolist(),
+        "detect_simple_bounds_target_x": variables,
+    }
 
 
 def _outcome(status: Status, ipopt: ReturnStatus, message: str) -> dict[str, Any]:
