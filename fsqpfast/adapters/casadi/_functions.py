@@ -1,5 +1,6 @@
 """A CasADi model's functions and exact derivatives: ours where they are cheaper, else CasADi's."""
 
+from collections.abc import Mapping
 from contextlib import suppress
 from functools import cached_property
 from typing import Any
@@ -18,6 +19,7 @@ from .._models.linear_rows import defined
 from ._audit import contradiction
 from ._buffers import Buffered
 from ._graph import is_open, read_graph
+from ._supplied import Supplied
 from ._symbolic import SymbolicModel, hessians_of, joint_hessian, slope_in_p
 from ._unrolling import unrolled
 
@@ -36,55 +38,68 @@ def _is_dear(function: Function) -> bool:
 
 
 class Functions(StatedModel):
-    def __init__(self, model: Any, hessian: bool, expand: bool) -> None:
-        """`model` maps (p, x) to (f, g)."""
-        casadi = require("casadi", "from_casadi")
+    def __init__(
+        self, model: Any, hessian: bool, expand: bool, supplied: Mapping[str, Any] | None = None
+    ) -> None:
+        """`model` maps (p, x) to (f, g). The derivatives in `supplied` take the place of its own."""
+        casadi, supplied = require("casadi", "from_casadi"), supplied or {}
         self._stated, self.expanded, self.n = model, expand, model.numel_in(1)
         self._model = model = unrolled(casadi, model) if expand else model
         graph = read_graph(casadi, model) if model.is_a("SXFunction") else None
+        derives_hessians = hessian and "nlp_hess_l" not in supplied
         #: None if the derivatives are all CasADi's.
         self.own: GraphFunctions | None = None
         if graph is not None and is_open(graph):
             with suppress(MemoryError):
-                self.own = GraphFunctions(graph, hessian)
-        self._source = source = self.own or SymbolicModel(casadi, model, graph)
+                self.own = GraphFunctions(graph, derives_hessians)
+        self._source = source = self.own or SymbolicModel(casadi, model, graph, supplied)
         self.linear, self.nonlinear = source.linear, source.nonlinear
-        self.fun, self.jac = source.fun, source.jac
-        self.rows, self.rows_jac = source.rows, source.rows_jac
-        self.hess, self.rows_hess = (
-            (self.own.hess, self.own.rows_hess) if self.own else (None, None)
-        )
-        self._own_hessians = hessian
-        if hessian:
-            own = self.own
-            wanted = (_is_dear(own.objective), _is_dear(own.curved)) if own else (True, True)
-            theirs = (
-                hessians_of(casadi, model, self.nonlinear, wanted) if any(wanted) else (None,) * 2
-            )
-            self.hess, self.rows_hess = theirs[0] or self.hess, theirs[1] or self.rows_hess
-            self._own_hessians = not any(theirs)
-            if all(theirs):
-                self.lagrangian_hess = joint_hessian(casadi, model, self.nonlinear)
+        self.fun, self.rows = source.fun, source.rows
+        authors = Supplied(casadi, model, supplied)
+        gradient, jacobian = authors.gradient(), authors.jacobian(self.nonlinear)
+        self.jac, self.rows_jac = gradient or source.jac, jacobian or source.rows_jac
+        self._own_slopes, self._own_hessians = not (gradient or jacobian), False
+        self._supplied_slope = authors.slope_in_p()
+        if derives_hessians:
+            self._derive_hessians(casadi)
+        elif hessian and (whole := authors.hessian(self.nonlinear)):
+            self.hess, self.rows_hess, self.lagrangian_hess = whole.of_objective, whole, whole
+
+    def _derive_hessians(self, casadi: Any) -> None:
+        own, model = self.own, self._model
+        ours = (own.hess, own.rows_hess) if own else (None, None)
+        wanted = (_is_dear(own.objective), _is_dear(own.curved)) if own else (True, True)
+        theirs = hessians_of(casadi, model, self.nonlinear, wanted) if any(wanted) else (None,) * 2
+        self.hess, self.rows_hess = theirs[0] or ours[0], theirs[1] or ours[1]
+        self._own_hessians = not any(theirs)
+        if all(theirs):
+            self.lagrangian_hess = joint_hessian(casadi, model, self.nonlinear)
 
     def linear_part(self, p: Array, x: Array) -> LinearPart:
         return defined(self._source.linear_part(p, x), self.linear)
 
     def compiled(self, problem: Problem, p: Array, sense: int) -> Model | None:
-        return self.own.compiled(problem, p, sense, self._own_hessians) if self.own else None
+        if self.own is None or not self._own_slopes:
+            return None
+        return self.own.compiled(problem, p, sense, self._own_hessians)
 
     def audit(self, p: Array, x: Array, linear: LinearPart, limits: Limits) -> Finding | None:
         return contradiction(self, self.stated_rows(p, x), p, x, linear, limits)
 
     def slope_in_p(self, p: Array, x: Array, y: Array) -> Array:
-        """The gradient of f + y'g in the parameters."""
+        """The gradient of f + y'g in the parameters, or NaN if the model has none."""
         if self.own is not None and "_symbolic_slope" not in vars(self):
             with suppress(MemoryError):
                 return self.own.slope_in_p(p, x, y)
-        return self._symbolic_slope(p, x, y)
+        slope = self._symbolic_slope
+        return np.full(p.size, np.nan) if slope is None else slope(p, x, y)
 
     @cached_property
-    def _symbolic_slope(self) -> Buffered:
-        return slope_in_p(require("casadi", "nlpsol"), self._model)
+    def _symbolic_slope(self) -> Buffered | None:
+        try:
+            return self._supplied_slope or slope_in_p(require("casadi", "nlpsol"), self._model)
+        except RuntimeError:  # A callback may have no derivative but those that are supplied.
+            return None
 
     @cached_property
     def stated_rows(self) -> Buffered:

@@ -7,6 +7,7 @@ from typing import Any
 import casadi
 
 from ._inputs import plain
+from ._oracle import Oracle
 from ._signature import DEFAULTS, INPUTS, OUTPUTS, Signature
 
 #: A graph does not keep the Python object behind a callback alive, and nothing says when the last
@@ -16,15 +17,6 @@ _IN_GRAPHS: dict[int, "SolverFunction"] = {}
 _DESCRIBING = ("n_", "size", "numel", "nnz", "name", "index", "sparsity", "has_", "is_")
 #: The callback's derivatives reuse a solution, where those of a graph around it solve again.
 _DIFFERENTIATING = ("forward", "reverse", "jacobian", "uses_output")
-#: The model's derivatives that `get_function` gives, with their inputs and outputs.
-_DERIVED = {
-    "nlp_f": (["x", "p"], ["f"]),
-    "nlp_g": (["x", "p"], ["g"]),
-    "nlp_grad_f": (["x", "p"], ["f", "grad:f:x"]),
-    "nlp_jac_g": (["x", "p"], ["g", "jac:g:x"]),
-    "nlp_hess_l": (["x", "p", "lam:f", "lam:g"], ["triu:hess:gamma:x:x"]),
-    "nlp_grad": (["x", "p", "lam:f", "lam:g"], ["f", "g", "grad:gamma:x", "grad:gamma:p"]),
-}
 
 
 class _Callback(casadi.Callback):
@@ -76,12 +68,12 @@ def _renamed(function: Any, name: str, inputs: list[str], outputs: list[str], op
 
 
 class SolverFunction:
-    """`model` maps (p, x) to (f, g). `solve` maps a list of `INPUTS` to one of `OUTPUTS`."""
+    """`solve` maps a list of `INPUTS` to one of `OUTPUTS`."""
 
     def __init__(
-        self, name: str, model: Any, signature: Signature, solve: Callable[[Any], Any]
+        self, name: str, oracle: Oracle, signature: Signature, solve: Callable[[Any], Any]
     ) -> None:
-        self.model, self.signature, self.solve = model, signature, solve
+        self._oracle, self.signature, self.solve = oracle, signature, solve
         self._callback = callback = _Callback(name, self)
         # A callback cannot state default inputs, so CasADi would take omitted limits for zero.
         symbols, defaults = callback.mx_in(), list(map(self.default_in, range(len(INPUTS))))
@@ -90,7 +82,7 @@ class SolverFunction:
         )
 
     def __getattr__(self, name: str) -> Any:
-        if name in ("save", "serialize", "generate", "generate_dependencies", "expand"):
+        if name in ("save", "serialize", "generate", "expand"):
             raise AttributeError(f"fsqpfast's solver is Python code, so CasADi cannot {name} it")
         if name.startswith(_DESCRIBING):
             return getattr(self._callback, name)
@@ -111,28 +103,10 @@ class SolverFunction:
     def default_in(self, i: int) -> float:
         return DEFAULTS.get(INPUTS[i], 0.0)
 
-    def oracle(self) -> Any:
-        kind = casadi.SX if self.model.is_a("SXFunction") else casadi.MX
-        x, p = (kind.sym(name[0], self.signature.inputs[name]) for name in ("x0", "p"))
-        columns = [casadi.sparsity_cast(v, self.model.sparsity_in(i)) for i, v in enumerate((p, x))]
-        f, g = self.model.call(columns, True, False)
-        g = casadi.reshape(g, self.signature.outputs["g"].shape)
-        return casadi.Function("nlp", [x, p], [f, g], ["x", "p"], ["f", "g"])
-
-    def has_function(self, name: str) -> bool:
-        return name in _DERIVED
-
-    def get_function(self, name: str | None = None) -> Any:
-        if name is None:
-            return list(_DERIVED)
-        if name not in _DERIVED:
-            raise RuntimeError(f"the solver has the functions {', '.join(_DERIVED)}, not {name}")
-        return self.oracle().factory(name, *_DERIVED[name], {"gamma": ["f", "g"]})
-
     @cached_property
     def differentiable(self) -> Any:
         """CasADi differentiates a solver from a solution's optimality conditions, whoever found the
         solution. This one lends those derivatives, and never runs."""
         quiet = dict.fromkeys(("print_header", "print_iter"), False)
         options: Any = {"qpsol": "qrqp", "qpsol_options": quiet, "print_header": False}
-        return casadi.nlpsol("sensitivity", "sqpmethod", self.oracle(), options)
+        return casadi.nlpsol("sensitivity", "sqpmethod", self._oracle.oracle(), options)

@@ -1,11 +1,13 @@
 """CasADi's ways to state a problem, as one function (p, x) -> (f, g) and its numbers."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 from ...api.extras import require
+from ._supplied import parts_of_library
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,8 @@ class Statement:
     limits: Any = None
     #: An `Opti` as it was when it was read, for its duals and its other parameters.
     opti: Any = None
+    #: The author's own functions, by their names in `PARTS`.
+    supplied: dict[str, Any] = field(default_factory=dict)
 
     @cached_property
     def sizes(self) -> tuple[int, int, int]:
@@ -36,7 +40,8 @@ class Statement:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Symbols cannot be pickled, and would not be the user's own afterwards."""
-        return type(self), (self.model, None, self.layouts, self.numbers, self.limits)
+        kept = self.layouts, self.numbers, self.limits, None, self.supplied
+        return type(self), (self.model, None, *kept)
 
     def __deepcopy__(self, memo: Any) -> "Statement":
         return self
@@ -55,16 +60,33 @@ def read_statement(problem: Any, needs_p: bool) -> Statement:
         return _from_opti(casadi, problem, needs_p)
     if isinstance(problem, casadi.NlpBuilder):
         return _from_builder(casadi, problem)
+    if isinstance(problem, str | os.PathLike | casadi.Importer):
+        problem = _library(casadi, problem)
     if isinstance(problem, casadi.Function) and problem.n_in() == problem.n_out() == 2:
-        kind = casadi.SX if problem.is_a("SXFunction") else casadi.MX
-        x, p = (kind.sym(name, problem.sparsity_in(i)) for i, name in enumerate("xp"))
-        f, g = problem.call([x, p], problem.is_a("MXFunction"), False)
-        model, _, layouts = _from_expressions(casadi, {"x": x, "p": p, "f": f, "g": g})
-        return Statement(model, None, layouts)
+        return _from_function(casadi, problem)
     raise TypeError(
-        "problem must be a dict with 'x', 'f', 'g' and 'p', an Opti, an NlpBuilder or a "
-        f"Function (x, p) -> (f, g), not {type(problem).__name__}"
+        "problem must be a dict with 'x', 'f', 'g' and 'p', an Opti, an NlpBuilder, a Function "
+        f"(x, p) -> (f, g) or a compiled library, not {type(problem).__name__}"
     )
+
+
+def _library(casadi: Any, source: Any) -> Any:
+    if not isinstance(source, casadi.Importer):
+        path = os.fspath(source)
+        source = casadi.Importer(path, "clang") if path.endswith(".c") else path
+    return casadi.external("nlp", source)
+
+
+def _from_function(casadi: Any, function: Any) -> Statement:
+    kind = casadi.SX if function.is_a("SXFunction") else casadi.MX
+    x, p = (kind.sym(name, function.sparsity_in(i)) for i, name in enumerate("xp"))
+    parts = parts_of_library(function) if function.is_a("External") else {}
+    if {"nlp_f", "nlp_g"} <= parts.keys():  # so that the rows are computed without the objective
+        f, g = parts["nlp_f"](x, p), parts["nlp_g"](x, p)
+    else:
+        f, g = function.call([x, p], function.is_a("MXFunction"), False)
+    model, _, layouts = _from_expressions(casadi, {"x": x, "p": p, "f": f, "g": g})
+    return Statement(model, None, layouts, supplied=parts)
 
 
 def _from_expressions(casadi: Any, problem: Mapping[str, Any]) -> tuple[Any, list[Any], Any]:

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Mapping, Sequence
 from copy import copy
+from dataclasses import replace
 from functools import cached_property
 from math import isfinite
 from typing import Any
@@ -20,6 +21,7 @@ from .._ipopt.statuses import INVALID_PROBLEM, finite_start, undefined
 from ._functions import Functions
 from ._inputs import read_statement
 from ._options import CasadiOptions, read_nlpsol_options
+from ._oracle import Oracle
 from ._problem import (
     contents_of,
     filled,
@@ -44,7 +46,7 @@ def nlpsol(name: str, solver: str, nlp: Any, options: Mapping[str, Any] | None =
         The solver's name.
     solver : {"ipopt", "fsqp", "tsqp", "sl1qp", "sqcqp"}
         The method. "ipopt" means "fsqp".
-    nlp : dict, Function or NlpBuilder
+    nlp : dict, Function, NlpBuilder or path
         As for `fsqpfast.from_casadi`, which also takes an ``Opti``.
     options : dict, optional
         CasADi's, Ipopt's and ours: see docs/modelling-tools.md.
@@ -106,14 +108,14 @@ class Nlpsol:
             casadi_options,
             HostedSolver(settings),
         )
-        self._statement = read_statement(nlp, needs_p=False)
-        model, self._signature = self._statement.model, Signature(*self._statement.layouts)
+        statement = read_statement(nlp, needs_p=False)
+        model, supplied = statement.model, statement.supplied | casadi_options.supplied
+        self._statement = replace(statement, supplied=supplied)
+        self._signature = Signature(*statement.layouts)
         #: None without variables, as when a framework has frozen them all.
-        self._functions = (
-            Functions(model, settings.hessians, casadi_options.expand)
-            if model.numel_in(1)
-            else None
-        )
+        self._functions = None
+        if model.numel_in(1):
+            self._functions = Functions(model, settings.hessians, casadi_options.expand, supplied)
         self._stats: dict[str, Any] | None = None
 
     def __getstate__(self) -> dict[str, Any]:
@@ -125,7 +127,7 @@ class Nlpsol:
         """The rest of a ``casadi.Function``."""
         if name.startswith("_") or not hasattr(require("casadi", "nlpsol").Function, name):
             raise AttributeError(f"the solver has no attribute {name!r}")
-        return getattr(self._as_function, name)
+        return getattr(self._oracle if hasattr(Oracle, name) else self._as_function, name)
 
     def __call__(self, *values: Any, **named: Any) -> Any:
         """By name, the results come as a dict of `DM`; by position, as a tuple."""
@@ -265,7 +267,11 @@ class Nlpsol:
     def _as_function(self) -> Any:
         from ._in_graph import SolverFunction
 
-        return SolverFunction(self._name, self._statement.model, self._signature, self.call)
+        return SolverFunction(self._name, self._oracle, self._signature, self.call)
+
+    @property
+    def _oracle(self) -> Oracle:
+        return Oracle(self._statement, self._solver.settings.hessians)
 
     @cached_property
     def _matrices(self) -> Any:

@@ -1,13 +1,15 @@
 """The options of `nlpsol`: CasADi's own, around those of the solver."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from ...api.extras import require
 from ...methods import METHODS
 from .._ipopt.options import Settings, ignored, read_settings
+from ._supplied import OPTIONS, PARTS
 
 #: Name -> the value at which it asks for what fsqpfast does anyway.
 MET = {
@@ -15,6 +17,8 @@ MET = {
     **dict.fromkeys(("bound_consistency", "record_time"), True),
     **dict.fromkeys(("calc_f", "calc_g", "calc_lam_x"), True),
 }
+#: These save Ipopt's interface some work, or tell it what the solver finds out by itself.
+HINTS = ("no_nlp_grad", "equality")
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,19 @@ class CasadiOptions:
     iteration_callback: Any = None
     iteration_callback_step: int = 1
     iteration_callback_ignore_errors: bool = False
+    #: The functions that came as `OPTIONS` or in `cache`, by their names in `PARTS`.
+    supplied: dict[str, Any] = field(default_factory=dict)
+
+
+def _supplied(options: Mapping[str, Any]) -> dict[str, Any]:
+    if not isinstance(cache := options.get("cache", {}), Mapping):
+        raise TypeError(f"option cache must be a dict, not {type(cache).__name__}")
+    given = [("cache", name, cache[name]) for name in PARTS if name in cache]
+    given += [(key, name, options[key]) for key, name in OPTIONS.items() if key in options]
+    for key, _, value in given:
+        if not isinstance(value, require("casadi", "nlpsol").Function):
+            raise TypeError(f"option {key} needs a casadi.Function, not {type(value).__name__}")
+    return {name: value for _, name, value in given}
 
 
 def read_nlpsol_options(solver: Any, options: Any) -> tuple[Settings, CasadiOptions]:
@@ -45,7 +62,9 @@ def read_nlpsol_options(solver: Any, options: Any) -> tuple[Settings, CasadiOpti
             if not name and not isinstance(value, Mapping):
                 raise TypeError(f"option {key} must be a dict, not {type(value).__name__}")
             inner |= {name: value} if name else value
-        elif key in CasadiOptions.__dataclass_fields__:
+        elif key in (*OPTIONS, *HINTS, "cache"):
+            continue
+        elif key in CasadiOptions.__dataclass_fields__ and key != "supplied":
             casadi_options[key] = value
         elif key == "discrete":
             if np.any(value):
@@ -55,5 +74,5 @@ def read_nlpsol_options(solver: Any, options: Any) -> tuple[Settings, CasadiOpti
     step = casadi_options.get("iteration_callback_step", 1)
     if not isinstance(step, int) or step < 1:
         raise ValueError(f"option iteration_callback_step must be a positive integer, not {step!r}")
-    settings = read_settings(inner)
+    settings, casadi_options["supplied"] = read_settings(inner), _supplied(options or {})
     return replace(settings, notes=(*notes, *settings.notes)), CasadiOptions(**casadi_options)

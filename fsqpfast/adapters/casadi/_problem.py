@@ -51,9 +51,10 @@ def from_casadi(
 
     Parameters
     ----------
-    problem : dict, Opti, NlpBuilder or Function
+    problem : dict, Opti, NlpBuilder, Function or path
         A dict has ``x``, ``f``, ``g`` and ``p`` in SX, MX or the structures of ``casadi.tools``.
-        A ``Function`` maps (x, p) to (f, g).
+        A ``Function`` maps (x, p) to (f, g). A path names a library that was compiled from the
+        code of a solver's ``generate_dependencies``.
     x0 : array_like, optional
         The start. It defaults to 0, moved strictly inside the bounds. This and the next five are
         as in a call of an ``nlpsol``: scalars are repeated, and an empty list is the default. They
@@ -88,7 +89,8 @@ def from_casadi(
         raise ValueError("the problem has no variables")
     numbers = statement.numbers | given
     read_parameters(statement, numbers)  # a fault in them is told before the derivatives are built
-    return CasadiProblem(statement, Functions(statement.model, hessian, expand), numbers)
+    functions = Functions(statement.model, hessian, expand, statement.supplied)
+    return CasadiProblem(statement, functions, numbers)
 
 
 def _column(value: Any, name: str) -> Any:

@@ -32,7 +32,7 @@ class Products:
         #: The model's functions with Hessians, if `functions` was built without them.
         self.completed = None
         if functions.hess is None or functions.rows_hess is None:
-            self.completed = Functions(model, True, functions.expanded)
+            self.completed = Functions(model, True, functions.expanded, statement.supplied)
         own = None
         if functions.own is not None:
             with suppress(MemoryError):  # as when many parameters multiply each other

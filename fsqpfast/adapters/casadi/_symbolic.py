@@ -1,6 +1,6 @@
 """CasADi's own derivatives of a model, for a graph that we cannot open or that is cheaper so."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -41,26 +41,38 @@ def _expressions(model: Any) -> tuple[list[Any], Any, Any]:
 
 
 class SymbolicModel:
-    """Values and first derivatives, each of p and x. `graph` is that of an SX `model`."""
+    """Values and first derivatives, each of p and x. `graph` is that of an SX `model`.
 
-    def __init__(self, casadi: Any, model: Any, graph: Graph | None) -> None:
+    A derivative that is `supplied` is not built, since the model may have none of its own.
+    """
+
+    def __init__(
+        self, casadi: Any, model: Any, graph: Graph | None, supplied: Collection[str]
+    ) -> None:
         symbols, f, g = _expressions(model)
         x, self._is_scalar = symbols[1], graph is not None
 
-        def function(output: Any) -> Any:
-            return casadi.Function("fsqpfast", symbols, [output])
+        def values(output: Any) -> Buffered:
+            return Buffered(casadi.Function("fsqpfast", symbols, [output]))
 
-        def with_jacobian(rows: Indices) -> tuple[Buffered, BufferedMatrix]:
-            values = g[rows.tolist(), :]
-            jacobian = buffered_matrix(casadi, symbols, _gradients(casadi, values, x))
-            return Buffered(function(values)), jacobian
+        def jacobian(rows: Any) -> BufferedMatrix:
+            gradients = _gradients(casadi, rows, x) if rows.numel() else type(x)(x.numel(), 0)
+            return buffered_matrix(casadi, symbols, gradients)
 
-        is_linear = linear_rows(casadi, symbols, g) if graph is None else graph.linear_rows()
+        try:
+            is_linear = linear_rows(casadi, symbols, g) if graph is None else graph.linear_rows()
+        except RuntimeError:
+            if "nlp_jac_g" not in supplied:
+                raise
+            is_linear = np.zeros(g.numel(), bool)
         self.linear, self.nonlinear = np.flatnonzero(is_linear), np.flatnonzero(~is_linear)
-        self._linear_values, self._linear_jacobian = with_jacobian(self.linear)
-        self.rows, self.rows_jac = with_jacobian(self.nonlinear)
-        self.fun = BufferedScalar(function(f))
-        self.jac = Buffered(function(casadi.densify(casadi.gradient(f, x))))
+        straight, curved = (g[rows.tolist(), :] for rows in (self.linear, self.nonlinear))
+        self._linear_values, self._linear_jacobian = values(straight), jacobian(straight)
+        self.rows, self.fun = values(curved), BufferedScalar(casadi.Function("f", symbols, [f]))
+        self.rows_jac = None if "nlp_jac_g" in supplied and g.numel() else jacobian(curved)
+        self.jac = None
+        if "nlp_grad_f" not in supplied:
+            self.jac = values(casadi.densify(casadi.gradient(f, x)))
 
     def linear_part(self, p: Array, x: Array) -> LinearPart:
         """An MX graph may be defined only near x."""
