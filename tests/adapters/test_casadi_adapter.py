@@ -178,7 +178,7 @@ def test_what_is_ignored_or_refused():
         (lambda: nlpsol("s", "ipopt", nlp, {"discrete": [0, 1, 0, 0, 0]}), "integer variables"),
         (lambda: nlpsol("s", "ipopt", nlp, {"ipopt.max_iter": -1}), "max_iter must be"),
         (lambda: solver(x_0=1), "not x_0"),
-        (lambda: solver(p=ca.SX.sym("p", 2)), "p must be numbers or MX"),
+        (lambda: solver(p=ca.SX.sym("p", 2), x0=ca.MX.sym("x", 5)), "not some of each"),
         (lambda: solver(lam_g0=[1, 2]), "lam_g0 has 2 entries"),
         (solver.stats, "before the first call"),
     ]:

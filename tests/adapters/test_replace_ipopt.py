@@ -47,7 +47,10 @@ def test_what_stays_on_ipopt_is_said():
     opti, x = ca.Opti(), ca.SX.sym("x")
     opti.minimize(opti.variable() ** 2)
     opti.solver("ipopt", FLAT)
+    saved = opti.to_function("law", [], [opti.x]).serialize()
     with fsqpfast.replace_ipopt():
+        with pytest.warns(RuntimeWarning, match="law was saved with Ipopt"):
+            ca.Function.deserialize(saved)
         with pytest.warns(RuntimeWarning, match="called before replace_ipopt"):
             opti.solve()
         with pytest.warns(RuntimeWarning, match='option "nlpsol"'):

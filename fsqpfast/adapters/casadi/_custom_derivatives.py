@@ -5,6 +5,7 @@ CasADi has no call that reads a function's options, so they are read from its se
 
 import re
 from functools import cache
+from inspect import unwrap
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,8 @@ HANDED_ON = (b"custom_jacobian", b"cache", b"is_diff_", b"enable_fd")
 
 
 def _serialised(function: Any, with_field_names: bool) -> bytes:
-    text = function.serialize({"debug": with_field_names}).encode("ascii")
+    # This text is never loaded, so it may hold our solver, which the wrapped method refuses.
+    text = unwrap(type(function).serialize)(function, {"debug": with_field_names}).encode("ascii")
     return bytes(unpack_nibbles(memoryview(text)))
 
 
@@ -55,8 +57,11 @@ def _flag_differs(flag: re.Pattern[bytes], stored: bytes, default: bytes) -> boo
 
 def has_custom_derivatives(casadi: Any, function: Any) -> bool:
     """Whether an SX or MX function's derivatives may differ from those of its operations."""
-    if not all(function.is_diff_in() + function.is_diff_out()):
-        return True
+    is_stopped = not all(function.is_diff_in() + function.is_diff_out())
+    return is_stopped or has_replaced_derivatives(casadi, function)
+
+
+def has_replaced_derivatives(casadi: Any, function: Any) -> bool:
     try:
         stored, default = _stored_options(casadi, function), _default_options(casadi)
         return (

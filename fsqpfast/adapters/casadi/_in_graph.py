@@ -1,18 +1,15 @@
 """A solver as a `casadi.Function`, which MX graphs can call and differentiate."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
 import casadi
 
+from ._holders import WRITING_ITSELF, enter_graphs, refuse
 from ._inputs import plain
-from ._oracle import Oracle
-from ._signature import DEFAULTS, INPUTS, OUTPUTS, Signature
+from ._signature import DEFAULTS, INPUTS, OUTPUTS
 
-#: A graph does not keep the Python object behind a callback alive, and nothing says when the last
-#: graph that uses one is gone.
-_IN_GRAPHS: dict[int, "SolverFunction"] = {}
 #: The methods that only describe a function, and so put it in no graph.
 _DESCRIBING = ("n_", "size", "numel", "nnz", "name", "index", "sparsity", "has_", "is_")
 #: The callback's derivatives reuse a solution, where those of a graph around it solve again.
@@ -44,7 +41,7 @@ class _Callback(casadi.Callback):
         return self._owner.signature.outputs[OUTPUTS[i]]
 
     def eval(self, inputs: Any) -> list[Any]:
-        return self._owner.solve(inputs)
+        return self._owner.solver.call(inputs)
 
     def uses_output(self) -> bool:
         return True
@@ -63,17 +60,14 @@ class _Callback(casadi.Callback):
 
 
 def _renamed(function: Any, name: str, inputs: list[str], outputs: list[str], options: Any) -> Any:
-    symbols = function.mx_in()
+    """A link to the callback would keep the derivative from being pickled."""
+    symbols, options = function.mx_in(), options | {"derivative_of": casadi.Function()}
     return casadi.Function(name, symbols, function.call(symbols), inputs, outputs, options)
 
 
 class SolverFunction:
-    """`solve` maps a list of `INPUTS` to one of `OUTPUTS`."""
-
-    def __init__(
-        self, name: str, oracle: Oracle, signature: Signature, solve: Callable[[Any], Any]
-    ) -> None:
-        self._oracle, self.signature, self.solve = oracle, signature, solve
+    def __init__(self, solver: Any) -> None:
+        self.solver, self.signature, name = solver, solver._signature, solver.name()
         self._callback = callback = _Callback(name, self)
         # A callback cannot state default inputs, so CasADi would take omitted limits for zero.
         symbols, defaults = callback.mx_in(), list(map(self.default_in, range(len(INPUTS))))
@@ -82,23 +76,32 @@ class SolverFunction:
         )
 
     def __getattr__(self, name: str) -> Any:
-        if name in ("save", "serialize", "generate", "expand"):
-            raise AttributeError(f"fsqpfast's solver is Python code, so CasADi cannot {name} it")
+        if name in WRITING_ITSELF:
+            return lambda *_: refuse(name, self.solver)
         if name.startswith(_DESCRIBING):
             return getattr(self._callback, name)
-        _IN_GRAPHS[id(self)] = self
-        return getattr(self._callback if name in _DIFFERENTIATING else self._with_defaults, name)
+        callback = self.in_graph()
+        return getattr(callback if name in _DIFFERENTIATING else self._with_defaults, name)
+
+    def __str__(self) -> str:
+        return str(self._callback)
+
+    def in_graph(self) -> Any:
+        """The callback, which from now on stays alive."""
+        enter_graphs(self._callback, self.solver)
+        return self._callback
 
     def call_in_graph(self, inputs: Mapping[str, Any]) -> dict[str, Any]:
         given = {name: plain(value) for name, value in inputs.items() if value is not None}
-        for name, value in given.items():
-            if isinstance(value, casadi.SX):
-                raise TypeError(f"{name} must be numbers or MX symbols, not a symbolic SX")
-        given = {name: v if isinstance(v, casadi.MX) else casadi.DM(v) for name, v in given.items()}
-        stated = {name: casadi.MX(value) for name, value in given.items() if value.numel()}
-        defaults = {name: casadi.MX(value) for name, value in DEFAULTS.items()}
-        _IN_GRAPHS[id(self)] = self
-        return self._callback.call(defaults | stated)
+        kinds = {type(value) for value in given.values()} & {casadi.SX, casadi.MX}
+        if len(kinds) > 1:
+            raise TypeError("the inputs may be SX or MX symbols, but not some of each")
+        kind = kinds.pop()
+        given = {
+            name: v if isinstance(v, kind) else kind(casadi.DM(v)) for name, v in given.items()
+        }
+        stated = {name: value for name, value in given.items() if value.numel()}
+        return self.in_graph().call({name: kind(v) for name, v in DEFAULTS.items()} | stated)
 
     def default_in(self, i: int) -> float:
         return DEFAULTS.get(INPUTS[i], 0.0)
@@ -109,4 +112,4 @@ class SolverFunction:
         solution. This one lends those derivatives, and never runs."""
         quiet = dict.fromkeys(("print_header", "print_iter"), False)
         options: Any = {"qpsol": "qrqp", "qpsol_options": quiet, "print_header": False}
-        return casadi.nlpsol("sensitivity", "sqpmethod", self._oracle.oracle(), options)
+        return casadi.nlpsol("sensitivity", "sqpmethod", self.solver.oracle(), options)

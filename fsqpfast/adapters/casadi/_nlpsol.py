@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Mapping, Sequence
-from copy import copy
+from copy import copy, deepcopy
 from dataclasses import replace
 from functools import cached_property
 from math import isfinite
@@ -80,9 +80,9 @@ class Nlpsol:
     and symbolic factorisations serve every call. Points and multipliers come only from the call's
     own arguments. An input with several columns gives one solve for each.
 
-    It can be called on MX symbols, differentiated there, copied and pickled. It has the methods of
-    a ``casadi.Function``, such as ``n_in``, ``size1_in``, ``map`` and ``get_function``, but is not
-    an instance of one, and cannot be saved or compiled by CasADi.
+    It serves as a ``casadi.Function``: it can be called on symbols, differentiated there, copied
+    and pickled, and has methods such as ``n_in``, ``map`` and ``generate_dependencies``. CasADi
+    cannot ``save`` or ``generate`` it.
 
     Examples
     --------
@@ -118,16 +118,44 @@ class Nlpsol:
             self._functions = Functions(model, settings.hessians, casadi_options.expand, supplied)
         self._stats: dict[str, Any] | None = None
 
-    def __getstate__(self) -> dict[str, Any]:
+    def _state(self) -> dict[str, Any]:
         callbacks = ("_as_function", "_matrices", "_watch")
         kept = {name: value for name, value in vars(self).items() if name not in callbacks}
         return kept | {"_solver": copy(self._solver)}
 
+    def __copy__(self) -> "Nlpsol":
+        return _restored(self._state())
+
+    def __deepcopy__(self, memo: Any) -> "Nlpsol":
+        """The options are shared, since a user's callback among them cannot be copied."""
+        memo[id(self._casadi_options)] = self._casadi_options
+        return _restored(deepcopy(self._state(), memo))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        from ._holders import require_picklable
+
+        statement, callback = self._statement, self._casadi_options.iteration_callback
+        for function in (statement.model, *statement.supplied.values(), callback):
+            if function is not None:
+                require_picklable(function, f"the solver {self._name!r}")
+        return _restored, (self._state(),)
+
+    @property  # type: ignore[misc]
+    def __class__(self) -> type:
+        """`isinstance` asks for this, and so takes the solver for one of CasADi's functions."""
+        return require("casadi", "nlpsol").Function
+
     def __getattr__(self, name: str) -> Any:
-        """The rest of a ``casadi.Function``."""
-        if name.startswith("_") or not hasattr(require("casadi", "nlpsol").Function, name):
+        """The rest of a ``casadi.Function``. CasADi reads `this` of an argument that must be one."""
+        if name.startswith("_") or not (name == "this" or hasattr(self.__class__, name)):
             raise AttributeError(f"the solver has no attribute {name!r}")
         return getattr(self._oracle if hasattr(Oracle, name) else self._as_function, name)
+
+    def __repr__(self) -> str:
+        return f"Function({self})"
+
+    def __str__(self) -> str:
+        return f"{str(self._as_function).rpartition(' ')[0]} fsqpfast"
 
     def __call__(self, *values: Any, **named: Any) -> Any:
         """By name, the results come as a dict of `DM`; by position, as a tuple."""
@@ -267,7 +295,7 @@ class Nlpsol:
     def _as_function(self) -> Any:
         from ._in_graph import SolverFunction
 
-        return SolverFunction(self._name, self._oracle, self._signature, self.call)
+        return SolverFunction(self)
 
     @property
     def _oracle(self) -> Oracle:
@@ -347,3 +375,9 @@ class Nlpsol:
             widen = self._solver.settings.limits
             self._last_limits = contents, (widen(*bounds), widen(*limits))
         return self._last_limits[1]
+
+
+def _restored(state: dict[str, Any]) -> Nlpsol:
+    solver = object.__new__(Nlpsol)
+    vars(solver).update(state)
+    return solver

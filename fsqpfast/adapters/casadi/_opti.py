@@ -1,15 +1,18 @@
 """`Opti`, and the solution that it returns."""
 
+import warnings
 from collections.abc import Callable, Mapping
 from copy import copy
 from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
+from scipy.optimize import OptimizeWarning
 
 from ...api.extras import require
 from ...methods import METHODS
 from .._ipopt.errors import CasadiTypeError
+from .._ipopt.options import ignored
 
 require("casadi", "Opti")  # for its advice, if CasADi is missing
 
@@ -239,7 +242,8 @@ class Opti(casadi.Opti):
         Returns
         -------
         casadi.Function
-            It can be called on numbers and on MX symbols, but not saved or compiled.
+            It can be called on numbers and on symbols, has ``stats``, and can be pickled. CasADi
+            cannot save or compile it.
 
         Examples
         --------
@@ -257,6 +261,9 @@ class Opti(casadi.Opti):
             args = *([named[key] for key in keys] for keys in args[1:3]), *args[1:]
         if len(args) < 2:
             raise CasadiTypeError("to_function needs a list of inputs and a list of results")
+        if isinstance(args[-1], Mapping) and args[-1].get("jit"):
+            warnings.warn(ignored("jit", True), OptimizeWarning, stacklevel=2)
+            args = *args[:-1], {**args[-1], "jit": False}
         inputs, results = ([casadi.MX(each) for each in part] for part in args[:2])
         return casadi.Function(name, inputs, solver.outputs(self, inputs, results), *args[2:])
 

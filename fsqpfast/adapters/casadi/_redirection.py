@@ -35,6 +35,15 @@ def redirect(replacement: "Replacement") -> None:
             replacement.warn_of_ipopt('CasADi makes the solver that the option "nlpsol" names')
         return theirs(*args)
 
+    def load(theirs: Callable[..., Any], *args: Any) -> Any:
+        function = theirs(*args)
+        held = [] if function.is_null() else [function, *function.find_functions(-1)]
+        if any(each.class_name() == "IpoptInterface" for each in held):
+            replacement.warn_of_ipopt(f"the function {function.name()} was saved with Ipopt in it")
+        return function
+
+    wrap("Function_load", load)
+    wrap("Function_deserialize", load)
     wrap("nlpsol", make_solver)
     wrap("has_nlpsol", lambda theirs, *args: _is_ipopt(args) or theirs(*args))
     wrap("load_nlpsol", lambda theirs, *args: None if _is_ipopt(args) else theirs(*args))
