@@ -13,6 +13,8 @@ from ._patches import Patches
 
 #: Packages with an Ipopt of their own, and no interface for which we have a stand-in.
 OUT_OF_REACH = ("ipyopt", "pyipopt", "gekko")
+#: The modules that prepare a new process: Python's own, and that of joblib's workers.
+SPAWNERS = ("multiprocessing.spawn", "joblib.externals.loky.backend.spawn", "loky.backend.spawn")
 
 
 class Replacement(Patches):
@@ -69,7 +71,7 @@ def replace_ipopt() -> Any:
         ("casadi", partial(_by_adapter, "casadi")),
         ("pyomo.common", partial(_by_adapter, "pyomo")),
         ("yapss._private.solver", _yapss_to_cyipopt),
-        ("multiprocessing.spawn", _in_new_processes),
+        *((name, _in_new_processes) for name in SPAWNERS),
         ("ctypes", _warn_of_libraries),
         *((name, _warn_of_package) for name in OUT_OF_REACH),
     )
@@ -92,7 +94,11 @@ def _yapss_to_cyipopt(replacement: Replacement, solver: ModuleType) -> None:
 def _in_new_processes(replacement: Replacement, spawn: Any) -> None:
     """A process that is spawned, and not forked, first unpickles this dict."""
     theirs = spawn.get_preparation_data
-    replacement.set(spawn, "get_preparation_data", lambda name: theirs(name) | {"_": replacement})
+
+    def prepared(*args: Any, **kwargs: Any) -> dict[str, Any]:
+        return {"_": replacement} | theirs(*args, **kwargs)
+
+    replacement.set(spawn, "get_preparation_data", prepared)
 
 
 def _warn_of_libraries(replacement: Replacement, ctypes: Any) -> None:

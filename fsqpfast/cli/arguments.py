@@ -90,7 +90,7 @@ def build_parser(with_demo: bool) -> argparse.ArgumentParser:
     _add_shared_flags(solve)
 
     summary = "run a Python script, which gets fsqpfast wherever it asks for Ipopt"
-    usage = "fsqpfast run (SCRIPT | -m MODULE) [ARG ...]"
+    usage = "fsqpfast run (SCRIPT | -m MODULE | -c TEXT | -) [ARG ...]"
     script = choices.add_parser("run", help=summary, description=summary, usage=usage)
     script.add_argument("script", metavar="SCRIPT", help="the words after it are its own")
     return parser
