@@ -12,10 +12,11 @@ from .._import_hooks import add_finder, remove_finder
 if TYPE_CHECKING:
     from ._replacement import Replacement
 
-#: The package, and those of its modules from which programs import.
-MODULES = ("cyipopt", "cyipopt.exceptions", "cyipopt.ipopt_wrapper", "cyipopt.scipy_interface")
-#: What programs may have imported from the real package, and would call Ipopt.
-SOLVERS = ("Problem", "minimize_ipopt")
+#: The modules of the package from which programs import.
+SUBMODULES = ("exceptions", "ipopt_wrapper", "scipy_interface", "version")
+MODULES = ("cyipopt", *(f"cyipopt.{name}" for name in SUBMODULES))
+#: What programs may have imported from the real package, and would call or signal to Ipopt.
+REBOUND = ("Problem", "minimize_ipopt", "CyIpoptEvaluationError")
 
 
 class _Alias:
@@ -33,21 +34,26 @@ class _Alias:
 
     def exec_module(self, module: ModuleType) -> None:
         adapter = import_module(".cyipopt", __package__)
-        names = (*adapter.__all__, "IPOPT_VERSION", "__version__")
+        helpers = import_module(".cyipopt._scipy_helpers", __package__)
+        names = (*adapter.__all__, "IPOPT_VERSION", "STATUS_MESSAGES", "__version__")
         vars(module).update({name: getattr(adapter, name) for name in names})
+        vars(module).update({name: getattr(helpers, name) for name in helpers.HELPERS})
         if module.__name__ == "cyipopt":
-            self._announce_solves()
+            for name in MODULES[1:]:
+                import_module(name)
+            self._announce(adapter.Problem, "solve")
+            solver = import_module("._ipopt.solving", __package__).HostedSolver
+            self._announce(solver, "solve_arguments")
 
-    def _announce_solves(self) -> None:
-        solver = import_module("._ipopt.solving", __package__).HostedSolver
-        solve = solver.solve_arguments
+    def _announce(self, owner: type, name: str) -> None:
+        solve = getattr(owner, name)
 
         @wraps(solve)
         def announced(*args: Any, **kwargs: Any) -> Any:
             self._replacement.announce()
             return solve(*args, **kwargs)
 
-        self._replacement.set(solver, "solve_arguments", announced)
+        self._replacement.set(owner, name, announced)
 
 
 def _take_loaded() -> dict[str, ModuleType]:
@@ -76,7 +82,9 @@ def _rebind(replacement: "Replacement", real: Any, ours: ModuleType) -> None:
         return
     for subclass in real.Problem.__subclasses__():
         replacement.warn_of_ipopt(f"{subclass.__name__} was derived from cyipopt's Problem earlier")
-    swaps = {id(getattr(real, name)): getattr(ours, name) for name in SOLVERS}
+    swaps = {
+        id(getattr(real, name)): getattr(ours, name) for name in REBOUND if hasattr(real, name)
+    }
     for module in [real, *sys.modules.values()]:
         names = vars(module) if isinstance(module, ModuleType) else {}
         for name in [name for name, value in list(names.items()) if id(value) in swaps]:

@@ -109,7 +109,7 @@ def problem(module, model, **options):
 
 def assert_same_info(info, expected, free=slice(None)):
     assert info.keys() == expected.keys()
-    assert info["status"] == 0 and isinstance(info["status_msg"], bytes)
+    assert info["status"] == 0 and info["status_msg"] == expected["status_msg"]
     assert info["obj_val"] == pytest.approx(expected["obj_val"], rel=1e-7)
     for key in ("x", "g", "mult_g"):
         assert_allclose(info[key], expected[key], atol=2e-5, err_msg=key)
@@ -232,6 +232,21 @@ def test_statuses_are_ipopts(theirs):
     for model, options in ((infeasible, {}), (Hs71Exact(), {"max_iter": 1})):
         statuses = {problem(m, model, **options).solve(START)[1]["status"] for m in (ours, theirs)}
         assert len(statuses) == 1 and 0 not in statuses
+
+
+def test_the_status_texts_are_cyipopts_and_ours_goes_to_the_logger(theirs, caplog):
+    assert (
+        ours.STATUS_MESSAGES.items() <= pytest.importorskip("ipopt_wrapper").STATUS_MESSAGES.items()
+    )
+    with caplog.at_level("INFO", "cyipopt"):
+        info = problem(ours, Hs71Exact()).solve([1, np.nan, 5, 1])[1]
+    assert info["status_msg"] == ours.STATUS_MESSAGES[-13] and "entry 1 is nan" in caplog.text
+    assert ours.minimize_ipopt(rosen, [0, np.nan]).status == -13
+
+
+def test_a_bad_option_is_a_type_error():
+    with pytest.raises(TypeError, match="max_iter must be"):
+        problem(ours, Hs71(), max_iter=-1)
 
 
 def test_ignored_options_and_the_derivative_test(capsys):

@@ -4,7 +4,9 @@ import ctypes
 import subprocess
 import sys
 import textwrap
+from pathlib import Path
 
+import numpy as np
 import pytest
 from pytest import approx
 
@@ -125,6 +127,57 @@ def test_a_cyipopt_that_was_imported_before():
     with fsqpfast.replace_ipopt():
         assert real.minimize_ipopt is fsqpfast.adapters.cyipopt.minimize_ipopt
     assert real.minimize_ipopt is theirs and sys.modules["cyipopt"] is real
+
+
+@pytest.mark.parametrize("exact", [False, True])
+def test_a_problem_that_is_built_from_cyipopts_helpers(exact, capsys):
+    disc = {"type": "ineq", "fun": lambda x, r: r - x @ x, "args": (1,)}
+    disc |= {"hess": lambda x, y, r: -2 * y[0] * np.eye(2)} if exact else {}
+    with fsqpfast.replace_ipopt():
+        import cyipopt
+
+        assert cyipopt.version.__version__ == cyipopt.__version__
+        x0, options = np.zeros(2), {"disp": 0}
+        source = cyipopt.scipy_interface.IpoptProblemWrapper(
+            lambda x: (-x @ [3, 4], [-3, -4]),
+            jac=True,
+            hess=(lambda x: np.zeros((2, 2))) if exact else None,
+            constraints=disc,
+            con_dims=cyipopt.get_constraint_dimensions(disc, x0),
+            jac_nnz_row=[0, 0],
+            jac_nnz_col=[0, 1],
+        )
+        limits = *cyipopt.get_bounds([(0, 1)] * 2), *cyipopt.get_constraint_bounds(disc, x0)
+        problem = cyipopt.Problem(2, 1, source, *limits)
+        cyipopt.convert_to_bytes(options)
+        cyipopt.replace_option(options, b"disp", b"print_level")
+        problem.add_option(*options.popitem())
+        assert problem.solve(x0)[0] == approx([0.6, 0.8], abs=1e-6) and source.nit and source.njev
+    assert capsys.readouterr() == ("", f"fsqpfast {fsqpfast.__version__} is solving {SAID}.\n")
+
+
+PYNUMERO = """
+    import pyomo.environ as pyo
+    from pyomo.contrib.pynumero.algorithms.solvers import cyipopt_solver
+    from pyomo.contrib.pynumero.asl import AmplInterface
+    from test_replace_ipopt import pyomo_disc
+    import cyipopt
+
+    names = [cyipopt_solver._cyipopt_status_enum[text] for text in cyipopt.STATUS_MESSAGES.values()]
+    assert len(set(names)) == len(names) and pyo.SolverFactory("cyipopt").available()
+    if AmplInterface.available():  # PyNumero's own library is not in Pyomo's wheel.
+        m = pyomo_disc()[1]
+        pyo.assert_optimal_termination(pyo.SolverFactory("cyipopt").solve(m))
+        assert abs(m.x[0].value - 0.6) < 1e-6 and abs(m.dual[m.disc] - 2.5) < 1e-6
+"""
+
+
+def test_pyomos_interface_to_cyipopt(on_path):
+    """It needs a process of its own, since Pyomo keeps the class Problem that it first finds."""
+    pytest.importorskip("pyomo")
+    words = [sys.executable, "-m", "fsqpfast", "run", "-c", textwrap.dedent(PYNUMERO)]
+    done = subprocess.run(words, cwd=Path(__file__).parent, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
 
 
 def test_the_command_runs_a_script(on_path, tmp_path):

@@ -2,6 +2,7 @@
 
 from .._ipopt.names import IPOPT_VERSION as IPOPT_VERSION
 from ._callbacks import CyIpoptEvaluationError
+from ._info import STATUS_MESSAGES as STATUS_MESSAGES
 from ._logging import set_logging_level
 from ._minimize import minimize_ipopt
 from ._problem import Problem

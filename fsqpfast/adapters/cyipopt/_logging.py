@@ -2,9 +2,11 @@
 
 import logging
 
+LOGGER = logging.getLogger("cyipopt")
+
 
 def set_logging_level(level: int | None = None) -> None:
-    """Set the level of the logger named "cyipopt". fsqpfast itself writes nothing to it.
+    """Set the level of the logger named "cyipopt", which gets each solve's message as ``INFO``.
 
     Parameters
     ----------
@@ -20,4 +22,4 @@ def set_logging_level(level: int | None = None) -> None:
     30
     """
     if level is not None:
-        logging.getLogger("cyipopt").setLevel(level)
+        LOGGER.setLevel(level)

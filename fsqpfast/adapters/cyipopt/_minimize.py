@@ -12,17 +12,13 @@ from ...model.blocks import as_arguments, constraint_list, dict_limits, unpacked
 from ...model.findings import UndefinedStart
 from ...model.inputs import Array, real_array, start_point, variable_bounds
 from ...run.printing import Result
+from .._ipopt.errors import OptionError
 from .._ipopt.options import read_settings
 from .._ipopt.solving import HostedSolver
-from .._ipopt.statuses import undefined
+from .._ipopt.statuses import finite_start, undefined
 from ._callbacks import evaluation_errors
+from ._functions import bound, functions_of
 from ._info import info_of
-
-
-def _bound(function: Any, args: tuple[Any, ...], kwargs: Any) -> Any:
-    if not callable(function) or not (args or kwargs):
-        return function
-    return lambda *given: function(*given, *args, **(kwargs or {}))
 
 
 def _nan_on_error(function: Any, shape: tuple[int, ...] | None = None) -> Any:
@@ -46,18 +42,6 @@ def _nan_matrix(shape: tuple[int, ...]) -> Any:
     return sparse.csr_array(([np.nan], ([0], [0])), shape=shape)
 
 
-def _split(joint: Callable[[Array], Any]) -> tuple[Callable[[Array], Any], Callable[[Array], Any]]:
-    """A function that returns its value and its derivative, as two that share its calls."""
-    last: list[Any] = [None, None]
-
-    def both(x: Array) -> Any:
-        if not np.array_equal(x, last[0]):
-            last[:] = x.copy(), joint(x)
-        return last[1]
-
-    return (lambda x: both(x)[0]), (lambda x: both(x)[1])
-
-
 def _from_lower_triangle(hess: Any) -> Any:
     """cyipopt reads nothing above the diagonal, so its users may leave that out."""
 
@@ -74,11 +58,7 @@ def _from_lower_triangle(hess: Any) -> Any:
 
 
 def _functions(parts: Mapping[str, Any], args: tuple[Any, ...], exact: bool) -> list[Any]:
-    fun, jac, hess = (
-        _bound(parts.get(name), args, parts.get("kwargs")) for name in ("fun", "jac", "hess")
-    )
-    if jac is True and callable(fun):
-        fun, jac = _split(fun)
+    fun, jac, hess = functions_of(parts, args)
     return [fun, jac, _from_lower_triangle(hess) if exact else None]
 
 
@@ -106,6 +86,12 @@ def _rows(constraints: list[Any], result: OptimizeResult, sense: int) -> tuple[A
         trailing += sides if equal.any() else []
     g, multipliers = np.hstack(leading + trailing)
     return g, multipliers
+
+
+def _start(x0: Any) -> Array:
+    """It may hold NaN, which is a status of the solve."""
+    x = real_array(x0, "x0")
+    return x.reshape(start_point(np.zeros(x.shape)).shape)
 
 
 def _pairs(bounds: Any) -> Any:
@@ -164,9 +150,9 @@ def minimize_ipopt(
     for name, value in (("kwargs", kwargs), ("options", options)):
         if value is not None and not isinstance(value, Mapping):
             raise ValueError(f"{name} must be a dict, not {type(value).__name__}")
-    x, args, listed = start_point(x0), as_arguments(args), constraint_list(constraints)
+    x, args, listed = _start(x0), as_arguments(args), constraint_list(constraints)
     if method is not None and str(method).lower() not in METHODS:
-        fun, jac, hess, hessp = (_bound(f, args, kwargs) for f in (fun, jac, hess, hessp))
+        fun, jac, hess, hessp = (bound(f, args, kwargs) for f in (fun, jac, hess, hessp))
         listed = [_for_scipy(each) if isinstance(each, Mapping) else each for each in listed]
         scipy_minimize: Any = optimize.minimize
         return scipy_minimize(
@@ -176,23 +162,26 @@ def minimize_ipopt(
     given = {"print_level": 0, "tol": tol, "method": method, **named}
     if type(given.get("disp")) is int:  # cyipopt's other name for print_level
         given["print_level"] = given.pop("disp")
-    settings = read_settings(given)
+    try:
+        settings = read_settings(given)
+    except ValueError as error:
+        raise OptionError(*error.args) from None
     settings.warn()
     objective = {"fun": fun, "jac": jac, "hess": hess, "kwargs": kwargs}
     fun, jac, hess = _functions(objective, args, settings.hessians)
     rows = [_constraint(c, f"constraints[{k}]", settings.hessians) for k, c in enumerate(listed)]
+    limits = settings.limits(*variable_bounds(_pairs(bounds), x.size))
     arguments = {
         "fun": _nan_on_error(fun, ()),
-        "x0": x,
         "jac": _nan_on_error(jac, x.shape),
         "hess": hess,
-        "hessp": _bound(hessp, args, kwargs),
-        "bounds": Bounds(*settings.limits(*variable_bounds(_pairs(bounds), x.size))),
+        "hessp": bound(hessp, args, kwargs),
+        "bounds": Bounds(*limits),
         "constraints": rows,
     }
     solver = HostedSolver(settings, callback=callback)
     try:
-        result = solver.result(solver.solve_arguments(arguments))
+        result = solver.result(solver.solve_arguments(arguments | {"x0": finite_start(x, limits)}))
         g, lam_g = _rows(rows, result, solver.sense)
         solution = {"x": result.x, "g": g, "lam_x": result.v[-1], "lam_g": lam_g}
     except UndefinedStart as error:

@@ -9,6 +9,7 @@ from ...model import Array
 from ...model.blocks import Limits
 from ...model.stated import LinearPart, StatedModel, linear_part_at
 from .._ipopt.options import Settings
+from .._models.linear_rows import defined
 from ._callbacks import Callbacks
 
 
@@ -52,4 +53,5 @@ class CyipoptModel(StatedModel):
         if not self.linear.size:
             return super().linear_part(p, x)
         matrix = sparse.csr_array(self.callbacks.jacobian(x.copy()))[self.linear]
-        return linear_part_at(matrix, self.callbacks.constraints(x.copy())[self.linear], x)
+        values = self.callbacks.constraints(x.copy())[self.linear]
+        return defined(linear_part_at(matrix, values, x), self.linear)

@@ -11,9 +11,10 @@ from ...model.blocks import Limits
 from ...model.findings import UndefinedStart
 from ...model.inputs import Array, limit_pair, real_array, require_finite, vector
 from ...run.turns import Turn
+from .._ipopt.errors import OptionError
 from .._ipopt.options import check_option, read_settings
 from .._ipopt.solving import HostedSolver
-from .._ipopt.statuses import INVALID_PROBLEM, undefined
+from .._ipopt.statuses import INVALID_PROBLEM, finite_start, undefined
 from .._ipopt.steps import Step
 from ._callbacks import Callbacks
 from ._info import info_of, iterate_of
@@ -42,14 +43,12 @@ def _crossing(bounds: Limits, limits: Limits) -> str:
     return ""
 
 
-def _finite(value: Any, name: str, size: int) -> Array:
-    array = vector(real_array(value, name).ravel(), name, size)
-    require_finite(array, name)
-    return array
+def _entries(value: Any, name: str, size: int) -> Array:
+    return vector(real_array(value, name).ravel(), name, size)
 
 
-def _multipliers(value: Any, name: str, size: int) -> Array:
-    return np.zeros(size) if value is None or not np.size(value) else _finite(value, name, size)
+def _optional(value: Any, name: str, size: int) -> Array:
+    return np.zeros(size) if value is None or not np.size(value) else _entries(value, name, size)
 
 
 class Problem:
@@ -131,7 +130,10 @@ class Problem:
         >>> problem.solve([3])[1]["status"]
         -1
         """
-        name = check_option(keyword, val)
+        try:
+            name = check_option(keyword, val)
+        except ValueError as error:
+            raise OptionError(*error.args) from None
         self.__options[name], self.__solver = val, None
 
     def set_problem_scaling(
@@ -160,9 +162,10 @@ class Problem:
         >>> print(problem.solve([3])[0].round(3))
         [5.]
         """
-        _multipliers(g_scaling, "g_scaling", self.__callbacks.m)
-        self.__factors = _multipliers(x_scaling, "x_scaling", self.__callbacks.n)
-        factor = _finite(obj_scaling, "obj_scaling", 1)[0]
+        _optional(g_scaling, "g_scaling", self.__callbacks.m)
+        self.__factors = _optional(x_scaling, "x_scaling", self.__callbacks.n)
+        require_finite(factors := _entries(obj_scaling, "obj_scaling", 1), "obj_scaling")
+        factor = factors[0]
         self.__sense, self.__solver = -1 if factor < 0 else 1, None
         if abs(factor) != 1 or g_scaling is not None:
             note = "fsqpfast scales the objective and the rows itself, and ignores these factors."
@@ -188,7 +191,7 @@ class Problem:
             The last point.
         info : dict
             ``x``, ``g``, ``obj_val``, the multipliers ``mult_g``, ``mult_x_L`` and ``mult_x_U``,
-            Ipopt's code as ``status``, and our message in bytes as ``status_msg``.
+            Ipopt's code as ``status``, and cyipopt's text for it as ``status_msg``.
 
         Examples
         --------
@@ -202,11 +205,10 @@ class Problem:
         0 [1.] [2.]
         """
         n, m = self.__callbacks.n, self.__callbacks.m
-        x0, lam_g = _finite(x, "x", n), _multipliers(lagrange, "lagrange", m)
-        lam_x = _multipliers(zu, "zu", n) - _multipliers(zl, "zl", n)
+        x0, lam_g = _entries(x, "x", n), _optional(lagrange, "lagrange", m)
+        lam_x = _optional(zu, "zu", n) - _optional(zl, "zl", n)
         if crossing := _crossing(self.__bounds, self.__limits):
-            result, solution = undefined(crossing, x0, m)
-            return x0, info_of(result, solution, 1) | {"status": INVALID_PROBLEM.code}
+            return x0, info_of(*undefined(crossing, x0, m, INVALID_PROBLEM), 1)
         with self.__turn:
             return self.__solve(x0, lam_x, lam_g)
 
@@ -220,9 +222,9 @@ class Problem:
         bounds, limits = (solver.settings.limits(*each) for each in (self.__bounds, self.__limits))
         if self.__model is None:
             self.__model = CyipoptModel(self.__callbacks, limits, solver.settings)
-        solver.pose(self.__model, np.zeros(0), x0, bounds, limits)
         listener = self.__tell if self.__callbacks.has("intermediate") else None
         try:
+            solver.pose(self.__model, np.zeros(0), x0 := finite_start(x0, bounds), bounds, limits)
             self.__solving = True
             solved = solver.solve(x0, (lam_x, lam_g), listener)
             result, solution = solver.result(solved), solver.in_tool_order(solved)
