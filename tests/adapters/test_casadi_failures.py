@@ -86,3 +86,11 @@ def test_the_stats_have_all_of_ipopts_keys():
 def test_bad_input_is_a_runtime_error(given):
     with pytest.raises(RuntimeError, match=next(iter(given))):
         adapter.nlpsol("s", "ipopt", sensed(), QUIET)(**given)
+
+
+@pytest.mark.parametrize("option", ["max_iter", "maxiter", "max_cpu_time", "max_wall_time"])
+def test_the_advice_names_the_option_that_was_given(option):
+    limit = {f"ipopt.{option}": 1e-12 if "time" in option else 1}
+    solver = adapter.nlpsol("s", "ipopt", sensed(), QUIET | limit)
+    solver(p=np.arange(1, 6), x0=9, ubg=1)
+    assert f"Raise {option}" in solver.stats()["message"]

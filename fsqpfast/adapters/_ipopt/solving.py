@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from copy import copy
-from functools import partial
+from functools import cached_property, partial
 from time import perf_counter
 from typing import Any
 
@@ -30,7 +30,7 @@ from .log import Log, open_log
 from .options import Settings
 from .statuses import ReturnStatus, return_status
 from .steps import Step, StepReporter
-from .wording import HostedWording, ModelWording, Names
+from .wording import HostedWording, ModelWording, Names, headlines_of
 
 #: Is told of each step, and returns True to stop. It may ask `HostedSolver.now` for more.
 Listener = Callable[[Step], bool]
@@ -64,6 +64,8 @@ class HostedSolver:
     may_interrupt = False
     #: The message of a run that the listener or `interrupt` ended.
     stopped = "The run was stopped at the callback's request."
+    #: The tool's name for the limit on iterations.
+    iteration_option = "max_iter"
 
     run: Run
 
@@ -225,11 +227,15 @@ class HostedSolver:
         """The steps of all phases so far."""
         return max(len(self.table) - 1, 0)
 
+    @cached_property
+    def _headlines(self) -> dict[Status, str]:
+        return headlines_of(self.settings, self.iteration_option, self.stopped)
+
     def wording(self) -> Wording:
         problem = self.run.parts.problem
         if self.instance is None:
-            return HostedWording(problem, self.sense, self.stopped)
-        return ModelWording(problem, self.stopped, self.instance, self.names)
+            return HostedWording(problem, self.sense, self._headlines)
+        return ModelWording(problem, self._headlines, self.instance, self.names)
 
     def return_status(self, solution: Solution) -> ReturnStatus:
         options = self.settings.options

@@ -1,19 +1,16 @@
 """Messages for a modelling tool's user, who knows its names and cannot follow Python's advice."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from math import inf
 from typing import NamedTuple
 
 from ...model import Problem
 from ...model.instance import Instance
-from ...run import Status
+from ...run import Options, Status
 from ...run.status import MESSAGES
 from ...run.wording import Wording
+from .options import Settings
 
-HEADLINES = MESSAGES | {
-    Status.ITERATION_LIMIT: "The iteration limit was reached. Raise maxiter.",
-    Status.EVALUATION_LIMIT: "The evaluation limit was reached. Raise maxfev.",
-    Status.TIME_LIMIT: "The time limit was reached. Raise max_time.",
-}
 UNBOUNDED_ABOVE = (
     "The objective seems to be unbounded above, or a variable grows without limit. Look for a "
     "missing bound or constraint, or a wrong sign."
@@ -25,17 +22,29 @@ class Names(NamedTuple):
     variables: Sequence[str]
 
 
-class HostedWording(Wording):
-    """`stopped` is the message of a run that was told to stop."""
+def headlines_of(settings: Settings, iteration_option: str, stopped: str) -> dict[Status, str]:
+    """The advice names the tool's options. `stopped` is for a run that was told to stop."""
+    options = settings.options
+    if options.total_steps == inf and options.maxiter != Options.maxiter:
+        iteration_option = "maxiter"  # It was given, and would hold against max_iter.
+    time_option = "max_cpu_time" if settings.cpu_time else "max_wall_time (our max_time)"
+    return MESSAGES | {
+        Status.ITERATION_LIMIT: f"The iteration limit was reached. Raise {iteration_option}.",
+        Status.EVALUATION_LIMIT: "The evaluation limit was reached. Raise maxfev.",
+        Status.TIME_LIMIT: f"The time limit was reached. Raise {time_option}.",
+        Status.USER_STOP: stopped,
+    }
 
-    def __init__(self, problem: Problem, sense: int, stopped: str) -> None:
+
+class HostedWording(Wording):
+    def __init__(self, problem: Problem, sense: int, headlines: Mapping[Status, str]) -> None:
         super().__init__(problem)
-        self.sense, self.stopped = sense, stopped
+        self.sense, self.headlines = sense, headlines
 
     def headline(self, status: Status) -> str:
         if status is Status.UNBOUNDED and self.sense < 0:
             return UNBOUNDED_ABOVE
-        return self.stopped if status is Status.USER_STOP else HEADLINES[status]
+        return self.headlines[status]
 
 
 class ModelWording(HostedWording):
@@ -44,9 +53,13 @@ class ModelWording(HostedWording):
     objective, start = "the objective", "the start"
 
     def __init__(
-        self, problem: Problem, stopped: str, instance: Instance, names: Names | None
+        self,
+        problem: Problem,
+        headlines: Mapping[Status, str],
+        instance: Instance,
+        names: Names | None,
     ) -> None:
-        super().__init__(problem, instance.numbers.sense, stopped)
+        super().__init__(problem, instance.numbers.sense, headlines)
         self.instance, self.names = instance, names
 
     def _of_g(self, place: int) -> str:

@@ -135,6 +135,7 @@ class FsqpDriver(Driver):
         settings.warn()
         solver, evaluation = HostedSolver(settings), Evaluation(self)
         solver.closing, solver.names, numbers = False, evaluation.names, evaluation.numbers()
+        solver.iteration_option = "maxiter"
         solver.pose(evaluation, *numbers)
         result = solver.result(solver.solve(numbers[1]))
         evaluation.move_to(result.x)
