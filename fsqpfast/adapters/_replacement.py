@@ -10,6 +10,7 @@ from typing import Any
 
 from ._ipopt.names import BANNER
 from ._patches import Patches
+from ._versions import complaint
 
 #: Packages with an Ipopt of their own, and no interface for which we have a stand-in.
 OUT_OF_REACH = ("ipyopt", "pyipopt", "gekko")
@@ -68,8 +69,8 @@ def replace_ipopt() -> Any:
     _in_force.append(replacement)
     replacement.callback(_in_force.clear)
     redirections: tuple[tuple[str, Any], ...] = (
-        ("casadi", partial(_by_adapter, "casadi")),
-        ("pyomo.common", partial(_by_adapter, "pyomo")),
+        ("casadi", _redirect_casadi),
+        ("pyomo.common", _redirect_pyomo),
         ("yapss._private.solver", _yapss_to_cyipopt),
         *((name, _in_new_processes) for name in SPAWNERS),
         ("ctypes", _warn_of_libraries),
@@ -81,8 +82,19 @@ def replace_ipopt() -> Any:
     return replacement
 
 
-def _by_adapter(adapter: str, replacement: Replacement, tool: ModuleType) -> None:
-    import_module(f".{adapter}._redirection", __package__).redirect(replacement)
+def _redirect_casadi(replacement: Replacement, casadi: ModuleType) -> None:
+    if cause := complaint("casadi", casadi.__version__):
+        replacement.warn_of_ipopt(cause)
+    else:
+        import_module(".casadi._redirection", __package__).redirect(replacement)
+
+
+def _redirect_pyomo(replacement: Replacement, common: ModuleType) -> None:
+    """An older Pyomo's classic interface still gets fsqpfast."""
+    if cause := complaint("pyomo", import_module("pyomo.version").version):
+        message = f"Pyomo's newer interfaces to Ipopt may fail: {cause}."
+        warnings.warn(message, RuntimeWarning, stacklevel=2)
+    import_module(".pyomo._redirection", __package__).redirect(replacement)
 
 
 def _yapss_to_cyipopt(replacement: Replacement, solver: ModuleType) -> None:

@@ -4,6 +4,7 @@ import ctypes
 import subprocess
 import sys
 import textwrap
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ import pytest
 from pytest import approx
 
 import fsqpfast
+from fsqpfast.adapters._versions import FLOORS
 
 SAID = "in Ipopt's place"
 FLAT = {"print_time": False, "ipopt.print_level": 0, "ipopt.sb": "yes"}
@@ -60,6 +62,29 @@ def test_what_stays_on_ipopt_is_said():
         if sys.platform == "linux":
             with pytest.warns(RuntimeWarning, match="loads .*libipopt"):
                 ctypes.CDLL(f"{ca.__path__[0]}/libipopt.so")
+
+
+def test_an_old_casadi_is_told_the_version_that_is_needed(monkeypatch):
+    ca = pytest.importorskip("casadi")
+    monkeypatch.setattr(ca, "__version__", "3.6.7")
+    nlp = {"x": (x := ca.SX.sym("x")), "f": x**2}
+    with pytest.raises(ImportError, match=r"needs casadi 3\.7 or later, but 3\.6\.7"):
+        fsqpfast.adapters.casadi.nlpsol("s", "ipopt", nlp)
+    with pytest.warns(RuntimeWarning, match="still runs on Ipopt.*3.7"), fsqpfast.replace_ipopt():
+        assert ca.nlpsol("s", "ipopt", nlp).class_name() == "IpoptInterface"
+
+
+def test_an_old_pyomo_is_told_the_version_that_is_needed(monkeypatch):
+    pytest.importorskip("pyomo.environ")
+    monkeypatch.setattr("pyomo.version.version", "6.9.1")
+    with pytest.warns(RuntimeWarning, match=r"needs pyomo 6\.9\.2"), fsqpfast.replace_ipopt():
+        pass
+
+
+def test_the_floors_are_those_that_are_declared():
+    project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]
+    for package, floor in FLOORS.items():
+        assert project["optional-dependencies"][package] == [f"{package}>={floor}"]
 
 
 def pyomo_disc():

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from ...api.extras import require
+from .._versions import require_version
 from ._supplied import parts_of_library
 
 
@@ -54,6 +55,7 @@ def plain(value: Any) -> Any:
 
 def read_statement(problem: Any, needs_p: bool) -> Statement:
     casadi = require("casadi", "from_casadi")
+    require_version("casadi", casadi.__version__)
     if isinstance(problem, Mapping):
         return Statement(*_from_expressions(casadi, problem))
     if isinstance(problem, casadi.Opti):

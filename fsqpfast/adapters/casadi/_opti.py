@@ -13,8 +13,10 @@ from ...api.extras import require
 from ...methods import METHODS
 from .._ipopt.errors import CasadiTypeError
 from .._ipopt.options import ignored
+from .._versions import require_version
 
-require("casadi", "Opti")  # for its advice, if CasADi is missing
+# This gives advice if CasADi is missing or too old.
+require_version("casadi", require("casadi", "Opti").__version__)
 
 import casadi  # noqa: E402
 
