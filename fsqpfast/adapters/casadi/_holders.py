@@ -14,6 +14,7 @@ from typing import Any
 import casadi
 
 from ._pickling import in_pieces
+from ._unrolling import LOOPS
 
 #: The solvers that are in graphs, by the hashes of their callbacks. A graph does not keep the
 #: Python object behind a callback alive, and nothing says when the last such graph is gone.
@@ -29,6 +30,13 @@ def enter_graphs(callback: Any, solver: Any) -> None:
     _IN_GRAPHS[hash(callback)] = solver
 
 
+def _within(function: Any) -> list[Any]:
+    """The function, and all that it calls. CasADi 3.7 does not look into a map by itself."""
+    found = [function, *function.find_functions(-1)]
+    loops = [each for each in found if any(map(each.is_a, LOOPS))]
+    return found + [f for loop in loops for f in _within(loop.get_function(loop.get_function()[0]))]
+
+
 def _solvers_in(thing: Any) -> list[Any]:
     """Of a function, an expression, or a list of those."""
     if isinstance(thing, list | tuple):
@@ -37,7 +45,7 @@ def _solvers_in(thing: Any) -> list[Any]:
         thing = casadi.Function("expression", [], [thing], {"allow_free": True})
     if not isinstance(thing, casadi.Function) or thing.is_null():
         return []
-    keys = {hash(each) for each in (thing, *thing.find_functions(-1))}
+    keys = {hash(each) for each in _within(thing)}
     return [_IN_GRAPHS[key] for key in keys if key in _IN_GRAPHS]
 
 
@@ -70,7 +78,7 @@ def _with_solver_stats(method: Callable[..., Any]) -> Callable[..., Any]:
 
 def require_picklable(function: Any, owner: str) -> None:
     """CasADi would pickle a user's callback without complaint, and fail to load it."""
-    for each in (function, *function.find_functions(-1)):
+    for each in _within(function):
         if each.class_name() == "CallbackInternal" and hash(each) not in _IN_GRAPHS:
             raise PicklingError(
                 f"{owner} cannot be pickled: it holds the casadi.Callback {each.name()!r}"

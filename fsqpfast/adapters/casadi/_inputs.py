@@ -82,7 +82,7 @@ def _library(casadi: Any, source: Any) -> Any:
 def _from_function(casadi: Any, function: Any) -> Statement:
     kind = casadi.SX if function.is_a("SXFunction") else casadi.MX
     x, p = (kind.sym(name, function.sparsity_in(i)) for i, name in enumerate("xp"))
-    parts = parts_of_library(function) if function.is_a("External") else {}
+    parts = parts_of_library(function) if function.class_name() == "External" else {}
     if {"nlp_f", "nlp_g"} <= parts.keys():  # so that the rows are computed without the objective
         f, g = parts["nlp_f"](x, p), parts["nlp_g"](x, p)
     else:
