@@ -59,6 +59,9 @@ def test_what_stays_on_ipopt_is_said():
             opti.solve()
         with pytest.warns(RuntimeWarning, match='option "nlpsol"'):
             ca.qpsol("s", "nlpsol", {"x": x, "f": x**2}, {"nlpsol": "ipopt"})
+        dae = {"x_impl": x, "dx_impl": (rate := ca.SX.sym("rate")), "alg": rate + x}
+        with pytest.warns(RuntimeWarning, match="dae_init_gen"):
+            ca.dae_init_gen(dae, ca.dae_reduce_index(dae)[0], "ipopt")
         if sys.platform == "linux":
             with pytest.warns(RuntimeWarning, match="loads .*libipopt"):
                 ctypes.CDLL(f"{ca.__path__[0]}/libipopt.so")

@@ -42,6 +42,12 @@ def redirect(replacement: "Replacement") -> None:
             replacement.warn_of_ipopt(f"the function {function.name()} was saved with Ipopt in it")
         return function
 
+    def make_initialiser(theirs: Callable[..., Any], *args: Any) -> Any:
+        if _is_ipopt(args[2:3]):
+            replacement.warn_of_ipopt("CasADi makes the solver of dae_init_gen")
+        return theirs(*args)
+
+    wrap("dae_init_gen", make_initialiser)
     wrap("Function_load", load)
     wrap("Function_deserialize", load)
     wrap("nlpsol", make_solver)
