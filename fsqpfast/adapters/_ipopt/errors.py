@@ -9,8 +9,8 @@ class CasadiTypeError(NotImplementedError, TypeError):
     """CasADi reports a wrong type as an overload that is not implemented."""
 
 
-class OptionError(TypeError, ValueError):
-    """cyipopt reports every bad option as a `TypeError`."""
+class CyipoptError(TypeError, ValueError):
+    """cyipopt reports a bad option as a `TypeError`, and a wrong type as a `ValueError`."""
 
 
 def as_casadi_error(error: TypeError | ValueError) -> Exception:

@@ -41,7 +41,7 @@ class Functions(StatedModel):
     def __init__(
         self, model: Any, hessian: bool, expand: bool, supplied: Mapping[str, Any] | None = None
     ) -> None:
-        """`model` maps (p, x) to (f, g). The derivatives in `supplied` take the place of its own."""
+        """`model` maps (p, x) to (f, g). The derivatives in `supplied` replace its own."""
         casadi, supplied = require("casadi", "from_casadi"), supplied or {}
         self._stated, self.expanded, self.n = model, expand, model.numel_in(1)
         self._model = model = unrolled(casadi, model) if expand else model

@@ -42,7 +42,8 @@ def _solvers_in(thing: Any) -> list[Any]:
     if isinstance(thing, list | tuple):
         return [solver for each in thing for solver in _solvers_in(each)]
     if isinstance(thing, casadi.MX | casadi.SX):
-        thing = casadi.Function("expression", [], [thing], {"allow_free": True})
+        outputs: list[Any] = [thing]
+        thing = casadi.Function("expression", [], outputs, {"allow_free": True})
     if not isinstance(thing, casadi.Function) or thing.is_null():
         return []
     keys = {hash(each) for each in _within(thing)}

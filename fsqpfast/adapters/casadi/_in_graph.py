@@ -103,6 +103,9 @@ class SolverFunction:
         stated = {name: value for name, value in given.items() if value.numel()}
         return self.in_graph().call({name: kind(v) for name, v in DEFAULTS.items()} | stated)
 
+    def is_a(self, kind: str, recursive: bool = True) -> bool:
+        return kind == "Nlpsol"
+
     def default_in(self, i: int) -> float:
         return DEFAULTS.get(INPUTS[i], 0.0)
 

@@ -146,7 +146,7 @@ class Nlpsol:
         return require("casadi", "nlpsol").Function
 
     def __getattr__(self, name: str) -> Any:
-        """The rest of a ``casadi.Function``. CasADi reads `this` of an argument that must be one."""
+        """The rest of a ``casadi.Function``. CasADi takes any object with `this` for one."""
         if name.startswith("_") or not (name == "this" or hasattr(self.__class__, name)):
             raise AttributeError(f"the solver has no attribute {name!r}")
         return getattr(self._oracle if hasattr(Oracle, name) else self._as_function, name)

@@ -25,7 +25,7 @@ from ._opti_solver import OptiSolver  # noqa: E402
 #: The methods that `Opti` overrides. `replace_ipopt` puts the same ones on CasADi's own class.
 OVERRIDDEN = (
     "solver", "solve", "solve_limited", "stats", "return_status", "callback", "to_function", "copy",
-    "_debug", "_advanced", "casadi_solver", "__copy__", "__deepcopy__",
+    "_debug", "_advanced", "casadi_solver", "__copy__", "__deepcopy__", "__str__",
 )  # fmt: skip
 THEIRS = SimpleNamespace(**{name: getattr(casadi.Opti, name) for name in OVERRIDDEN})
 THEIRS.show_infeasibilities = casadi.OptiAdvanced.show_infeasibilities
@@ -45,7 +45,7 @@ def _copy_as(kind: type, original: Any, theirs: Any) -> Any:
     if (solver := solver_of(original)) is None:
         return theirs
     ours = kind(theirs)
-    ours.__dict__.update({SOLVER: copy(solver), CALLBACK: original.__dict__.get(CALLBACK)})
+    ours.__dict__[SOLVER] = copy(solver)
     return ours
 
 
@@ -275,7 +275,7 @@ class Opti(casadi.Opti):
         Returns
         -------
         Opti
-            With the same problem, values and options.
+            With the same problem, values and options. As in CasADi, it has no callback.
 
         Examples
         --------
@@ -296,6 +296,10 @@ class Opti(casadi.Opti):
     def __deepcopy__(self, memo: Any = None) -> Any:
         return Opti.__copy__(self)
 
+    def __str__(self) -> str:
+        """CasADi knows no status but that of a solver of its own."""
+        return self.str().replace("called: unknown", f"called: {Opti.return_status(self)}")
+
     def _debug(self) -> Any:
         return _copy_as(OptiAdvanced, self, THEIRS._debug(self))
 
@@ -313,6 +317,30 @@ class OptiAdvanced(Opti, casadi.OptiAdvanced):
 
     def __init__(self, *args: Any) -> None:
         casadi.OptiAdvanced.__init__(self, *args)
+
+    def solve_actual(self, inputs: Mapping[str, Any]) -> Any:
+        if (solver := solver_of(self)) is None:
+            return casadi.OptiAdvanced.solve_actual(self, inputs)
+        return solver.set_up(self).call(inputs)
+
+    def _bounded_variables(self) -> list[int]:
+        """For each row, the variable whose bound `detect_simple_bounds` makes of it, or -1."""
+        stats = self.stats()
+        variables = iter(stats.get("detect_simple_bounds_target_x", ()))
+        is_simple = stats.get("detect_simple_bounds_is_simple", [False] * self.ng)
+        return [next(variables) if simple else -1 for simple in is_simple]
+
+    def _kept_rows(self) -> list[int]:
+        return [row for row, variable in enumerate(self._bounded_variables()) if variable < 0]
+
+    def g_index_reduce_x(self, row: int) -> int:
+        return self._bounded_variables()[row]
+
+    def g_index_reduce_g(self, row: int) -> int:
+        return kept.index(row) if row in (kept := self._kept_rows()) else -1
+
+    def g_index_unreduce_g(self, place: int) -> int:
+        return kept[place] if place < len(kept := self._kept_rows()) else -1
 
     def show_infeasibilities(self, tol: float = 0, *options: Any) -> None:
         if solver_of(self) is None:
@@ -339,7 +367,8 @@ class OptiSol(casadi.OptiSol):
     def __repr__(self) -> str:
         return f"OptiSol({self._solved.return_status()})"
 
-    __str__ = __repr__
+    def __str__(self) -> str:
+        return str(self._solved)
 
     def __copy__(self) -> "OptiSol":
         return self

@@ -55,7 +55,7 @@ class OptiSolver:
     def solve(self, opti: Any, callback: Callable[[int], Any] | None) -> dict[str, Any]:
         """Returns the stats."""
         stack = casadi.OptiAdvanced(opti)  # unlike opti.advanced, this is no copy
-        solver = self._set_up(stack)
+        solver = self.set_up(stack)
         stack.solve_prepare()
         given = given_numbers(stack.arg())
         if "lam_g0" in given:
@@ -82,7 +82,7 @@ class OptiSolver:
     def outputs(self, opti: Any, inputs: Sequence[Any], results: Sequence[Any]) -> list[Any]:
         """These results at the solution, as expressions of these parameters and initial values."""
         stack = casadi.OptiAdvanced(opti)
-        solver, graph = copy(self._set_up(stack)), self._graph
+        solver, graph = copy(self.set_up(stack)), self._graph
         for i, given in enumerate(inputs):
             if not given.is_valid_input():
                 raise CasadiValueError(
@@ -126,7 +126,7 @@ class OptiSolver:
     def _dual_scale(self) -> Any:
         return self._graph["f_linear_scale"] / self._graph["g_linear_scale"]
 
-    def _set_up(self, stack: Any) -> Nlpsol:
+    def set_up(self, stack: Any) -> Nlpsol:
         if stack.problem_dirty():
             stack.bake()
         graph = _graph_of(stack)

@@ -36,9 +36,9 @@ class Signature:
         matrices = {}
         for name, value in inputs.items():
             shape, wanted = getattr(value, "shape", ()), self._shapes[name]
-            if (len(shape) == 2 or wanted[1] > 1) and shape != wanted:
-                matrices[name] = _misshapen(value, name, wanted)
-        matrices = {name: matrix for name, matrix in matrices.items() if matrix is not None}
+            may_differ = (len(shape) == 2 or wanted[1] > 1) and shape != wanted
+            if may_differ and (matrix := _misshapen(value, name, wanted)) is not None:
+                matrices[name] = matrix
         if not matrices:
             return [inputs]
         counts = {name: -(-m.shape[1] // self._shapes[name][1]) for name, m in matrices.items()}
@@ -54,7 +54,7 @@ class Signature:
 
 
 def _misshapen(value: Any, name: str, wanted: tuple[int, int]) -> Array | None:
-    """The value as a matrix that must be repeated or split, or None if it is read entry by entry."""
+    """The value as a matrix to repeat or split, or None if it is read entry by entry."""
     shape: Any = getattr(value, "shape", (len(value),) if isinstance(value, list | tuple) else ())
     rows, columns = (*shape, 1, 1)[:2]
     if rows * columns in (0, 1) or (min(rows, columns) == 1 and rows * columns == prod(wanted)):

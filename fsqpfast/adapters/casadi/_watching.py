@@ -58,7 +58,9 @@ class Watch:
             return False
         values = self._matrices.of(now)
         # A callback declares the inputs that it does not want as empty.
-        inputs = [values[name] if callback.numel_in(i) else [] for i, name in enumerate(OUTPUTS)]
+        inputs: Any = [
+            values[name] if callback.numel_in(i) else [] for i, name in enumerate(OUTPUTS)
+        ]
         return bool(float(callback.call(inputs)[0]))
 
     def stats(self) -> dict[str, Any]:

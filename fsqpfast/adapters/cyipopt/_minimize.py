@@ -12,7 +12,7 @@ from ...model.blocks import as_arguments, constraint_list, dict_limits, unpacked
 from ...model.findings import UndefinedStart
 from ...model.inputs import Array, real_array, start_point, variable_bounds
 from ...run.printing import Result
-from .._ipopt.errors import OptionError
+from .._ipopt.errors import CyipoptError
 from .._ipopt.options import read_settings
 from .._ipopt.solving import HostedSolver
 from .._ipopt.statuses import finite_start, undefined
@@ -70,13 +70,13 @@ def _constraint(given: Any, name: str, exact: bool) -> Any:
     return NonlinearConstraint(_nan_on_error(fun), *limits, _nan_on_error(jac) or "2-point", hess)
 
 
-def _rows(constraints: list[Any], result: OptimizeResult, sense: int) -> tuple[Array, Array]:
+def _rows(constraints: list[Any], constr: Any, duals: Any, sense: int) -> tuple[Array, Array]:
     """g and its multipliers, for the rows c = 0 and c >= 0 into which cyipopt turns constraints.
 
     The inequalities of a constraint that also has equalities come last.
     """
     leading, trailing = [np.zeros((2, 0))], []
-    for constraint, values, v in zip(constraints, result.constr, result.v, strict=False):
+    for constraint, values, v in zip(constraints, constr, duals, strict=False):
         lower, upper = np.broadcast_arrays(constraint.lb, constraint.ub, values)[:2]
         equal = lower == upper
         below = np.array([values - lower, np.where(equal | (sense * v < 0), v, 0)])
@@ -86,6 +86,16 @@ def _rows(constraints: list[Any], result: OptimizeResult, sense: int) -> tuple[A
         trailing += sides if equal.any() else []
     g, multipliers = np.hstack(leading + trailing)
     return g, multipliers
+
+
+def _row_count(constraints: list[Any], x: Array) -> int:
+    """The size of g after a solve that could not begin. It is 0 if only a call could tell it."""
+    try:
+        sizes = [c.A.shape[0] if hasattr(c, "A") else np.size(c.fun(x)) for c in constraints]
+    except UndefinedStart:
+        return 0
+    zeros = list(map(np.zeros, sizes))
+    return _rows(constraints, zeros, zeros, 1)[0].size
 
 
 def _start(x0: Any) -> Array:
@@ -150,6 +160,8 @@ def minimize_ipopt(
     for name, value in (("kwargs", kwargs), ("options", options)):
         if value is not None and not isinstance(value, Mapping):
             raise ValueError(f"{name} must be a dict, not {type(value).__name__}")
+    if not callable(fun):
+        raise CyipoptError(f"fun must be callable, not {type(fun).__name__}")
     x, args, listed = _start(x0), as_arguments(args), constraint_list(constraints)
     if method is not None and str(method).lower() not in METHODS:
         fun, jac, hess, hessp = (bound(f, args, kwargs) for f in (fun, jac, hess, hessp))
@@ -165,7 +177,7 @@ def minimize_ipopt(
     try:
         settings = read_settings(given)
     except ValueError as error:
-        raise OptionError(*error.args) from None
+        raise CyipoptError(*error.args) from None
     settings.warn()
     objective = {"fun": fun, "jac": jac, "hess": hess, "kwargs": kwargs}
     fun, jac, hess = _functions(objective, args, settings.hessians)
@@ -182,10 +194,10 @@ def minimize_ipopt(
     solver = HostedSolver(settings, callback=callback)
     try:
         result = solver.result(solver.solve_arguments(arguments | {"x0": finite_start(x, limits)}))
-        g, lam_g = _rows(rows, result, solver.sense)
+        g, lam_g = _rows(rows, result.constr, result.v, solver.sense)
         solution = {"x": result.x, "g": g, "lam_x": result.v[-1], "lam_g": lam_g}
     except UndefinedStart as error:
-        result, solution = undefined(error, x, 0)
+        result, solution = undefined(error, x, _row_count(rows, np.clip(np.nan_to_num(x), *limits)))
     info = info_of(result, solution, solver.sense)
     return Result(
         {name: result[name] for name in ("x", "success", "fun", "nfev", "njev", "nit")},

@@ -11,7 +11,7 @@ from ...model.blocks import Limits
 from ...model.findings import UndefinedStart
 from ...model.inputs import Array, limit_pair, real_array, require_finite, vector
 from ...run.turns import Turn
-from .._ipopt.errors import OptionError
+from .._ipopt.errors import CyipoptError
 from .._ipopt.options import check_option, read_settings
 from .._ipopt.solving import HostedSolver
 from .._ipopt.statuses import INVALID_PROBLEM, finite_start, undefined
@@ -133,7 +133,7 @@ class Problem:
         try:
             name = check_option(keyword, val)
         except ValueError as error:
-            raise OptionError(*error.args) from None
+            raise CyipoptError(*error.args) from None
         self.__options[name], self.__solver = val, None
 
     def set_problem_scaling(
