@@ -171,8 +171,8 @@ def test_the_log_is_printed_by_default(capsys):
 def test_what_is_ignored_or_refused():
     nlp = mixed(ca.SX)
     with pytest.warns(OptimizeWarning) as notes:
-        solver = nlpsol("s", "ipopt", nlp, {"jit": True, "ipopt": {"linear_solver": "ma57"}})
-    assert ["jit=True" in str(notes[0].message), "ma57" in str(notes[1].message)] == [True, True]
+        solver = nlpsol("s", "ipopt", nlp, {"min_lam": 1, "ipopt": {"linear_solver": "ma57"}})
+    assert ["min_lam=1" in str(notes[0].message), "ma57" in str(notes[1].message)] == [True, True]
     for call, cause in [
         (lambda: nlpsol("s", "bonmin", nlp), "solver must be ipopt or"),
         (lambda: nlpsol("s", "ipopt", nlp, {"discrete": [0, 1, 0, 0, 0]}), "integer variables"),

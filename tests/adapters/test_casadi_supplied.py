@@ -8,6 +8,7 @@ import sys
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.optimize import OptimizeWarning
 
 import fsqpfast
 from fsqpfast.adapters.casadi import nlpsol
@@ -18,6 +19,9 @@ from test_casadi import NUMBERS, mixed  # noqa: E402
 from test_casadi_adapter import QUIET, assert_same, pair  # noqa: E402
 
 pytestmark = pytest.mark.filterwarnings("error")
+needs_compiler = pytest.mark.skipif(
+    sys.platform != "linux" or not shutil.which("cc"), reason="needs cc"
+)
 NAMES = {"grad_f": "nlp_grad_f", "jac_g": "nlp_jac_g", "hess_lag": "nlp_hess_l"}
 
 
@@ -83,7 +87,7 @@ def test_a_derivative_that_does_not_fit_is_named():
             nlpsol("s", "ipopt", {"x": x, "f": x[0], "g": ca.sumsqr(x)}, options)
 
 
-@pytest.mark.skipif(sys.platform != "linux" or not shutil.which("cc"), reason="needs cc")
+@needs_compiler
 def test_a_compiled_library(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     nlpsol("s", "ipopt", mixed(ca.SX)).generate_dependencies("nlp.c")
@@ -96,3 +100,15 @@ def test_a_compiled_library(tmp_path, monkeypatch):
         assert solver.stats()["n_call_nlp_hess_l"]
     result = fsqpfast.minimize(**fsqpfast.from_casadi(tmp_path / "nlp.so", **NUMBERS))
     assert_allclose(result.x, expected["x"].full().ravel(), atol=1e-6)
+
+
+@needs_compiler
+def test_jit_compiles_only_a_graph_that_stays_with_casadi(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    nlp, jit = mixed(ca.MX), QUIET | {"jit": True, "compiler": "shell"}
+    compiled = nlpsol("s", "ipopt", nlp, jit | {"expand": False, "jit_options": {"compiler": "cc"}})
+    expected, broken = pair(nlp)[1](**NUMBERS), jit | {"jit_options": {"compiler": "false"}}
+    assert_same(compiled(**NUMBERS), expected)
+    assert_same(nlpsol("s", "ipopt", nlp, broken)(**NUMBERS), expected)
+    with pytest.warns(OptimizeWarning, match="ignores the option jit"):
+        assert_same(nlpsol("s", "ipopt", nlp, broken | {"expand": False})(**NUMBERS), expected)

@@ -3,7 +3,7 @@
 import signal
 import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from typing import Any
 
@@ -57,6 +57,12 @@ class Buffered:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), self._recipe
+
+    def compiled(self, casadi: Any, jit: Mapping[str, Any]) -> "Buffered":
+        """The same through C code. `jit` has CasADi's options for that."""
+        function, output = self._recipe
+        symbols = function.mx_in()
+        return type(self)(casadi.Function("compiled", symbols, function.call(symbols), jit), output)
 
     def __call__(self, p: Array, *arguments: Array) -> Any:
         with self._lock:

@@ -1,11 +1,13 @@
 """A CasADi model's functions and exact derivatives: ours where they are cheaper, else CasADi's."""
 
+import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.optimize import OptimizeWarning
 
 from ..._kernels import Model
 from ...api.extras import require
@@ -27,6 +29,7 @@ from ._unrolling import unrolled
 #: it takes as long as evaluating it some hundred times. So over a solve it is the cheaper one only
 #: where our work at one point exceeds that row's length times the nodes by this factor.
 BREAK_EVEN = 30
+AT_EVERY_STEP = ("fun", "jac", "hess", "rows", "rows_jac", "rows_hess", "lagrangian_hess")
 
 
 def _is_dear(function: Function) -> bool:
@@ -74,6 +77,19 @@ class Functions(StatedModel):
         self._own_hessians = not any(theirs)
         if all(theirs):
             self.lagrangian_hess = joint_hessian(casadi, model, self.nonlinear)
+
+    def compile_to_c(self, jit: Mapping[str, Any]) -> None:
+        """Compile the functions of a graph that stays with CasADi. Our own need no compiler."""
+        if self.own is not None:
+            return
+        casadi = require("casadi", "nlpsol")
+        try:
+            for name in AT_EVERY_STEP:
+                if isinstance(function := getattr(self, name), Buffered):
+                    setattr(self, name, function.compiled(casadi, jit))
+        except RuntimeError as error:
+            cause = str(error).strip().splitlines()[-1]
+            warnings.warn(f"fsqpfast ignores the option jit: {cause}", OptimizeWarning, 4)
 
     def linear_part(self, p: Array, x: Array) -> LinearPart:
         return defined(self._source.linear_part(p, x), self.linear)

@@ -116,6 +116,8 @@ class Nlpsol:
         self._functions = None
         if model.numel_in(1):
             self._functions = Functions(model, settings.hessians, casadi_options.expand, supplied)
+            if casadi_options.compiling:
+                self._functions.compile_to_c(casadi_options.compiling)
         self._stats: dict[str, Any] | None = None
 
     def _state(self) -> dict[str, Any]:

@@ -13,12 +13,13 @@ from ._supplied import OPTIONS, PARTS
 
 #: Name -> the value at which it asks for what fsqpfast does anyway.
 MET = {
-    **dict.fromkeys(("print_time", "verbose", "show_eval_warnings", "jit"), False),
+    **dict.fromkeys(("print_time", "verbose", "show_eval_warnings"), False),
     **dict.fromkeys(("bound_consistency", "record_time"), True),
     **dict.fromkeys(("calc_f", "calc_g", "calc_lam_x"), True),
 }
 #: These save Ipopt's interface some work, or tell it what the solver finds out by itself.
 HINTS = ("no_nlp_grad", "equality")
+JIT = ("jit", "compiler", "jit_options", "jit_cleanup", "jit_serialize")
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,8 @@ class CasadiOptions:
     iteration_callback_ignore_errors: bool = False
     #: The functions that came as `OPTIONS` or in `cache`, by their names in `PARTS`.
     supplied: dict[str, Any] = field(default_factory=dict)
+    #: The options in `JIT`, if `jit` is on.
+    compiling: dict[str, Any] = field(default_factory=dict)
 
 
 def _supplied(options: Mapping[str, Any]) -> dict[str, Any]:
@@ -62,9 +65,9 @@ def read_nlpsol_options(solver: Any, options: Any) -> tuple[Settings, CasadiOpti
             if not name and not isinstance(value, Mapping):
                 raise TypeError(f"option {key} must be a dict, not {type(value).__name__}")
             inner |= {name: value} if name else value
-        elif key in (*OPTIONS, *HINTS, "cache"):
+        elif key in (*OPTIONS, *HINTS, *JIT, "cache"):
             continue
-        elif key in CasadiOptions.__dataclass_fields__ and key != "supplied":
+        elif key in CasadiOptions.__dataclass_fields__ and key not in ("supplied", "compiling"):
             casadi_options[key] = value
         elif key == "discrete":
             if np.any(value):
@@ -75,4 +78,6 @@ def read_nlpsol_options(solver: Any, options: Any) -> tuple[Settings, CasadiOpti
     if not isinstance(step, int) or step < 1:
         raise ValueError(f"option iteration_callback_step must be a positive integer, not {step!r}")
     settings, casadi_options["supplied"] = read_settings(inner), _supplied(options or {})
+    if options and options.get("jit"):
+        casadi_options["compiling"] = {key: options[key] for key in JIT if key in options}
     return replace(settings, notes=(*notes, *settings.notes)), CasadiOptions(**casadi_options)
