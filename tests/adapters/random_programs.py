@@ -26,6 +26,9 @@ class Dice:
     def chance(self, probability):
         return self.random.random() < probability
 
+    def one_of(self, choices, probability):
+        return dict([self.pick(*choices.items())]) if self.chance(probability) else {}
+
     def some(self, choices, probability=0.15):
         return {name: value for name, value in choices.items() if self.chance(probability)}
 
@@ -258,13 +261,12 @@ def opti_program(dice, see):
         opti.set_initial(x, bowl.x0)
     options = casadi_options(dice) | dice.some({"detect_simple_bounds": True})
     options.pop("error_on_fail", None)
-    options["ipopt"] |= dice.some({"max_iter": 0}, 0.1)
-    opti.solver(
-        "ipopt",
-        *dice.pick([options], [options, options.pop("ipopt")] if dice.chance(0.5) else [options]),
-    )
-    steps = []
-    if dice.chance(0.3):
+    limit = dice.some({"max_iter": 0}, 0.1)
+    options["ipopt"] |= limit
+    inner = [options.pop("ipopt")] if dice.chance(0.5) else []
+    opti.solver("ipopt", options, *inner)
+    steps, is_watched = [], dice.chance(0.3)
+    if is_watched:
         opti.callback(
             lambda i: steps.append((i, np.shape(opti.debug.value(x)), opti.debug.stats()))
         )
@@ -275,17 +277,17 @@ def opti_program(dice, see):
     for _ in range(2):
         opti.set_value(p, dice.normal(size=p.shape))
         opti.set_value(cap, dice.pick(*[0.5, 3] * 4, -10))
-        target = opti.copy() if not steps and dice.chance(0.2) else opti
+        target = opti.copy() if dice.chance(0.2) else opti
         found = see(
             "solve", dice.pick(target.solve, target.solve_limited), lambda s: verdict(s.stats())
         )
         if found is not None and found.stats()["success"]:
             read_solution(ca, target, found, [x, spare, unused * x.T, opti.f], stated, dice, see)
-            if steps:
+            if is_watched and target is opti:
                 see("steps", lambda: (steps[0][:2], set(steps[-1][2]["iterations"])))
         elif found is not None:
             see("last point", lambda t=target: np.shape(t.debug.value(x)))
-    if "max_iter" not in str(options) and dice.chance(0.5):
+    if not limit and dice.chance(0.5):
         use_control_law(ca, opti, [p, cap], [x, opti.lam_g, spare], dice, see)
 
 
@@ -361,14 +363,16 @@ def problem_program(dice, see):
     limits = {"lb": bowl.lbx, "ub": bowl.ubx, "cl": bowl.lbg, "cu": bowl.ubg}
     limits = {name: form(value) for name, value in limits.items() if dice.chance(0.9)}
     wrong = {"n": 0, "m": -1, "lb": np.zeros(9), "problem_obj": object()}
-    given = {"n": bowl.n, "m": bowl.m, "problem_obj": source} | limits | dice.some(wrong, 0.02)
+    given = {"n": bowl.n, "m": bowl.m, "problem_obj": source} | limits | dice.one_of(wrong, 0.1)
     if dice.chance(0.04):
         given |= {"lb": np.ones(bowl.n), "ub": np.zeros(bowl.n)}
     problem = see("make", lambda: cyipopt.Problem(**given), lambda _: None)
     if problem is None:
         return
     others = {"hessian_approximation": "limited-memory", "mu_strategy": b"adaptive", "max_iter": 0}
-    for name, value in (EXACT | dice.some(others, 0.1)).items():
+    options = EXACT | dice.some(others, 0.1)
+    bowl.x0 *= "max_iter" not in options  # Clipped to a bound, the start could be the solution.
+    for name, value in options.items():
         problem.add_option(dice.pick(name, name.encode()), value)
     for name, value in dice.some({"max_iter": -1, "tol": "small", "print_level": [1]}).items():
         see("bad option", lambda pair=(name, value): problem.add_option(*pair))
@@ -377,7 +381,9 @@ def problem_program(dice, see):
         problem.set_problem_scaling(2, dice.uniform(0.5, 2, bowl.n), dice.uniform(0.5, 2, bowl.m))
     see("iterate outside a solve", problem.get_current_iterate)
     for _ in range(2):
-        x0 = dice.pick(*[form(bowl.x0)] * 8, np.full(bowl.n, np.nan), np.zeros(9))
+        # With a NaN in the start, Ipopt may or may not call `intermediate` before it ends.
+        unknown = [] if hasattr(source, "intermediate") else [np.full(bowl.n, np.nan)]
+        x0 = dice.pick(*[form(bowl.x0)] * 8, *unknown, np.zeros(9))
         duals = dice.pick(
             {}, {"lagrange": np.ones(bowl.m), "zl": np.ones(bowl.n)}, {"zu": np.ones(9)}, {}
         )
@@ -414,9 +420,8 @@ def minimize_program(dice, see):
         del given["constraints"]
     wrong = {"fun": "text", "bounds": [(0, 1)] * 9, "x0": np.full(bowl.n, np.nan)}
     options = EXACT | dice.some({"maxiter": 0, "acceptable_tol": -1.0}, 0.05)
-    given |= {"x0": dice.pick(np.asarray, list)(bowl.x0), "options": options} | dice.some(
-        wrong, 0.03
-    )
+    x0 = dice.pick(np.asarray, list)(bowl.x0 * ("maxiter" not in options))
+    given |= {"x0": x0, "options": options} | dice.one_of(wrong, 0.1)
     see(
         "minimize",
         lambda: cyipopt.minimize_ipopt(**given),

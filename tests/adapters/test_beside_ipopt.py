@@ -13,7 +13,7 @@ from random_programs import PROGRAMS, Dice
 
 import fsqpfast
 
-SEEDS = int(os.environ.get("SEEDS", 15))
+SEEDS = int(os.environ.get("SEEDS", 20))
 
 
 def sights(program, seed):

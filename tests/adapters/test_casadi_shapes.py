@@ -42,3 +42,10 @@ def test_a_sparse_parameter(kind):
     assert ours(p=1)["lam_p"].sparsity() == ours.oracle().sparsity_in("p") == p.sparsity()
     problem = fsqpfast.from_casadi(nlp, p=value)
     assert_allclose(problem.value(p @ x, fsqpfast.minimize(**problem)), [1, 1], atol=1e-6)
+
+
+def test_a_solver_of_scalars_solves_for_each_entry():
+    x, p = ca.SX.sym("x"), ca.SX.sym("p")
+    ours, theirs = pair({"x": x, "p": p, "f": (x - p) ** 2, "g": x**3})
+    for value in ([1, 3, 4], np.array([[1.0, 3], [4, 5]])):
+        assert_same(ours(p=value, ubg=8), theirs(p=value, ubg=8))

@@ -96,12 +96,13 @@ class SolverFunction:
         kinds = {type(value) for value in given.values()} & {casadi.SX, casadi.MX}
         if len(kinds) > 1:
             raise TypeError("the inputs may be SX or MX symbols, but not some of each")
-        kind = kinds.pop()
+        kind = kinds.pop() if kinds else casadi.DM
         given = {
             name: v if isinstance(v, kind) else kind(casadi.DM(v)) for name, v in given.items()
         }
         stated = {name: value for name, value in given.items() if value.numel()}
-        return self.in_graph().call({name: kind(v) for name, v in DEFAULTS.items()} | stated)
+        callback = self._callback if kind is casadi.DM else self.in_graph()
+        return callback.call({name: kind(v) for name, v in DEFAULTS.items()} | stated)
 
     def is_a(self, kind: str, recursive: bool = True) -> bool:
         return kind == "Nlpsol"

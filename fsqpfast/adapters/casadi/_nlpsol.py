@@ -201,7 +201,7 @@ class Nlpsol:
         for name in inputs:
             if name not in INPUTS:
                 raise TypeError(f"the solver takes {', '.join(INPUTS)}, not {name}")
-        if has_symbols(inputs.values()):
+        if has_symbols(inputs.values()) or self._signature.is_entrywise(inputs):
             return self._as_function.call_in_graph(inputs)
         calls = self._signature.calls(inputs)
         found = [self._matrices.of(self._solve(given_numbers(call))) for call in calls]

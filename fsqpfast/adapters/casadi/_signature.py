@@ -29,6 +29,13 @@ class Signature:
         self.inputs = dict(zip(INPUTS, (x, p, x, x, g, g, x, g), strict=True))
         self.outputs = dict(zip(OUTPUTS, (x, type(x).dense(1, 1), g, x, g, p), strict=True))
         self._shapes = {name: layout.shape for name, layout in self.inputs.items()}
+        self._is_scalar = {*self._shapes.values()} == {(1, 1)}
+
+    def is_entrywise(self, inputs: Mapping[str, Any]) -> bool:
+        """CasADi calls a function that has only scalars once for each entry of a matrix."""
+        if not self._is_scalar:
+            return False
+        return any(prod(_shape_of(plain(value))) > 1 for value in inputs.values())
 
     def calls(self, inputs: Mapping[str, Any]) -> list[Mapping[str, Any]]:
         """The inputs of each solve. As in CasADi, a matrix that is too narrow is repeated, and one
@@ -53,10 +60,13 @@ class Signature:
         return [{**inputs, **{name: parts[name][k] for name in parts}} for k in range(solves)]
 
 
+def _shape_of(value: Any) -> tuple[int, ...]:
+    return getattr(value, "shape", (len(value),) if isinstance(value, list | tuple) else ())
+
+
 def _misshapen(value: Any, name: str, wanted: tuple[int, int]) -> Array | None:
     """The value as a matrix to repeat or split, or None if it is read entry by entry."""
-    shape: Any = getattr(value, "shape", (len(value),) if isinstance(value, list | tuple) else ())
-    rows, columns = (*shape, 1, 1)[:2]
+    rows, columns = (*_shape_of(value), 1, 1)[:2]
     if rows * columns in (0, 1) or (min(rows, columns) == 1 and rows * columns == prod(wanted)):
         return None
     if rows == wanted[0] and wanted[1] and 0 in (columns % wanted[1], wanted[1] % columns):
