@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
+import fsqpfast
 from fsqpfast.adapters import casadi as adapter
 
 ca = pytest.importorskip("casadi")
@@ -94,3 +95,17 @@ def test_the_advice_names_the_option_that_was_given(option):
     solver = adapter.nlpsol("s", "ipopt", sensed(), QUIET | limit)
     solver(p=np.arange(1, 6), x0=9, ubg=1)
     assert f"Raise {option}" in solver.stats()["message"]
+
+
+def test_a_semidefinite_constraint_is_refused_and_not_dropped():
+    opti = adapter.Opti()
+    matrix = opti.variable(2, 2)
+    opti.minimize(ca.sumsqr(matrix + 1))
+    opti.solver("ipopt", QUIET)
+    opti.solve()
+    opti.subject_to(matrix >= 0)
+    with pytest.raises(ValueError, match="semidefinite"):
+        fsqpfast.from_casadi(opti)
+    for _ in range(2):
+        with pytest.raises(RuntimeError, match="semidefinite"):
+            opti.solve()

@@ -141,10 +141,20 @@ def _refuse_integers(count: int) -> None:
         raise ValueError(f"the problem has {count} integer variables; all must be continuous")
 
 
+def require_supported(casadi: Any, advanced: Any) -> None:
+    """Refuse what an `Opti` holds beside its x, f and g, since that would be dropped."""
+    variables = advanced.active_symvar(casadi.OPTI_VAR)
+    _refuse_integers(sum(v.numel() for v in variables if advanced.get_meta(v).domain))
+    if any(advanced.get_meta_con(c).type == casadi.OPTI_PSD for c in advanced.constraints()):
+        raise ValueError(
+            "an inequality between square matrices asks for a semidefinite one, which is not "
+            "supported; to compare the entries, write casadi.vec on both sides"
+        )
+
+
 def _from_opti(casadi: Any, opti: Any, needs_p: bool) -> Statement:
     advanced = opti.advanced
-    variables = casadi.symvar(opti.x)
-    _refuse_integers(sum(v.numel() for v in variables if advanced.get_meta(v).domain))
+    require_supported(casadi, advanced.baked_copy() if advanced.problem_dirty() else advanced)
     stated = _from_expressions(casadi, {key: getattr(opti, key) for key in "xpfg"})
     numbers = {"x0": opti.value(opti.x, opti.initial())}
     if needs_p and opti.np:

@@ -8,6 +8,7 @@ import casadi
 import numpy as np
 
 from .._ipopt.errors import CasadiValueError, as_casadi_error
+from ._inputs import require_supported
 from ._nlpsol import Nlpsol, nlpsol
 from ._problem import given_numbers
 
@@ -127,15 +128,17 @@ class OptiSolver:
         return self._graph["f_linear_scale"] / self._graph["g_linear_scale"]
 
     def set_up(self, stack: Any) -> Nlpsol:
-        if stack.problem_dirty():
+        if is_changed := stack.problem_dirty():
             stack.bake()
         graph = _graph_of(stack)
-        if self.solver is None or not _same(graph, self._graph):
-            variables = stack.active_symvar(casadi.OPTI_VAR)
-            if count := sum(v.numel() for v in variables if stack.get_meta(v).domain):
-                raise CasadiValueError(
-                    f"the problem has {count} integer variables; all must be continuous"
-                )
+        is_new = not _same(graph, self._graph)
+        if is_changed or is_new:
+            try:
+                require_supported(casadi, stack)
+            except ValueError as error:
+                self._graph = {}
+                raise as_casadi_error(error) from None
+        if self.solver is None or is_new:
             self.solver = nlpsol("solver", self.method, _scaled(graph), self.options)
             self._graph = graph
         return self.solver
