@@ -158,9 +158,10 @@ def test_the_iteration_callback():
             self.seen.append(inputs[0].full())
             return [len(self.seen) == 3]
 
-    solver = nlpsol("s", "ipopt", mixed(ca.SX), QUIET | {"iteration_callback": (w := Watcher())})
+    options = QUIET | {"iteration_callback_step": 1.0}
+    solver = nlpsol("s", "ipopt", mixed(ca.SX), options | {"iteration_callback": (w := Watcher())})
     assert_allclose(solver(**NUMBERS)["x"].full(), w.seen[2])
-    assert solver.stats()["return_status"] == "User_Requested_Stop"
+    assert solver.stats(0)["return_status"] == "User_Requested_Stop"
 
 
 def test_the_log_is_printed_by_default(capsys):

@@ -210,8 +210,13 @@ class Nlpsol:
         beside = require("casadi", "nlpsol").hcat
         return {name: beside([each[name] for each in found]) for name in found[0]}
 
-    def stats(self) -> dict[str, Any]:
+    def stats(self, mem: int = 0) -> dict[str, Any]:
         """How the last call went.
+
+        Parameters
+        ----------
+        mem : int, optional
+            Without effect: all calls share one memory.
 
         Returns
         -------

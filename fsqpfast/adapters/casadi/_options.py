@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -75,7 +76,7 @@ def read_nlpsol_options(solver: Any, options: Any) -> tuple[Settings, CasadiOpti
         elif key not in MET or value != MET[key]:
             notes.append(ignored(key, value if np.isscalar(value) else "..."))
     step = casadi_options.get("iteration_callback_step", 1)
-    if not isinstance(step, int) or step < 1:
+    if not isinstance(step, Real) or float(step) < 1 or float(step) % 1:
         raise ValueError(f"option iteration_callback_step must be a positive integer, not {step!r}")
     settings, casadi_options["supplied"] = read_settings(inner), _supplied(options or {})
     if options and options.get("jit"):
