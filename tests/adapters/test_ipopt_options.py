@@ -114,9 +114,10 @@ def test_the_first_value_in_a_file_holds(tmp_path):
     assert disc({"option_file_name": str(tmp_path / "options")})[1]["status"] == -1
 
 
-def test_crossed_bounds_are_a_status():
+def test_crossed_bounds_are_a_status(caplog):
+    caplog.set_level("INFO", "cyipopt")
     info = disc({}, lb=[0, 6])[1]
-    assert info["status"] == -11 and b"lb and ub cross at entry 1" in info["status_msg"]
+    assert info["status"] == -11 and "lb and ub cross at entry 1" in caplog.text
 
 
 def test_multipliers_of_a_maximum():
