@@ -9,7 +9,10 @@ from importlib.machinery import SourceFileLoader, SourcelessFileLoader
 from types import ModuleType, TracebackType
 from typing import Any
 
+from .._import_hooks import when_imported
 from ..adapters._replacement import replace_ipopt
+from ..adapters._versions import complaint
+from .quick_start import import_for_script
 
 #: The words that take a value in the place of a script, and what that value is.
 SOURCES = {"-m": "the name of a module", "-c": "a program's text"}
@@ -26,6 +29,7 @@ def run_script(words: list[str]) -> int:
         return _refused(f"give Python's options to Python: python {first} -m fsqpfast run ...", 2)
     if not first.startswith("-") and not os.path.exists(first):
         return _refused(f"there is no script {first}", 1)
+    when_imported("casadi", _import_adapter)
     replace_ipopt()  # to the end of the process: threads and exit handlers may outlast the script
     try:
         _run_as_main(first, words[1:])
@@ -35,6 +39,11 @@ def run_script(words: list[str]) -> int:
         _hide_our_frames()
         raise
     return 0
+
+
+def _import_adapter(casadi: ModuleType) -> None:
+    if not complaint("casadi", casadi.__version__):
+        import_for_script("..adapters.casadi._redirection")
 
 
 def _refused(cause: str, code: int) -> int:

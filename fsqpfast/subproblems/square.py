@@ -7,8 +7,6 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import maximum_bipartite_matching
-from scipy.sparse.linalg import splu
 
 from .._kernels import Linearisation, Pattern
 from ..model import Array, Mask
@@ -26,6 +24,10 @@ class SquareSystem:
 
     def factor(self, rows: Linearisation, lengths: Array) -> bool:
         """With the variables measured in these lengths. Returns whether it is regular."""
+        # Only a square problem pays for these imports.
+        from scipy.sparse.csgraph import maximum_bipartite_matching
+        from scipy.sparse.linalg import splu
+
         if rows.pattern is not self._pattern:
             self._pattern, row = rows.pattern, self.n + entry_rows(rows.pattern)
             self._picks = np.flatnonzero(self._held[row] & ~self._held[rows.pattern.column])

@@ -61,3 +61,28 @@ def test_joblibs_workers_get_fsqpfast(on_path, tmp_path):
         "print(joblib.Parallel(2)([joblib.delayed(home)()]))\n"
     )
     assert started(tmp_path, "-m", "fsqpfast", "run", "-c", script)[:2] == (0, "['fsqpfast']\n")
+
+
+AFTER_THE_SOLVER = """
+import numpy, scipy.sparse
+from scipy.optimize import Bounds, minimize
+from numpy.polynomial import Polynomial
+
+print(scipy.sparse.linalg.norm(scipy.sparse.eye(4)), scipy.linalg.blas.ddot([2], [3]))
+print(minimize(lambda x: x @ x, [3], bounds=Bounds(1, 5)).x, Polynomial([1, 2])(3))
+for package in scipy.optimize, scipy.linalg, scipy.sparse.linalg, numpy.ma, numpy.testing:
+    print(sorted(package.__all__), type(package.__loader__), type(package.__spec__.loader))
+from fsqpfast.model import inputs
+print(inputs.Bounds is Bounds)
+"""
+
+
+def test_a_script_finds_the_packages_that_a_quick_start_left_out(on_path, tmp_path):
+    quick = (
+        "import sys\n"
+        "from fsqpfast.cli.quick_start import import_for_script\n"
+        "import_for_script('..adapters.casadi._nlpsol')\n"
+        "assert not {'scipy.optimize', 'scipy.special'} & set(sys.modules)\n"
+    )
+    expected = started(tmp_path, "-c", AFTER_THE_SOLVER)
+    assert expected[0] == 0 and started(tmp_path, "-c", quick + AFTER_THE_SOLVER) == expected

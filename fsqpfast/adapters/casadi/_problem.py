@@ -27,7 +27,6 @@ from .._ipopt.statuses import unsolved
 from .._models.nlp import Nlp
 from ._functions import Functions
 from ._inputs import Statement, plain, read_statement
-from ._sensitivity import casadi_sensitivity
 
 LIMITS = ("lbx", "ubx", "lbg", "ubg")
 NUMBERS = ("x0", *LIMITS, "p")
@@ -310,6 +309,8 @@ class CasadiProblem(Nlp):
         >>> print(problem.sensitivity(fsqpfast.minimize(**problem)).dx.round(3))
         [[6.]]
         """
+        from ._sensitivity import casadi_sensitivity  # A solve does not need the tracer behind it.
+
         return casadi_sensitivity(self, result)
 
     def value(self, expression: Any, result: OptimizeResult) -> Any:
