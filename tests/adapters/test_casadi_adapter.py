@@ -158,9 +158,10 @@ def test_the_iteration_callback():
             self.seen.append(inputs[0].full())
             return [len(self.seen) == 3]
 
-    solver = nlpsol("s", "ipopt", mixed(ca.SX), QUIET | {"iteration_callback": (w := Watcher())})
+    options = QUIET | {"iteration_callback_step": 1.0}
+    solver = nlpsol("s", "ipopt", mixed(ca.SX), options | {"iteration_callback": (w := Watcher())})
     assert_allclose(solver(**NUMBERS)["x"].full(), w.seen[2])
-    assert solver.stats()["return_status"] == "User_Requested_Stop"
+    assert solver.stats(0)["return_status"] == "User_Requested_Stop"
 
 
 def test_the_log_is_printed_by_default(capsys):
@@ -171,14 +172,14 @@ def test_the_log_is_printed_by_default(capsys):
 def test_what_is_ignored_or_refused():
     nlp = mixed(ca.SX)
     with pytest.warns(OptimizeWarning) as notes:
-        solver = nlpsol("s", "ipopt", nlp, {"jit": True, "ipopt": {"linear_solver": "ma57"}})
-    assert ["jit=True" in str(notes[0].message), "ma57" in str(notes[1].message)] == [True, True]
+        solver = nlpsol("s", "ipopt", nlp, {"min_lam": 1, "ipopt": {"linear_solver": "ma57"}})
+    assert ["min_lam=1" in str(notes[0].message), "ma57" in str(notes[1].message)] == [True, True]
     for call, cause in [
         (lambda: nlpsol("s", "bonmin", nlp), "solver must be ipopt or"),
         (lambda: nlpsol("s", "ipopt", nlp, {"discrete": [0, 1, 0, 0, 0]}), "integer variables"),
         (lambda: nlpsol("s", "ipopt", nlp, {"ipopt.max_iter": -1}), "max_iter must be"),
         (lambda: solver(x_0=1), "not x_0"),
-        (lambda: solver(p=ca.SX.sym("p", 2)), "p must be numbers or MX"),
+        (lambda: solver(p=ca.SX.sym("p", 2), x0=ca.MX.sym("x", 5)), "not some of each"),
         (lambda: solver(lam_g0=[1, 2]), "lam_g0 has 2 entries"),
         (solver.stats, "before the first call"),
     ]:

@@ -4,11 +4,15 @@ import ctypes
 import subprocess
 import sys
 import textwrap
+import tomllib
+from pathlib import Path
 
+import numpy as np
 import pytest
 from pytest import approx
 
 import fsqpfast
+from fsqpfast.adapters._versions import FLOORS
 
 SAID = "in Ipopt's place"
 FLAT = {"print_time": False, "ipopt.print_level": 0, "ipopt.sb": "yes"}
@@ -47,14 +51,43 @@ def test_what_stays_on_ipopt_is_said():
     opti, x = ca.Opti(), ca.SX.sym("x")
     opti.minimize(opti.variable() ** 2)
     opti.solver("ipopt", FLAT)
+    saved = opti.to_function("law", [], [opti.x]).serialize()
     with fsqpfast.replace_ipopt():
+        with pytest.warns(RuntimeWarning, match="law was saved with Ipopt"):
+            ca.Function.deserialize(saved)
         with pytest.warns(RuntimeWarning, match="called before replace_ipopt"):
             opti.solve()
         with pytest.warns(RuntimeWarning, match='option "nlpsol"'):
             ca.qpsol("s", "nlpsol", {"x": x, "f": x**2}, {"nlpsol": "ipopt"})
+        dae = {"x_impl": x, "dx_impl": (rate := ca.SX.sym("rate")), "alg": rate + x}
+        with pytest.warns(RuntimeWarning, match="dae_init_gen"):
+            ca.dae_init_gen(dae, ca.dae_reduce_index(dae)[0], "ipopt")
         if sys.platform == "linux":
             with pytest.warns(RuntimeWarning, match="loads .*libipopt"):
                 ctypes.CDLL(f"{ca.__path__[0]}/libipopt.so")
+
+
+def test_an_old_casadi_is_told_the_version_that_is_needed(monkeypatch):
+    ca = pytest.importorskip("casadi")
+    monkeypatch.setattr(ca, "__version__", "3.6.7")
+    nlp = {"x": (x := ca.SX.sym("x")), "f": x**2}
+    with pytest.raises(ImportError, match=r"needs casadi 3\.7 or later, but 3\.6\.7"):
+        fsqpfast.adapters.casadi.nlpsol("s", "ipopt", nlp)
+    with pytest.warns(RuntimeWarning, match="still runs on Ipopt.*3.7"), fsqpfast.replace_ipopt():
+        assert ca.nlpsol("s", "ipopt", nlp).class_name() == "IpoptInterface"
+
+
+def test_an_old_pyomo_is_told_the_version_that_is_needed(monkeypatch):
+    pytest.importorskip("pyomo.environ")
+    monkeypatch.setattr("pyomo.version.version", "6.9.1")
+    with pytest.warns(RuntimeWarning, match=r"needs pyomo 6\.9\.2"), fsqpfast.replace_ipopt():
+        pass
+
+
+def test_the_floors_are_those_that_are_declared():
+    project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]
+    for package, floor in FLOORS.items():
+        assert project["optional-dependencies"][package] == [f"{package}>={floor}"]
 
 
 def pyomo_disc():
@@ -122,6 +155,57 @@ def test_a_cyipopt_that_was_imported_before():
     with fsqpfast.replace_ipopt():
         assert real.minimize_ipopt is fsqpfast.adapters.cyipopt.minimize_ipopt
     assert real.minimize_ipopt is theirs and sys.modules["cyipopt"] is real
+
+
+@pytest.mark.parametrize("exact", [False, True])
+def test_a_problem_that_is_built_from_cyipopts_helpers(exact, capsys):
+    disc = {"type": "ineq", "fun": lambda x, r: r - x @ x, "args": (1,)}
+    disc |= {"hess": lambda x, y, r: -2 * y[0] * np.eye(2)} if exact else {}
+    with fsqpfast.replace_ipopt():
+        import cyipopt
+
+        assert cyipopt.version.__version__ == cyipopt.__version__
+        x0, options = np.zeros(2), {"disp": 0}
+        source = cyipopt.scipy_interface.IpoptProblemWrapper(
+            lambda x: (-x @ [3, 4], [-3, -4]),
+            jac=True,
+            hess=(lambda x: np.zeros((2, 2))) if exact else None,
+            constraints=disc,
+            con_dims=cyipopt.get_constraint_dimensions(disc, x0),
+            jac_nnz_row=[0, 0],
+            jac_nnz_col=[0, 1],
+        )
+        limits = *cyipopt.get_bounds([(0, 1)] * 2), *cyipopt.get_constraint_bounds(disc, x0)
+        problem = cyipopt.Problem(2, 1, source, *limits)
+        cyipopt.convert_to_bytes(options)
+        cyipopt.replace_option(options, b"disp", b"print_level")
+        problem.add_option(*options.popitem())
+        assert problem.solve(x0)[0] == approx([0.6, 0.8], abs=1e-6) and source.nit and source.njev
+    assert capsys.readouterr() == ("", f"fsqpfast {fsqpfast.__version__} is solving {SAID}.\n")
+
+
+PYNUMERO = """
+    import pyomo.environ as pyo
+    from pyomo.contrib.pynumero.algorithms.solvers import cyipopt_solver
+    from pyomo.contrib.pynumero.asl import AmplInterface
+    from test_replace_ipopt import pyomo_disc
+    import cyipopt
+
+    names = [cyipopt_solver._cyipopt_status_enum[text] for text in cyipopt.STATUS_MESSAGES.values()]
+    assert len(set(names)) == len(names) and pyo.SolverFactory("cyipopt").available()
+    if AmplInterface.available():  # PyNumero's own library is not in Pyomo's wheel.
+        m = pyomo_disc()[1]
+        pyo.assert_optimal_termination(pyo.SolverFactory("cyipopt").solve(m))
+        assert abs(m.x[0].value - 0.6) < 1e-6 and abs(m.dual[m.disc] - 2.5) < 1e-6
+"""
+
+
+def test_pyomos_interface_to_cyipopt(on_path):
+    """It needs a process of its own, since Pyomo keeps the class Problem that it first finds."""
+    pytest.importorskip("pyomo")
+    words = [sys.executable, "-m", "fsqpfast", "run", "-c", textwrap.dedent(PYNUMERO)]
+    done = subprocess.run(words, cwd=Path(__file__).parent, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
 
 
 def test_the_command_runs_a_script(on_path, tmp_path):

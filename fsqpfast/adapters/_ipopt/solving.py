@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Mapping
 from copy import copy
-from functools import partial
+from functools import cached_property, partial
 from time import perf_counter
 from typing import Any
 
 import numpy as np
 from scipy.optimize import NonlinearConstraint, OptimizeResult
 
+from ..._kernels import first_non_finite
 from ...api.checking import check_derivatives
 from ...model import Array, Mask, Problem
 from ...model.blocks import Limits
@@ -29,7 +30,7 @@ from .log import Log, open_log
 from .options import Settings
 from .statuses import ReturnStatus, return_status
 from .steps import Step, StepReporter
-from .wording import HostedWording, ModelWording, Names
+from .wording import HostedWording, ModelWording, Names, headlines_of
 
 #: Is told of each step, and returns True to stop. It may ask `HostedSolver.now` for more.
 Listener = Callable[[Step], bool]
@@ -63,6 +64,8 @@ class HostedSolver:
     may_interrupt = False
     #: The message of a run that the listener or `interrupt` ended.
     stopped = "The run was stopped at the callback's request."
+    #: The tool's name for the limit on iterations.
+    iteration_option = "max_iter"
 
     run: Run
 
@@ -110,7 +113,9 @@ class HostedSolver:
         assert instance is not None
         if multipliers is not None and self.settings.warm is not False:
             stacked = self.sense * instance.stacked(*multipliers)
-            stacked = stacked if np.count_nonzero(stacked) else None
+            # Those that a failed solve has left may be NaN, and are then no guide.
+            is_useful = np.count_nonzero(stacked) and first_non_finite(stacked) < 0
+            stacked = stacked if is_useful else None
         if self.settings.derivative_test != "none":
             self._test_derivatives(Nlp(instance, x0))
         read = partial(instance.problem, differences=self.settings.differences)
@@ -222,11 +227,15 @@ class HostedSolver:
         """The steps of all phases so far."""
         return max(len(self.table) - 1, 0)
 
+    @cached_property
+    def _headlines(self) -> dict[Status, str]:
+        return headlines_of(self.settings, self.iteration_option, self.stopped)
+
     def wording(self) -> Wording:
         problem = self.run.parts.problem
         if self.instance is None:
-            return HostedWording(problem, self.sense, self.stopped)
-        return ModelWording(problem, self.stopped, self.instance, self.names)
+            return HostedWording(problem, self.sense, self._headlines)
+        return ModelWording(problem, self._headlines, self.instance, self.names)
 
     def return_status(self, solution: Solution) -> ReturnStatus:
         options = self.settings.options

@@ -1,37 +1,25 @@
 """A solver as a `casadi.Function`, which MX graphs can call and differentiate."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
 import casadi
 
+from ._holders import WRITING_ITSELF, enter_graphs, refuse
 from ._inputs import plain
-from ._signature import DEFAULTS, INPUTS, OUTPUTS, input_sizes, output_sizes
+from ._signature import DEFAULTS, INPUTS, OUTPUTS
 
-#: A graph does not keep the Python object behind a callback alive, and nothing says when the last
-#: graph that uses one is gone.
-_IN_GRAPHS: dict[int, "SolverFunction"] = {}
 #: The methods that only describe a function, and so put it in no graph.
 _DESCRIBING = ("n_", "size", "numel", "nnz", "name", "index", "sparsity", "has_", "is_")
 #: The callback's derivatives reuse a solution, where those of a graph around it solve again.
 _DIFFERENTIATING = ("forward", "reverse", "jacobian", "uses_output")
-#: The model's derivatives that `get_function` gives, with their inputs and outputs.
-_DERIVED = {
-    "nlp_f": (["x", "p"], ["f"]),
-    "nlp_g": (["x", "p"], ["g"]),
-    "nlp_grad_f": (["x", "p"], ["f", "grad:f:x"]),
-    "nlp_jac_g": (["x", "p"], ["g", "jac:g:x"]),
-    "nlp_hess_l": (["x", "p", "lam:f", "lam:g"], ["triu:hess:gamma:x:x"]),
-    "nlp_grad": (["x", "p", "lam:f", "lam:g"], ["f", "g", "grad:gamma:x", "grad:gamma:p"]),
-}
 
 
 class _Callback(casadi.Callback):
     def __init__(self, name: str, owner: "SolverFunction") -> None:
         casadi.Callback.__init__(self)
-        sizes = owner.model.numel_in(0), owner.model.numel_in(1), owner.model.numel_out(1)
-        self._owner, self._sizes = owner, (input_sizes(*sizes), output_sizes(*sizes))
+        self._owner = owner
         self.construct(name, {})
 
     def get_n_in(self) -> int:
@@ -47,13 +35,13 @@ class _Callback(casadi.Callback):
         return OUTPUTS[i]
 
     def get_sparsity_in(self, i: int) -> Any:
-        return casadi.Sparsity.dense(self._sizes[0][INPUTS[i]], 1)
+        return self._owner.signature.inputs[INPUTS[i]]
 
     def get_sparsity_out(self, i: int) -> Any:
-        return casadi.Sparsity.dense(self._sizes[1][OUTPUTS[i]], 1)
+        return self._owner.signature.outputs[OUTPUTS[i]]
 
     def eval(self, inputs: Any) -> list[Any]:
-        return [casadi.vec(output) for output in self._owner.solve(inputs)]
+        return self._owner.solver.call(inputs)
 
     def uses_output(self) -> bool:
         return True
@@ -72,15 +60,14 @@ class _Callback(casadi.Callback):
 
 
 def _renamed(function: Any, name: str, inputs: list[str], outputs: list[str], options: Any) -> Any:
-    symbols = function.mx_in()
+    """A link to the callback would keep the derivative from being pickled."""
+    symbols, options = function.mx_in(), options | {"derivative_of": casadi.Function()}
     return casadi.Function(name, symbols, function.call(symbols), inputs, outputs, options)
 
 
 class SolverFunction:
-    """`model` maps (p, x) to (f, g). `solve` maps a list of `INPUTS` to one of `OUTPUTS`."""
-
-    def __init__(self, name: str, model: Any, solve: Callable[[Any], Any]) -> None:
-        self.model, self.solve = model, solve
+    def __init__(self, solver: Any) -> None:
+        self.solver, self.signature, name = solver, solver._signature, solver.name()
         self._callback = callback = _Callback(name, self)
         # A callback cannot state default inputs, so CasADi would take omitted limits for zero.
         symbols, defaults = callback.mx_in(), list(map(self.default_in, range(len(INPUTS))))
@@ -89,41 +76,39 @@ class SolverFunction:
         )
 
     def __getattr__(self, name: str) -> Any:
-        if name in ("save", "serialize", "generate", "generate_dependencies", "expand"):
-            raise AttributeError(f"fsqpfast's solver is Python code, so CasADi cannot {name} it")
+        if name in WRITING_ITSELF:
+            return lambda *_: refuse(name, self.solver)
         if name.startswith(_DESCRIBING):
             return getattr(self._callback, name)
-        _IN_GRAPHS[id(self)] = self
-        return getattr(self._callback if name in _DIFFERENTIATING else self._with_defaults, name)
+        callback = self.in_graph()
+        return getattr(callback if name in _DIFFERENTIATING else self._with_defaults, name)
+
+    def __str__(self) -> str:
+        return str(self._callback)
+
+    def in_graph(self) -> Any:
+        """The callback, which from now on stays alive."""
+        enter_graphs(self._callback, self.solver)
+        return self._callback
 
     def call_in_graph(self, inputs: Mapping[str, Any]) -> dict[str, Any]:
         given = {name: plain(value) for name, value in inputs.items() if value is not None}
-        for name, value in given.items():
-            if isinstance(value, casadi.SX):
-                raise TypeError(f"{name} must be numbers or MX symbols, not a symbolic SX")
-        given = {name: v if isinstance(v, casadi.MX) else casadi.DM(v) for name, v in given.items()}
-        stated = {name: casadi.MX(value) for name, value in given.items() if value.numel()}
-        defaults = {name: casadi.MX(value) for name, value in DEFAULTS.items()}
-        _IN_GRAPHS[id(self)] = self
-        return self._callback.call(defaults | stated)
+        kinds = {type(value) for value in given.values()} & {casadi.SX, casadi.MX}
+        if len(kinds) > 1:
+            raise TypeError("the inputs may be SX or MX symbols, but not some of each")
+        kind = kinds.pop() if kinds else casadi.DM
+        given = {
+            name: v if isinstance(v, kind) else kind(casadi.DM(v)) for name, v in given.items()
+        }
+        stated = {name: value for name, value in given.items() if value.numel()}
+        callback = self._callback if kind is casadi.DM else self.in_graph()
+        return callback.call({name: kind(v) for name, v in DEFAULTS.items()} | stated)
+
+    def is_a(self, kind: str, recursive: bool = True) -> bool:
+        return kind == "Nlpsol"
 
     def default_in(self, i: int) -> float:
         return DEFAULTS.get(INPUTS[i], 0.0)
-
-    def oracle(self) -> Any:
-        p, x = self.model.sx_in() if self.model.is_a("SXFunction") else self.model.mx_in()
-        outputs = self.model.call([p, x], True, False)
-        return casadi.Function("nlp", [x, p], outputs, ["x", "p"], ["f", "g"])
-
-    def has_function(self, name: str) -> bool:
-        return name in _DERIVED
-
-    def get_function(self, name: str | None = None) -> Any:
-        if name is None:
-            return list(_DERIVED)
-        if name not in _DERIVED:
-            raise RuntimeError(f"the solver has the functions {', '.join(_DERIVED)}, not {name}")
-        return self.oracle().factory(name, *_DERIVED[name], {"gamma": ["f", "g"]})
 
     @cached_property
     def differentiable(self) -> Any:
@@ -131,4 +116,4 @@ class SolverFunction:
         solution. This one lends those derivatives, and never runs."""
         quiet = dict.fromkeys(("print_header", "print_iter"), False)
         options: Any = {"qpsol": "qrqp", "qpsol_options": quiet, "print_header": False}
-        return casadi.nlpsol("sensitivity", "sqpmethod", self.oracle(), options)
+        return casadi.nlpsol("sensitivity", "sqpmethod", self.solver.oracle(), options)

@@ -1,9 +1,10 @@
 """`nlpsol`, and the solver that it returns."""
 
 import time
-from collections.abc import Callable, Mapping, Sequence
-from copy import copy
-from functools import cached_property, partial
+from collections.abc import Mapping, Sequence
+from copy import copy, deepcopy
+from dataclasses import replace
+from functools import cached_property
 from math import isfinite
 from typing import Any
 
@@ -13,28 +14,27 @@ from ...api.extras import require
 from ...model import Array, Mask
 from ...model.blocks import Limits
 from ...model.findings import UndefinedStart
+from .._ipopt.errors import CasadiTypeError, as_casadi_error
 from .._ipopt.options import Settings
 from .._ipopt.solving import HostedSolver
-from .._ipopt.statuses import undefined
-from .._ipopt.steps import Step
+from .._ipopt.statuses import INVALID_PROBLEM, finite_start, undefined
 from ._functions import Functions
 from ._inputs import read_statement
 from ._options import CasadiOptions, read_nlpsol_options
+from ._oracle import Oracle
 from ._problem import (
     contents_of,
     filled,
     given_numbers,
     limit_columns,
+    parameters_of,
     read_limits,
-    read_parameters,
     start_of,
     without_variables,
 )
-from ._signature import INPUTS, OUTPUTS, by_columns, has_symbols, input_sizes, output_sizes
-from ._stats import stats_of, unsolved_stats
-
-#: Is told the count of steps so far, and the current point as a solution.
-Watcher = Callable[[int, dict[str, Any]], None]
+from ._signature import INPUTS, OUTPUTS, Signature, has_symbols
+from ._stats import simple_bound_stats, stats_of, stats_so_far, unsolved_stats
+from ._watching import Watch, Watcher
 
 
 def nlpsol(name: str, solver: str, nlp: Any, options: Mapping[str, Any] | None = None) -> "Nlpsol":
@@ -46,7 +46,7 @@ def nlpsol(name: str, solver: str, nlp: Any, options: Mapping[str, Any] | None =
         The solver's name.
     solver : {"ipopt", "fsqp", "tsqp", "sl1qp", "sqcqp"}
         The method. "ipopt" means "fsqp".
-    nlp : dict, Function or NlpBuilder
+    nlp : dict, Function, NlpBuilder or path
         As for `fsqpfast.from_casadi`, which also takes an ``Opti``.
     options : dict, optional
         CasADi's, Ipopt's and ours: see docs/modelling-tools.md.
@@ -65,9 +65,12 @@ def nlpsol(name: str, solver: str, nlp: Any, options: Mapping[str, Any] | None =
     >>> round(float(solver(ubx=2)["x"]), 3)
     2.0
     """
-    settings, casadi_options = read_nlpsol_options(solver, options)
-    settings.warn()
-    return Nlpsol(name, nlp, settings, casadi_options)
+    try:
+        settings, casadi_options = read_nlpsol_options(solver, options)
+        settings.warn()
+        return Nlpsol(name, nlp, settings, casadi_options)
+    except (TypeError, ValueError) as error:
+        raise as_casadi_error(error) from None
 
 
 class Nlpsol:
@@ -77,9 +80,9 @@ class Nlpsol:
     and symbolic factorisations serve every call. Points and multipliers come only from the call's
     own arguments. An input with several columns gives one solve for each.
 
-    It can be called on MX symbols, differentiated there, copied and pickled. It has the methods of
-    a ``casadi.Function``, such as ``n_in``, ``size1_in``, ``map`` and ``get_function``, but is not
-    an instance of one, and cannot be saved or compiled by CasADi.
+    It serves as a ``casadi.Function``: it can be called on symbols, differentiated there, copied
+    and pickled, and has methods such as ``n_in``, ``map`` and ``generate_dependencies``. CasADi
+    cannot ``save`` or ``generate`` it.
 
     Examples
     --------
@@ -94,6 +97,8 @@ class Nlpsol:
 
     #: The contents of the last call's limits, and what was made of them.
     _last_limits: tuple[list[Any], tuple[Limits, Limits]] | None = None
+    #: It is set while a solve with callbacks is under way.
+    _watch: Watch | None = None
 
     def __init__(
         self, name: str, nlp: Any, settings: Settings, casadi_options: CasadiOptions
@@ -103,31 +108,61 @@ class Nlpsol:
             casadi_options,
             HostedSolver(settings),
         )
-        self._statement = read_statement(nlp, needs_p=False)
-        model = self._statement.model
+        statement = read_statement(nlp, needs_p=False)
+        model, supplied = statement.model, statement.supplied | casadi_options.supplied
+        self._statement = replace(statement, supplied=supplied)
+        self._signature = Signature(*statement.layouts)
         #: None without variables, as when a framework has frozen them all.
-        self._functions = (
-            Functions(model, settings.hessians, casadi_options.expand)
-            if model.numel_in(1)
-            else None
-        )
+        self._functions = None
+        if model.numel_in(1):
+            self._functions = Functions(model, settings.hessians, casadi_options.expand, supplied)
+            if casadi_options.compiling:
+                self._functions.compile_to_c(casadi_options.compiling)
         self._stats: dict[str, Any] | None = None
 
-    def __getstate__(self) -> dict[str, Any]:
-        callbacks = ("_as_function", "_matrices")
+    def _state(self) -> dict[str, Any]:
+        callbacks = ("_as_function", "_matrices", "_watch")
         kept = {name: value for name, value in vars(self).items() if name not in callbacks}
         return kept | {"_solver": copy(self._solver)}
 
+    def __copy__(self) -> "Nlpsol":
+        return _restored(self._state())
+
+    def __deepcopy__(self, memo: Any) -> "Nlpsol":
+        """The options are shared, since a user's callback among them cannot be copied."""
+        memo[id(self._casadi_options)] = self._casadi_options
+        return _restored(deepcopy(self._state(), memo))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        from ._holders import require_picklable
+
+        statement, callback = self._statement, self._casadi_options.iteration_callback
+        for function in (statement.model, *statement.supplied.values(), callback):
+            if function is not None:
+                require_picklable(function, f"the solver {self._name!r}")
+        return _restored, (self._state(),)
+
+    @property  # type: ignore[misc]
+    def __class__(self) -> type:
+        """`isinstance` asks for this, and so takes the solver for one of CasADi's functions."""
+        return require("casadi", "nlpsol").Function
+
     def __getattr__(self, name: str) -> Any:
-        """The rest of a ``casadi.Function``."""
-        if name.startswith("_") or not hasattr(require("casadi", "nlpsol").Function, name):
+        """The rest of a ``casadi.Function``. CasADi takes any object with `this` for one."""
+        if name.startswith("_") or not (name == "this" or hasattr(self.__class__, name)):
             raise AttributeError(f"the solver has no attribute {name!r}")
-        return getattr(self._as_function, name)
+        return getattr(self._oracle if hasattr(Oracle, name) else self._as_function, name)
+
+    def __repr__(self) -> str:
+        return f"Function({self})"
+
+    def __str__(self) -> str:
+        return f"{str(self._as_function).rpartition(' ')[0]} fsqpfast"
 
     def __call__(self, *values: Any, **named: Any) -> Any:
         """By name, the results come as a dict of `DM`; by position, as a tuple."""
         if values and named:
-            raise TypeError("give the inputs by position or by name, not both")
+            raise CasadiTypeError("give the inputs by position or by name, not both")
         return tuple(self.call(values)) if values else self.call(named)
 
     def call(self, inputs: Mapping[str, Any] | Sequence[Any]) -> Any:
@@ -152,33 +187,43 @@ class Nlpsol:
         >>> round(float(solver.call({"lbx": 1})["f"]), 3)
         1.0
         """
+        try:
+            return self._call(inputs)
+        except (TypeError, ValueError) as error:
+            raise as_casadi_error(error) from None
+
+    def _call(self, inputs: Mapping[str, Any] | Sequence[Any]) -> Any:
         if not isinstance(inputs, Mapping):
             if len(inputs) != len(INPUTS):
                 raise TypeError(f"by position, all of {', '.join(INPUTS)} must be given")
-            results = self.call(dict(zip(INPUTS, inputs, strict=True)))
+            results = self._call(dict(zip(INPUTS, inputs, strict=True)))
             return [results[name] for name in OUTPUTS]
         for name in inputs:
             if name not in INPUTS:
                 raise TypeError(f"the solver takes {', '.join(INPUTS)}, not {name}")
-        if has_symbols(inputs.values()):
+        if has_symbols(inputs.values()) or self._signature.is_entrywise(inputs):
             return self._as_function.call_in_graph(inputs)
-        calls = by_columns(inputs, input_sizes(*self._statement.sizes))
+        calls = self._signature.calls(inputs)
         found = [self._matrices.of(self._solve(given_numbers(call))) for call in calls]
         if len(found) == 1:
             return found[0]
         beside = require("casadi", "nlpsol").hcat
         return {name: beside([each[name] for each in found]) for name in found[0]}
 
-    def stats(self) -> dict[str, Any]:
+    def stats(self, mem: int = 0) -> dict[str, Any]:
         """How the last call went.
+
+        Parameters
+        ----------
+        mem : int, optional
+            Without effect: all calls share one memory.
 
         Returns
         -------
         dict
-            ``success``, ``return_status``, ``unified_return_status``, ``message``, ``iter_count``,
-            ``iterations``, ``t_wall_total`` and ``t_proc_total``; and ``n_call_``, ``t_wall_`` and
-            ``t_proc_`` for each of the model's functions, as in ``n_call_nlp_f``. A function's two
-            times are both wall time. In ``iterations``, ``mu`` and ``regularization_size`` are 0.
+            Ipopt's keys, and our ``message``. The two times of a function, such as
+            ``t_wall_nlp_f`` and ``t_proc_nlp_f``, are both wall time. In ``iterations``, ``mu`` and
+            ``regularization_size`` are 0. In a callback, it has the steps so far.
 
         Examples
         --------
@@ -190,6 +235,8 @@ class Nlpsol:
         >>> solver.stats()["return_status"]
         'Solve_Succeeded'
         """
+        if self._watch is not None:
+            return stats_so_far(self._solver) | self._watch.stats()
         if self._stats is None:
             raise RuntimeError("there are no stats before the first call")
         return dict(self._stats)
@@ -255,13 +302,17 @@ class Nlpsol:
     def _as_function(self) -> Any:
         from ._in_graph import SolverFunction
 
-        return SolverFunction(self._name, self._statement.model, self.call)
+        return SolverFunction(self)
+
+    @property
+    def _oracle(self) -> Oracle:
+        return Oracle(self._statement, self._solver.settings.hessians)
 
     @cached_property
     def _matrices(self) -> Any:
         from ._outputs import OutputMatrices
 
-        return OutputMatrices(output_sizes(*self._statement.sizes))
+        return OutputMatrices(self._signature.outputs)
 
     def _solve(
         self, given: dict[str, Any], watcher: Watcher | None = None, unset: Mask | None = None
@@ -290,23 +341,36 @@ class Nlpsol:
         self, model: Functions, numbers: dict[str, Any], watcher: Watcher | None, unset: Mask | None
     ) -> tuple[dict[str, Any], dict[str, Any]]:
         """Returns the outputs and the stats."""
-        solver, (_, n, m) = self._solver, self._statement.sizes
-        p, x0 = read_parameters(self._statement, numbers), filled(numbers.get("x0", 0.0), "x0", n)
-        instance = solver.pose(model, p, x0, *self._limits(numbers, p))
-        x0, zeros = start_of(self._statement, numbers, x0, instance.bounds)
+        solver, statement, (_, n, m) = self._solver, self._statement, self._statement.sizes
+        p, x0 = parameters_of(statement, numbers["p"]), filled(numbers.get("x0", 0.0), "x0", n)
         lam_x = filled(numbers.get("lam_x0", 0.0), "lam_x0", n)
         lam_g = filled(numbers.get("lam_g0", 0.0), "lam_g0", m)
-        watched = watcher is not None or self._casadi_options.iteration_callback is not None
-        listener = partial(self._note_step, watcher) if watched else None
         try:
-            solution = solver.solve(x0, (lam_x, lam_g), listener, zeros if unset is None else unset)
+            bounds, limits = self._limits(numbers, p)
+        except ValueError as error:  # A program that catches it may go on to ask for the stats.
+            self._stats = unsolved_stats(undefined(error, x0, m, INVALID_PROBLEM)[0])
+            raise
+        options, watch = self._casadi_options, None
+        if watcher is not None or options.iteration_callback is not None:
+            watch = self._watch = Watch(solver, options, self._matrices, watcher, p.size)
+        try:
+            instance = solver.pose(model, p, x0 := finite_start(x0, bounds), bounds, limits)
+            x0, zeros = start_of(statement, numbers, x0, instance.bounds)
+            solution = solver.solve(x0, (lam_x, lam_g), watch, zeros if unset is None else unset)
             found, stats = solver.in_tool_order(solution), stats_of(solver, solution)
         except UndefinedStart as error:
             result, found = undefined(error, x0, m)
             stats = unsolved_stats(result)
-        found["lam_p"] = np.zeros(p.size)
-        if p.size and self._casadi_options.calc_lam_p and isfinite(found["f"]):
+        finally:
+            self._watch = None
+        if watch is not None:
+            stats |= watch.stats()
+        if options.detect_simple_bounds:
+            stats |= simple_bound_stats(solver, m)
+        if p.size and options.calc_lam_p and isfinite(found["f"]):
             found["lam_p"] = -model.slope_in_p(p, found["x"], found["lam_g"])
+        else:
+            found["lam_p"] = np.full(p.size, np.nan)
         return found, stats
 
     def _limits(self, numbers: dict[str, Any], p: Array) -> tuple[Limits, Limits]:
@@ -319,21 +383,8 @@ class Nlpsol:
             self._last_limits = contents, (widen(*bounds), widen(*limits))
         return self._last_limits[1]
 
-    def _note_step(self, watcher: Watcher | None, step: Step) -> bool:
-        no_slope = {"lam_p": np.zeros(self._statement.sizes[0])}
-        if watcher is not None:
-            watcher(self._solver.steps, self._solver.now() | no_slope)
-        callback, casadi_options = self._casadi_options.iteration_callback, self._casadi_options
-        if callback is None or self._solver.steps % casadi_options.iteration_callback_step:
-            return False
-        values = self._matrices.of(self._solver.now() | no_slope)
-        # A callback declares the inputs that it does not want as empty.
-        inputs: list[Any] = [
-            values[name] if callback.numel_in(i) else [] for i, name in enumerate(OUTPUTS)
-        ]
-        try:
-            return bool(float(callback.call(inputs)[0]))
-        except RuntimeError:
-            if not casadi_options.iteration_callback_ignore_errors:
-                raise
-            return False
+
+def _restored(state: dict[str, Any]) -> Nlpsol:
+    solver = object.__new__(Nlpsol)
+    vars(solver).update(state)
+    return solver

@@ -1,16 +1,22 @@
 """`Opti`, and the solution that it returns."""
 
+import warnings
 from collections.abc import Callable, Mapping
 from copy import copy
 from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
+from scipy.optimize import OptimizeWarning
 
 from ...api.extras import require
 from ...methods import METHODS
+from .._ipopt.errors import CasadiTypeError
+from .._ipopt.options import ignored
+from .._versions import require_version
 
-require("casadi", "Opti")  # for its advice, if CasADi is missing
+# This gives advice if CasADi is missing or too old.
+require_version("casadi", require("casadi", "Opti").__version__)
 
 import casadi  # noqa: E402
 
@@ -19,7 +25,7 @@ from ._opti_solver import OptiSolver  # noqa: E402
 #: The methods that `Opti` overrides. `replace_ipopt` puts the same ones on CasADi's own class.
 OVERRIDDEN = (
     "solver", "solve", "solve_limited", "stats", "return_status", "callback", "to_function", "copy",
-    "_debug", "_advanced", "casadi_solver", "__copy__", "__deepcopy__",
+    "_debug", "_advanced", "casadi_solver", "__copy__", "__deepcopy__", "__str__",
 )  # fmt: skip
 THEIRS = SimpleNamespace(**{name: getattr(casadi.Opti, name) for name in OVERRIDDEN})
 THEIRS.show_infeasibilities = casadi.OptiAdvanced.show_infeasibilities
@@ -39,7 +45,7 @@ def _copy_as(kind: type, original: Any, theirs: Any) -> Any:
     if (solver := solver_of(original)) is None:
         return theirs
     ours = kind(theirs)
-    ours.__dict__.update({SOLVER: copy(solver), CALLBACK: original.__dict__.get(CALLBACK)})
+    ours.__dict__[SOLVER] = copy(solver)
     return ours
 
 
@@ -238,7 +244,8 @@ class Opti(casadi.Opti):
         Returns
         -------
         casadi.Function
-            It can be called on numbers and on MX symbols, but not saved or compiled.
+            It can be called on numbers and on symbols, has ``stats``, and can be pickled. CasADi
+            cannot save or compile it.
 
         Examples
         --------
@@ -255,7 +262,10 @@ class Opti(casadi.Opti):
         if args and isinstance(named := args[0], Mapping):
             args = *([named[key] for key in keys] for keys in args[1:3]), *args[1:]
         if len(args) < 2:
-            raise TypeError("to_function needs a list of inputs and a list of results")
+            raise CasadiTypeError("to_function needs a list of inputs and a list of results")
+        if isinstance(args[-1], Mapping) and args[-1].get("jit"):
+            warnings.warn(ignored("jit", True), OptimizeWarning, stacklevel=2)
+            args = *args[:-1], {**args[-1], "jit": False}
         inputs, results = ([casadi.MX(each) for each in part] for part in args[:2])
         return casadi.Function(name, inputs, solver.outputs(self, inputs, results), *args[2:])
 
@@ -265,7 +275,7 @@ class Opti(casadi.Opti):
         Returns
         -------
         Opti
-            With the same problem, values and options.
+            With the same problem, values and options. As in CasADi, it has no callback.
 
         Examples
         --------
@@ -286,6 +296,10 @@ class Opti(casadi.Opti):
     def __deepcopy__(self, memo: Any = None) -> Any:
         return Opti.__copy__(self)
 
+    def __str__(self) -> str:
+        """CasADi knows no status but that of a solver of its own."""
+        return self.str().replace("called: unknown", f"called: {Opti.return_status(self)}")
+
     def _debug(self) -> Any:
         return _copy_as(OptiAdvanced, self, THEIRS._debug(self))
 
@@ -303,6 +317,30 @@ class OptiAdvanced(Opti, casadi.OptiAdvanced):
 
     def __init__(self, *args: Any) -> None:
         casadi.OptiAdvanced.__init__(self, *args)
+
+    def solve_actual(self, inputs: Mapping[str, Any]) -> Any:
+        if (solver := solver_of(self)) is None:
+            return casadi.OptiAdvanced.solve_actual(self, inputs)
+        return solver.set_up(self).call(inputs)
+
+    def _bounded_variables(self) -> list[int]:
+        """For each row, the variable whose bound `detect_simple_bounds` makes of it, or -1."""
+        stats = self.stats()
+        variables = iter(stats.get("detect_simple_bounds_target_x", ()))
+        is_simple = stats.get("detect_simple_bounds_is_simple", [False] * self.ng)
+        return [next(variables) if simple else -1 for simple in is_simple]
+
+    def _kept_rows(self) -> list[int]:
+        return [row for row, variable in enumerate(self._bounded_variables()) if variable < 0]
+
+    def g_index_reduce_x(self, row: int) -> int:
+        return self._bounded_variables()[row]
+
+    def g_index_reduce_g(self, row: int) -> int:
+        return kept.index(row) if row in (kept := self._kept_rows()) else -1
+
+    def g_index_unreduce_g(self, place: int) -> int:
+        return kept[place] if place < len(kept := self._kept_rows()) else -1
 
     def show_infeasibilities(self, tol: float = 0, *options: Any) -> None:
         if solver_of(self) is None:
@@ -329,7 +367,8 @@ class OptiSol(casadi.OptiSol):
     def __repr__(self) -> str:
         return f"OptiSol({self._solved.return_status()})"
 
-    __str__ = __repr__
+    def __str__(self) -> str:
+        return str(self._solved)
 
     def __copy__(self) -> "OptiSol":
         return self

@@ -7,6 +7,8 @@ from typing import Any
 import casadi
 import numpy as np
 
+from .._ipopt.errors import CasadiValueError, as_casadi_error
+from ._inputs import require_supported
 from ._nlpsol import Nlpsol, nlpsol
 from ._problem import given_numbers
 
@@ -54,7 +56,7 @@ class OptiSolver:
     def solve(self, opti: Any, callback: Callable[[int], Any] | None) -> dict[str, Any]:
         """Returns the stats."""
         stack = casadi.OptiAdvanced(opti)  # unlike opti.advanced, this is no copy
-        solver = self._set_up(stack)
+        solver = self.set_up(stack)
         stack.solve_prepare()
         given = given_numbers(stack.arg())
         if "lam_g0" in given:
@@ -65,20 +67,28 @@ class OptiSolver:
 
         def watch(step: int, solution: Mapping[str, Any]) -> None:
             store(solution)
+            self.stats = solver.stats()
             if callback is not None:
                 callback(step)
 
-        store(solver._solve(given, callback and watch, unset=np.equal(given.get("x0", []), 0)))
-        self.stats = solver.stats()
+        try:
+            store(solver._solve(given, callback and watch, unset=np.equal(given.get("x0", []), 0)))
+        except ValueError as error:
+            raise as_casadi_error(error) from None
+        finally:
+            self.stats = solver._stats
+        assert self.stats is not None
         return self.stats
 
     def outputs(self, opti: Any, inputs: Sequence[Any], results: Sequence[Any]) -> list[Any]:
         """These results at the solution, as expressions of these parameters and initial values."""
         stack = casadi.OptiAdvanced(opti)
-        solver, graph = copy(self._set_up(stack)), self._graph
+        solver, graph = copy(self.set_up(stack)), self._graph
         for i, given in enumerate(inputs):
             if not given.is_valid_input():
-                raise ValueError(f"args[{i}] must be made of parameters, variables or duals alone")
+                raise CasadiValueError(
+                    f"args[{i}] must be made of parameters, variables or duals alone"
+                )
         free = {hash(symbol) for given in inputs for symbol in casadi.symvar(given)}
 
         def fixed(expression: Any, value_of: Callable[[Any], Any]) -> Any:
@@ -117,16 +127,18 @@ class OptiSolver:
     def _dual_scale(self) -> Any:
         return self._graph["f_linear_scale"] / self._graph["g_linear_scale"]
 
-    def _set_up(self, stack: Any) -> Nlpsol:
-        if stack.problem_dirty():
+    def set_up(self, stack: Any) -> Nlpsol:
+        if is_changed := stack.problem_dirty():
             stack.bake()
         graph = _graph_of(stack)
-        if self.solver is None or not _same(graph, self._graph):
-            variables = stack.active_symvar(casadi.OPTI_VAR)
-            if count := sum(v.numel() for v in variables if stack.get_meta(v).domain):
-                raise ValueError(
-                    f"the problem has {count} integer variables; all must be continuous"
-                )
+        is_new = not _same(graph, self._graph)
+        if is_changed or is_new:
+            try:
+                require_supported(casadi, stack)
+            except ValueError as error:
+                self._graph = {}
+                raise as_casadi_error(error) from None
+        if self.solver is None or is_new:
             self.solver = nlpsol("solver", self.method, _scaled(graph), self.options)
             self._graph = graph
         return self.solver

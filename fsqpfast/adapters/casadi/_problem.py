@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from ..._kernels import first_non_finite
 from ...api.extras import require
 from ...model.blocks import Limits
 from ...model.inputs import (
@@ -28,7 +27,6 @@ from .._ipopt.statuses import unsolved
 from .._models.nlp import Nlp
 from ._functions import Functions
 from ._inputs import Statement, plain, read_statement
-from ._sensitivity import casadi_sensitivity
 
 LIMITS = ("lbx", "ubx", "lbg", "ubg")
 NUMBERS = ("x0", *LIMITS, "p")
@@ -52,9 +50,10 @@ def from_casadi(
 
     Parameters
     ----------
-    problem : dict, Opti, NlpBuilder or Function
+    problem : dict, Opti, NlpBuilder, Function or path
         A dict has ``x``, ``f``, ``g`` and ``p`` in SX, MX or the structures of ``casadi.tools``.
-        A ``Function`` maps (x, p) to (f, g).
+        A ``Function`` maps (x, p) to (f, g). A path names a library that was compiled from the
+        code of a solver's ``generate_dependencies``.
     x0 : array_like, optional
         The start. It defaults to 0, moved strictly inside the bounds. This and the next five are
         as in a call of an ``nlpsol``: scalars are repeated, and an empty list is the default. They
@@ -89,7 +88,8 @@ def from_casadi(
         raise ValueError("the problem has no variables")
     numbers = statement.numbers | given
     read_parameters(statement, numbers)  # a fault in them is told before the derivatives are built
-    return CasadiProblem(statement, Functions(statement.model, hessian, expand), numbers)
+    functions = Functions(statement.model, hessian, expand, statement.supplied)
+    return CasadiProblem(statement, functions, numbers)
 
 
 def _column(value: Any, name: str) -> Any:
@@ -131,20 +131,27 @@ def contents_of(column: Any) -> Any:
     return column if column is None or type(column) in (tuple, *PLAIN_NUMBERS) else object()
 
 
-def filled(column: Any, name: str, size: int, may_be_infinite: bool = False) -> Array:
+def filled(column: Any, name: str, size: int) -> Array:
     """Return a vector of this size, in which a single number is repeated."""
     if (array := vector(column, name)).size != size:
         array = vector(array.repeat(size) if array.size == 1 else array, name, size)
-    if first_non_finite(array) >= 0:
-        require_finite(np.where(np.isinf(array), 0.0, array) if may_be_infinite else array, name)
     return array
 
 
+def parameters_of(statement: Statement, column: Any) -> Array:
+    """Return the stored entries. A sparse p may come with its zeros."""
+    if statement.stored_places is not None and np.size(column) == statement.stored_places[0]:
+        column = vector(column, "p")[statement.stored_places[1]]
+    return filled(column, "p", statement.sizes[0])
+
+
 def read_parameters(statement: Statement, numbers: dict[str, Any]) -> Array:
-    size = statement.sizes[0]
-    if size and "p" not in numbers:
-        raise ValueError(f"p is needed: the problem has {size} parameters")
-    return filled(numbers.get("p", 0.0), "p", size, may_be_infinite=True)
+    """For `from_casadi`, where p has no default, and may be infinite but not NaN."""
+    if statement.sizes[0] and "p" not in numbers:
+        raise ValueError(f"p is needed: the problem has {statement.sizes[0]} parameters")
+    p = parameters_of(statement, numbers.get("p", 0.0))
+    require_finite(np.where(np.isinf(p), 0.0, p), "p")
+    return p
 
 
 def limit_columns(statement: Statement, numbers: dict[str, Any], p: Array) -> list[Any]:
@@ -175,7 +182,7 @@ def without_variables(
     statement: Statement, numbers: dict[str, Any], settings: Settings
 ) -> tuple[OptimizeResult, dict[str, Any]]:
     """The result and the solution where there is nothing to choose: the rows hold, or not."""
-    p, x = read_parameters(statement, numbers), np.zeros(0)
+    p, x = parameters_of(statement, numbers["p"]), np.zeros(0)
     f, g = (value.full().ravel() for value in statement.model(p, x))
     lower, upper = limit_pair(numbers.get("lbg"), numbers.get("ubg"), g.size, LIMITS[2:], "row")
     violation = np.maximum(lower - g, g - upper).max(initial=0)
@@ -219,6 +226,7 @@ class CasadiProblem(Nlp):
         self._statement, self._functions, self._numbers = statement, functions, numbers
         self._p = read_parameters(statement, numbers)
         x0 = filled(numbers.get("x0", 0.0), "x0", functions.n)
+        require_finite(x0, "x0")
         bounds, limits = read_limits(statement, limit_columns(statement, numbers, self._p))
         instance = Instance(functions, self._p, x0, bounds, limits)
         if self._p.size:
@@ -301,6 +309,8 @@ class CasadiProblem(Nlp):
         >>> print(problem.sensitivity(fsqpfast.minimize(**problem)).dx.round(3))
         [[6.]]
         """
+        from ._sensitivity import casadi_sensitivity  # A solve does not need the tracer behind it.
+
         return casadi_sensitivity(self, result)
 
     def value(self, expression: Any, result: OptimizeResult) -> Any:
