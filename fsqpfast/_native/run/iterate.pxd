@@ -16,7 +16,7 @@ cdef class Iterate:
     cdef public bint warm
     cdef readonly bint started
     cdef public bint settles_early
-    cdef bint has_equations
+    cdef bint has_equations, creeps
     cdef public long long nit
     cdef readonly double target, tolerable, violation, relative_violation, overall
     cdef public double optimality
@@ -27,6 +27,7 @@ cdef class Iterate:
     cpdef note_variation(self, double change)
     cpdef bint may_precede(self, Point point) except -1
     cdef double _with_components(self, double overall, Point point, y) except? -1
+    cdef void note_fall(self, double fall) noexcept
     cdef bint is_converged(self) except -1
 
     cdef inline bint is_feasible(self) noexcept:

@@ -4,7 +4,7 @@ cimport cython
 from libc.math cimport INFINITY, fabs, isfinite, sqrt
 
 from ..arrays cimport larger, largest, smaller
-from ..thresholds cimport ROUNDINGS
+from ..thresholds cimport CIRCLING_WINDOW, NEAR, ROUNDINGS
 from ..qp.thresholds cimport TINY
 from ..views cimport exactly, vector
 
@@ -78,7 +78,15 @@ cdef class Iterate:
     def converged(self):
         return self.is_converged()
 
+    cdef void note_fall(self, double fall) noexcept:
+        """In a long, curved valley the gradient is slight while each step still gains."""
+        cdef double size = smaller(self.highest - self.point.f, larger(fabs(self.point.f), 1))
+        self.creeps = (self.nit >= CIRCLING_WINDOW and not self.has_equations
+                       and fall > NEAR * self.tolerable * size + ROUNDINGS * self.point.error())
+
     cdef bint is_converged(self) except -1:
+        if self.creeps:
+            return False
         if self.settles_early and self.is_acceptable():
             # The objective errs by the square of the gradient's error, but by the whole gap.
             self.meter.optimality(self.point.rows, self.point.gradient, self.multipliers)

@@ -53,7 +53,6 @@ cdef class Monitor:
     cpdef adopt(self, Point point, multipliers, double length, long long path_step=*)
     cpdef restoration_step(self, values, double length)
     cpdef bint is_out_of_steps(self) noexcept
-    cdef bint _is_creeping(self) noexcept
     cpdef int check(self) except -1
     cdef int path_step(self, values, double length, Point point, multipliers) except -1
     cdef int _inner_step(self, values, str phase, long long count, double length) except -1

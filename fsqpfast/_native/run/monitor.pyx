@@ -4,7 +4,7 @@ cimport cython
 from libc.math cimport INFINITY, NAN, fabs
 
 from ..arrays cimport larger, smaller
-from ..thresholds cimport CIRCLING_WINDOW, HUGE, NEAR, ROUNDINGS
+from ..thresholds cimport HUGE, ROUNDINGS
 from ..nlp.rows cimport EQUATION
 from ..views cimport whole
 
@@ -50,6 +50,7 @@ cdef class Monitor:
         cdef Iterate iterate = self.iterate
         cdef Point point = iterate.point
         cdef double scale = iterate.meter._scale(), idle = IDLE * scale
+        iterate.note_fall(self.levels[(self.notes + 3) % 4] - point.f)
         self.levels[self.notes % 4], self.notes = point.f, self.notes + 1
         if iterate.is_feasible() and (self.best is None or point.f <= (<Point>self.best[0]).f):
             self.best = point, iterate.multipliers
@@ -179,15 +180,6 @@ cdef class Monitor:
         """Whether one more iterate would pass a limit on the steps."""
         return self.iterate.nit >= self.maxiter or self.is_out_of_steps()
 
-    cdef bint _is_creeping(self) noexcept:
-        """In a long, curved valley the gradient is slight while each step still gains."""
-        cdef Iterate iterate = self.iterate
-        cdef double f = iterate.point.f, size = smaller(iterate.highest - f, larger(fabs(f), 1))
-        if iterate.nit < CIRCLING_WINDOW or iterate.has_equations:
-            return False
-        return (self.levels[(self.notes + 2) % 4] - f
-                > NEAR * iterate.tolerable * size + ROUNDINGS * iterate.point.error())
-
     cpdef int check(self) except -1:
         """The `Event` that the iterate's figures show, if any."""
         cdef Iterate iterate = self.iterate
@@ -195,7 +187,7 @@ cdef class Monitor:
         cdef double error = smaller(iterate.overall, iterate.optimality)
         if error <= larger(SECOND_ORDER, iterate.tolerable) and self.derivatives.coarse:
             return Event.ROUGH_DIFFERENCES
-        if iterate.is_converged() and (at_limit or not self._is_creeping()) or (
+        if iterate.is_converged() or (
                 iterate.is_acceptable() and (at_limit or self.last_digits.has_ended())):
             return Event.CONVERGED
         if iterate.point.f < self.floor or iterate.meter.reach > HUGE:
