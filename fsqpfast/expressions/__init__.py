@@ -1,6 +1,6 @@
 """A model that comes as a graph of scalar operations: its values and exact sparse derivatives."""
 
-from .graph import Graph, MatrixProduct
+from .graph import ExternalCall, Graph, MatrixProduct
 from .model import GraphFunctions
 
-__all__ = ["Graph", "GraphFunctions", "MatrixProduct"]
+__all__ = ["ExternalCall", "Graph", "GraphFunctions", "MatrixProduct"]

@@ -1,9 +1,12 @@
 """The form in which every modelling tool's expressions reach us."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from .._native.expressions.tape import affine_nodes, dependent_nodes
 from ..model import Array, Indices, Mask
+
+if TYPE_CHECKING:
+    from .._native.expressions.libraries import Routine
 
 
 class MatrixProduct(NamedTuple):
@@ -17,6 +20,29 @@ class MatrixProduct(NamedTuple):
     #: A node below `first` for each column.
     operands: Indices
     first: int
+
+
+class ExternalCall(NamedTuple):
+    """A function of a library, with the texts that it is given. An `Op.CALL` adds the numbers."""
+
+    library: str
+    name: str
+    #: Each is a text, or None for a number.
+    arguments: tuple[bytes | None, ...]
+
+    def routine(self) -> "Routine":
+        """Load the function, and check that it takes such arguments."""
+        from .libraries import routines_in
+
+        routine, given = routines_in(self.library).get(self.name), len(self.arguments)
+        if routine is None:
+            raise ValueError(f"{self.library} has no function {self.name}")
+        if given != routine.count and not 0 <= ~routine.count <= given:
+            wanted = routine.count if routine.count >= 0 else f"at least {~routine.count}"
+            raise ValueError(f"the function {self.name} takes {wanted} arguments, not {given}")
+        if not routine.takes_text and self.arguments.count(None) < given:
+            raise ValueError(f"the function {self.name} takes no text as an argument")
+        return routine
 
 
 class Graph(NamedTuple):
@@ -33,6 +59,8 @@ class Graph(NamedTuple):
     outputs: Indices
     #: In the order of their nodes.
     products: tuple[MatrixProduct, ...] = ()
+    #: The number of an `Op.CALL` is its place here.
+    calls: tuple[ExternalCall, ...] = ()
 
     def linear_rows(self) -> Mask:
         """A row counts as linear only if all its operations are, so a jump is never missed."""

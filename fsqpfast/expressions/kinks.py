@@ -43,4 +43,4 @@ class Kinks:
         )
         sizes, outputs = (variables, graph.inputs + added), place[graph.outputs]
         rows = np.arange(size, size + count, dtype=np.intc)
-        return Graph(*sizes, op, operands, numbers, outputs, products), rows
+        return Graph(*sizes, op, operands, numbers, outputs, products, graph.calls), rows

@@ -82,6 +82,12 @@ class GraphFunctions(StatedModel):
             return HessianLayout(full_pattern(self.n, self.n), *parts)
         return HessianLayout(parts[0].union(parts[1]).union(parts[2]), *parts)
 
+    def complaints(self) -> str:
+        """A sentence for the last error of an external function, in each part of the model."""
+        parts = self.objective, self.curved, self._straight
+        found = dict(filter(None, (part.outputs.complaint for part in parts)))
+        return " ".join(f"The function {name} reported: {text!r}." for name, text in found.items())
+
     def slope_in_p(self, p: Array, x: Array, y: Array) -> Array:
         """The gradient of f + y'g in the parameters."""
         function, outputs = self._of_parameters

@@ -7,7 +7,8 @@ models need no cuts.
 cimport cython
 
 from .linear_forms cimport LinearForms
-from .tape cimport AFFINE, CONSTANT, INNER, WIDELY_SHARED, Tape, role_of
+from .operations cimport ARGUMENT, CALL
+from .tape cimport AFFINE, CONSTANT, INNER, TOP, WIDELY_SHARED, Tape, role_of
 
 import numpy as np
 
@@ -28,6 +29,7 @@ cdef LinearForms lifted_forms(graph, outputs, int first, int n, Py_ssize_t most_
     """Return the linear forms of a tape that has been cut wherever it needs to be."""
     cdef Cuts cuts = Cuts(graph, outputs, first, n)
     cdef LinearForms forms
+    cuts.isolate_calls()
     if cuts.split_large_elements(False):
         cuts.split_large_elements(True)
     if cuts.tape.n == n:
@@ -64,6 +66,18 @@ cdef class Cuts:
         if self.has_grown:
             self.tape, self.has_grown = Tape(*self.recipe, self.is_cut), False
         return 0
+
+    cdef int isolate_calls(self) except -1:
+        """Cut at each call and at its nonlinear arguments. It is then a root with affine inputs,
+        like an element's, and its library gives the derivatives that an element's code would."""
+        cdef Tape tape = self.tape
+        cdef int k
+        for k in range(tape.n, tape.n if tape.calls is None else tape.size):
+            if tape.op[k] == CALL and tape.role[k] != CONSTANT:
+                self._cut(k)
+            elif tape.op[k] == ARGUMENT and tape.role[max(tape.operands[k, 1], 0)] >= TOP:
+                self._cut(tape.operands[k, 1])
+        return self._renew()
 
     cdef int[::1] _large_elements(self):
         """Mark the leaders of the elements that are too large to compile. None if there are none.
@@ -112,7 +126,7 @@ cdef class Cuts:
         cdef int[::1] is_sum = tape.arena.integers(tape.size)
         cdef int k, side, operand, b, most_users = 1 if into_trees else WIDELY_SHARED
         for k in range(tape.n, tape.size):
-            if tape.role[k] < INNER or not is_large[tape.leader[k]]:
+            if tape.role[k] < INNER or not is_large[tape.leader[k]] or tape.op[k] >= ARGUMENT:
                 continue
             b = tape.role[tape.operands[k, 1]] if tape.operands[k, 1] >= 0 else CONSTANT
             is_sum[k] = role_of(tape.op[k], tape.role[tape.operands[k, 0]], b) != INNER

@@ -6,7 +6,7 @@ from cpython.bytes cimport PyBytes_FromStringAndSize
 from .kinds cimport Compiler, Kind
 from .linear_forms cimport LinearForms
 from .lists cimport List, Places, by_rows, push, push_three
-from .operations cimport INPUT, NUMBER, RESCALED
+from .operations cimport CALL, INPUT, NUMBER, RESCALED
 from .tape cimport AFFINE, CONSTANT, ROOT, Tape
 
 cdef enum:
@@ -28,14 +28,14 @@ cdef class Elements:
             self._classify(compiler)
 
     cdef Places _group_roots(self):
-        """A row for each element, with its roots as columns."""
+        """A row for each element, with its roots as columns. A call has no code to compile."""
         cdef Tape tape = self.tape
         cdef int[::1] element = tape.arena.integers(tape.size, -1)
         cdef int k, leader, count = 0
         cdef List roots = List()
         roots.reserve(3 * tape.roots)
         for k in range(tape.n, tape.size):
-            if tape.role[k] == ROOT:
+            if tape.role[k] == ROOT and tape.op[k] != CALL:
                 leader = tape.leader[k]
                 if element[leader] < 0:
                     element[leader], count = count, count + 1

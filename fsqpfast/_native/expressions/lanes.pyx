@@ -103,16 +103,27 @@ cdef void run_piece(void* work, int piece, int thread) noexcept nogil:
     (<Blocks>work).run_blocks(count * piece // pieces, count * (piece + 1) // pieces, thread)
 
 
+cdef inline int check_room(Py_ssize_t size, Py_ssize_t most_slots) except -1:
+    if size > min(most_slots, INT_MAX):
+        raise MemoryError(f"the model's derivatives need over {most_slots:,} numbers")
+    return 0
+
+
 @cython.final
 cdef class Blocks:
     """Lays the kinds' slots out in one `store`, whose first entry is 1. Blocks share nothing, so
-    their results do not depend on the threads. `work` counts each stage's operations."""
+    their results do not depend on the threads. `work` counts each stage's operations.
 
-    def __init__(self, list kinds, List instructions, Py_ssize_t most_slots, Arena arena):
+    The slots begin at `first`, and the entries before that are the caller's.
+    """
+
+    def __init__(self, list kinds, List instructions, Py_ssize_t first, Py_ssize_t most_slots,
+                 Arena arena):
         cdef Kind kind
-        cdef Py_ssize_t size = 1, registers = 1
+        cdef Py_ssize_t size = first, registers = 1
         cdef int copy, stage, length
         self.instructions, self.blocks = instructions, List()
+        check_room(size, most_slots)
         for kind in kinds:
             kind.lanes, kind.offset = LANES if kind.copies >= FEWEST_COPIES else 1, size
             registers = max(registers, <Py_ssize_t>kind.registers * kind.lanes)
@@ -123,8 +134,7 @@ cdef class Blocks:
                 for stage in range(STAGES + 1):
                     push(self.blocks, kind.program[stage])
                 size += <Py_ssize_t>kind.slots * kind.lanes
-                if size > min(most_slots, INT_MAX):
-                    raise MemoryError(f"the model's derivatives need over {most_slots:,} numbers")
+                check_room(size, most_slots)
             for stage in range(STAGES):
                 length = (kind.program[stage + 1] - kind.program[stage]) // 4
                 self.work[stage] += <Py_ssize_t>length * kind.copies

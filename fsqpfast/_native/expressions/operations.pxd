@@ -24,6 +24,9 @@ cpdef enum Op:
     UNIT_OF  # |a| if the square of 1 / a would leave the doubles, and else 1
     RESCALED  # a, as a function of a / UNIT_OF(a)
     OPAQUE  # a function that we cannot see into, and so cannot evaluate
+    # A graph with external functions has these too.
+    ARGUMENT  # the list of arguments a, and then b. Any other operation is an empty list.
+    CALL  # the graph's call with the node's number, on the list a; made only if b, if any, is true
 
 
 cdef inline bint is_leaf(int op) noexcept nogil:

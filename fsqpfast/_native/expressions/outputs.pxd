@@ -14,7 +14,7 @@ cdef class Outputs:
     cdef readonly Derivative jacobian, hessian
     #: The same in the variables and the cuts. They are those very objects if there are no cuts.
     cdef Product lifted_jacobian, lifted_hessian
-    cdef bint has_cuts, may_overflow
+    cdef bint has_cuts, may_overflow, second_order
     #: The count of kinds, of elements, and of nodes that the outputs need.
     cdef readonly int kinds, elements, nodes
     cdef Tape tape
@@ -30,6 +30,7 @@ cdef class Outputs:
     cdef PyThread_type_lock lock
 
     cdef int _wire(self, Elements elements, List slopes, List curvatures) except -1
+    cdef int _wire_calls(self, List slopes, List curvatures) except -1
     cdef Places _output_rows(self)
     cdef Places _input_columns(self, Places curvatures)
     cdef bint _take(self, const double* given, int first, int count) noexcept nogil

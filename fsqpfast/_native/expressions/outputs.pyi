@@ -17,6 +17,7 @@ class Outputs:
     nodes: int
     cuts: int
     work: float
+    complaint: tuple[str, str] | None
     def __init__(
         self, graph: Any, outputs: _Array, first: int, n: int, second_order: bool, most: Any
     ) -> None: ...

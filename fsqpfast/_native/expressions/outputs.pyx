@@ -10,6 +10,7 @@ from ..views cimport exactly, leading, vector
 from .condensing cimport CondensedHessian, CondensedJacobian
 from .cuts cimport lifted_forms
 from .elements cimport Elements
+from .external cimport Calls, Site, curvatures_at, slopes_at, triangle
 from .kinds cimport CURVATURES, SLOPES, STAGES, VALUES, Compiler, Kind
 from .lanes cimport Blocks, first_slot
 from .lines cimport literal_value
@@ -50,14 +51,18 @@ cdef class Outputs:
     def __init__(self, graph, outputs, int first, int n, bint second_order, most):
         self.forms = lifted_forms(graph, outputs, first, n, most.entries)
         self.tape = self.forms.tape
-        self.has_cuts = self.tape.n > n
+        self.has_cuts, self.second_order = self.tape.n > n, second_order
         cdef Compiler compiler = Compiler(second_order, most.lines)
         cdef Elements elements = Elements(self.tape, self.forms, compiler)
-        self.blocks = Blocks(elements.kinds, compiler.instructions, most.entries, self.tape.arena)
+        first_free = 1 if self.tape.calls is None else self.tape.calls.lay_out(1, second_order)
+        self.blocks = Blocks(
+            elements.kinds, compiler.instructions, first_free, most.entries, self.tape.arena)
         self.kinds, self.elements = len(elements.kinds), elements.kind_of.size
         self.nodes, self.may_overflow = self.tape.size, compiler.may_overflow
         cdef List slopes = List(), curvatures = List()
         self._wire(elements, slopes, curvatures)
+        if self.tape.calls is not None:
+            self._wire_calls(slopes, curvatures)
         cdef Places middle = by_rows(slopes, self.forms.leaves, self.tape.arena)
         self.jacobian = self.lifted_jacobian = Product(
             self._output_rows(), middle, self.forms, INFINITY, most.entries)
@@ -74,6 +79,11 @@ cdef class Outputs:
     @property
     def cuts(self):
         return self.tape.n - self.tape.variables
+
+    @property
+    def complaint(self):
+        """The name of the external function that failed last and its message, or None."""
+        return None if self.tape.calls is None else self.tape.calls.last_complaint()
 
     @property
     def work(self):
@@ -120,6 +130,30 @@ cdef class Outputs:
                 if u != v:
                     push_three(curvatures, v, u, place)
             kind.placed, leaves = kind.placed + 1, roots + kind.root_slots.size
+        return 0
+
+    cdef int _wire_calls(self, List slopes, List curvatures) except -1:
+        """List the entries that external functions give."""
+        cdef Calls calls = self.tape.calls
+        cdef const int[::1] row = self.forms.row
+        cdef Site* site
+        cdef int k, i, j, u, v
+        for k in range(calls.size):
+            site = &calls.at[k]
+            if site.place < 0:
+                continue
+            self.weight_place[row[site.node] - self.tape.n] = site.place
+            for j in range(site.count):
+                if calls.is_fixed[site.first + j]:
+                    continue
+                v = row[calls.arguments.at[site.first + j]]
+                push_three(slopes, row[site.node], v, slopes_at(site) + j)
+                for i in range((j + 1) * self.second_order):
+                    if not calls.is_fixed[site.first + i]:
+                        u = row[calls.arguments.at[site.first + i]]
+                        push_three(curvatures, u, v, curvatures_at(site) + triangle(j) + i)
+                        if i != j:
+                            push_three(curvatures, v, u, curvatures_at(site) + triangle(j) + i)
         return 0
 
     cdef Places _output_rows(self):
@@ -184,6 +218,9 @@ cdef class Outputs:
         if SLOPES < stages:
             if self.has_cuts:  # The elements need each other's values, so they could not give them.
                 self._run_elements()
+            if self.tape.calls is not None:
+                self.tape.calls.differentiate(
+                    &self.tape.value[0], &self.blocks.store[0], self.second_order)
             self._differentiate(SLOPES, self.lifted_jacobian.middle)
         self.stages = stages
         return True
@@ -224,6 +261,8 @@ cdef class Outputs:
                 if root >= 0:
                     self.blocks.store[self.weight_place[root]] += (
                         y[i] * self.forms.value[self.lifted_jacobian.left.place[q]])
+        if self.tape.calls is not None:
+            self.tape.calls.weigh(&self.blocks.store[0])
         self._differentiate(CURVATURES, self.lifted_hessian.middle)
         if self.has_cuts:
             (<CondensedHessian>self.hessian).fill(self.blocks.store, out)

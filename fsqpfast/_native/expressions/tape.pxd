@@ -1,6 +1,7 @@
 cimport cython
 
 from .dense cimport DenseProducts
+from .external cimport Calls
 from .lists cimport Arena
 from .operations cimport ADD, DIV, MUL, NEG, SUB, TWICE, is_conditional
 
@@ -31,6 +32,8 @@ cdef class Tape:
     cdef double[::1] value
     cdef int[::1] constant_nodes, affine_nodes, top_nodes, varying_nodes
     cdef DenseProducts products
+    #: None without external functions.
+    cdef Calls calls
     #: For all that is set up from this tape.
     cdef Arena arena
 
@@ -40,6 +43,7 @@ cdef class Tape:
                       int first, const unsigned char[::1] is_cut, int[::1] place) except -1
     cdef int _add_product(self, product, int cut, int[::1] place) except -1
     cdef int _assign_roles(self) except -1
+    cdef int _list_calls(self, tuple calls) except -1
     cdef int _group(self) except -1
     cdef int _mark_rescaled(self) except -1
     cdef int[::1] _nodes_in_roles(self, int low, int high)

@@ -2,15 +2,16 @@
 
 A graph is a count of inputs and three arrays over its nodes: the operation, two earlier nodes as
 operands (or -1), and a number. The inputs come first. Its products with constant matrices are
-listed apart.
+listed apart, and so are its calls of external functions.
 """
 
 cimport cython
 
 from ..arrays cimport expect
 from .dense cimport DenseProduct, DenseProducts, multiply
+from .external cimport Calls, Site
 from .lists cimport Arena
-from .operations cimport INPUT, OPAQUE, PRODUCT, is_leaf, value_of
+from .operations cimport ARGUMENT, CALL, INPUT, OPAQUE, PRODUCT, is_leaf, value_of
 
 import numpy as np
 
@@ -30,7 +31,7 @@ cdef int check_sizes(graph, const unsigned char[::1] op, const int[:, ::1] opera
 
 cdef inline int check_node(int k, int op, int a, int b) except -1:
     """Of a node that is neither an input nor a result of one of the graph's products."""
-    if op == INPUT or (op >= PRODUCT and op != OPAQUE):
+    if op == INPUT or PRODUCT <= op < OPAQUE or op > CALL:
         raise ValueError(f"node {k} cannot have the operation {op}")
     if not (-1 <= a < k and -1 <= b < k):
         raise ValueError(f"node {k} has an operand that does not precede it")
@@ -134,6 +135,7 @@ cdef class Tape:
         for i in range(self.m):
             self.outputs[i] = place[outputs[i] + 1]
         self._assign_roles()
+        self._list_calls(graph.calls)
         self._group()
         self.constant_nodes = self._nodes_in_roles(CONSTANT, CONSTANT)
         if self.n > variables:
@@ -245,6 +247,26 @@ cdef class Tape:
         self.role, self.users = role, users
         return 0
 
+    cdef int _list_calls(self, tuple calls) except -1:
+        cdef int k, i, count = 0
+        cdef Site* site
+        for k in range(self.n, self.size):
+            count += self.op[k] == CALL
+        if not count:
+            return 0
+        self.calls = Calls(count, self.size)
+        for k in range(self.n, self.size):
+            if self.op[k] != CALL:
+                continue
+            if not 0 <= self.value[k] < len(calls):
+                raise ValueError(f"node {self.origin[k]} is none of the graph's calls")
+            self.calls.add(k, calls[<int>self.value[k]], self.op, self.operands)
+            site = &self.calls.at[self.calls.size - 1]
+            site.place = -1 if self.role[k] == CONSTANT else 0
+            for i in range(site.first, site.first + site.count):
+                self.calls.is_fixed[i] = self.role[self.calls.arguments.at[i]] == CONSTANT
+        return 0
+
     cdef int _group(self) except -1:
         """Nodes of phi that share a node form one element, whose last node is their `leader`."""
         cdef int[::1] leader = self.arena.integers(self.size), size = self.arena.integers(self.size)
@@ -272,7 +294,7 @@ cdef class Tape:
         for k in range(self.variables, self.n):
             marks[k] = self.users[k] > 0
         for k in range(self.n, self.size):
-            if AFFINE <= self.role[k] <= TOP:
+            if AFFINE <= self.role[k] <= TOP or self.op[k] == ARGUMENT:
                 marks[self.operands[k, 0]] = marks[max(self.operands[k, 1], 0)] = False
         for k in range(self.outputs.shape[0]):  # A product's results are among these.
             marks[self.outputs[k]] = False
@@ -319,5 +341,6 @@ cdef class Tape:
 
 
 cdef inline void evaluate_node(Tape tape, int k) noexcept nogil:
-    tape.value[k] = value_of(
-        tape.op[k], tape.value[tape.operands[k, 0]], tape.value[max(tape.operands[k, 1], 0)])
+    cdef int op = tape.op[k]
+    cdef double a = tape.value[tape.operands[k, 0]], b = tape.value[max(tape.operands[k, 1], 0)]
+    tape.value[k] = tape.calls.value(k, &tape.value[0]) if op == CALL else value_of(op, a, b)
