@@ -83,8 +83,7 @@ def test_every_truncation_is_refused(saved):
         (TEXT, "", "empty"),
         (TEXT, "var x >= 0;\n", "not an .nl file"),
         (" 0 0 0 0 0 \t# discrete", " 1 2 0 0 0 #", "integer or binary variables (3)"),
-        (" 0 0 0 1\t", " 0 1 0 1\t", "external functions"),
-        ("o54", "o13", "o13 (floor) is not supported"),
+        ("o54", "o57", "o57 (round) is not supported"),
         ("n2\n", "n2,5\n", "expected a number, but found '2,5'"),
         ("n2\n", "nnan\n", "found 'nan'"),
         ("\nv0", "\nv77", "no variable 77"),
@@ -127,6 +126,19 @@ VALUES = {f"o{code} v0": getattr(math, name)(A) for code, name in FUNCTIONS.item
     "o35 o71 3 n0 n0 o22 v1 v0 v0 v1": B,
     "o79 v0": 1 / (1 + math.exp(-A)),
     "o80 o16 v1 n1.5": -(B**1.5),
+    "o77 v1": B**2,
+    "o2 v0 o0 o13 o16 v1 o14 v0": -A,
+    "o4 o16 v1 v0": 5 * A - B,
+    "o64 3 n-1 n-1 n2 n1 n5 v1": 2 + 5 * (B - 1),
+    "o64 3 n-1 n-1 n2 n1 n5 o16 v1": -2 + (B - 1),
+    "o2 v0 o59 3 o22 v0 v1 n0 v1": 2 * A,
+    "o2 v0 o60 4 v0 v0 v1 v0": 2 * A,
+    "o2 v0 o61 4 h1:a h1:b v0 h1:a": A,
+    "o72 o73 v0 o22 v0 v1 v0 v1": A,
+    "o65 o73 v0 n0 v0 v1": B,
+    "o35 o74 3 v0 v1 n1 v0 v1": A,
+    "o35 o74 3 v0 v1 v0 v0 v1": B,
+    "o35 o75 3 v0 v1 v1 v0 v1": A,
     "o0 v0 " * 3000 + "v1": 3000 * A + B,
 }
 
@@ -147,6 +159,15 @@ def test_derivatives_of_operators(saved, expression):
     arguments = arguments_of(path) | {"x0": [A, B]}
     report = check_derivatives(**arguments)
     assert report and len(report.checked) == 4, report
+
+
+@pytest.mark.parametrize(
+    ("code", "truths"), {62: "110", 63: "011", 66: "010", 67: "001", 68: "100", 69: "101"}.items()
+)
+def test_comparisons_of_counts(saved, code, truths):
+    """At least, at most and exactly 0, 1 and 2 of one true condition, and their negations."""
+    fun = arguments_of(saved(header() + lines(f"O0_0 o{code} v0 o59 1 v1 b 3 3")))["fun"]
+    assert [fun(np.array([count, 1.0])) for count in range(3)] == list(map(int, truths))
 
 
 def binary(order, form="b"):

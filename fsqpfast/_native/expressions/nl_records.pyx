@@ -16,10 +16,7 @@ cdef extern from "Python.h":
 
 TRUNCATED = "the file is truncated"
 KINDS = {"i": "an integer", "h": "an integer", "d": "a number", "s": "a name"}
-UNSUPPORTED = {
-    4: "mod", 13: "floor", 14: "ceil", 55: "div", 56: "precision", 57: "round", 58: "trunc",
-    59: "count", 60: "numberof", 64: "piecewise-linear term", 74: "alldiff",
-}
+UNSUPPORTED = {55: "div", 56: "precision", 57: "round", 58: "trunc"}
 
 # AMPL's operators that are not just one of our operations.
 cdef enum:
@@ -38,9 +35,17 @@ cdef enum:
     NOT = 34
     IF_THEN_ELSE = 35
     SUM = 54
+    TRUE_COUNT = 59
+    NUMBER_OF = 60  # how many of the other operands equal the first
+    NUMBER_OF_TEXTS = 61
+    PIECEWISE = 64  # slopes with the breakpoints between them, and then the argument
     ALL = 70
     ANY = 71
+    IFF = 73
+    ALL_DIFFERENT = 74
+    SOME_SAME = 75
     CODES = 81
+    EXTERNAL = -1  # not in files, which have a letter for a call
 
 #: Operator -> our operation, if it is one; and its count of operands, or 0 if the file gives that.
 cdef dict OPERATORS = {
@@ -52,7 +57,15 @@ cdef dict OPERATORS = {
     POWER: (o.POW, 2), MINIMUM: (o.MIN, 0), MAXIMUM: (o.MAX, 0), LT: (o.LT, 2), LE: (o.LE, 2),
     EQ: (o.EQ, 2), GE: (o.LE, 2), GT: (o.LT, 2), NE: (o.NE, 2), NOT: (o.NOT, 1), LESS: (-1, 2),
     OR: (-1, 2), AND: (-1, 2), ALL: (-1, 0), ANY: (-1, 0), IF_THEN_ELSE: (-1, 3),
+    4: (o.FMOD, 2), 13: (o.FLOOR, 1), 14: (o.CEIL, 1), 77: (o.SQUARE, 1), IFF: (-1, 2),
+    TRUE_COUNT: (-1, 0), NUMBER_OF: (-1, 0), NUMBER_OF_TEXTS: (-1, 0), PIECEWISE: (-1, 0),
+    ALL_DIFFERENT: (-1, 0), SOME_SAME: (-1, 0),
 }
+#: AMPL's comparisons of counts, and its choices between symbols and between conditions.
+cdef dict SYNONYMS = {
+    62: LE, 63: GE, 66: EQ, 67: GT, 68: LT, 69: NE, 65: IF_THEN_ELSE, 72: IF_THEN_ELSE,
+}
+cdef int[CODES] MEANING = [SYNONYMS.get(code, code) for code in range(CODES)]
 cdef int[CODES] OPERATION = [OPERATORS.get(code, (-1, -1))[0] for code in range(CODES)]
 cdef int[CODES] OPERANDS = [OPERATORS.get(code, (-1, -1))[1] for code in range(CODES)]
 
@@ -223,6 +236,26 @@ cdef class Records:
             values.append(self._text(values.pop(), self.record_end))
         return values
 
+    cdef bytes _literal(self):
+        """Read the rest of a record of text, as in h5:water. It may hold any byte, even a # or a
+        line end."""
+        cdef Py_ssize_t size, colon
+        if self.binary:
+            size = self._count(<Py_ssize_t>self._unpack(b"i"))
+            self.at += size
+            return self.data[self.at - size:self.at]
+        colon = self.data.find(b":", self.at, self.record_end)
+        if colon < 0 or colon > self.at + 9 or not self.data[self.at:colon].isdigit():
+            found = self._text(self.at, self.record_end)
+            raise Malformed(f"expected a length, a colon and a text, but found {found[:40]!r}")
+        size, self.at = int(self.data[self.at:colon]), colon + 1
+        self.at += self._count(size + 1) - 1
+        text = self.data[colon + 1:self.at]
+        self.line_end, self.lines_passed = self.at, self.lines_passed + text.count(b"\n")
+        if not (is_blank(self.text[self.at]) or self.text[self.at] in b"#\n\r"):
+            raise Malformed(f"the text is longer than the {size} bytes that it states")
+        return text
+
     cdef Py_ssize_t _count(self, Py_ssize_t count) except -1:
         """Before memory is set aside for that many records."""
         if count < 0:
@@ -278,11 +311,24 @@ cdef enum:
     CODE, MISSING, FIRST, SECOND
 
 
+cdef inline bint needs_list(int code) noexcept:
+    """Whether the operator needs all its operands at once."""
+    return code in (
+        EXTERNAL, TRUE_COUNT, NUMBER_OF, NUMBER_OF_TEXTS, PIECEWISE, ALL_DIFFERENT, SOME_SAME)
+
+
 @cython.final
 cdef class Expressions:
-    """Reads expressions into a graph. Each method returns a node; node `zero` is the number 0."""
+    """Reads expressions into a graph. Each method returns a node; node `zero` is the number 0.
+
+    `calls` numbers the distinct calls of external functions. Each is a pair of the function's index
+    and its arguments, which are bytes for a text and None for a number.
+    """
 
     cdef readonly int zero
+    cdef readonly dict calls
+    #: The nodes and texts so far of each waiting operator that needs a list.
+    cdef list lists
     cdef Records records
     cdef int size
     cdef unsigned char[::1] op
@@ -297,7 +343,7 @@ cdef class Expressions:
         self.operands, self.number = np.full((n + 1, 2), -1, np.intc), np.zeros(n + 1)
         self.variables = np.append(np.arange(n), np.full(defined, -1)).astype(np.intc)
         self.waiting = np.zeros((16, 4), np.intc)
-        self.zero = self._number(0)
+        self.zero, self.calls, self.lists = self._number(0), {}, []
 
     def arrays(self):
         """The graph: operations, operands and numbers."""
@@ -356,9 +402,21 @@ cdef class Expressions:
                 self._open(depth)
                 depth += 1
                 continue
-            node = self._leaf(letter)
+            if letter == b"f":
+                node = self._open_call(depth)
+                depth += node < 0
+            elif letter == b"h":
+                if not depth or self.waiting[depth - 1, CODE] not in (EXTERNAL, NUMBER_OF_TEXTS):
+                    raise Malformed("a text must be an argument of a function, and not a choice")
+                node = self._collect(depth - 1, self.records._literal())
+                depth -= node >= 0
+            else:
+                node = self._leaf(letter)
             while depth and node >= 0:
-                node = self._take(&self.waiting[depth - 1, 0], node)
+                if needs_list(self.waiting[depth - 1, CODE]):
+                    node = self._collect(depth - 1, node)
+                else:
+                    node = self._take(&self.waiting[depth - 1, 0], node)
                 depth -= node >= 0
             if node >= 0:
                 return node
@@ -379,16 +437,32 @@ cdef class Expressions:
     cdef int _open(self, int depth) except -1:
         self.records._fields(b"h" if self.records.short_codes else b"i")
         cdef int code = <int>self.records.found[0]
-        cdef int count = OPERANDS[code] if 0 <= code < CODES else -1
+        cdef int count = OPERANDS[MEANING[code]] if 0 <= code < CODES else -1
         if count < 0:
             name = f" ({UNSUPPORTED[code]})" if code in UNSUPPORTED else ""
-            raise Malformed(f"the operator o{code}{name} is not supported; models must be smooth")
+            raise Malformed(f"the operator o{code}{name} is not supported")
         if count == 0:
             self.records._begin()
             self.records._fields(b"i")
             count = <int>self.records.found[0]
-            if count < 1:
+            if not 1 <= count <= INT_MAX // 2:
                 raise Malformed(f"the operator o{code} has {count} operands")
+        return self._wait(depth, MEANING[code], 2 * count if code == PIECEWISE else count)
+
+    cdef int _open_call(self, int depth) except -2:
+        """Returns its node if it has no arguments, and else -1."""
+        self.records._fields(b"ii")
+        cdef int index = <int>self.records.found[0]
+        cdef int count = self.records._count(<Py_ssize_t>self.records.found[1])
+        if count == 0:
+            return self._call(depth, index, [])
+        self._wait(depth, EXTERNAL, count)
+        self.waiting[depth, FIRST] = index
+        return -1
+
+    cdef int _wait(self, int depth, int code, int count) except -1:
+        if needs_list(code):
+            self.lists.append([])
         if depth == self.waiting.shape[0]:
             self.waiting = np.resize(self.waiting, (2 * depth, 4))
         self.waiting[depth, CODE], self.waiting[depth, MISSING] = code, count
@@ -413,6 +487,71 @@ cdef class Expressions:
             operator[FIRST] = self._choice(first, operator[SECOND], node)
         return -1 if operator[MISSING] else operator[FIRST]
 
+    cdef int _collect(self, int depth, operand) except -2:
+        """As `_take`, for an operator that needs a list."""
+        cdef int code = self.waiting[depth, CODE], total = self.zero
+        self.lists[len(self.lists) - 1].append(operand)
+        self.waiting[depth, MISSING] -= 1
+        if self.waiting[depth, MISSING]:
+            return -1
+        cdef list operands = self.lists.pop()
+        if code == EXTERNAL:
+            return self._call(depth, self.waiting[depth, FIRST], operands)
+        elif code == PIECEWISE:
+            node = operands.pop()
+            return self._piecewise(node, operands)
+        elif code == TRUE_COUNT:
+            for node in operands:
+                total = self.add(total, self._compared(o.NE, node, self.zero))
+            return total
+        elif code in (NUMBER_OF, NUMBER_OF_TEXTS):
+            return self._matches(operands[0], operands[1:])
+        while operands:
+            node = operands.pop()
+            total = self.add(total, self._matches(node, operands))
+        return self._compared(o.EQ if code == ALL_DIFFERENT else o.NE, total, self.zero)
+
+    cdef int _matches(self, wanted, list others) except -1:
+        """Count the nodes or texts that are equal to the wanted one."""
+        if isinstance(wanted, bytes):
+            return self._number(others.count(wanted))
+        cdef int total = self.zero
+        for other in others:
+            if not isinstance(other, bytes):
+                total = self.add(total, self._compared(o.EQ, wanted, other))
+        return total
+
+    cdef int _piecewise(self, int a, list pieces) except -1:
+        """The term is zero at zero, and each breakpoint adds a hinge to the first slope's line."""
+        cdef int total = self._node(o.MUL, pieces[0], a), hinge
+        for before, corner, after in zip(pieces[::2], pieces[1::2], pieces[2::2]):
+            hinge = self._node(
+                o.SUB, self._node(o.MAX, a, corner), self._node(o.MAX, self.zero, corner))
+            total = self.add(total, self._node(o.MUL, self._node(o.SUB, after, before), hinge))
+        return total
+
+    cdef int _call(self, int depth, int index, list operands) except -1:
+        cdef int node = self.zero
+        arguments = tuple([each if isinstance(each, bytes) else None for each in operands])
+        for each in operands:
+            if not isinstance(each, bytes):
+                node = self._node(o.ARGUMENT, node, each)
+        node = self._node(o.CALL, node, self._is_reached(depth))
+        self.number[node] = self.calls.setdefault((index, arguments), len(self.calls))
+        return node
+
+    cdef int _is_reached(self, int depth) except -2:
+        """The condition under which the waiting operators use their next operand, or -1 if they
+        always do."""
+        cdef int reached = -1, level, code, test
+        for level in range(depth):
+            code, test = self.waiting[level, CODE], self.waiting[level, FIRST]
+            if test >= 0 and code in (IF_THEN_ELSE, AND, ALL, OR, ANY):
+                is_else = code in (OR, ANY) or self.waiting[level, SECOND] >= 0
+                test = self._compared(o.EQ if is_else else o.NE, test, self.zero)
+                reached = test if reached < 0 else self._node(o.WHEN, reached, test)
+        return reached
+
     cdef int _unary(self, int code, int a) except -1:
         return self._compared(o.EQ, a, self.zero) if code == NOT else self._node(OPERATION[code], a)
 
@@ -426,6 +565,8 @@ cdef class Expressions:
             return self._compared(OPERATION[code], b, a)
         elif code == LESS:
             return self._choice(self._compared(o.LT, b, a), self._node(o.SUB, a, b), self.zero)
+        elif code == IFF:
+            return self._compared(o.EQ, self._unary(NOT, a), self._unary(NOT, b))
         elif code in (AND, ALL):
             return self._choice(a, self._compared(o.NE, b, self.zero), self.zero)
         elif code in (OR, ANY):

@@ -19,6 +19,7 @@ class Header:
     rows: int
     objectives: int
     defined_variables: int
+    functions: int
     jacobian_entries: int
     gradient_entries: int
     big_endian: bool
@@ -67,7 +68,6 @@ def _read_header(text: Records) -> Header:
     unsupported = {
         "logical constraints": sizes[5],
         "complementarity constraints": nonlinear[2] + nonlinear[3],
-        "external functions": imports[1],
     }
     for feature, count in unsupported.items():
         if count:
@@ -80,6 +80,7 @@ def _read_header(text: Records) -> Header:
         rows=sizes[1],
         objectives=sizes[2],
         defined_variables=sum(defined),
+        functions=imports[1],
         jacobian_entries=entries[0],
         gradient_entries=entries[1],
         big_endian=imports[2] == 2,

@@ -50,7 +50,7 @@ def serve(call: Call, out: TextIO, interruptible: bool) -> Served:
         raise ValueError(f"-o: there is no folder {Path(target).parent}")
     wanted = int(wanted) | WRITE * (call.write or target is not None)
     settings, path = read_settings(keywords, strict=True), model_path(call.stub)
-    model = read_model(path)
+    model = read_model(path, call.environment)
     for note in settings.notes:
         print(note, file=out)
     if disp := settings.options.disp:

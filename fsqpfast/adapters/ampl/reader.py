@@ -1,15 +1,18 @@
 """Read an .nl file, as text or binary, into a graph of its expressions."""
 
+import os
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from ..._native.expressions.nl_records import TRUNCATED, Expressions, Malformed, Records
-from ...expressions import Graph
+from ...expressions import ExternalCall, Graph
 from ...model import Array
 from ...model.blocks import Limits
 from .._ipopt.text import decoded
+from .external import find_call, library_paths
 from .header import Header, open_records
 
 #: The suffixes in which Ipopt takes starting duals for the bounds.
@@ -42,7 +45,8 @@ def model_path(name: str) -> Path:
     return whole if whole.is_file() else Path(name)
 
 
-def read_model(path: Path) -> Model:
+def read_model(path: Path, environment: Mapping[str, str] = os.environ) -> Model:
+    """The environment names the libraries of external functions."""
     try:
         header, records = open_records(path.read_bytes())
     except Malformed as error:
@@ -52,13 +56,17 @@ def read_model(path: Path) -> Model:
         segments.read_all()
     except Malformed as error:
         raise ValueError(f"{path}, {records.place}: {error}") from None
+    try:
+        calls = segments.calls(environment)
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
     objective = segments.whole("OG", 0) if header.objectives else segments.expressions.zero
     rows = (segments.whole("CJ", i) for i in range(header.rows))
     outputs, n = np.array([objective, *rows], np.intc), header.variables
     # The copies drop the arrays' spare capacity.
     op, operands, numbers = (array.copy() for array in segments.expressions.arrays())
     return Model(
-        Graph(n, n, op, operands, numbers, outputs),
+        Graph(n, n, op, operands, numbers, outputs, calls=calls),
         segments.sense,
         segments.factor_sign,
         segments.factors,
@@ -92,6 +100,7 @@ class _Segments:
         #: Nodes by segment and index: nonlinear parts under C and O, linear ones under J and G.
         self.parts: dict[str, dict[int, int]] = {letter: {} for letter in "COJG"}
         self.terms = dict.fromkeys("JG", 0)
+        self.function_names: dict[int, str] = {}
 
     def read_all(self) -> None:
         readers = {
@@ -100,6 +109,7 @@ class _Segments:
             **dict.fromkeys("br", self._limits),
             **dict.fromkeys("xd", self._start),
             "V": self._defined_variable,
+            "F": self._function,
             "S": self._suffix,
             "k": self._column_counts,
         }
@@ -113,6 +123,15 @@ class _Segments:
         """The node of a nonlinear part plus its linear terms."""
         terms = self.parts[letters[1]].get(index, self.expressions.zero)
         return self.expressions.add(self.parts[letters[0]][index], terms)
+
+    def calls(self, environment: Mapping[str, str]) -> tuple[ExternalCall, ...]:
+        calls = []
+        for index, arguments in self.expressions.calls:
+            if index not in self.function_names:
+                raise Malformed(f"the function f{index} has no segment F{index} that names it")
+            name = self.function_names[index]
+            calls.append(find_call(name, arguments, library_paths(environment)))
+        return tuple(calls)
 
     def _require_whole(self) -> None:
         header = self.header
@@ -153,6 +172,12 @@ class _Segments:
         expressions = self.expressions
         terms = expressions.linear(count, self.header.variables + self.header.defined_variables)
         expressions.define(index, expressions.add(expressions.expression(), terms))
+
+    def _function(self, letter: str) -> None:
+        index, _, _, name = self.records.fields("iiis")
+        if not 0 <= index < self.header.functions or index in self.function_names:
+            raise Malformed(f"the header admits no segment F{index}, or it comes twice")
+        self.function_names[index] = name
 
     def _limits(self, letter: str) -> None:
         count = self.header.variables if letter == "b" else self.header.rows

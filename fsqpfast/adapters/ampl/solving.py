@@ -40,7 +40,8 @@ def solve_model(
     solver = CommandSolver(settings, sense_of(model, settings))
     solver.closing, solver.logs = False, logs
     solver.names = Names(model.row_names, model.variable_names)
-    instance = solver.pose(functions_of(model, settings), *numbers_of(model, settings))
+    functions = functions_of(model, settings)
+    instance = solver.pose(functions, *numbers_of(model, settings))
     multipliers = (-model.duals[0], -model.duals[1]) if settings.warm else None
     x0, unset = start_of(model, instance.bounds), np.isnan(model.start)
     try:
@@ -48,10 +49,16 @@ def solve_model(
             solution = solver.solve(x0, multipliers, None, unset)
     except UndefinedStart as error:
         advice = "Give the variables initial values where the model is defined."
-        raise ValueError(f"{error}. {advice}") from None
+        raise UndefinedStart(_sentences(f"{error}.", functions.complaints(), advice)) from None
     result, found = solver.result(solution), solver.in_tool_order(solution)
     result.update(duals=0.0 - found["lam_g"], bound_duals=0.0 - found["lam_x"], sense=solver.sense)
+    if not result.success:
+        result["message"] = _sentences(result.message, functions.complaints())
     return result
+
+
+def _sentences(*parts: str) -> str:
+    return " ".join(filter(None, parts))
 
 
 def _crossed_limits(model: Model) -> OptimizeResult | None:
