@@ -15,9 +15,10 @@ from fsqpfast.adapters._ipopt.options import read_settings
 def test_every_option_of_the_real_ipopt_is_known(capsys):
     ca = pytest.importorskip("casadi")
     x, documented = ca.SX.sym("x"), {"print_options_documentation": "yes"}
+    documented["print_advanced_options"] = "yes"
     ca.nlpsol("s", "ipopt", {"x": x, "f": x**2}, {"ipopt": documented})()
     names = re.findall(r"^([a-z]\w+) +(?:\(\"|\S+ <)", capsys.readouterr().out, re.MULTILINE)
-    assert len(names) > 150
+    assert len(names) > 250 and "magic_steps" in names
     assert [n for n in names if not (n in MAPPED or n in REFUSED or IGNORED.fullmatch(n))] == []
 
 

@@ -55,15 +55,17 @@ REFUSED: dict[str, tuple[str, str]] = {
 # The rest steer Ipopt's own algorithm, its linear solvers or its log, promise it something about
 # the model, or let it stop sooner. None changes the problem, or asks more of a solution.
 _FAMILIES = """
-    accept_ acceptable_ adaptive_mu_ alpha_ bound_ constr_mult_ corrector_ dependency_
-    derivative_test_ expect_infeasible_ filter_ fixed_ gamma_ jacobian_regularization_ kappa_
-    least_square_ limited_memory_ linear_s ma27_ ma28_ ma57_ ma77_ ma86_ ma97_ mu_ mumps_ neg_curv_
-    nlp_scaling_ nu_ pardiso perturb_ print_ quality_function_ recalc_y residual_ resto[._] sens_
-    sigma_ skip_ slack_ spral_ theta_ tiny_step_ warm_start_ watchdog_ wsmp_
+    accept_ acceptable_ adaptive_mu_ alpha_ bound_ chi_ constr_mult_ corrector_ dependency_
+    derivative_test_ eta_ expect_infeasible_ filter_ fixed_ gamma_ jacobian_regularization_ kappa_
+    least_square_ limited_memory_ linear_s ma27_ ma28_ ma57_ ma77_ ma86_ ma97_ mu_ mult_diverg_
+    mumps_ neg_curv_ never_use_ nlp_scaling_ nu_ pardiso pen_ penalty_ perturb_ piecewisepenalty_
+    print_ quality_function_ recalc_y residual_ resto[._] sens_ sigma_ skip_ slack_ spral_ theta_
+    tiny_step_ warm_start_ watchdog_ wsmp_
 """
 _NAMES = """
-    barrier_tol_factor check_derivatives_for_naninf delta diverging_iterates_tol
-    eta_phi evaluate_orig_obj_at_resto_trial fast_step_computation
+    barrier_tol_factor check_derivatives_for_naninf constraint_violation_norm_type delta delta_y_max
+    diverging_iterates_tol epsilon_c evaluate_orig_obj_at_resto_trial fast_des_fact
+    fast_step_computation magic_steps min_alpha_primal rh_eigendecomp vartheta
     findiff_perturbation first_hessian_perturbation grad_f_constant
     halt_on_ampl_error hessian_approximation_space hessian_constant honor_original_bounds hsllib
     inf_pr_output line_search_method max_filter_resets max_hessian_perturbation
