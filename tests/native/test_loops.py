@@ -1,6 +1,8 @@
 """Every version of the vector loops that this processor runs passes the kernels' tests."""
 
 import os
+import platform
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -29,6 +31,19 @@ def test_the_other_versions(version):
     files = [HERE / f"test_{name}.py" for name in ("factors", "least_squares", "o3d", "updates")]
     run = python(version, "-m", "pytest", "-q", "-p", "no:cacheprovider", *files)
     assert run.returncode == 0, run.stdout
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="only x86-64 has wider versions")
+@pytest.mark.parametrize(("version", "older"), [("avx2", "Nehalem"), ("avx512", "Haswell")])
+def test_a_version_that_the_processor_lacks_cannot_be_imported(version, older):
+    """Tools import every module of a package, to document or to bundle it."""
+    emulator = ["qemu-x86_64", "-cpu", older] * (version in loops.SUPPORTED)
+    if emulator and not shutil.which(emulator[0]):
+        pytest.skip("this processor has it, and QEMU is not there to emulate an older one")
+    folder = Path(loops.__file__).parent / "simd"
+    words = [*emulator, sys.executable, "-S", "-c", f"import {version}"]
+    errors = subprocess.run(words, cwd=folder, capture_output=True, text=True).stderr
+    assert f"ImportError: this processor lacks the instructions of {version}" in errors
 
 
 def test_an_unknown_version_is_refused():

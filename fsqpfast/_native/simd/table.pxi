@@ -27,6 +27,15 @@ cdef extern from * nogil:
     }
     #define splat(value) ((double)(value) - (Vector){0})
     #endif
+
+    /* The code that sets the module up may have wide instructions too. So the processor is asked
+       at the entry point, whose only work is this call. */
+    #if defined(__GNUC__) && defined(__AVX2__)
+    #define CAN_RUN (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") \\
+                     && (LANES < 8 || __builtin_cpu_supports("avx512f")))
+    #define PyModuleDef_Init(module) (CAN_RUN ? PyModuleDef_Init(module) : PyErr_Format( \\
+        PyExc_ImportError, "this processor lacks the instructions of %s", (module)->m_name))
+    #endif
     """
     enum: LANES
     ctypedef double Vector  # LANES doubles, on which arithmetic acts lane by lane
