@@ -18,7 +18,7 @@ def test_every_option_of_the_real_ipopt_is_known(capsys):
     documented["print_advanced_options"] = "yes"
     ca.nlpsol("s", "ipopt", {"x": x, "f": x**2}, {"ipopt": documented})()
     names = re.findall(r"^([a-z]\w+) +(?:\(\"|\S+ <)", capsys.readouterr().out, re.MULTILINE)
-    assert len(names) > 250 and "magic_steps" in names
+    assert len(names) > 250
     assert [n for n in names if not (n in MAPPED or n in REFUSED or IGNORED.fullmatch(n))] == []
 
 

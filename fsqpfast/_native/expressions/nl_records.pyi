@@ -11,6 +11,7 @@ class Malformed(ValueError): ...
 class Records:
     place: str
     bytes_left: int
+    admits_nan: bool
     def __init__(
         self, data: bytes, start: int = 0, order: str | None = None, short_codes: bool = False
     ) -> None: ...

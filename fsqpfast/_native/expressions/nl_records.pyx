@@ -86,8 +86,9 @@ cdef inline bint ends_line(char letter) noexcept:
 cdef class Records:
     """As text, a record is a line; comments and blank lines are dropped. In binary, it has a byte
     for a letter, 32-bit integers and doubles. `order` is "<" or ">" for binary, else None.
-    With `short_codes`, operators' codes have 16 bits."""
+    With `short_codes`, operators' codes have 16 bits. NaN is a fault, unless it `admits_nan`."""
 
+    cdef public bint admits_nan
     cdef bytes data
     cdef const char* text
     #: The next byte, where the current record's content ends, and where its line does.
@@ -176,7 +177,7 @@ cdef class Records:
             memcpy(&whole, raw, size)
             return whole
         memcpy(&real, raw, size)
-        if real != real:
+        if real != real and not self.admits_nan:
             raise Malformed("a number is NaN")
         return real
 
@@ -200,7 +201,7 @@ cdef class Records:
             value[0] = PyOS_string_to_double(self.text + start, &stop, NULL)
         except ValueError:
             return False
-        if stop != self.text + self.at or value[0] != value[0]:
+        if stop != self.text + self.at or (value[0] != value[0] and not self.admits_nan):
             return False
         return kind == b"d" or (-INT_MAX <= value[0] <= INT_MAX and value[0] == <int>value[0])
 

@@ -1,6 +1,8 @@
 """The one table of Ipopt's options: those that are mapped, refused or ignored."""
 
+import os
 import re
+import sys
 
 from ... import __version__
 
@@ -80,6 +82,11 @@ LINEAR_SOLVERS = re.compile("ma(27|57|77|86|97)|mumps|pardiso(mkl)?|spral|wsmp|c
 #: The release of Ipopt whose options and statuses these are.
 IPOPT_VERSION = (3, 14, 19)
 IGNORED = re.compile(f"(?:{'|'.join(_FAMILIES.split())}).*|{'|'.join(_NAMES.split())}")
+
+
+def started_as_ipopt() -> bool:
+    """Whether this program was reached under Ipopt's name, as through a link."""
+    return os.path.basename(sys.argv[0]).lower().startswith("ipopt")
 
 
 def version_line(as_ipopt: bool) -> str:

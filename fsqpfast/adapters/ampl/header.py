@@ -16,6 +16,8 @@ class Header:
     #: The first line's words, which the .sol file echoes.
     options: list[str]
     variables: int
+    binaries: int
+    integers: int
     rows: int
     objectives: int
     defined_variables: int
@@ -60,11 +62,6 @@ def _read_header(text: Records) -> Header:
             raise Malformed(f"{text.place} of the header must hold at least {width} counts")
         lines.append([int(word) for word in words] + [0] * 4)
     sizes, nonlinear, _, _, imports, discrete, entries, _, defined = lines
-    if sum(discrete):
-        raise Malformed(
-            f"the model has integer or binary variables ({sum(discrete)}); fsqpfast solves "
-            "continuous problems only, so fix or relax them"
-        )
     unsupported = {
         "logical constraints": sizes[5],
         "complementarity constraints": nonlinear[2] + nonlinear[3],
@@ -77,6 +74,8 @@ def _read_header(text: Records) -> Header:
     return Header(
         options,
         variables=sizes[0],
+        binaries=discrete[0],
+        integers=sum(discrete[1:]),
         rows=sizes[1],
         objectives=sizes[2],
         defined_variables=sum(defined),

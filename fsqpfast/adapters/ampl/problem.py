@@ -8,6 +8,7 @@ from scipy.optimize import OptimizeResult
 
 from ...expressions import GraphFunctions
 from ...model.blocks import Limits
+from ...model.findings import UndefinedStart
 from ...model.inputs import Array, limit_pair, vector
 from ...model.instance import Instance
 from ...solver.starts import inside, uneven
@@ -34,13 +35,20 @@ def numbers_of(model: Model, settings: Settings) -> tuple[Array, Array, Limits, 
         *model.bounds, model.header.variables, ("lower", "upper bounds"), "variable"
     )
     limits = settings.limits(*bounds), settings.limits(*model.limits)
-    return NO_PARAMETERS, np.nan_to_num(model.start), *limits
+    return NO_PARAMETERS, _finite_start(model, limits[0]), *limits
+
+
+def _finite_start(model: Model, bounds: Limits) -> Array:
+    start = np.where(np.isinf(model.start), np.clip(model.start, *bounds), model.start)
+    for i in np.flatnonzero(~np.isfinite(start))[:1]:
+        raise UndefinedStart(f"the initial value of {model.variable_names[i]} is {start[i]}")
+    return start
 
 
 def start_of(model: Model, bounds: Limits) -> Array:
     """Without an initial value, a variable starts beside 0, at which many a model is singular."""
     ours = inside(BOUND_PUSH * uneven(model.start.size), bounds)
-    return np.where(np.isnan(model.start), ours, model.start)
+    return np.where(model.unset, ours, _finite_start(model, bounds))
 
 
 class NlProblem(Nlp):

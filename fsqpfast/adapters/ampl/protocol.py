@@ -2,18 +2,23 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from math import nan
 from pathlib import Path
 from typing import NamedTuple, TextIO
 
 from scipy.optimize import OptimizeResult
 
+from ...model.findings import UndefinedStart
+from ...run import Status
+from ...run.options import Errors
 from .._ipopt.log import Log
-from .._ipopt.names import BANNER, LINEAR_SOLVERS
+from .._ipopt.names import BANNER, LINEAR_SOLVERS, started_as_ipopt
 from .._ipopt.options import read_settings
+from .as_ipopt import DEFAULTS, refusal
 from .keywords import read_keywords
 from .reader import Model, model_path, read_model
 from .solution_file import summary, write_solution
-from .solving import heading, solve_model
+from .solving import heading, not_begun, solve_model
 
 #: Where AMPL puts the options of the two solvers. Ours come last, so they hold.
 OPTION_VARIABLES = ("ipopt_options", "fsqpfast_options")
@@ -29,14 +34,14 @@ class Call(NamedTuple):
     #: Whether to write the .sol file, and a name for it other than STUB.sol.
     write: bool = True
     target: str | None = None
-    #: Whether the caller believes that it runs Ipopt.
-    as_ipopt: bool = False
+    #: Whether the caller believes that it runs Ipopt. With None, the program's name tells.
+    as_ipopt: bool | None = None
 
 
 class Served(NamedTuple):
     model: Model
     result: OptimizeResult
-    #: The bits of wantsol. `WRITE` is set if the file was written.
+    #: The bits of wantsol. `WRITE` is set if the file was asked for.
     wanted: int
 
 
@@ -49,9 +54,12 @@ def serve(call: Call, out: TextIO, interruptible: bool) -> Served:
     if target is not None and not Path(target).parent.is_dir():
         raise ValueError(f"-o: there is no folder {Path(target).parent}")
     wanted = int(wanted) | WRITE * (call.write or target is not None)
-    settings, path = read_settings(keywords, strict=True), model_path(call.stub)
-    model = read_model(path, call.environment)
-    for note in settings.notes:
+    halts = str(keywords.pop("halt_on_ampl_error", "no")).lower() == "yes"
+    as_ipopt = started_as_ipopt() if call.as_ipopt is None else call.as_ipopt
+    settings = read_settings(DEFAULTS | keywords if as_ipopt else keywords, strict=True)
+    path = model_path(call.stub)
+    model = read_model(path, call.environment, as_ipopt)
+    for note in (*settings.notes, *model.warnings):
         print(note, file=out)
     if disp := settings.options.disp:
         print(heading(model, settings), file=out)
@@ -59,11 +67,23 @@ def serve(call: Call, out: TextIO, interruptible: bool) -> Served:
             # Pyomo looks for these words to learn whether it may ask for that solver.
             print(f"fsqpfast is running with linear solvers of its own, not {asked}.", file=out)
     quiet = replace(settings, options=replace(settings.options, disp=False))
-    result = solve_model(model, quiet, [Log(out, disp)] * settings.prints_summary, interruptible)
-    if wanted & WRITE:
+    logs = [Log(out, disp)] * settings.prints_summary
+    try:
+        result = solve_model(model, quiet, logs, interruptible)
+    except UndefinedStart as fault:
+        if not as_ipopt:
+            raise
+        result = not_begun(model, Status.EVALUATION_ERROR, f"Not solved: {fault}", nan)
+        for log in logs:
+            log.finish(result, Errors(nan, nan))
+    if halts and as_ipopt and result.status is Status.EVALUATION_ERROR:
+        raise ValueError(result.message)
+    if as_ipopt and (lines := refusal(model, result)):
+        print(lines, file=out)
+    elif wanted & WRITE:
         # CasADi names the file, asks for no suffixes, and takes the last lines for x.
         bare = target is not None and not model.header.wants_suffixes
-        write_solution(Path(target or path.with_suffix(".sol")), model, result, bare, call.as_ipopt)
+        write_solution(Path(target or path.with_suffix(".sol")), model, result, bare, as_ipopt)
     if not wanted & HIDE_OUTCOME:
         print(f"{BANNER}: {summary(result)}", file=out)
     return Served(model, result, wanted)

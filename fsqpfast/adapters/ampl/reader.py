@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._native.expressions.nl_records import TRUNCATED, Expressions, Malformed, Records
 from ...expressions import ExternalCall, Graph
-from ...model import Array
+from ...model import Array, Mask
 from ...model.blocks import Limits
 from .._ipopt.text import decoded
 from .external import find_call, library_paths
@@ -30,13 +30,16 @@ class Model:
     factors: Array
     bounds: Limits
     limits: Limits
-    #: NaN where the file has no initial value.
+    #: Zero where it is `unset`.
     start: Array
+    unset: Mask
     #: The starting duals of the bounds and of the rows.
     duals: tuple[Array, Array]
     header: Header
     variable_names: list[str]
     row_names: list[str]
+    #: A line for each of the model's conditions that is dropped.
+    warnings: tuple[str, ...]
 
 
 def model_path(name: str) -> Path:
@@ -45,18 +48,25 @@ def model_path(name: str) -> Path:
     return whole if whole.is_file() else Path(name)
 
 
-def read_model(path: Path, environment: Mapping[str, str] = os.environ) -> Model:
-    """The environment names the libraries of external functions."""
+def read_model(
+    path: Path, environment: Mapping[str, str] = os.environ, as_ipopt: bool = False
+) -> Model:
+    """The environment names the libraries of external functions.
+
+    Ipopt drops integrality and ordered sets, and leaves numbers that are not finite to the solve.
+    """
     try:
         header, records = open_records(path.read_bytes())
     except Malformed as error:
         raise ValueError(f"{path}: {error}") from None
+    records.admits_nan = as_ipopt
     segments = _Segments(header, records)
     try:
         segments.read_all()
     except Malformed as error:
         raise ValueError(f"{path}, {records.place}: {error}") from None
     try:
+        warnings = _relaxations(header, segments.has_ordered_sets, as_ipopt)
         calls = segments.calls(environment)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
@@ -73,11 +83,30 @@ def read_model(path: Path, environment: Mapping[str, str] = os.environ) -> Model
         segments.limits["b"],
         segments.limits["r"],
         segments.start,
+        segments.unset,
         segments.duals,
         header,
         _names(path.with_suffix(".col"), header.variables, 0, "v"),
         _names(path.with_suffix(".row"), header.rows, header.objectives, "c"),
+        warnings,
     )
+
+
+def _relaxations(header: Header, has_ordered_sets: bool, as_ipopt: bool) -> tuple[str, ...]:
+    warnings = []
+    if discrete := header.binaries + header.integers:
+        if not as_ipopt:
+            raise ValueError(
+                f"the model has integer or binary variables ({discrete}); fsqpfast solves "
+                "continuous problems only, so fix or relax them"
+            )
+        kinds = f"{header.binaries} binary and {header.integers} integer variables"
+        warnings.append(f"==> Warning: Treating {kinds} as continuous.")
+    if has_ordered_sets:
+        if not as_ipopt:
+            raise ValueError("the model has special ordered sets (SOS), which are not supported")
+        warnings.append("==> Warning: Ignoring the special ordered sets (SOS), as Ipopt does.")
+    return tuple(warnings)
 
 
 def _names(path: Path, count: int, more: int, prefix: str) -> list[str]:
@@ -93,7 +122,8 @@ class _Segments:
         self.header, self.records = header, records
         self.expressions = Expressions(records, header.variables, header.defined_variables)
         self.limits = dict.fromkeys("br", (np.zeros(0), np.zeros(0)))
-        self.start = np.full(header.variables, np.nan)
+        self.start, self.unset = np.zeros(header.variables), np.ones(header.variables, bool)
+        self.has_ordered_sets = False
         self.duals = np.zeros(header.variables), np.zeros(header.rows)
         self.sense = self.factor_sign = 1
         self.factors = np.full(header.variables, np.nan)
@@ -185,17 +215,19 @@ class _Segments:
 
     def _start(self, letter: str) -> None:
         (count,) = self.records.fields("i")
-        start = self.start if letter == "x" else self.duals[1]
-        indices, values = self.records.pairs(count, start.size)
-        if not np.isfinite(values).all():
+        size = self.header.variables if letter == "x" else self.header.rows
+        indices, values = self.records.pairs(count, size)
+        if not (self.records.admits_nan or np.isfinite(values).all()):
             raise Malformed(f"the segment {letter} has an initial value that is infinite")
-        start[indices] = values
+        if letter == "x":
+            self.start[indices], self.unset[indices] = values, False
+        else:
+            self.duals[1][indices] = np.nan_to_num(values, posinf=0, neginf=0)
 
     def _suffix(self, letter: str) -> None:
         """Most suffixes are hints, which are passed over."""
         kind, count, name = self.records.fields("iis")
-        if name in ("sos", "sosno") and count:
-            raise Malformed("the model has special ordered sets (SOS), which are not supported")
+        self.has_ordered_sets |= name in ("sos", "sosno") and count > 0
         header = self.header
         size = (header.variables, header.rows, header.objectives, 1)[kind & 3]
         indices, values = self.records.pairs(count, size, bool(kind & 4))

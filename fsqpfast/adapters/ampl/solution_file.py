@@ -44,7 +44,8 @@ def _message(result: OptimizeResult) -> str:
 def _suffixes(result: OptimizeResult, bounds: Limits | None) -> Iterator[str]:
     """The bounds' duals, under each name that a caller looks for. APPSI relies on the order.
 
-    With `bounds`, Ipopt's suffixes leave out the variables that lack that bound, as Ipopt does.
+    With `bounds`, Ipopt's suffixes leave out the variables that lack that bound, as Ipopt does,
+    and a fixed variable is only under the bound that holds it.
     """
     duals, sense = result.bound_duals, result.sense
     values = {
@@ -55,7 +56,9 @@ def _suffixes(result: OptimizeResult, bounds: Limits | None) -> Iterator[str]:
     }
     limits = dict(zip(("ipopt_zL_out", "ipopt_zU_out"), bounds or (), strict=False))
     for name, column in values.items():
-        listed = np.flatnonzero(np.isfinite(limits.get(name, np.zeros(duals.size))))
+        listed = np.arange(duals.size)
+        if bounds is not None and name in limits:
+            listed = listed[np.isfinite(limits[name]) & ((bounds[0] != bounds[1]) | (column != 0))]
         yield f"suffix {REAL_ON_VARIABLES} {listed.size} {len(name) + 1} 0 0\n{name}"
         yield from map("{} {}".format, listed.tolist(), column[listed].tolist())
 

@@ -41,12 +41,12 @@ def solve_model(
     solver.closing, solver.logs = False, logs
     solver.names = Names(model.row_names, model.variable_names)
     functions = functions_of(model, settings)
-    instance = solver.pose(functions, *numbers_of(model, settings))
     multipliers = (-model.duals[0], -model.duals[1]) if settings.warm else None
-    x0, unset = start_of(model, instance.bounds), np.isnan(model.start)
     try:
+        instance = solver.pose(functions, *numbers_of(model, settings))
+        x0 = start_of(model, instance.bounds)
         with solver.interruptible() if interruptible else nullcontext():
-            solution = solver.solve(x0, multipliers, None, unset)
+            solution = solver.solve(x0, multipliers, None, model.unset)
     except UndefinedStart as error:
         advice = "Give the variables initial values where the model is defined."
         raise UndefinedStart(_sentences(f"{error}.", functions.complaints(), advice)) from None
@@ -70,8 +70,12 @@ def _crossed_limits(model: Model) -> OptimizeResult | None:
                 f"The problem is infeasible: the lower limit of {names[i]}, {lower[i]:g}, "
                 f"is above its upper limit, {upper[i]:g}."
             )
-            x, violation = np.nan_to_num(model.start), (lower[i] - upper[i]) / 2
-            result = unsolved(x, Status.INFEASIBLE, message, violation)
-            result.update(duals=np.zeros(model.header.rows), bound_duals=np.zeros(x.size), sense=1)
-            return result
+            return not_begun(model, Status.INFEASIBLE, message, (lower[i] - upper[i]) / 2)
     return None
+
+
+def not_begun(model: Model, status: Status, message: str, violation: float) -> OptimizeResult:
+    """The result of a run that ends at the model's own start."""
+    result, header = unsolved(model.start, status, message, violation), model.header
+    result.update(duals=np.zeros(header.rows), bound_duals=np.zeros(header.variables), sense=1)
+    return result
