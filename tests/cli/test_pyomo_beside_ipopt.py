@@ -33,7 +33,7 @@ CONVEX = (
     lambda a: pyo.exp(a / 2),
     lambda a: pyo.sqrt(1 + a**2),
     lambda a: pyo.log(1 + pyo.exp(a)),
-    lambda a: pyo.cosh(a / 2),
+    lambda a: pyo.exp(a / 2) + pyo.exp(-a),
     lambda a: a**4 / 9,
 )
 
@@ -151,7 +151,7 @@ def nan_start(m, options):
 
 def few_iterations(m, options):
     m.y = pyo.Var(initialize=30)
-    add_cost(m, pyo.cosh(m.y / 4))
+    add_cost(m, pyo.exp(m.y / 4) - m.y)
     options["max_iter"] = 1
 
 
@@ -204,7 +204,8 @@ def trial(interface, twist, seed):
         return type(error), {}
     numbers = {}
     if pyo.check_optimal_termination(results):
-        numbers = {v.name: v.value for v in m.component_data_objects(pyo.Var)}
+        variables = m.component_data_objects(pyo.Var)
+        numbers = {v.name: v.value for v in variables if v.value is not None}
         for suffix in m.component_objects(pyo.Suffix):
             numbers |= {f"{suffix.name} {key.name}": value for key, value in suffix.items()}
     return (results.solver.status, results.solver.termination_condition), numbers
