@@ -135,7 +135,8 @@ cdef class Tape:
         for i in range(self.m):
             self.outputs[i] = place[outputs[i] + 1]
         self._assign_roles()
-        self._list_calls(graph.calls)
+        if graph.calls:
+            self._list_calls(graph.calls)
         self._group()
         self.constant_nodes = self._nodes_in_roles(CONSTANT, CONSTANT)
         if self.n > variables:
@@ -316,8 +317,13 @@ cdef class Tape:
     cdef void evaluate(self, const int[::1] nodes) noexcept nogil:
         """One operation at a time, so that each value is rounded as in the model itself."""
         cdef Py_ssize_t i
+        if self.calls is None:
+            for i in range(nodes.shape[0]):
+                evaluate_node(self, nodes[i])
+            return
         for i in range(nodes.shape[0]):
             evaluate_node(self, nodes[i])
+            make_call(self, nodes[i])
 
     cdef void evaluate_through_cuts(self) noexcept nogil:
         """Evaluate all that varies, and give each cut its value as soon as that is known."""
@@ -335,12 +341,19 @@ cdef class Tape:
             while i < count and self.varying_nodes[i] <= definition:
                 evaluate_node(self, self.varying_nodes[i])
                 i += 1
+            if self.calls is not None:  # Each call that varies defines a cut.
+                make_call(self, definition)
             self.value[cut], cut = self.value[definition], cut + 1
         for i in range(i, count):
             evaluate_node(self, self.varying_nodes[i])
 
 
 cdef inline void evaluate_node(Tape tape, int k) noexcept nogil:
-    cdef int op = tape.op[k]
-    cdef double a = tape.value[tape.operands[k, 0]], b = tape.value[max(tape.operands[k, 1], 0)]
-    tape.value[k] = tape.calls.value(k, &tape.value[0]) if op == CALL else value_of(op, a, b)
+    tape.value[k] = value_of(
+        tape.op[k], tape.value[tape.operands[k, 0]], tape.value[max(tape.operands[k, 1], 0)])
+
+
+cdef inline void make_call(Tape tape, int k) noexcept nogil:
+    """Replace the NaN that `evaluate_node` gives a call. A test in there would slow all models."""
+    if tape.op[k] == CALL:
+        tape.value[k] = tape.calls.value(k, &tape.value[0])
