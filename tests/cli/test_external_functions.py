@@ -4,6 +4,7 @@ import json
 import math
 import os
 import pickle
+import platform
 import shutil
 import struct
 import subprocess
@@ -31,6 +32,9 @@ def compiled(target, *flags):
 
 @pytest.fixture(scope="module")
 def library(tmp_path_factory):
+    target = subprocess.run([COMPILER, "-dumpmachine"], capture_output=True, text=True).stdout
+    if not (target.startswith(platform.machine()) or os.environ.get("CI")):
+        pytest.skip("the compiler builds for another processor, as under an emulator")
     return compiled(tmp_path_factory.mktemp("a folder") / "my functions.so")
 
 
