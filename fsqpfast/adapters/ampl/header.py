@@ -16,9 +16,12 @@ class Header:
     #: The first line's words, which the .sol file echoes.
     options: list[str]
     variables: int
+    binaries: int
+    integers: int
     rows: int
     objectives: int
     defined_variables: int
+    functions: int
     jacobian_entries: int
     gradient_entries: int
     big_endian: bool
@@ -59,15 +62,9 @@ def _read_header(text: Records) -> Header:
             raise Malformed(f"{text.place} of the header must hold at least {width} counts")
         lines.append([int(word) for word in words] + [0] * 4)
     sizes, nonlinear, _, _, imports, discrete, entries, _, defined = lines
-    if sum(discrete):
-        raise Malformed(
-            f"the model has integer or binary variables ({sum(discrete)}); fsqpfast solves "
-            "continuous problems only, so fix or relax them"
-        )
     unsupported = {
         "logical constraints": sizes[5],
         "complementarity constraints": nonlinear[2] + nonlinear[3],
-        "external functions": imports[1],
     }
     for feature, count in unsupported.items():
         if count:
@@ -77,9 +74,12 @@ def _read_header(text: Records) -> Header:
     return Header(
         options,
         variables=sizes[0],
+        binaries=discrete[0],
+        integers=sum(discrete[1:]),
         rows=sizes[1],
         objectives=sizes[2],
         defined_variables=sum(defined),
+        functions=imports[1],
         jacobian_entries=entries[0],
         gradient_entries=entries[1],
         big_endian=imports[2] == 2,

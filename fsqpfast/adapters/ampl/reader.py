@@ -1,15 +1,18 @@
 """Read an .nl file, as text or binary, into a graph of its expressions."""
 
+import os
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from ..._native.expressions.nl_records import TRUNCATED, Expressions, Malformed, Records
-from ...expressions import Graph
-from ...model import Array
+from ...expressions import ExternalCall, Graph
+from ...model import Array, Mask
 from ...model.blocks import Limits
 from .._ipopt.text import decoded
+from .external import find_call, library_paths
 from .header import Header, open_records
 
 #: The suffixes in which Ipopt takes starting duals for the bounds.
@@ -27,13 +30,16 @@ class Model:
     factors: Array
     bounds: Limits
     limits: Limits
-    #: NaN where the file has no initial value.
+    #: Zero where it is `unset`.
     start: Array
+    unset: Mask
     #: The starting duals of the bounds and of the rows.
     duals: tuple[Array, Array]
     header: Header
     variable_names: list[str]
     row_names: list[str]
+    #: A line for each of the model's conditions that is dropped.
+    warnings: tuple[str, ...]
 
 
 def model_path(name: str) -> Path:
@@ -42,34 +48,65 @@ def model_path(name: str) -> Path:
     return whole if whole.is_file() else Path(name)
 
 
-def read_model(path: Path) -> Model:
+def read_model(
+    path: Path, environment: Mapping[str, str] = os.environ, as_ipopt: bool = False
+) -> Model:
+    """The environment names the libraries of external functions.
+
+    Ipopt drops integrality and ordered sets, and leaves numbers that are not finite to the solve.
+    """
     try:
         header, records = open_records(path.read_bytes())
     except Malformed as error:
         raise ValueError(f"{path}: {error}") from None
+    records.admits_nan = as_ipopt
     segments = _Segments(header, records)
     try:
         segments.read_all()
     except Malformed as error:
         raise ValueError(f"{path}, {records.place}: {error}") from None
+    try:
+        warnings = _relaxations(header, segments.has_ordered_sets, as_ipopt)
+        calls = segments.calls(environment)
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
     objective = segments.whole("OG", 0) if header.objectives else segments.expressions.zero
     rows = (segments.whole("CJ", i) for i in range(header.rows))
     outputs, n = np.array([objective, *rows], np.intc), header.variables
     # The copies drop the arrays' spare capacity.
     op, operands, numbers = (array.copy() for array in segments.expressions.arrays())
     return Model(
-        Graph(n, n, op, operands, numbers, outputs),
+        Graph(n, n, op, operands, numbers, outputs, calls=calls),
         segments.sense,
         segments.factor_sign,
         segments.factors,
         segments.limits["b"],
         segments.limits["r"],
         segments.start,
+        segments.unset,
         segments.duals,
         header,
         _names(path.with_suffix(".col"), header.variables, 0, "v"),
         _names(path.with_suffix(".row"), header.rows, header.objectives, "c"),
+        warnings,
     )
+
+
+def _relaxations(header: Header, has_ordered_sets: bool, as_ipopt: bool) -> tuple[str, ...]:
+    warnings = []
+    if discrete := header.binaries + header.integers:
+        if not as_ipopt:
+            raise ValueError(
+                f"the model has integer or binary variables ({discrete}); fsqpfast solves "
+                "continuous problems only, so fix or relax them"
+            )
+        kinds = f"{header.binaries} binary and {header.integers} integer variables"
+        warnings.append(f"==> Warning: Treating {kinds} as continuous.")
+    if has_ordered_sets:
+        if not as_ipopt:
+            raise ValueError("the model has special ordered sets (SOS), which are not supported")
+        warnings.append("==> Warning: Ignoring the special ordered sets (SOS), as Ipopt does.")
+    return tuple(warnings)
 
 
 def _names(path: Path, count: int, more: int, prefix: str) -> list[str]:
@@ -85,13 +122,15 @@ class _Segments:
         self.header, self.records = header, records
         self.expressions = Expressions(records, header.variables, header.defined_variables)
         self.limits = dict.fromkeys("br", (np.zeros(0), np.zeros(0)))
-        self.start = np.full(header.variables, np.nan)
+        self.start, self.unset = np.zeros(header.variables), np.ones(header.variables, bool)
+        self.has_ordered_sets = False
         self.duals = np.zeros(header.variables), np.zeros(header.rows)
         self.sense = self.factor_sign = 1
         self.factors = np.full(header.variables, np.nan)
         #: Nodes by segment and index: nonlinear parts under C and O, linear ones under J and G.
         self.parts: dict[str, dict[int, int]] = {letter: {} for letter in "COJG"}
         self.terms = dict.fromkeys("JG", 0)
+        self.function_names: dict[int, str] = {}
 
     def read_all(self) -> None:
         readers = {
@@ -100,6 +139,7 @@ class _Segments:
             **dict.fromkeys("br", self._limits),
             **dict.fromkeys("xd", self._start),
             "V": self._defined_variable,
+            "F": self._function,
             "S": self._suffix,
             "k": self._column_counts,
         }
@@ -113,6 +153,15 @@ class _Segments:
         """The node of a nonlinear part plus its linear terms."""
         terms = self.parts[letters[1]].get(index, self.expressions.zero)
         return self.expressions.add(self.parts[letters[0]][index], terms)
+
+    def calls(self, environment: Mapping[str, str]) -> tuple[ExternalCall, ...]:
+        calls = []
+        for index, arguments in self.expressions.calls:
+            if index not in self.function_names:
+                raise Malformed(f"the function f{index} has no segment F{index} that names it")
+            name = self.function_names[index]
+            calls.append(find_call(name, arguments, library_paths(environment)))
+        return tuple(calls)
 
     def _require_whole(self) -> None:
         header = self.header
@@ -154,23 +203,31 @@ class _Segments:
         terms = expressions.linear(count, self.header.variables + self.header.defined_variables)
         expressions.define(index, expressions.add(expressions.expression(), terms))
 
+    def _function(self, letter: str) -> None:
+        index, _, _, name = self.records.fields("iiis")
+        if not 0 <= index < self.header.functions or index in self.function_names:
+            raise Malformed(f"the header admits no segment F{index}, or it comes twice")
+        self.function_names[index] = name
+
     def _limits(self, letter: str) -> None:
         count = self.header.variables if letter == "b" else self.header.rows
         self.limits[letter] = self.records.limits(count)
 
     def _start(self, letter: str) -> None:
         (count,) = self.records.fields("i")
-        start = self.start if letter == "x" else self.duals[1]
-        indices, values = self.records.pairs(count, start.size)
-        if not np.isfinite(values).all():
+        size = self.header.variables if letter == "x" else self.header.rows
+        indices, values = self.records.pairs(count, size)
+        if not (self.records.admits_nan or np.isfinite(values).all()):
             raise Malformed(f"the segment {letter} has an initial value that is infinite")
-        start[indices] = values
+        if letter == "x":
+            self.start[indices], self.unset[indices] = values, False
+        else:
+            self.duals[1][indices] = np.nan_to_num(values, posinf=0, neginf=0)
 
     def _suffix(self, letter: str) -> None:
         """Most suffixes are hints, which are passed over."""
         kind, count, name = self.records.fields("iis")
-        if name in ("sos", "sosno") and count:
-            raise Malformed("the model has special ordered sets (SOS), which are not supported")
+        self.has_ordered_sets |= name in ("sos", "sosno") and count > 0
         header = self.header
         size = (header.variables, header.rows, header.objectives, 1)[kind & 3]
         indices, values = self.records.pairs(count, size, bool(kind & 4))
