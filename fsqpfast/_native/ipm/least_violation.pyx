@@ -203,8 +203,9 @@ cdef class LeastViolation:
                     self.bend[i] = 0 if i < self.terms.n else (
                         self.point.at[i] + t * self.move[i] - self.trial[i])
                 self.qp.kernel.solve(self.bend)
-                self.evaluator.model.place(&self.trial[0], &self.bend[0], 1, self.trial)
-                merit = self._merit(self.trial)
+                if self.point.rows.reach(&self.bend[0]) <= self.radius:
+                    self.evaluator.model.place(&self.trial[0], &self.bend[0], 1, self.trial)
+                    merit = self._merit(self.trial)
             if merit <= goal:
                 copy_into(self.point.at, self.trial, self.terms.size)
                 self.length = t

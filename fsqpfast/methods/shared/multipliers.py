@@ -23,21 +23,6 @@ def projection_at(iterate: Iterate, subproblems: SubproblemPool) -> Subproblem:
     return qp
 
 
-def _posed_projection(iterate: Iterate, subproblems: SubproblemPool) -> tuple[Subproblem, Sides]:
-    qp, sides = projection_at(iterate, subproblems), np.sign(iterate.multipliers).astype(np.int8)
-    (down, up), equations = iterate.point.rows.step_bounds(), iterate.problem.equations
-    down[equations] = up[equations] = 0
-    qp.pose(iterate.point.gradient, down, up)
-    return qp, sides
-
-
-def projected_multipliers(iterate: Iterate, subproblems: SubproblemPool) -> Array:
-    """The multipliers of the projected gradient, or the iterate's own if there are none."""
-    qp, sides = _posed_projection(iterate, subproblems)
-    found = qp.solve(0.0, sides)
-    return found.multipliers if found.solved else iterate.multipliers
-
-
 def refit_multipliers(iterate: Iterate, subproblems: SubproblemPool) -> None:
     """Offer the iterate the multipliers of the projected gradient.
 
@@ -45,7 +30,10 @@ def refit_multipliers(iterate: Iterate, subproblems: SubproblemPool) -> None:
     """
     if iterate.reconsider(np.zeros(iterate.problem.size)):
         return
-    qp, sides = _posed_projection(iterate, subproblems)
+    qp, sides = projection_at(iterate, subproblems), np.sign(iterate.multipliers).astype(np.int8)
+    (down, up), equations = iterate.point.rows.step_bounds(), iterate.problem.equations
+    down[equations] = up[equations] = 0
+    qp.pose(iterate.point.gradient, down, up)
     held = qp.least_squares(0.0, sides)
     if not (held.solved and iterate.reconsider(held.multipliers)):
         iterate.reconsider(qp.solve(0.0, sides).multipliers)
