@@ -41,6 +41,7 @@ class NewtonPhase:
         #: The rows at `values`, once they have been factored there.
         self.rows: Linearisation | None = None
         self.inside = False
+        self.start: Array | None = self.values
 
     def run(self) -> Event:
         problem, monitor = self.problem, self.monitor
@@ -51,10 +52,17 @@ class NewtonPhase:
                 found = _polish(problem, self.system, self.values, self.rows)
             if found is None and (event := self._check()):
                 return event
-            if not (found := found or _damped_step(problem, self.system, self.values, self.rows)):
+            found = found or _damped_step(problem, self.system, self.values, self.rows)
+            if not (found := found or self._undamped()):
                 break
             (self.values, self.t), self.rows = found, None
         return Event.GIVEN_UP
+
+    def _undamped(self) -> tuple[Array, float] | None:
+        """Once damping has failed, full steps from the start get one chance."""
+        start, self.start = self.start, None
+        root = None if start is None else undamped_root(self.parts, start, wary=True)
+        return None if root is None else (root, 1.0)
 
     def _check(self) -> Event:
         if self.inside:
@@ -81,15 +89,20 @@ class NewtonPhase:
         return point is not None
 
 
-def undamped_root(parts: Ingredients, values: Array) -> Array | None:
-    """Full steps within the bounds, which ask for no descent and so can pass a fold."""
+def undamped_root(parts: Ingredients, values: Array, wary: bool = False) -> Array | None:
+    """Full steps within the bounds, which ask for no descent and so can pass a fold.
+
+    If `wary`, they are half as many, and end at one that may lead to a far root.
+    """
     problem, monitor = parts.problem, parts.monitor
     system = SquareSystem(problem.lower == problem.upper, problem.n)
-    for _ in range(CIRCLING_WINDOW):
+    for _ in range(CIRCLING_WINDOW // (1 + wary)):
         rows = parts.derivatives.rows_at(values)
         if monitor.is_out_of_steps() or not (rows.finite and system.factor(rows, rows.units)):
             break
         step = system.step(values - problem.upper)
+        if wary and _is_wild(problem, system, rows, step):
+            break
         values = problem.values_at(values, np.clip(step, *_room(problem, values[: problem.n])))
         if not (np.isfinite(values).all() and rows.size_of(step) < HUGE):
             break
@@ -121,28 +134,44 @@ def _polish(
     return found if after < before and not problem.limits.excess(found[0]) else None
 
 
+def _sizes(problem: Problem, x: Array, step: Array) -> Array:
+    """The size of each variable, which for a small one is the larger at the step's two ends."""
+    scales = problem.scales
+    after = np.clip(np.abs(x + step - scales.origin), MIN_UNIT * scales.typical, scales.typical)
+    return np.maximum(np.abs(x - scales.origin), after)
+
+
+def _tried(
+    problem: Problem, system: SquareSystem, values: Array, move: Array
+) -> tuple[Array, Array]:
+    """The values after this move, and the correction that the same factor gives there."""
+    trial = problem.values_at(values, move)
+    most = 1 / NO_SLOPE  # This stands for a residual that is not finite.
+    return trial, system.step(np.nan_to_num(trial - problem.upper, nan=most).clip(-most, most))
+
+
+def _is_wild(problem: Problem, system: SquareSystem, rows: Linearisation, step: Array) -> bool:
+    """A nearly singular Jacobian may point to any root, however far. So a long step is trusted
+    only if the rows are straight along its first part."""
+    if not LONG_STEP < (reach := rows.size_of(step)) < np.inf:
+        return False
+    x = rows.values[: problem.n]
+    trial, rest = _tried(problem, system, rows.values, LONG_STEP / reach * step)
+    sizes = _sizes(problem, x, step)
+    miss = np.linalg.norm((rest + trial[: x.size] - x - step) / sizes)
+    return not miss <= max(LONG_STEP / reach, SHORT_STEP) * np.linalg.norm(step / sizes)
+
+
 def _damped_step(
     problem: Problem, system: SquareSystem, values: Array, rows: Linearisation
 ) -> tuple[Array, float] | None:
-    x, scales = values[: problem.n], problem.scales
-    step, t = system.step(values - problem.upper), 1.0
-    down, up = _room(problem, x)
-    after = np.clip(np.abs(x + step - scales.origin), MIN_UNIT * scales.typical, scales.typical)
-    sizes = np.maximum(np.abs(x - scales.origin), after)
-    length, reach = np.linalg.norm(step / sizes), rows.size_of(step)
-
-    def tried(move: Array) -> tuple[Array, Array]:
-        trial = problem.values_at(values, move)
-        most = 1 / NO_SLOPE  # This stands for a residual that is not finite.
-        return trial, system.step(np.nan_to_num(trial - problem.upper, nan=most).clip(-most, most))
-
-    if LONG_STEP < reach < np.inf:  # A nearly singular Jacobian may point to any root, however far.
-        trial, rest = tried(LONG_STEP / reach * step)
-        miss = np.linalg.norm((rest + trial[: x.size] - x - step) / sizes)
-        if not miss <= max(LONG_STEP / reach, SHORT_STEP) * length:
-            return None
+    x, step, t = values[: problem.n], system.step(values - problem.upper), 1.0
+    if _is_wild(problem, system, rows, step):
+        return None
+    room, sizes = _room(problem, x), _sizes(problem, x, step)
+    length = np.linalg.norm(step / sizes)
     while t > SINGULAR_LENGTH and 0 < length < np.inf:
-        trial, correction = tried(np.clip(t * step, down, up))
+        trial, correction = _tried(problem, system, values, np.clip(t * step, *room))
         left = np.linalg.norm(correction / sizes)
         if left <= (1 - t / 4) * length or (left < SHORT_STEP and length > SHORT_STEP**2):
             return trial, t

@@ -59,12 +59,14 @@ class RestorationPhase:
         self.least, self.restarts, self.is_last = inf, 0, False
         self.steps = max(parts.options.maxiter, RESTART_STEPS)
         self.failure: Termination | None = None
+        self.starts: list[Array] = []
 
     def run(self) -> Event:
         problem, descent, first = self.problem, self.descent, self.enough == inf
         self.parts.clock.enter("first_phase" if first else "restoration")
         if self.is_last:
-            return self._least_violation()
+            found = self._past_folds()
+            return self._least_violation() if found is None else self._outcome(found)
         if self.tentative:
             return self._outcome(descent.attempt(self.values))
         if first and self.linear_equalities and not problem.nonlinear:
@@ -74,10 +76,19 @@ class RestorationPhase:
             found = descent.settled(descent.run(self.values, self.steps, may_restore=False)[0])
             return self._onto_linear_rows() if found is None else self._outcome(found)
         steps = RESTART_STEPS if self.restarts else self.steps
+        self.starts.append(self.values)
         self.values, ended = descent.run(self.values, steps, damped=self.restarts == 1)
         if (found := descent.settled(self.values)) is None:
             self._after_failure(ended or self.restarts > 0)
         return self._outcome(found)
+
+    def _past_folds(self) -> Array | None:
+        """Newton's full steps from each start. They come last, since they may find a far root."""
+        tried = self.starts if is_square(self.problem) and not self.descent.is_hopeless else []
+        for root in (undamped_root(self.parts, start) for start in tried):
+            if root is not None and (found := self.descent.attempt(root)) is not None:
+                return found
+        return None
 
     def _outcome(self, found: Array | None) -> Event:
         if found is None:
@@ -115,8 +126,6 @@ class RestorationPhase:
         weights[problem.limits.violations(self.values) > self.descent.feas_tol] *= PENALTY_GROWTH
         weights[problem.n :] /= weights.max()
         self.values = starts.restart(self.parts.derivatives, self.restarts, self.best)
-        if is_square(problem) and (root := undamped_root(self.parts, self.values)) is not None:
-            self.values = root
         self.restarts += 1
 
     def _least_violation(self) -> Event:
