@@ -22,7 +22,7 @@ from fsqpfast.adapters._patches import Patches
 from fsqpfast.adapters.ampl import protocol
 from fsqpfast.adapters.ampl.keywords import read_keywords
 from fsqpfast.adapters.casadi import _nlpsol
-from fsqpfast.adapters.casadi._signature import DEFAULTS, input_sizes
+from fsqpfast.adapters.casadi._signature import DEFAULTS, INPUTS
 from fsqpfast.cli.script import run_script
 
 MOST_CALLS = 10  # of one CasADi model, as in a control loop
@@ -93,7 +93,8 @@ class Recorder:
         self._enter(name, n, m, options=[f"{key}={value}" for key, value in keywords.items()])
 
     def _casadi_call(self, statement: Any, given: Mapping[str, Any]) -> None:
-        model, sizes = statement.model, input_sizes(*statement.sizes)
+        model, (parameters, n, m) = statement.model, statement.sizes
+        sizes = dict(zip(INPUTS, (n, parameters, n, n, m, m, n, m), strict=True))
         if model not in self._names:
             self._names[model] = self._casadi_model(model, sizes["x0"], sizes["lbg"])
         calls = self._calls.get(name := self._names[model])

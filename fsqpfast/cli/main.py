@@ -5,13 +5,13 @@ import os
 import sys
 from collections.abc import Sequence
 
-from ..adapters._ipopt.names import version_line
+from ..adapters._ipopt.names import started_as_ipopt, version_line
 
 
 def _run(words: list[str], own_process: bool) -> int:
     if words in (["-v"], ["--version"]):  # Pyomo asks before every solve
         # Under Ipopt's name, as through a link, tools expect the line to start as Ipopt's does.
-        as_ipopt = own_process and os.path.basename(sys.argv[0]).lower().startswith("ipopt")
+        as_ipopt = own_process and started_as_ipopt()
         print(version_line(as_ipopt))
         return 0
     if own_process:
