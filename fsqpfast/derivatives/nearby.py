@@ -61,9 +61,11 @@ def has_kink(
 
     So it seems to next to a pole, and variables that are near a bound are therefore left out.
     """
-    (lower, upper), units = derivatives.bounds, derivatives.smooth_lengths(point.rows.units)
-    units = units * (np.minimum(point.x - lower, upper - point.x) > KINK_CLEARANCE * reach * units)
-    line = reach * units * derivatives.random.uniform(-1, 1, units.size)
+    (lower, upper), units = derivatives.bounds, point.rows.units
+    lengths = reach * derivatives.smooth_lengths(units)
+    clear = np.minimum(point.x - lower, upper - point.x) > KINK_CLEARANCE * lengths
+    units = clear * units
+    line = clear * lengths * derivatives.random.uniform(-1, 1, units.size)
     for step in (line, -line) if line.any() else ():
         for probe in (point_near, _rows_near):
             jumps = _jumps(partial(probe, derivatives, point), point, y, step, units / scale)

@@ -55,11 +55,11 @@ def _is_stationary(parts: Ingredients) -> bool:
     """Short of the tolerance, other multipliers get a chance, then an earlier iterate that is as
     low, and then the gain that is left."""
     iterate = parts.iterate
-    if iterate.feasible and not iterate.acceptable:
-        refit_multipliers(iterate, parts.subproblems)
-    if not iterate.acceptable:
-        parts.monitor.return_to_acceptable()
-    return iterate.acceptable or nothing_to_gain(parts)
+    if iterate.acceptable:
+        return True
+    y = refit_multipliers(iterate, parts.subproblems) if iterate.feasible else None
+    parts.monitor.return_to_acceptable()
+    return iterate.acceptable or (y is not None and nothing_to_gain(parts, y))
 
 
 def _absolute_miss(parts: Ingredients, presolve: Presolve) -> Finding | None:

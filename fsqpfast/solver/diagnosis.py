@@ -26,7 +26,8 @@ MOSTLY_DIFFERENCES = (
 LONG_RUN = 5.0  # seconds
 MANY_PROBES = 4  # calls for each gradient, of which a search takes one or two
 SINGLE_PRECISION = (
-    "{} seems to compute in single precision, which limits the accuracy; use float64 for more."
+    "{} keeps only about seven digits, as in single precision, which limits the accuracy. Use "
+    "float64, and avoid terms that cancel."
 )
 NOISY = (
     "{}'s values have noise or rounding of about {:.1g}, which hides any smaller gain. Tighten "

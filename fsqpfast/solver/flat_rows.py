@@ -38,10 +38,11 @@ def one_sided_equations(parts: Ingredients, values: Array) -> tuple[Mask, Mask]:
     return above & ~below, below & ~above
 
 
-def pressed_flat_rows(iterate: Iterate, y: Array) -> Mask:
-    """The nonlinear rows that hold the objective back with next to no slope."""
+def pressed_flat_rows(iterate: Iterate, y: Array, usual: float = 1.0) -> Mask:
+    """The nonlinear rows that hold the objective back with next to no slope: beside the largest
+    that they have had, or beside a `usual` one."""
     norms, curved = iterate.point.rows.norms, iterate.problem.kind > int(Kind.LINEAR)
-    flat = FAR_OFF * norms < np.maximum(iterate.meter.longest_norms, 1)
+    flat = FAR_OFF * norms < np.maximum(iterate.meter.longest_norms, usual)
     return flat & curved & (np.abs(y) * norms > FAINT * iterate.scale)
 
 

@@ -4,13 +4,13 @@ Noise, rounding or poor units can keep the gradient from showing a minimum. The 
 step promises depends on no units, and can be held against the objective's measured error.
 """
 
-from .._kernels import Solution, Subproblem, inner
+from .._kernels import Curvature, Solution, Subproblem, inner
 from ..derivatives.second_order import probe_length
 from ..methods.ingredients import Ingredients
-from ..methods.shared.multipliers import projected_multipliers
 from ..methods.shared.newton_qp import NewtonQp
+from ..model import Array
 from ..run import Iterate
-from ..thresholds import FAR_OFF, NEAR, NEGLIGIBLE, POOR_CUT
+from ..thresholds import NEAR, NEGLIGIBLE, POOR_CUT
 from .flat_rows import pressed_flat_rows
 from .lines import Line, objective_error
 
@@ -20,10 +20,13 @@ def tolerable_gain(iterate: Iterate) -> float:
     return iterate.tolerable * min(iterate.span, max(abs(iterate.point.f), 1))
 
 
-def nothing_to_gain(parts: Ingredients) -> bool:
-    """If so, the iterate takes the multipliers of Newton's step."""
+def nothing_to_gain(parts: Ingredients, y: Array) -> bool:
+    """The iterate is feasible, and y are the multipliers that best fit its gradient.
+
+    If nothing is left, the iterate takes the multipliers of Newton's step.
+    """
     iterate, point, model = parts.iterate, parts.iterate.point, parts.measured
-    if not iterate.feasible or parts.derivatives.coarse or model is None or _is_swamped(iterate):
+    if parts.derivatives.coarse or model is None:
         return False
     # A curved valley goes on beyond one step, so the values must show far less than is tolerable.
     error, tolerable = objective_error(iterate), tolerable_gain(iterate)
@@ -33,12 +36,15 @@ def nothing_to_gain(parts: Ingredients) -> bool:
     reach = probe_length(parts.derivatives, point)
     if model.hessian.name == "fd" and parts.sequence.is_at_kink(reach):
         return False  # A difference across it would pass for a huge curvature.
-    newton, y = NewtonQp(iterate, model), projected_multipliers(iterate, parts.subproblems)
-    newton.adopt(model.load(point, y), 0.0)
-    if not (found := newton.solve(point.rows.step_bounds())).solved:
+    newton = NewtonQp(iterate, model)
+    newton.adopt(curvature := model.load(point, y), 0.0)
+    if (
+        _is_swamped(iterate, curvature)
+        or not (found := newton.solve(point.rows.step_bounds())).solved
+    ):
         return False
-    if newton.convexified and pressed_flat_rows(iterate, y).any():
-        return False  # The shift is as huge as the multiplier of a row without a slope.
+    if pressed_flat_rows(iterate, y, float(newton.convexified)).any():
+        return False  # A huge multiplier gives its row a curvature that hides the objective's.
     promised = abs(inner(point.gradient, found.step)) / 2
     if promised > error + tolerable or _falls(iterate, model.qp, found, promised, visible):
         return False
@@ -60,7 +66,9 @@ def _falls(
     return line.way_down(1.0, max(1 / size, 1)) is not None
 
 
-def _is_swamped(iterate: Iterate) -> bool:
+def _is_swamped(iterate: Iterate, curvature: Curvature) -> bool:
     """Whether noise has stopped the run before it got anywhere."""
-    size = min(iterate.scale, max(abs(iterate.point.f), NEGLIGIBLE))
-    return objective_error(iterate) > max(iterate.span / FAR_OFF, iterate.tolerable * size)
+    units = iterate.point.rows.units
+    bend = (curvature.pattern.dominance_deficit(curvature.entries, units)[1] * units**2).max()
+    size = min(max(iterate.scale, bend), max(abs(iterate.point.f), NEGLIGIBLE))
+    return objective_error(iterate) > max(NEAR * iterate.span, iterate.tolerable * size)

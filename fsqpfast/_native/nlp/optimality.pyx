@@ -5,7 +5,7 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs
 
 from ..arrays cimport Pool, expect, larger, smaller
-from ..thresholds cimport NEAR
+from ..thresholds cimport NEAR, ROUNDOFF
 from ..views cimport copied_from, exactly, if_given, vector, whole
 from .rows cimport LINEAR, Limits, Linearisation
 
@@ -96,7 +96,7 @@ cdef class KktMeter:
                 self.relative_violation = larger(self.relative_violation, over / rows.length[i])
                 over -= self.row_rounding[i] + limits.allowance[i]
                 if limits.kind[i] == LINEAR:  # Its norm leaves out the terms of fixed variables.
-                    over -= limits.rounding(i, &rows.at[0])
+                    over -= smaller(limits.rounding(i, &rows.at[0]), ROUNDOFF)
                 self.infeasibility = larger(self.infeasibility, over / smaller(self.longest[i], 1))
         self.has_last = True
 

@@ -23,17 +23,18 @@ def projection_at(iterate: Iterate, subproblems: SubproblemPool) -> Subproblem:
     return qp
 
 
-def refit_multipliers(iterate: Iterate, subproblems: SubproblemPool) -> None:
-    """Offer the iterate the multipliers of the projected gradient.
+def refit_multipliers(iterate: Iterate, subproblems: SubproblemPool) -> Array:
+    """Offer the iterate the multipliers of the projected gradient, and return the last offered.
 
     At a degenerate solution, those of the last QP may never settle.
     """
-    if iterate.reconsider(np.zeros(iterate.problem.size)):
-        return
+    if iterate.reconsider(none := np.zeros(iterate.problem.size)):
+        return none
     qp, sides = projection_at(iterate, subproblems), np.sign(iterate.multipliers).astype(np.int8)
     (down, up), equations = iterate.point.rows.step_bounds(), iterate.problem.equations
     down[equations] = up[equations] = 0
     qp.pose(iterate.point.gradient, down, up)
-    held = qp.least_squares(0.0, sides)
-    if not (held.solved and iterate.reconsider(held.multipliers)):
-        iterate.reconsider(qp.solve(0.0, sides).multipliers)
+    found = qp.least_squares(0.0, sides)
+    if not (found.solved and iterate.reconsider(found.multipliers)):
+        iterate.reconsider((found := qp.solve(0.0, sides)).multipliers)
+    return found.multipliers if found.solved else iterate.multipliers
