@@ -6,6 +6,7 @@ from .._kernels import Kind, Linearisation
 from ..model import Array, Mask, Problem
 from ..subproblems.pool import SubproblemPool
 from ..subproblems.quadratic import Curvature, OtherRows
+from ..thresholds import FAR_OFF
 
 PRICE = 1e8  # a wedge narrower than about PRICE ** -0.5 counts as closed
 CLOSING = 1e-2 * PRICE  # a multiplier this near the price marks a row that helps to close it
@@ -61,7 +62,13 @@ class Interior:
         """Let the rows be exceeded a little that leave no interior here, or are violated. Returns
         whether there are new ones."""
         closed = self.direction(problem, values, rows, ACTIVE, exact=True)[1]
-        return problem.relax(closed | (problem.limits.violations(values) > 0), allowance)
+        chosen = closed | (problem.limits.violations(values) > 0)
+        if (rows.norms[chosen] >= 1).all():
+            return problem.relax(chosen, allowance)
+        # A small row gets a small allowance. A probe tells it from one that has lost its slope.
+        change = problem.values_at(values, rows.units * np.linspace(0.5, 1, problem.n)) - values
+        sizes = np.fmax(np.abs(change), rows.norms)
+        return problem.relax(chosen, allowance * np.minimum(FAR_OFF * sizes, 1))
 
     def widest(
         self, problem: Problem, values: Array, rows: Linearisation, reaches: tuple[float, ...]

@@ -167,10 +167,10 @@ class Problem:
         self.lower[rows], self.upper[rows] = lower, upper
         self.equations[:] = (self.kind == EQUATION) & (self.lower == self.upper)
 
-    def relax(self, rows: Mask, allowance: float) -> bool:
+    def relax(self, rows: Mask, allowance: Array | float) -> bool:
         """Let these inequalities be exceeded a little. Returns whether that is news."""
         news = rows & (self.allowance == 0) & np.isin(self.kind, (Kind.LINEAR, Kind.INEQUALITY))
-        self.allowance[news] = allowance
+        np.copyto(self.allowance, allowance, where=news)
         return bool(news.any())
 
     def open_equations(self, above: Mask, below: Mask, allowance: float) -> None:

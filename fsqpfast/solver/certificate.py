@@ -42,7 +42,8 @@ def certify(parts: Ingredients, presolve: Presolve) -> Termination | None:
 def _falls_to_pole(parts: Ingredients) -> bool:
     """The run has crept up to a bound that still promises a gain, and f is -inf there."""
     iterate, problem = parts.iterate, parts.problem
-    if not iterate.feasible or (x := iterate.meter.pressed(tolerable_gain(iterate))) is None:
+    least = 0.0 if parts.derivatives.rules else tolerable_gain(iterate)  # Differences miss a pole.
+    if not iterate.feasible or (x := iterate.meter.pressed(least)) is None:
         return False
     values = problem.values_at(x)
     missed = problem.limits.excess(values, iterate.point.rows.norms, Kind.EQUATION)

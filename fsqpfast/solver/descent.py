@@ -79,6 +79,7 @@ class Descent:
             return None
         if self.strict and self.limits.excess(values):
             derivatives.interior.relax(problem, values, derivatives.rows_at(values), self.feas_tol)
+            return None if self.limits.excess(values) else values
         return values
 
     def attempt(self, values: Array) -> Array | None:

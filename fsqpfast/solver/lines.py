@@ -42,7 +42,9 @@ class Line:
             iterate.multipliers,
         )
         self.corrector = Corrector(self.problem, qp, lambda: False)
-        self.direction, self.gain = direction, gain
+        self.direction, self.gain, self.error = direction, gain, objective_error(iterate)
+        #: Whether no length has shown any change.
+        self.is_blank = False
 
     def way_down(self, length: float, longest: float = LONG_STEP) -> Lower | None:
         """Look for the shortest length at which the objective changes, and go on if it falls.
@@ -61,7 +63,10 @@ class Line:
                 risen = length
             else:
                 break
-            if unseen >= longest or risen < LENGTH_GROWTH * unseen:
+            if change < -self.error:  # A fall that is still slight is worth any length.
+                longest = inf
+            self.is_blank = unseen >= longest
+            if self.is_blank or risen < LENGTH_GROWTH * unseen:
                 break
             # Aim a parabola at a change that is just plain to see, within what is known.
             share = ROUNDINGS * self.gain / abs(change) if 0 < abs(change) < inf else None

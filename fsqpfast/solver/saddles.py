@@ -17,7 +17,7 @@ from ..subproblems.quadratic import Curvature, Subproblem
 from ..thresholds import COSTLY_QP, DIFFERENCE_ERROR, LONG_STEP, ROUNDINGS
 from .lines import Line, Lower, least_gain
 
-PROBE_LENGTH = 3e-2  # units, along a direction that no step has explored
+PROBE_LENGTH = 3e-2  # units: the most for the first probe of a direction that no step explored
 PROBE_ROUNDS = 10  # rounds in which such a probe instead holds the limits that it would cross
 
 
@@ -32,33 +32,52 @@ def way_down(parts: Ingredients) -> Lower | None:
     cone, touched = critical_cone(*gaps, y, point.rows.norms, iterate.scale)
     moves, curved = [], touched or not model.is_minimal_near(point)
     if model.hessian.name not in ("exact", "fd"):
-        moves = unexplored(point, parts.problem.x0, iterate.meter, cone, flat)
-        curved = bool(moves) and _is_worth_measuring(parts)
-    if (
-        curved
-        and (measured := parts.measured)
-        and (lower := _curving_down(iterate, measured, cone))
-    ):
+        moves = unexplored(
+            point, parts.problem.x0, iterate.meter, cone, iterate.tolerable * iterate.scale
+        )
+        curved = len(moves) > 1 and _is_worth_measuring(parts, moves)
+    if curved and (lower := _curving_down(iterate, parts.measured, cone)):
         return lower
-    if touched and (inward := off_flat_bounds(point, cone, flat)) is not None:
-        moves.append(inward)
-    qp = parts.subproblems.of("multipliers") if moves else model.qp
+    inward = off_flat_bounds(point, cone, flat) if touched else None
+    lower, is_blank = _probed(parts, cone, moves if inward is None else [*moves, inward])
+    if is_blank and moves and not (curved or parts.derivatives.rules):
+        # A gradient still shows a curvature that is too slight for the values.
+        return lower or _curving_down(iterate, parts.measured, cone)
+    return lower
+
+
+def _probed(parts: Ingredients, cone: Cone, moves: list[Array]) -> tuple[Lower | None, bool]:
+    """A lower point along one of the moves, and whether any of them showed no change at all."""
+    if not moves:
+        return None, False
+    iterate, qp, is_blank = parts.iterate, parts.subproblems.of("multipliers"), False
+    gain, size = least_gain(iterate), min(iterate.scale, max(abs(iterate.point.f), 1))
     for direction in _within(cone, moves, iterate, qp):
-        if lower := Line(iterate, qp, direction, least_gain(iterate)).way_down(PROBE_LENGTH):
-            return lower
-    return None
+        line = Line(iterate, qp, direction, gain)
+        if lower := line.way_down(min(sqrt(ROUNDINGS * gain / size), PROBE_LENGTH)):
+            return lower, is_blank
+        is_blank |= line.is_blank
+    return None, is_blank
 
 
-def _is_worth_measuring(parts: Ingredients) -> bool:
-    """The true curvature may cost about as many gradients as the run has taken. A run that never
-    left a cold start knows nothing without it."""
+def _is_worth_measuring(parts: Ingredients, moves: list[Array]) -> bool:
+    """Directions that each lead up may lead down together, which only true curvature shows.
+
+    That may cost about as many gradients as the run has taken. Differences of differences are kept
+    for twins, and for a run that never left a cold start and so knows nothing.
+    """
     iterate, spent = parts.iterate, parts.sequence.evaluator.gradients
-    return parts.problem.n <= spent + PROBE_ROUNDS or not (iterate.nit or iterate.warm)
+    if not (iterate.nit or iterate.warm):
+        return True
+    has_twins = np.count_nonzero(moves[0]) > 1
+    return parts.problem.n <= spent + PROBE_ROUNDS and (has_twins or not parts.derivatives.rules)
 
 
-def _curving_down(iterate: Iterate, model: QuadraticModel, cone: Cone) -> Lower | None:
+def _curving_down(iterate: Iterate, model: QuadraticModel | None, cone: Cone) -> Lower | None:
     """Each variable is measured by its own row of H, so that no stiffer one can hide it."""
-    point, gain = iterate.point, least_gain(iterate)
+    if model is None:
+        return None
+    point = iterate.point
     curvature, units = model.load(point, iterate.multipliers), point.rows.units
     deficit, top = curvature.pattern.dominance_deficit(curvature.entries, units)
     if curvature.convex or not deficit.any():
@@ -69,6 +88,7 @@ def _curving_down(iterate: Iterate, model: QuadraticModel, cone: Cone) -> Lower 
     if (found := lowest_direction(model.qp, curvature, lengths, cone, least)) is None:
         return None
     found.step /= point.rows.size_of(found.step)
+    gain = least_gain(iterate)
     length = sqrt(ROUNDINGS * gain / -curvature.along(found.step[: units.size]))
     for _ in range(2):  # A limit just ahead may bar one of the two ways.
         if lower := Line(iterate, model.qp, found, gain).way_down(length, max(length, LONG_STEP)):

@@ -73,7 +73,7 @@ def unexplored(Point point not None, start_, KktMeter meter not None, cone, doub
             last = j
     for j in range(n):
         if (len(moves) < PROBES and low[j] < high[j] and fabs(point.slope[j]) * unit[j] <= flat
-                and fabs(x[j] - start[j]) <= SHORT_STEP * unit[j]):
+                and fabs(x[j] - start[j]) <= NEAR * unit[j]):
             moves.append(move := vector(n, True))
             move[j] = 1 if high[j] else -1
     return moves

@@ -57,12 +57,12 @@ class IterateSequence:
     def is_at_kink(self, reach: float = 0.0) -> bool:
         """False without a feasible iterate, since the trouble is then with the rows."""
         iterate = self.iterate
+        if self.monitor.best is None:
+            return False
         if self.problem.objective.noise > EXACT * max(abs(iterate.point.f), iterate.span):
             return False  # Noise makes slopes jump too.
         reach = reach or (KINK_REACH if self.derivatives.rules else SHORT_STEP)
-        return self.monitor.best is not None and has_kink(
-            self.derivatives, iterate.point, iterate.multipliers, iterate.scale, reach
-        )
+        return has_kink(self.derivatives, iterate.point, iterate.multipliers, iterate.scale, reach)
 
     def advance(self, point: Point, multipliers: Array, step: float) -> None:
         self.clock.enter("update")
