@@ -9,9 +9,9 @@ from ..methods.shared.correction import Corrector
 from ..model import Array
 from ..run import Iterate
 from ..subproblems.quadratic import Subproblem
-from ..thresholds import FAR, FAR_OFF, LONG_STEP, NOISE_MARGIN, ROUNDINGS
+from ..thresholds import FAR, FAR_OFF, LONG_STEP, NO_SLOPE, NOISE_MARGIN, ROUNDINGS
 
-LENGTH_GROWTH = 4  # of a length that led down, or that showed nothing
+LENGTH_GROWTH = 4  # of a length that led down
 MOST_TRIALS = 12  # along one line, before any is lower
 
 #: The values and the objective at a point that is lower than the iterate.
@@ -20,7 +20,8 @@ Lower = tuple[Array, float]
 
 def objective_error(iterate: Iterate) -> float:
     """The change in the objective that its rounding or its measured noise can hide."""
-    return ROUNDINGS * iterate.point.rounding() + NOISE_MARGIN * iterate.problem.objective.noise
+    noise = iterate.problem.objective.noise
+    return ROUNDINGS * iterate.point.rounding() + NOISE_MARGIN * noise + NO_SLOPE
 
 
 def least_gain(iterate: Iterate) -> float:
@@ -36,11 +37,8 @@ class Line:
     """
 
     def __init__(self, iterate: Iterate, qp: Subproblem, direction: Solution, gain: float) -> None:
-        self.problem, self.point, self.multipliers = (
-            iterate.problem,
-            iterate.point,
-            iterate.multipliers,
-        )
+        self.problem, self.point = iterate.problem, iterate.point
+        self.multipliers = iterate.multipliers
         self.corrector = Corrector(self.problem, qp, lambda: False)
         self.direction, self.gain, self.error = direction, gain, objective_error(iterate)
         #: Whether no length has shown any change.
@@ -68,13 +66,16 @@ class Line:
             self.is_blank = unseen >= longest
             if self.is_blank or risen < LENGTH_GROWTH * unseen:
                 break
-            # Aim a parabola at a change that is just plain to see, within what is known.
-            share = ROUNDINGS * self.gain / abs(change) if 0 < abs(change) < inf else None
-            length *= sqrt(share) if share else FAR_OFF if change == 0 else 1 / ROUNDINGS
-            if not unseen < length < risen:
-                length = sqrt(unseen * risen)
-            length = min(length, longest)
+            length = min(self._next_length(length, change, unseen, risen), longest)
         return None
+
+    def _next_length(self, length: float, change: float, unseen: float, risen: float) -> float:
+        """Aim a parabola at a change that is just plain to see, between the known lengths."""
+        if change == inf:
+            length /= ROUNDINGS
+        else:
+            length *= sqrt(ROUNDINGS * self.gain / abs(change)) if change else FAR_OFF
+        return length if unseen < length < risen else sqrt(unseen * risen)
 
     def _further(self, length: float, lower: Lower) -> Lower:
         """The slope is still slight beside a saddle, so go on while the objective falls."""

@@ -10,7 +10,7 @@ from ..methods.ingredients import Ingredients
 from ..methods.shared.newton_qp import NewtonQp
 from ..model import Array
 from ..run import Iterate
-from ..thresholds import NEAR, NEGLIGIBLE, POOR_CUT
+from ..thresholds import NEAR, NEGLIGIBLE, POOR_CUT, ROUNDOFF
 from .flat_rows import pressed_flat_rows
 from .lines import Line, objective_error
 
@@ -38,10 +38,9 @@ def nothing_to_gain(parts: Ingredients, y: Array) -> bool:
         return False  # A difference across it would pass for a huge curvature.
     newton = NewtonQp(iterate, model)
     newton.adopt(curvature := model.load(point, y), 0.0)
-    if (
-        _is_swamped(iterate, curvature)
-        or not (found := newton.solve(point.rows.step_bounds())).solved
-    ):
+    if _is_swamped(iterate, curvature):
+        return False
+    if not (found := newton.solve(point.rows.step_bounds())).solved:
         return False
     if pressed_flat_rows(iterate, y, float(newton.convexified)).any():
         return False  # A huge multiplier gives its row a curvature that hides the objective's.
@@ -59,7 +58,7 @@ def _falls(
     if not (size := iterate.point.rows.size_of(step.step)):
         return False
     line, t = Line(iterate, qp, step, visible), 1.0
-    while t * promised > visible:
+    while t * promised > visible and t > ROUNDOFF:
         if line.at(t)[0] < -visible:
             return True
         t *= POOR_CUT

@@ -32,9 +32,8 @@ def way_down(parts: Ingredients) -> Lower | None:
     cone, touched = critical_cone(*gaps, y, point.rows.norms, iterate.scale)
     moves, curved = [], touched or not model.is_minimal_near(point)
     if model.hessian.name not in ("exact", "fd"):
-        moves = unexplored(
-            point, parts.problem.x0, iterate.meter, cone, iterate.tolerable * iterate.scale
-        )
+        slight = iterate.tolerable * iterate.scale
+        moves = unexplored(point, parts.problem.x0, iterate.meter, cone, slight)
         curved = len(moves) > 1 and _is_worth_measuring(parts, moves)
     if curved and (lower := _curving_down(iterate, parts.measured, cone)):
         return lower
@@ -69,7 +68,7 @@ def _is_worth_measuring(parts: Ingredients, moves: list[Array]) -> bool:
     iterate, spent = parts.iterate, parts.sequence.evaluator.gradients
     if not (iterate.nit or iterate.warm):
         return True
-    has_twins = np.count_nonzero(moves[0]) > 1
+    has_twins = bool(np.count_nonzero(moves[0]) > 1)
     return parts.problem.n <= spent + PROBE_ROUNDS and (has_twins or not parts.derivatives.rules)
 
 
