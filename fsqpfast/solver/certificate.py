@@ -12,7 +12,7 @@ from ..run.options import ANY_ERRORS
 from ..run.solution import solution_of
 from ..thresholds import MET
 from .faded_variables import plateau
-from .remaining_gain import nothing_to_gain, tolerable_gain
+from .remaining_gain import is_still_falling, nothing_to_gain, tolerable_gain
 
 SOLVED = Termination(Status.SOLVED)
 AT_POLE = Termination(
@@ -59,7 +59,8 @@ def _is_stationary(parts: Ingredients) -> bool:
     if iterate.acceptable:
         return True
     y = refit_multipliers(iterate, parts.subproblems) if iterate.feasible else None
-    parts.monitor.return_to_acceptable()
+    if parts.problem.has_equations or not is_still_falling(parts.monitor):
+        parts.monitor.return_to_acceptable()
     return iterate.acceptable or (y is not None and nothing_to_gain(parts, y))
 
 

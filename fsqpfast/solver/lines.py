@@ -9,7 +9,7 @@ from ..methods.shared.correction import Corrector
 from ..model import Array
 from ..run import Iterate
 from ..subproblems.quadratic import Subproblem
-from ..thresholds import FAR, FAR_OFF, LONG_STEP, NO_SLOPE, NOISE_MARGIN, ROUNDINGS
+from ..thresholds import EPS, FAR, FAR_OFF, LONG_STEP, NOISE_MARGIN, ROUNDINGS
 
 LENGTH_GROWTH = 4  # of a length that led down
 MOST_TRIALS = 12  # along one line, before any is lower
@@ -20,8 +20,8 @@ Lower = tuple[Array, float]
 
 def objective_error(iterate: Iterate) -> float:
     """The change in the objective that its rounding or its measured noise can hide."""
-    noise = iterate.problem.objective.noise
-    return ROUNDINGS * iterate.point.rounding() + NOISE_MARGIN * noise + NO_SLOPE
+    rounding = iterate.point.rounding() + EPS * min(iterate.scale, 1)
+    return ROUNDINGS * rounding + NOISE_MARGIN * iterate.problem.objective.noise
 
 
 def least_gain(iterate: Iterate) -> float:

@@ -9,7 +9,7 @@ from ..derivatives.second_order import probe_length
 from ..methods.ingredients import Ingredients
 from ..methods.shared.newton_qp import NewtonQp
 from ..model import Array
-from ..run import Iterate
+from ..run import Iterate, Monitor
 from ..thresholds import NEAR, NEGLIGIBLE, POOR_CUT, ROUNDOFF
 from .flat_rows import pressed_flat_rows
 from .lines import Line, objective_error
@@ -20,18 +20,24 @@ def tolerable_gain(iterate: Iterate) -> float:
     return iterate.tolerable * min(iterate.span, max(abs(iterate.point.f), 1))
 
 
+def visible_fall(iterate: Iterate) -> float:
+    """A curved valley goes on far beyond one step, so that step must gain far less than is
+    tolerable."""
+    return objective_error(iterate) + NEAR * tolerable_gain(iterate)
+
+
+def is_still_falling(monitor: Monitor) -> bool:
+    """Steps that count as idle on the objective's scale may still be descending such a valley."""
+    return monitor.progress.ended and monitor.recent_fall > visible_fall(monitor.iterate)
+
+
 def nothing_to_gain(parts: Ingredients, y: Array) -> bool:
     """The iterate is feasible, and y are the multipliers that best fit its gradient.
 
     If nothing is left, the iterate takes the multipliers of Newton's step.
     """
     iterate, point, model = parts.iterate, parts.iterate.point, parts.measured
-    if parts.derivatives.coarse or model is None:
-        return False
-    # A curved valley goes on beyond one step, so the values must show far less than is tolerable.
-    error, tolerable = objective_error(iterate), tolerable_gain(iterate)
-    visible = error + NEAR * tolerable
-    if parts.monitor.progress.ended and parts.monitor.recent_fall > visible:
+    if parts.derivatives.coarse or model is None or is_still_falling(parts.monitor):
         return False
     reach = probe_length(parts.derivatives, point)
     if model.hessian.name == "fd" and parts.sequence.is_at_kink(reach):
@@ -45,19 +51,19 @@ def nothing_to_gain(parts: Ingredients, y: Array) -> bool:
     if pressed_flat_rows(iterate, y, float(newton.convexified)).any():
         return False  # A huge multiplier gives its row a curvature that hides the objective's.
     promised = abs(inner(point.gradient, found.step)) / 2
-    if promised > error + tolerable or _falls(iterate, model.qp, found, promised, visible):
+    if promised > objective_error(iterate) + tolerable_gain(iterate):
+        return False
+    if _falls(iterate, model.qp, found, promised):
         return False
     iterate.multipliers = found.multipliers
     return True
 
 
-def _falls(
-    iterate: Iterate, qp: Subproblem, step: Solution, promised: float, visible: float
-) -> bool:
+def _falls(iterate: Iterate, qp: Subproblem, step: Solution, promised: float) -> bool:
     """Whether the objective falls visibly along the step, or along a part or a multiple of it."""
     if not (size := iterate.point.rows.size_of(step.step)):
         return False
-    line, t = Line(iterate, qp, step, visible), 1.0
+    line, t = Line(iterate, qp, step, visible := visible_fall(iterate)), 1.0
     while t * promised > visible and t > ROUNDOFF:
         if line.at(t)[0] < -visible:
             return True

@@ -73,26 +73,38 @@ def _is_worth_measuring(parts: Ingredients, moves: list[Array]) -> bool:
 
 
 def _curving_down(iterate: Iterate, model: QuadraticModel | None, cone: Cone) -> Lower | None:
-    """Each variable is measured by its own row of H, so that no stiffer one can hide it."""
+    """Each variable is first measured by its own row of H, so that no stiffer one can hide it.
+
+    That may favour a row which is only rounding, so the common measure follows.
+    """
     if model is None:
         return None
-    point = iterate.point
-    curvature, units = model.load(point, iterate.multipliers), point.rows.units
+    curvature, units = model.load(iterate.point, iterate.multipliers), iterate.point.rows.units
     deficit, top = curvature.pattern.dominance_deficit(curvature.entries, units)
     if curvature.convex or not deficit.any():
         return None
     bends = top * units**2
-    lengths = units / np.sqrt(np.maximum(bends, bends[deficit > 0].min()))
     least = LEAST_CURVATURE if model.hessian.name == "exact" else DIFFERENCE_ERROR
-    if (found := lowest_direction(model.qp, curvature, lengths, cone, least)) is None:
-        return None
-    found.step /= point.rows.size_of(found.step)
-    gain = least_gain(iterate)
-    length = sqrt(ROUNDINGS * gain / -curvature.along(found.step[: units.size]))
-    for _ in range(2):  # A limit just ahead may bar one of the two ways.
-        if lower := Line(iterate, model.qp, found, gain).way_down(length, max(length, LONG_STEP)):
+    for sizes in (np.maximum(bends, bends[deficit > 0].min()), max(bends.max(), iterate.scale)):
+        found = lowest_direction(model.qp, curvature, units / np.sqrt(sizes), cone, least)
+        if found is None:
+            return None
+        if lower := _either_way(iterate, model.qp, found, curvature):
             return lower
-        found.step *= -1
+    return None
+
+
+def _either_way(
+    iterate: Iterate, qp: Subproblem, direction: Solution, curvature: Curvature
+) -> Lower | None:
+    """A limit just ahead may bar one of the two ways."""
+    direction.step /= iterate.point.rows.size_of(direction.step)
+    gain = least_gain(iterate)
+    length = sqrt(ROUNDINGS * gain / -curvature.along(direction.step[: iterate.problem.n]))
+    for _ in range(2):
+        if lower := Line(iterate, qp, direction, gain).way_down(length, max(length, LONG_STEP)):
+            return lower
+        direction.step *= -1
     return None
 
 

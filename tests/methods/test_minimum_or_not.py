@@ -306,3 +306,15 @@ def test_a_secant_model_that_creeps_along_a_curved_valley_gives_way_to_differenc
 
     result = solve(cost, [-1.2, 1], jac=complex_step(cost))
     assert result.success and result.hessian == "fd" and result.x == pytest.approx(1, abs=1e-3)
+
+
+def test_equal_rates_in_a_worst_case_fit_are_parted():
+    """The start is symmetric, and the amplitudes have a curvature that is only rounding."""
+    t = np.linspace(-0.5, 0.5, 41)
+
+    def misses(z):
+        error = z[1] * np.exp(z[3] * t) + z[2] * np.exp(z[4] * t) - 1 / (1 + t)
+        return np.r_[z[0] - error, z[0] + error]
+
+    result = fsqpfast.minimize(lambda z: z[0], np.zeros(5), constraints=row("ineq", misses))
+    assert result.success and result.fun < 3e-3  # One exponential misses by 0.087.
