@@ -458,8 +458,9 @@ class Differentiator:
         if is_objective and part.count == 1:
             part.noise = float(noise[0])
         noise /= terms + TINY
-        if part.precision == EPS and is_single(along, noise):
-            self.problem.coarsen(part, SINGLE)
+        if part.precision == EPS and is_single(along, noise, point.rows.size_of(line)):
+            # Doubles that cancel give a staircase too, but may keep more digits.
+            self.problem.coarsen(part, min(QUIETER * float(noise.max()), SINGLE))
             self.forget()
         return float(np.clip(noise.max(initial=0), part.precision, MOST_NOISE))
 

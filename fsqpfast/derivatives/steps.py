@@ -118,13 +118,14 @@ def measure_noise(along: Callable[[Array], list[Any] | None], size: int) -> Arra
     return noise
 
 
-def is_single(along: Callable[[Array], list[Any] | None], noise: Array) -> bool:
+def is_single(along: Callable[[Array], list[Any] | None], noise: Array, reach: float) -> bool:
     """Whether values with this relative noise come from single precision.
 
-    They stay exactly the same over a step that would change a noisy double.
+    They stay exactly the same over a step that would change a noisy double. The line of `along` is
+    `reach` units long.
     """
     coarse = (noise > SINGLE / 1000) & (noise < 100 * SINGLE)
-    if not coarse.any():
+    if not (coarse.any() and reach):
         return False
-    pair = _first_table(along, np.array([0, 1e-12]))
+    pair = _first_table(along, np.array([0, 1e-12 / reach]))
     return pair is not None and bool(np.mean(np.equal(*pair).ravel()[coarse]) > 0.5)

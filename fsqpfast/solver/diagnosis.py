@@ -14,7 +14,7 @@ from ..model.presolve import Presolve
 from ..run import Status, Stop, Termination
 from ..run.status import NON_SMOOTH
 from ..run.wording import Wording
-from ..thresholds import EPS, NEAR, ROUNDINGS
+from ..thresholds import NEAR, ROUNDINGS, SINGLE
 from .conflict import conflict
 from .remaining_gain import tolerable_gain
 
@@ -84,7 +84,7 @@ def _caveats(parts: Ingredients) -> Iterator[Finding]:
     if np.count_nonzero(problem.allowance):
         yield Finding(Cause.RELAXED, int(np.flatnonzero(problem.allowance)[0]))
     for part in problem.smooth_parts:
-        if part.precision > EPS:
+        if part.precision > SINGLE / ROUNDINGS:
             yield note(SINGLE_PRECISION.format(part.name))
             return
     if objective.noise and objective.noise > (

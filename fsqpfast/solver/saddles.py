@@ -34,7 +34,7 @@ def way_down(parts: Ingredients) -> Lower | None:
     if model.hessian.name not in ("exact", "fd"):
         slight = iterate.tolerable * iterate.scale
         moves = unexplored(point, parts.problem.x0, iterate.meter, cone, slight)
-        curved = len(moves) > 1 and _is_worth_measuring(parts, moves)
+        curved = _is_worth_measuring(parts, moves, cone)
     if curved and (lower := _curving_down(iterate, parts.measured, cone)):
         return lower
     inward = off_flat_bounds(point, cone, flat) if touched else None
@@ -59,17 +59,22 @@ def _probed(parts: Ingredients, cone: Cone, moves: list[Array]) -> tuple[Lower |
     return None, is_blank
 
 
-def _is_worth_measuring(parts: Ingredients, moves: list[Array]) -> bool:
-    """Directions that each lead up may lead down together, which only true curvature shows.
+def _is_worth_measuring(parts: Ingredients, moves: list[Array], cone: Cone) -> bool:
+    """Directions that each lead up may lead down together, which only true curvature shows. Nor
+    has a run explored more directions than it took steps.
 
-    That may cost about as many gradients as the run has taken. Differences of differences are kept
-    for twins, and for a run that never left a cold start and so knows nothing.
+    Measuring may cost about as many gradients as the run has taken. Differences of differences are
+    kept for twins, and for a run of one step. One that never left a cold start knows nothing.
     """
-    iterate, spent = parts.iterate, parts.sequence.evaluator.gradients
+    iterate, n, spent = parts.iterate, parts.problem.n, parts.sequence.evaluator.gradients
+    freedom = 0 if iterate.warm else n - np.count_nonzero(cone[0] == cone[1])
+    if len(moves) < 2 and iterate.nit >= freedom:
+        return False
     if not (iterate.nit or iterate.warm):
         return True
-    has_twins = bool(np.count_nonzero(moves[0]) > 1)
-    return parts.problem.n <= spent + PROBE_ROUNDS and (has_twins or not parts.derivatives.rules)
+    has_twins = len(moves) > 1 and bool(np.count_nonzero(moves[0]) > 1)
+    is_cheap = has_twins or iterate.nit == 1 or not parts.derivatives.rules
+    return n <= spent + PROBE_ROUNDS and is_cheap
 
 
 def _curving_down(iterate: Iterate, model: QuadraticModel | None, cone: Cone) -> Lower | None:

@@ -5,10 +5,16 @@ import numpy as np
 from .._kernels import Kind, Linearisation
 from ..model import Array, Problem
 from ..run import Clock, Options, Status
+from ..thresholds import FAR_OFF
 from .quadratic import Curvature, Subproblem
 from .whole_qp import Program, QuadraticRun
 
 PROJECTIONS = 6  # a long step leaves rounding errors for a short one to remove
+
+
+def _allowance(rows: Linearisation, options: Options) -> Array:
+    """A row with tiny coefficients could be missed by a whole unit within feas_tol."""
+    return options.feas_tol * np.minimum(FAR_OFF * rows.norms, 1)
 
 
 def nearest_on_linear_rows(
@@ -27,7 +33,7 @@ def nearest_on_linear_rows(
         qp.pose(np.zeros(n), lower - values, upper - values)
         found = qp.exchange(0.0, sides)
         moved = limits.values_at(values, np.nan_to_num(found.step))
-        if not found.solved and limits.excess(moved, None, Kind.LINEAR) <= options.feas_tol:
+        if not found.solved and limits.excess(moved, _allowance(rows, options), Kind.LINEAR) <= 1:
             return moved, False  # Dependent rows disagree by a little.
         if found.solved or (found := qp.interior(0.0, sides)).solved:
             values = limits.values_at(values, found.step)
@@ -51,6 +57,8 @@ def project(
 ) -> tuple[Array, bool]:
     """The same, and linear rows that then hold only to feas_tol are relaxed."""
     values, inconsistent = nearest_on_linear_rows(problem, qp, values, options, clock)
-    if 0 < problem.limits.excess(values, None, Kind.LINEAR) <= options.feas_tol:
-        problem.relax(problem.kind == int(Kind.LINEAR), options.feas_tol)
+    if problem.limits.excess(values, None, Kind.LINEAR):
+        allowance = _allowance(Linearisation(problem.limits, *problem.linear, values), options)
+        if problem.limits.excess(values, allowance, Kind.LINEAR) <= 1:
+            problem.relax(problem.kind == int(Kind.LINEAR), allowance)
     return values, inconsistent

@@ -153,3 +153,11 @@ def test_a_coefficient_that_is_only_rounding_does_not_make_its_row_infeasible():
         lambda x: np.sum((x - 1) ** 2), np.zeros(4), bounds=bounds, constraints=rows
     )
     assert result.success and result.x[:2] == pytest.approx(0, abs=1e-12)
+
+
+@pytest.mark.parametrize("linear", [True, False])
+def test_tiny_rows_that_conflict_are_not_met_by_relaxing_them(linear):
+    A, lower = 1e-8 * np.array([[1.0, 1], [-1, -1]]), 1e-8 * np.array([1, -0.5])
+    rows = optimize.LinearConstraint(A, lower) if linear else row("ineq", lambda x: A @ x - lower)
+    result = fsqpfast.minimize(lambda x: x @ x, [0.3, 0.4], constraints=rows)
+    assert result.status is Status.INFEASIBLE

@@ -6,7 +6,7 @@ A cone is a pair of limits on a stacked step, each of them zero or infinite.
 from libc.math cimport INFINITY, fabs
 
 from ..arrays cimport expect, larger, smaller
-from ..thresholds cimport NEAR, SHORT_STEP
+from ..thresholds cimport NEAR
 from ..views cimport exactly, vector, whole
 from .optimality cimport KktMeter
 from .point cimport Point
@@ -65,7 +65,7 @@ def unexplored(Point point not None, start_, KktMeter meter not None, cone, doub
         if low[j] < high[j]:
             was_equal = equal
             equal = (last >= 0 and start[j] == start[last]
-                     and x[j] - x[last] <= SHORT_STEP * unit[j]
+                     and x[j] - x[last] <= NEAR * unit[j]
                      and fabs(steepest[j] - steepest[last]) <= NEAR * steepest[j] + flat / unit[j])
             if equal and not was_equal and len(moves) < PROBES // 2:
                 moves.append(move := vector(n, True))

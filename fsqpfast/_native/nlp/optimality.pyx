@@ -121,17 +121,19 @@ cdef class KktMeter:
         return None if found is None else found > 0
 
     def pressed(self, double least):
-        """Return x with each variable on the bound to which its slope leads, if that is near and
-        yet promises this much gain. None if there is no such bound."""
-        cdef int i
-        cdef double bound, slack
-        found = None
+        """Return x with one variable on the bound to which its slope leads: the nearest that
+        still promises this much gain. None if no such bound is near."""
+        cdef int i, nearest = -1
+        cdef double bound, slack, share = NEAR, end = 0
         for i in range(self.n):
             bound = self.limits.lower[i] if self.last_gradient[i] > 0 else self.limits.upper[i]
             slack = fabs(self.last_x[i] - bound)
-            if slack <= NEAR * self.longest[i] and fabs(self.last_gradient[i]) * slack > least:
-                found = copied_from(&self.last_x[0], self.n) if found is None else found
-                found[i] = bound
+            if slack <= share * self.longest[i] and fabs(self.last_gradient[i]) * slack > least:
+                nearest, share, end = i, slack / self.longest[i], bound
+        if nearest < 0:
+            return None
+        found = copied_from(&self.last_x[0], self.n)
+        found[nearest] = end
         return found
 
     cdef double _usual(self, int i, double entry) noexcept:
