@@ -11,8 +11,10 @@ import shutil
 import subprocess
 import tempfile
 import warnings
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from time import process_time
 from typing import Any, NamedTuple
@@ -20,11 +22,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .isolation import Failure, PeakMemory, killed_after, run_isolated
+from .judge import Quality, assess
+from .modelled import examples_of
 from .report import ratio_summary, table
 
 #: A run below this many seconds is made three times, and the quickest counts.
 SHORT = 0.3
-FEASIBLE = 1e-6  # of each row's terms
 QUIET = {"ipopt.print_level": 0, "ipopt.sb": "yes", "print_time": False}
 #: Options that ask for what the machine may lack, or only change what is printed.
 LEFT_OUT = re.compile("linear_solver|print|hsl|jit|cpu_time|halt_on|output_file")
@@ -61,11 +64,26 @@ class Outcome:
     megabytes: float = math.nan
     iterations: int = 0
     message: str = ""
+    #: For each call: whether the solver claims success, and what the judge measured.
+    claims: list[bool] = field(default_factory=list)
+    qualities: list[Quality] = field(default_factory=list)
+
+    def judged(self, best: Sequence[float]) -> "Outcome":
+        """Return a copy with its verdict, given the best known objective of each call."""
+        passed = [each.solved(least) for each, least in zip(self.qualities, best, strict=True)]
+        wrong = any(claim and not ok for claim, ok in zip(self.claims, passed, strict=True))
+        return replace(self, solved=all(self.claims) and all(passed), false_success=wrong)
+
+    @property
+    def verdict(self) -> str:
+        if self.false_success and self.qualities:
+            violation = max(each.violation for each in self.qualities)
+            stationarity = max(each.stationarity for each in self.qualities)
+            return f"claims success at violation {violation:.2g}, stationarity {stationarity:.2g}"
+        return "solved" if self.solved else self.message
 
     def line(self) -> str:
-        verdict = (
-            "" if self.solved else f"  <- {'FALSE SUCCESS' * self.false_success} {self.message}"
-        )
+        verdict = "" if self.solved else f"  <- {self.verdict}"
         return (
             f"{self.problem:48}{self.solver:15}{self.seconds:8.4f} s, building {self.building:.4f}"
             f"{self.iterations:6} it  f {self.objective:<14.7g}{verdict}"
@@ -82,20 +100,22 @@ class Run(NamedTuple):
     megabytes: float | None = None
 
 
-#: Gives the objective and the relative violation at each answer.
-Judge = Callable[[Run], list[tuple[float, float]]]
+#: Gives the quality of each answer.
+Judge = Callable[[Run], list[Quality]]
 
 
-def _assess(model: Any, x: Any, p: Any, limits: Mapping[str, Any]) -> tuple[float, float]:
-    """By CasADi's own evaluation. A row's violation counts against the size of its terms."""
-    f, g = (value.full().ravel() for value in model(x, p))
-    jacobian = model.factory("J", model.name_in(), [f"jac:{model.name_out(1)}:{model.name_in(0)}"])
-    terms = abs(jacobian(x, p).sparse()) @ abs(x)
-    values, sizes = np.r_[g, x], np.maximum(np.nan_to_num(np.r_[terms, abs(x)], posinf=1), 1)
-    lower, upper = np.r_[limits["lbg"], limits["lbx"]], np.r_[limits["ubg"], limits["ubx"]]
-    return float(f.sum()), float(
-        (np.maximum(lower - values, values - upper) / sizes).max(initial=0)
-    )
+def _qualities(model: Any, calls: Sequence[Mapping[str, Any]], run: Run) -> list[Quality]:
+    """Judge each answer by CasADi's own values and derivatives of the model."""
+    import casadi
+
+    x, p = model.sx_in() if model.is_a("SXFunction") else model.mx_in()
+    f, g = map(casadi.densify, model.call([x, p], True, False))
+    example_for = examples_of(model.name(), {"x": x, "p": p, "f": f, "g": g})
+    # Some recorded models have no second derivatives, so saddles are not looked for.
+    return [
+        assess(replace(example_for(call), hess=None), found, by_terms=True)
+        for (found, _), call in zip(run.answers, calls, strict=True)
+    ]
 
 
 def _casadi_model(task: Task) -> tuple[Callable[[], Run], Judge]:
@@ -126,11 +146,7 @@ def _casadi_model(task: Task) -> tuple[Callable[[], Run], Judge]:
             iterations += stats["iter_count"]
         return Run(process_time() - start, building, answers, iterations, stats["return_status"])
 
-    def judge(run: Run) -> list[tuple[float, float]]:
-        pairs = zip(run.answers, calls, strict=True)
-        return [_assess(model, found, call["p"], call) for (found, _), call in pairs]
-
-    return run, judge
+    return run, partial(_qualities, model, calls)
 
 
 def ipopt_executable() -> str | None:
@@ -167,7 +183,7 @@ def _nl_model(task: Task) -> tuple[Callable[[], Run], Judge]:
         counts = re.findall(r"Number of Iterations\.*: (\d+)", Path("log").read_text())
         return Run(seconds, math.nan, [answer], sum(map(int, counts)), lines[1], megabytes)
 
-    def judge(run: Run) -> list[tuple[float, float]]:
+    def judge(run: Run) -> list[Quality]:
         suffixes = r"(?m)^[Sd]\d.*\n(?:\d.*\n)*"  # which CasADi cannot read
         Path("plain.nl").write_text(re.sub(suffixes, "", Path("model.nl").read_text()))
         read = casadi.NlpBuilder()
@@ -175,7 +191,7 @@ def _nl_model(task: Task) -> tuple[Callable[[], Run], Judge]:
         outputs = [read.f if read.f.numel() else 0, casadi.vertcat(*read.g)]
         model = casadi.Function("F", [casadi.vertcat(*read.x), casadi.MX.sym("p", 0)], outputs)
         limits = {"lbx": read.x_lb, "ubx": read.x_ub, "lbg": read.g_lb, "ubg": read.g_ub}
-        return [_assess(model.expand(), run.answers[0][0], [], limits)]
+        return _qualities(model.expand(), [limits | {"x0": read.x_init}], run)
 
     return run, judge
 
@@ -192,21 +208,42 @@ def measure(task: Task) -> Outcome:
             megabytes = memory.growth() if best.megabytes is None else best.megabytes
             for _ in range(2 * (best.seconds < SHORT)):
                 best = min(best, run(), key=lambda each: each.seconds)
-        verdicts = judge(best)
-    feasible = [violation <= FEASIBLE for _, violation in verdicts]
-    claims = [bool(claim) for _, claim in best.answers]
+        qualities = judge(best)
     return Outcome(
         task.entry["name"],
         task.solver,
-        solved=all(claims) and all(feasible),
-        false_success=any(claim and not ok for claim, ok in zip(claims, feasible, strict=True)),
-        objective=verdicts[-1][0],
+        objective=qualities[-1].fun,
         seconds=best.seconds,
         building=best.building,
         megabytes=megabytes,
         iterations=best.iterations,
         message=best.message,
-    )
+        claims=[bool(claim) for _, claim in best.answers],
+        qualities=qualities,
+    ).judged([math.inf] * len(qualities))
+
+
+def judged_together(outcomes: list[Outcome]) -> list[Outcome]:
+    """Also pass a feasible point that is as low as another run's stationary point.
+
+    Only stationary points set the mark, or else a solver that runs alone would always meet it.
+    """
+    best: dict[tuple[str, int], float] = defaultdict(lambda: math.inf)
+    for outcome in outcomes:
+        for call, quality in enumerate(outcome.qualities):
+            if quality.stationary:
+                best[outcome.problem, call] = min(best[outcome.problem, call], quality.fun)
+    return [
+        o.judged([best[o.problem, call] for call in range(len(o.claims))]) if o.claims else o
+        for o in outcomes
+    ]
+
+
+def load(path: Path) -> list[Outcome]:
+    return [
+        Outcome(**row | {"qualities": [Quality(**each) for each in row.get("qualities", [])]})
+        for row in json.loads(path.read_text())
+    ]
 
 
 def tasks_of(
@@ -305,7 +342,7 @@ def details(outcomes: list[Outcome]) -> str:
     header = ["Model", "Solver", "Verdict", "Objective", "Time (s)", "Building (s)", "Iterations"]
     rows = (
         [
-            *(o.problem, o.solver, "solved" if o.solved else o.message, f"{o.objective:.8g}"),
+            *(o.problem, o.solver, o.verdict, f"{o.objective:.8g}"),
             *(o.seconds, o.building, o.iterations, o.megabytes),
         ]
         for o in outcomes

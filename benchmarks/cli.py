@@ -3,7 +3,6 @@
 import argparse
 import ast
 import importlib
-import json
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -241,7 +240,7 @@ def _applications(args: argparse.Namespace) -> None:
     try:
         chosen = args.problems or [], args.solvers, args.time_limit, dict(args.option)
         tasks = applications.tasks_of(args.folder, *chosen)
-        earlier = json.loads(args.reference.read_text()) if args.reference else []
+        earlier = applications.load(args.reference) if args.reference else []
     except (OSError, ValueError) as error:
         raise argparse.ArgumentError(None, str(error)) from error
     results = []
@@ -249,7 +248,8 @@ def _applications(args: argparse.Namespace) -> None:
         print(outcome.line(), flush=True)
         results.append(outcome)
     measured = {outcome.solver for outcome in results}
-    results += [applications.Outcome(**row) for row in earlier if row["solver"] not in measured]
+    results += [outcome for outcome in earlier if outcome.solver not in measured]
+    results = applications.judged_together(results)
     order = {task.entry["name"]: k for k, task in enumerate(tasks)}
     results = sorted((r for r in results if r.problem in order), key=lambda r: order[r.problem])
     args.suite = f"applications-{args.folder.resolve().name}"

@@ -62,10 +62,12 @@ class Quality:
         return self.stationary or bool(self.feasible and near_best)
 
 
-def assess(example: Example, x: Array, relaxation: float = 0.0) -> Quality:
+def assess(example: Example, x: Array, relaxation: float = 0.0, by_terms: bool = False) -> Quality:
     """Measure the objective, the violation and, at a feasible point, the stationarity.
 
     A peer that moves its limits outwards by a share of their size is forgiven that `relaxation`.
+    With `by_terms`, which is for models in physical units, each row's violation counts against
+    the size of its terms.
     """
     if x.shape != example.x0.shape or not np.isfinite(x).all():
         return Quality()
@@ -75,6 +77,9 @@ def assess(example: Example, x: Array, relaxation: float = 0.0) -> Quality:
         return Quality()
     lower, upper = np.r_[problem.lower, problem.lb], np.r_[problem.upper, problem.ub]
     beyond = np.maximum(lower - values, values - upper) - relaxation * np.abs(values)
+    if by_terms:
+        terms = np.r_[abs(problem.jacobian(x)) @ abs(x), abs(x)]
+        beyond /= np.maximum(np.nan_to_num(terms, posinf=1), 1)
     violation = float(beyond.max(initial=0))
     if violation > FEASIBILITY:
         return Quality(fun, violation)

@@ -1,8 +1,8 @@
 """Problems that others wrote, as CasADi models. Each solver takes its own derivatives of them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -46,31 +46,40 @@ def _by_casadi(inputs: list[Any], expression: Callable[[], Any], matrix: bool) -
     return function
 
 
-def build(problem: str) -> Modelled:
+def examples_of(name: str, nlp: dict[str, Any]) -> Callable[[Mapping[str, Any]], Example]:
+    """Return a function from a call's numbers to its Example. All share CasADi's derivatives."""
     import casadi as ca
 
+    x, f, g = nlp["x"], nlp["f"], nlp["g"]
+    inputs, y = [nlp.get("p", type(x).sym("p", 0)), x], type(x).sym("y", g.numel())
+    functions = (
+        _by_casadi(inputs, lambda: f, False),
+        _by_casadi(inputs, lambda: ca.gradient(f, x), False),
+        _by_casadi(inputs, lambda: ca.hessian(f, x)[0], True),
+        _by_casadi(inputs, lambda: g, False),
+        _by_casadi(inputs, lambda: ca.jacobian(g, x), True),
+        _by_casadi([*inputs, y], lambda: ca.hessian(ca.dot(y, g), x)[0], True),
+    )
+
+    def example(numbers: Mapping[str, Any]) -> Example:
+        value, jac, hess, rows, *slopes = (partial(f, numbers.get("p", [])) for f in functions)
+        return Example(
+            name,
+            lambda z: value(z).item(),
+            jac,
+            hess,
+            np.array(numbers["x0"]),
+            Bounds(numbers["lbx"], numbers["ubx"]),
+            [nonlinear(rows, numbers["lbg"], numbers["ubg"], *slopes)] * bool(g.numel()),
+        )
+
+    return example
+
+
+def build(problem: str) -> Modelled:
     if problem.startswith(TRACED):
         (nlp, numbers), best = sif.load(problem.removeprefix(TRACED)), None
     else:
         (nlp, numbers), best = power_flow.load(problem), power_flow.published(problem)
-    x, f, g = nlp["x"], nlp["f"], nlp["g"]
-    y, value = ca.SX.sym("y", g.numel()), _by_casadi([x], lambda: f, False)
-    rows = nonlinear(
-        _by_casadi([x], lambda: g, False),
-        numbers["lbg"],
-        numbers["ubg"],
-        _by_casadi([x], lambda: ca.jacobian(g, x), True),
-        _by_casadi([x, y], lambda: ca.hessian(ca.dot(y, g), x)[0], True),
-    )
-    return Modelled(
-        problem,
-        lambda z: value(z).item(),
-        _by_casadi([x], lambda: ca.gradient(f, x), False),
-        _by_casadi([x], lambda: ca.hessian(f, x)[0], True),
-        np.array(numbers["x0"]),
-        Bounds(numbers["lbx"], numbers["ubx"]),
-        [rows] * bool(g.numel()),
-        best=best,
-        nlp=nlp,
-        numbers=numbers,
-    )
+    fields = vars(examples_of(problem, nlp)(numbers)) | {"best": best}
+    return Modelled(**fields, nlp=nlp, numbers=numbers)
