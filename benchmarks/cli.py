@@ -10,34 +10,31 @@ from typing import Any
 
 from fsqpfast.examples import EXAMPLES
 
-from . import (
+from .harness import measure, profiling, records, report
+from .harness.measure import Task
+from .harness.plot import draw_profile, performance_profile
+from .problems import catalogue, recorder
+from .problems.modelled import TRACED
+from .solvers import SOLVERS
+from .solvers.base import Settings
+from .suites import (
     applications,
     calls,
     claims,
     command,
+    comparisons,
     control_loops,
     design,
     disguises,
     kernels,
-    measure,
+    plain,
     probes,
-    profiling,
     pyomo_loop,
     qp,
-    recorder,
-    records,
     remedies,
-    report,
     scaling,
     sensitivity_cost,
-    suites,
 )
-from .measure import Task
-from .modelled import TRACED
-from .plain import comparison
-from .plot import draw_profile, performance_profile
-from .solvers import SOLVERS
-from .solvers.base import Settings
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -109,7 +106,7 @@ def _parser() -> argparse.ArgumentParser:
     sub.add_argument("words", nargs="+", metavar="SCRIPT|-m MODULE [ARG]")
     compared = [
         add(name, suite.summary, _compare, suite.solvers, suite.time_limit)
-        for name, suite in suites.SUITES.items()
+        for name, suite in comparisons.SUITES.items()
     ]
     for sub in (models, *compared):
         sub.add_argument(
@@ -124,7 +121,7 @@ def _parser() -> argparse.ArgumentParser:
     add("scaling", "growth of memory and time on the banded problems", _scaling, ["fsqp"], 900)
     for name, parts, summary in (
         ("claims", claims.PARTS, "what the papers claim for their methods"),
-        ("plain", comparison.PARTS, "plain NumPy without derivatives, beside SLSQP"),
+        ("plain", plain.PARTS, "plain NumPy without derivatives, beside SLSQP"),
         ("control", control_loops.PARTS, "warm re-solves of control loops, with Ipopt and Fatrop"),
         ("design", design.PARTS, "many rows, re-solves and workers"),
         ("kernels", kernels.PARTS, "what threads and scikit-sparse gain"),
@@ -171,10 +168,13 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _tasks(
-    args: argparse.Namespace, suite: suites.Suite, problems: list[str], sizes: Sequence[int | None]
+    args: argparse.Namespace,
+    suite: comparisons.Suite,
+    problems: list[str],
+    sizes: Sequence[int | None],
 ) -> list[Task]:
-    if unknown := [problem for problem in problems if not suites.exists(problem)]:
-        known = ", ".join([*EXAMPLES, *suites.HS])
+    if unknown := [problem for problem in problems if not catalogue.exists(problem)]:
+        known = ", ".join([*EXAMPLES, *catalogue.HS])
         message = (
             f"unknown problem {', '.join(unknown)}: give an S2MPJ name, a PGLib case or one of "
         )
@@ -207,7 +207,7 @@ def _publish(args: argparse.Namespace, results: list[Any], summary: str, details
 
 
 def _compare(args: argparse.Namespace) -> None:
-    suite = suites.SUITES[args.suite]
+    suite = comparisons.SUITES[args.suite]
     problems, sizes = args.problems or suite.problems, args.size or suite.sizes
     if args.suite in ("cutest-large", "cutest-all"):
         problems = [TRACED + problem.removeprefix(TRACED) for problem in problems]
@@ -286,7 +286,7 @@ def _command(args: argparse.Namespace) -> None:
 
 
 def _scaling(args: argparse.Namespace) -> None:
-    suite, problems = suites.SUITES["large"], args.problems or scaling.banded_problems()
+    suite, problems = comparisons.SUITES["large"], args.problems or scaling.banded_problems()
     tasks = _tasks(args, suite, problems, args.size or scaling.SIZES)
     if not args.size:
         tasks += _tasks(args, suite, problems[:1], [scaling.HUGE])
@@ -295,7 +295,7 @@ def _scaling(args: argparse.Namespace) -> None:
 
 
 def _profile(args: argparse.Namespace) -> None:
-    suite = suites.SUITES["large" if args.problem in EXAMPLES | suites.HS else "cutest"]
+    suite = comparisons.SUITES["large" if args.problem in EXAMPLES | catalogue.HS else "cutest"]
     results = measure.run_in_order(
         _tasks(args, suite, [args.problem], args.size or [None]), args.jobs
     )

@@ -5,7 +5,8 @@ import json
 import numpy as np
 import pytest
 
-from benchmarks import applications, cli
+from benchmarks import cli
+from benchmarks.suites import applications
 
 ca = pytest.importorskip("casadi")
 

@@ -14,14 +14,16 @@ import pytest
 import scipy.sparse as sp
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
-from benchmarks import cutest, judge, qp, records, report
-from benchmarks.isolation import Failure, killed_after, run_isolated
-from benchmarks.judge import Quality, assess, excess
-from benchmarks.meter import Meter
-from benchmarks.records import Record
+from benchmarks.harness import judge, records, report
+from benchmarks.harness.isolation import Failure, killed_after, run_isolated
+from benchmarks.harness.judge import Quality, assess, excess
+from benchmarks.harness.meter import Meter
+from benchmarks.harness.records import Record
+from benchmarks.problems import cutest
+from benchmarks.problems.stacked import Stacked
 from benchmarks.solvers import SOLVERS
 from benchmarks.solvers.base import Settings
-from benchmarks.stacked import Stacked
+from benchmarks.suites import qp
 from fsqpfast.examples import EXAMPLES, Example
 
 needs_fork = pytest.mark.skipif(not hasattr(os, "fork"), reason="the harness forks")

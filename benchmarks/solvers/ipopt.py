@@ -9,8 +9,8 @@ import numpy as np
 
 from fsqpfast.examples.example import Array, Example
 
-from ..modelled import Modelled
-from ..stacked import Stacked
+from ..problems.modelled import Modelled
+from ..problems.stacked import Stacked
 from .base import TOLERANCE, Answer, Settings, Solve, remembering
 
 BOUND_RELAX_FACTOR = 1e-8  # Ipopt's default

@@ -9,7 +9,7 @@ from scipy.sparse import issparse
 
 from fsqpfast.examples.example import Array, Example
 
-from ..stacked import Stacked, row_jacobian
+from ..problems.stacked import Stacked, row_jacobian
 from .base import TOLERANCE, Answer, Settings, Solve, remembering
 
 #: Above this size a solver that stores n by n arrays is not started, to spare the machine.

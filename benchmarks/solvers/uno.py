@@ -4,7 +4,7 @@ import numpy as np
 
 from fsqpfast.examples.example import Array, Example
 
-from ..stacked import Stacked
+from ..problems.stacked import Stacked
 from .base import Answer, Settings, Solve
 
 

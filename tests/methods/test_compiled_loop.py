@@ -19,7 +19,7 @@ from fsqpfast.run import clock
 
 ca = pytest.importorskip("casadi")
 
-from benchmarks.control_models import ControlProblem, cartpole  # noqa: E402
+from benchmarks.problems.control_models import ControlProblem, cartpole  # noqa: E402
 from fsqpfast.adapters.casadi import nlpsol  # noqa: E402
 
 QUIET = {"print_time": False, "ipopt.print_level": 0}

@@ -137,7 +137,7 @@ def test_a_cusp_ends_with_multipliers_that_can_be_checked(weight, hessian):
 
 @pytest.mark.skipif(not find_spec("optiprofiler"), reason="it ships the CUTEst problems")
 def test_corrections_work_after_a_step_on_an_indefinite_hessian():
-    from benchmarks import cutest
+    from benchmarks.problems import cutest
 
     result = fsqpfast.minimize(**cutest.load("DEMBO7").arguments(), options={"maxiter": 25})
     assert result.fun == pytest.approx(174.787, abs=0.1)

@@ -10,7 +10,7 @@ from support import Recorder, ball, distance_to, kkt_error
 from test_promise import PROBLEMS, assert_promise, infeasible_start
 
 import fsqpfast
-from benchmarks.problems import mask
+from benchmarks.problems.own import mask
 from fsqpfast import Status
 from fsqpfast.cli.main import main
 from fsqpfast.examples import EXAMPLES, HOCK_SCHITTKOWSKI

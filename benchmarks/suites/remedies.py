@@ -17,11 +17,12 @@ from typing import Any, NamedTuple
 import fsqpfast
 from fsqpfast.run.remedies import REMEDIES, Remedies
 
-from . import applications, sif
-from .isolation import Failure, killed_after, run_isolated
-from .report import table
+from ..harness.isolation import Failure, killed_after, run_isolated
+from ..harness.report import table
+from ..problems import sif
+from . import applications
 
-TESTS = Path(__file__).parents[1] / "tests"
+TESTS = Path(__file__).parents[2] / "tests"
 EVERYDAY = (
     "methods/test_everyday.py",
     "methods/test_user_cases.py",

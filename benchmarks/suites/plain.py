@@ -14,9 +14,9 @@ from scipy import optimize
 import fsqpfast
 from fsqpfast.examples import EXAMPLES
 
-from .. import suites
-from ..isolation import Failure, killed_after, run_isolated
-from ..report import ratio_summary, table
+from ..harness.isolation import Failure, killed_after, run_isolated
+from ..harness.report import ratio_summary, table
+from . import comparisons
 
 TIME_LIMIT = 30  # seconds; a run that is cut off counts as that long
 SMALL = 100  # variables
@@ -40,7 +40,7 @@ class Outcome(NamedTuple):
 
 
 def problems(name: str) -> Mapping[str, Callable[[], Arguments]]:
-    return import_module(f"{__package__}.{name}").PROBLEMS
+    return import_module(f"..problems.plain_{name}", __package__).PROBLEMS
 
 
 def violation(problem: Arguments, x: Any) -> float:
@@ -185,7 +185,7 @@ def _both_ways(task: tuple[str, int]) -> list[float]:
 def beside_hessians() -> str:
     """The time with no derivatives, over that with hand-written gradients and Hessians."""
     fsqpfast.minimize(lambda x: x @ x, [1.0])
-    sparse = suites.SUITES["large"].problems
+    sparse = comparisons.SUITES["large"].problems
     tasks = [(name, n) for n in (10_000, 100_000) for name in sparse]
     found = dict(run_isolated(_both_ways, [*tasks, ("sharpe", 500), ("logistic", 100)], 1))
     rows = [

@@ -21,10 +21,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .isolation import Failure, PeakMemory, killed_after, run_isolated
-from .judge import Quality, assess
-from .modelled import examples_of
-from .report import ratio_summary, table
+from ..harness.isolation import Failure, PeakMemory, killed_after, run_isolated
+from ..harness.judge import Quality, assess
+from ..harness.report import ratio_summary, table
+from ..problems.modelled import examples_of
 
 #: A run below this many seconds is made three times, and the quickest counts.
 SHORT = 0.3

@@ -3,8 +3,8 @@
 from time import perf_counter
 from typing import Any
 
+from ..harness.report import table
 from .applications import ipopt_executable
-from .report import table
 
 SOLVES, ROUNDS, TANKS = 100, 3, 5
 

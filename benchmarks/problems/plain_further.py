@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import integrate, interpolate, linalg, optimize, sparse, special, stats
 from scipy.spatial.distance import pdist
 
-from .common import _daily_returns, _eq, _ge, _pack
+from .plain_common import _daily_returns, _eq, _ge, _pack
 
 
 def problem_garch():

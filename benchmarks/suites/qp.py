@@ -17,10 +17,10 @@ from scipy.io import loadmat
 
 from fsqpfast.examples.example import Array
 
-from .isolation import Failure, killed_after, run_isolated
-from .measure import more_runs
-from .records import kernel_floor
-from .report import ratio_summary, table
+from ..harness.isolation import Failure, killed_after, run_isolated
+from ..harness.measure import more_runs
+from ..harness.records import kernel_floor
+from ..harness.report import ratio_summary, table
 
 ACCURACY = 1e-6
 

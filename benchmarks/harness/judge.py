@@ -14,8 +14,8 @@ from scipy.optimize import LinearConstraint, nnls
 
 from fsqpfast.examples.example import Array, Example
 
+from ..problems.stacked import Stacked, row_jacobian, row_values
 from .saddles import is_saddle
-from .stacked import Stacked, row_jacobian, row_values
 
 FEASIBILITY, STATIONARITY, OBJECTIVE = 1e-6, 1e-4, 1e-5
 

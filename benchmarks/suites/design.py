@@ -11,9 +11,9 @@ import fsqpfast
 from examples import control_loop
 from fsqpfast.examples.example import Array
 
-from . import measure, report
-from .measure import Task
-from .solvers.base import Settings
+from ..harness import measure, report
+from ..harness.measure import Task
+from ..solvers.base import Settings
 
 
 def many_rows() -> str:

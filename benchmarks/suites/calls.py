@@ -15,9 +15,9 @@ from scipy.optimize import Bounds, minimize
 import fsqpfast
 from fsqpfast.examples.example import Array
 
-from . import sif
-from .isolation import Failure, killed_after, run_isolated
-from .report import ratio_summary, table
+from ..harness.isolation import Failure, killed_after, run_isolated
+from ..harness.report import ratio_summary, table
+from ..problems import sif
 
 MOST_VARIABLES, MOST_ROWS = 20, 200
 #: SLSQP's default of 1e-6 stops well short of the accuracy that is asked of both below.

@@ -13,7 +13,8 @@ import numpy as np
 
 import fsqpfast
 
-from . import report, suites
+from ..harness import report
+from ..problems import catalogue
 
 Setting = Callable[[], AbstractContextManager[Any]]
 Case = tuple[str, int | None]
@@ -28,7 +29,7 @@ PAIRS = 3
 def _compare(cases: list[Case], settings: dict[str, Setting]) -> str:
     rows = []
     for problem, size in cases:
-        arguments = suites.build(problem, size).arguments()
+        arguments = catalogue.build(problem, size).arguments()
         seconds, results = np.zeros((PAIRS, 2)), []
         for pair in seconds:
             for k, setting in enumerate(settings.values()):

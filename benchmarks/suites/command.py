@@ -8,7 +8,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 SMALL = ROOT / "tests" / "cli" / "models" / "hs71.nl"
 # A process's peak memory starts from its parent's, so a small one starts and measures the command.
 LAUNCHER = """

@@ -10,7 +10,7 @@ from scipy.linalg import null_space
 
 from fsqpfast.examples.example import Array
 
-from .stacked import Stacked
+from ..problems.stacked import Stacked
 
 TOUCHED = 1e-6  # the distance, in units of x, within which a limit is active
 PRESSED = 1e-6  # a multiplier's force over the gradient, from which its row must stay active

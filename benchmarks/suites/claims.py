@@ -9,12 +9,12 @@ import numpy as np
 import fsqpfast
 from fsqpfast.examples import HOCK_SCHITTKOWSKI
 
-from . import measure
-from .judge import assess
-from .measure import Task
-from .records import Case, Record
-from .report import solved_by_solver, table
-from .solvers.base import Settings
+from ..harness import measure
+from ..harness.judge import assess
+from ..harness.measure import Task
+from ..harness.records import Case, Record
+from ..harness.report import solved_by_solver, table
+from ..solvers.base import Settings
 
 Columns = dict[str, Callable[[Record], Any]]
 

@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterable, Sequence
 from statistics import geometric_mean
 from typing import Any
 
+from ..solvers import SOLVERS
 from .meter import KINDS
 from .records import Case, Record, best_objectives
-from .solvers import SOLVERS
 
 #: Costs to compare. The floors keep a count of zero, or page-sized noise, out of the ratios.
 COSTS: dict[str, Callable[[Record], float]] = {

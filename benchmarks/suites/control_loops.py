@@ -15,10 +15,10 @@ import numpy as np
 
 from fsqpfast.model import Array
 
-from .report import table
+from ..harness.report import table
 
 if TYPE_CHECKING:
-    from .control_models import ControlProblem
+    from ..problems.control_models import ControlProblem
 
 LOOPS = ("cartpole", "quadrotor", "cstr")
 STEPS = 200
@@ -139,7 +139,7 @@ def _timing(solves: list[tuple[float, bool, int]]) -> Timing:
 
 def measure(loop: str, steps: int = STEPS) -> dict[str, Timing]:
     """Time each solver on this many re-solves of the named loop."""
-    from .control_models import PLANTS, ControlProblem
+    from ..problems.control_models import PLANTS, ControlProblem
 
     problem = ControlProblem(PLANTS[loop]())
     builders = _builders(problem)

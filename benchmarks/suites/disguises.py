@@ -21,9 +21,9 @@ import fsqpfast
 from fsqpfast.examples.example import Array
 from fsqpfast.model.findings import UndefinedStart
 
-from . import sif
-from .isolation import Failure, run_isolated
-from .report import table
+from ..harness.isolation import Failure, run_isolated
+from ..harness.report import table
+from ..problems import sif
 
 DISGUISES = ("variables", "origin", "rows", "objective", "constant", "rounding", "repeated", "all")
 #: The derivatives that each of our runs goes without.

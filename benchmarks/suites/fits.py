@@ -20,7 +20,7 @@ from scipy import sparse
 import fsqpfast
 from fsqpfast.examples.example import Array
 
-from . import sif
+from ..problems import sif
 
 VIEWS = 4  # cameras that see each point
 MOST_VARIABLES = 200  # of a system of equations, since SciPy takes an SVD at each step

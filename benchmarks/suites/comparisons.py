@@ -1,13 +1,11 @@
-"""The suites, with their default problems, sizes, solvers and limits."""
+"""The suites that the harness runs beside peers, with their default problems and limits."""
 
 from dataclasses import dataclass
 
-from fsqpfast.examples import COPS, DENSE_SUITE, EXAMPLES, HOCK_SCHITTKOWSKI, LARGE_SUITE, Example
+from fsqpfast.examples import COPS, DENSE_SUITE, LARGE_SUITE
 
-from . import cutest, modelled, power_flow, sif
-from .problems import OWN
-
-HS = {f"hs{number}": build for number, build in HOCK_SCHITTKOWSKI.items()}
+from ..problems import cutest, modelled, power_flow, sif
+from ..problems.catalogue import HS
 
 
 @dataclass(frozen=True)
@@ -58,26 +56,3 @@ SUITES = {
         "AC optimal power flow", power_flow.CASES, ["fsqp", "ipopt"], time_limit=20
     ),
 }
-
-
-def exists(problem: str) -> bool:
-    return (
-        problem in EXAMPLES
-        or problem in HS
-        or problem.split(":")[0] in OWN
-        or (power_flow if problem.startswith("case") else cutest).exists(
-            problem.removeprefix(modelled.TRACED)
-        )
-    )
-
-
-def build(problem: str, size: int | None) -> Example:
-    """Build any benchmark problem. Only the scalable examples use the size."""
-    if problem in EXAMPLES:
-        return EXAMPLES[problem]() if size is None else EXAMPLES[problem](size)
-    if problem.startswith((modelled.TRACED, "case")):
-        return modelled.build(problem)
-    stem, *words = problem.split(":")
-    if stem in OWN:
-        return OWN[stem](*map(int, words))
-    return HS[problem]() if problem in HS else cutest.load(problem)

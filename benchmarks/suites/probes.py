@@ -24,7 +24,7 @@ import fsqpfast
 from fsqpfast.derivatives.first_order import Differentiator
 from fsqpfast.examples.example import Array
 
-from .report import table
+from ..harness.report import table
 
 SIZES = (2, 5, 10, 50, 300)
 LIMITS = ("none", "bounds", "inequalities", "bounds and inequalities")

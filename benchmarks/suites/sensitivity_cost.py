@@ -8,7 +8,8 @@ import numpy as np
 
 import fsqpfast
 
-from . import power_flow, report
+from ..harness import report
+from ..problems import power_flow
 
 CASES = ("case118_ieee", "case500_goc", "case2000_goc")
 

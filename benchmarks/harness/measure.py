@@ -11,15 +11,15 @@ import numpy as np
 
 from fsqpfast.examples import Example
 
-from . import suites
+from ..problems import catalogue
+from ..problems.modelled import TRACED, Modelled
+from ..solvers import SOLVERS, preload
+from ..solvers.base import Settings, Solve
 from .isolation import Failure, PeakMemory, killed_after, run_isolated
 from .judge import assess
 from .meter import Meter
-from .modelled import TRACED, Modelled
 from .records import Record
 from .report import progress_line
-from .solvers import SOLVERS, preload
-from .solvers.base import Settings, Solve
 
 #: Unless a number of runs is given, short solves repeat for this many seconds, or 20 times.
 REPEAT_SECONDS, MOST_REPEATS = 0.5, 20
@@ -70,10 +70,10 @@ def measure(task: Task) -> Record:
     # A solver looks at its clock between iterations, so it gets some grace before the kill.
     hard_limit = 1.2 * task.settings.time_limit + 3
     with killed_after(HOUSEKEEPING):
-        example = suites.build(task.problem, task.size)
+        example = catalogue.build(task.problem, task.size)
         if task.warm_up:  # lazy imports and first-use costs are not part of a solve
             modelled = isinstance(example, Modelled)
-            tiny = suites.build(f"{TRACED}HS71" if modelled else "svanberg", 10)
+            tiny = catalogue.build(f"{TRACED}HS71" if modelled else "svanberg", 10)
             _set_up(tiny, replace(task, settings=Settings(5, 5)))[1]()
         memory = PeakMemory()
         meter, solve, building = _set_up(example, task)

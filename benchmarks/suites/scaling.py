@@ -4,8 +4,8 @@ from typing import Any
 
 from fsqpfast.examples import LARGE_SUITE
 
-from .records import Record
-from .report import table
+from ..harness.records import Record
+from ..harness.report import table
 
 SIZES = (10_000, 100_000)
 

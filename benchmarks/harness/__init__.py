@@ -1,0 +1,1 @@
+"""Run each solve in isolation, judge its answer, and report the results."""

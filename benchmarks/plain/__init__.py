@@ -1,1 +1,0 @@
-"""Problems in plain NumPy without derivatives, and their comparison with SLSQP."""
