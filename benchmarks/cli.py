@@ -13,7 +13,7 @@ from fsqpfast.examples import EXAMPLES
 from .harness import measure, profiling, records, report
 from .harness.measure import Task
 from .harness.plot import draw_profile, performance_profile
-from .problems import catalogue, recorder
+from .problems import catalogue, recorder, strd
 from .problems.modelled import TRACED
 from .solvers import SOLVERS
 from .solvers.base import Settings
@@ -26,7 +26,9 @@ from .suites import (
     control_loops,
     design,
     disguises,
+    fits,
     kernels,
+    nist,
     plain,
     probes,
     pyomo_loop,
@@ -65,6 +67,13 @@ def _count(text: str) -> int:
     if not text.isdigit() or int(text) == 0:
         raise argparse.ArgumentTypeError(f"expected a positive integer, not {text!r}")
     return int(text)
+
+
+def _part(text: str) -> tuple[int, int]:
+    first, _, step = text.partition("/")
+    if not (first.isdigit() and step.isdigit() and 1 <= int(first) <= int(step)):
+        raise argparse.ArgumentTypeError(f"expected K/N with K from 1 to N, not {text!r}")
+    return int(first), int(step)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -162,6 +171,19 @@ def _parser() -> argparse.ArgumentParser:
     sub.add_argument("--size", type=_count, default=100_000, metavar="N", help="default: 100000")
     sub.add_argument("--repeat", type=_count, default=11, metavar="R", help="of the small model")
     sub.add_argument("--out", type=Path, default=Path("results"), metavar="DIR")
+    summary = "NIST's regression sets, beside SciPy's least_squares"
+    sub = commands.add_parser("nist", help=summary, description=summary)
+    sub.set_defaults(command=_nist)
+    sub.add_argument("folder", type=Path, metavar="FOLDER", help="holds strd.json")
+    sub.add_argument("--repeats", type=_count, default=4, metavar="R", help="default: 4")
+    sub.add_argument("--out", type=Path, default=Path("results"), metavar="DIR")
+    summary = "large and hard least-squares problems, beside SciPy's least_squares"
+    sub = commands.add_parser("fits", help=summary, description=summary)
+    sub.set_defaults(command=_fits)
+    sub.add_argument("kind", choices=("bundle", "equations"))
+    sub.add_argument("--points", type=_count, default=33000, metavar="N", help="default: 33000")
+    sub.add_argument("--seconds", type=float, default=600, help="after which SciPy is stopped")
+    sub.add_argument("--part", type=_part, default="1/1", help="K/N: each Nth problem from the Kth")
     sub = add("profile", "time by phase and kernel of one solve", _profile, ["fsqp"], 900)
     sub.add_argument("problem", metavar="PROBLEM", help="any problem of any suite")
     return parser
@@ -283,6 +305,24 @@ def _disguises(args: argparse.Namespace) -> None:
 
 def _command(args: argparse.Namespace) -> None:
     _publish(args, [], command.compare(args.other, args.size, args.repeat))
+
+
+def _regression_sets(folder: Path) -> list[strd.Case]:
+    try:
+        return list(strd.load(folder))
+    except (OSError, ValueError, KeyError) as error:
+        raise argparse.ArgumentError(None, f"cannot read NIST's sets: {error}") from error
+
+
+def _nist(args: argparse.Namespace) -> None:
+    _publish(args, [], nist.compare(_regression_sets(args.folder), args.repeats))
+
+
+def _fits(args: argparse.Namespace) -> None:
+    if args.kind == "bundle":
+        fits.bundle(args.points, args.seconds)
+    else:
+        fits.equations(*args.part)
 
 
 def _scaling(args: argparse.Namespace) -> None:

@@ -1,12 +1,8 @@
 """Large and hard least-squares problems, beside SciPy's `least_squares`.
 
-    python -m benchmarks.fits bundle [--points 33000]
-    python -m benchmarks.fits equations [--part K/N]
-
-Times are CPU times, so set OMP_NUM_THREADS=1. Both solvers keep their default tolerances.
+Times are CPU times. Both solvers keep their default tolerances.
 """
 
-import argparse
 import re
 import time
 import warnings
@@ -64,6 +60,7 @@ def _timed(name: str, solve: Callable[[], Any]) -> Any:
 
 
 def bundle(points: int, seconds: float) -> None:
+    warnings.simplefilter("ignore")
     residuals, x0, pattern = bundle_adjustment(points)
     print(f"{x0.size} unknowns and {pattern.shape[0]} residuals")
     ours = _timed("fsqpfast", lambda: fsqpfast.least_squares(residuals, x0))
@@ -111,6 +108,7 @@ def _system(label: str) -> dict[str, Any] | None:
 
 def equations(part: int, parts: int) -> None:
     """Both get the exact Jacobian. A cost is reached within 1e-6 of itself, or within 1e-12."""
+    warnings.simplefilter("ignore")
     reached = np.zeros(3, int)
     for label in sif.ALL[part - 1 :: parts]:
         if (system := _system(label)) is None:
@@ -123,21 +121,3 @@ def equations(part: int, parts: int) -> None:
         )
         print(f"{label:14}", *cells, "| higher" * (not marks[0]), flush=True)
     print("We reach SciPy's cost on {}, and it reaches ours on {}, of {}".format(*reached))
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("suite", choices=("bundle", "equations"))
-    parser.add_argument("--points", type=int, default=33000)
-    parser.add_argument("--seconds", type=float, default=600, help="after which SciPy is stopped")
-    parser.add_argument("--part", default="1/1", help="K/N takes every Nth problem from the Kth")
-    arguments = parser.parse_args()
-    warnings.simplefilter("ignore")
-    if arguments.suite == "bundle":
-        bundle(arguments.points, arguments.seconds)
-    else:
-        equations(*map(int, arguments.part.split("/")))
-
-
-if __name__ == "__main__":
-    main()
