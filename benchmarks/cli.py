@@ -80,9 +80,16 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser("python -m benchmarks", description="Compare with the peers.")
     commands = parser.add_subparsers(dest="suite", required=True, metavar="SUITE")
 
-    def add(name: str, summary: str, run: Any, solvers: list[str], limit: float) -> Any:
+    def add_command(name: str, summary: str, run: Any) -> Any:
         sub = commands.add_parser(name, help=summary, description=summary)
         sub.set_defaults(command=run)
+        sub.add_argument(
+            "--out", type=Path, default=Path("results"), metavar="DIR", help="default: results"
+        )
+        return sub
+
+    def add(name: str, summary: str, run: Any, solvers: list[str], limit: float) -> Any:
+        sub = add_command(name, summary, run)
         known = solvers if name in ("qp", "applications") else list(SOLVERS)
         option = sub.add_argument
         option("--solvers", nargs="*", default=solvers, choices=known, help="default: %(default)s")
@@ -90,7 +97,6 @@ def _parser() -> argparse.ArgumentParser:
         option("--jobs", type=_count, default=1, metavar="K", help="solves at once; 1 for timings")
         if name != "applications":
             option("--repeat", type=_count, metavar="R", help="best of R runs; default: fill 0.5 s")
-        option("--out", type=Path, default=Path("results"), metavar="DIR", help="default: results")
         option(
             "--option",
             type=_option,
@@ -138,45 +144,34 @@ def _parser() -> argparse.ArgumentParser:
         ("sensitivity", sensitivity_cost.PARTS, "the cost of a sensitivity beside its solve"),
         ("probes", probes.PARTS, "the cost of a finite-difference probe, beside SciPy's"),
     ):
-        sub = commands.add_parser(name, help=summary, description=summary)
-        sub.set_defaults(command=_parts, known=parts)
+        sub = add_command(name, summary, _parts)
+        sub.set_defaults(known=parts)
         sub.add_argument("--parts", nargs="+", choices=list(parts), default=list(parts))
-        sub.add_argument("--out", type=Path, default=Path("results"), metavar="DIR")
     summary = "what each remedy rescues: in CUTEst, the everyday tests and these folders of models"
-    sub = commands.add_parser("remedies", help=summary, description=summary)
-    sub.set_defaults(command=_remedies)
+    sub = add_command("remedies", summary, _remedies)
     sub.add_argument("folders", nargs="*", type=Path, metavar="FOLDER")
     sub.add_argument("--problems", nargs="+", default=[], metavar="NAME", help="of CUTEst alone")
     sub.add_argument("--time-limit", type=float, default=20, metavar="S", help="default: 20")
     sub.add_argument("--jobs", type=_count, default=1, metavar="K", help="solves at once")
-    sub.add_argument("--out", type=Path, default=Path("results"), metavar="DIR")
     summary = "calls of the functions without derivatives, beside SLSQP on small CUTEst problems"
-    sub = commands.add_parser("calls", help=summary, description=summary)
-    sub.set_defaults(command=_calls)
+    sub = add_command("calls", summary, _calls)
     sub.add_argument("--problems", nargs="+", default=[], metavar="NAME")
     sub.add_argument("--jobs", type=_count, default=1, metavar="K", help="solves at once")
-    sub.add_argument("--out", type=Path, default=Path("results"), metavar="DIR")
     summary = "verdicts on small CUTEst problems that are restated in other units and forms"
-    sub = commands.add_parser("disguises", help=summary, description=summary)
-    sub.set_defaults(command=_disguises)
+    sub = add_command("disguises", summary, _disguises)
     sub.add_argument("seed", type=int, metavar="SEED")
     sub.add_argument("--count", type=_count, default=200, metavar="N", help="default: 200")
     sub.add_argument("--solvers", nargs="+", choices=disguises.SOLVERS, default=disguises.SOLVERS)
     sub.add_argument("--problems", nargs="+", default=[], metavar="NAME")
-    sub.add_argument("--out", type=Path, default=Path("results"), metavar="DIR")
     summary = "the command's start and its reading of .nl files, beside another checkout"
-    sub = commands.add_parser("command", help=summary, description=summary)
-    sub.set_defaults(command=_command)
+    sub = add_command("command", summary, _command)
     sub.add_argument("other", metavar="CHECKOUT|COMMIT", help="a commit is exported and compiled")
     sub.add_argument("--size", type=_count, default=100_000, metavar="N", help="default: 100000")
     sub.add_argument("--repeat", type=_count, default=11, metavar="R", help="of the small model")
-    sub.add_argument("--out", type=Path, default=Path("results"), metavar="DIR")
     summary = "NIST's regression sets, beside SciPy's least_squares"
-    sub = commands.add_parser("nist", help=summary, description=summary)
-    sub.set_defaults(command=_nist)
+    sub = add_command("nist", summary, _nist)
     sub.add_argument("folder", type=Path, metavar="FOLDER", help="holds strd.json")
     sub.add_argument("--repeats", type=_count, default=4, metavar="R", help="default: 4")
-    sub.add_argument("--out", type=Path, default=Path("results"), metavar="DIR")
     summary = "large and hard least-squares problems, beside SciPy's least_squares"
     sub = commands.add_parser("fits", help=summary, description=summary)
     sub.set_defaults(command=_fits)

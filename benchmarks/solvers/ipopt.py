@@ -1,5 +1,7 @@
 """Ipopt, through CasADi and through cyipopt."""
 
+import os
+import shutil
 from collections.abc import Callable
 from dataclasses import replace
 from types import SimpleNamespace
@@ -23,6 +25,10 @@ CALLS = {
     "jacobian": "jac_g",
     "hessian": "hess_l",
 }
+
+
+def ipopt_executable() -> str | None:
+    return os.environ.get("IPOPT") or shutil.which("ipopt")
 
 
 def _options(problem: Stacked, settings: Settings) -> dict[str, Any]:

@@ -25,6 +25,7 @@ from ..harness.isolation import Failure, PeakMemory, killed_after, run_isolated
 from ..harness.judge import Quality, assess
 from ..harness.report import ratio_summary, table
 from ..problems.modelled import examples_of
+from ..solvers.ipopt import ipopt_executable
 
 #: A run below this many seconds is made three times, and the quickest counts.
 SHORT = 0.3
@@ -147,10 +148,6 @@ def _casadi_model(task: Task) -> tuple[Callable[[], Run], Judge]:
         return Run(process_time() - start, building, answers, iterations, stats["return_status"])
 
     return run, partial(_qualities, model, calls)
-
-
-def ipopt_executable() -> str | None:
-    return os.environ.get("IPOPT") or shutil.which("ipopt")
 
 
 def _nl_model(task: Task) -> tuple[Callable[[], Run], Judge]:

@@ -4,7 +4,7 @@ from time import perf_counter
 from typing import Any
 
 from ..harness.report import table
-from .applications import ipopt_executable
+from ..solvers.ipopt import ipopt_executable
 
 SOLVES, ROUNDS, TANKS = 100, 3, 5
 

@@ -11,6 +11,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from statistics import geometric_mean
 from time import process_time
 from typing import Any, NamedTuple
 
@@ -124,8 +125,8 @@ def ablation(cases: list[Case], limit: float, jobs: int) -> tuple[str, str]:
         rescued = [name for name, on, off in pairs if on.beats(off)]
         harmed = [name for name, on, off in pairs if off.beats(on)]
         both = [(on, off) for _, on, off in pairs if on.solved and off.solved and on.seconds > 0]
-        logs = [math.log(off.seconds / on.seconds) for on, off in both]
-        slower = f"{math.exp(sum(logs) / len(logs)):.2f}" if logs else "-"
+        ratios = [off.seconds / on.seconds for on, off in both]
+        slower = f"{geometric_mean(ratios):.2f}" if ratios else "-"
         rows.append([f"`{remedy}`", len(pairs), len(rescued), len(harmed), slower])
         notes.append([f"`{remedy}`", ", ".join(rescued), ", ".join(harmed)])
     header = ["Remedy", "Used on", "Rescues", "Harms", "Time without it"]
