@@ -36,6 +36,7 @@ from .suites import (
     remedies,
     scaling,
     sensitivity_cost,
+    wrong_fits,
 )
 
 
@@ -172,6 +173,9 @@ def _parser() -> argparse.ArgumentParser:
     sub = add_command("nist", summary, _nist)
     sub.add_argument("folder", type=Path, metavar="FOLDER", help="holds strd.json")
     sub.add_argument("--repeats", type=_count, default=4, metavar="R", help="default: 4")
+    summary = "successes at wrong points of NIST's regression sets, beside SLSQP"
+    sub = add_command("wrong-fits", summary, _wrong_fits)
+    sub.add_argument("folder", type=Path, metavar="FOLDER", help="holds strd.json")
     summary = "large and hard least-squares problems, beside SciPy's least_squares"
     sub = commands.add_parser("fits", help=summary, description=summary)
     sub.set_defaults(command=_fits)
@@ -311,6 +315,11 @@ def _regression_sets(folder: Path) -> list[strd.Case]:
 
 def _nist(args: argparse.Namespace) -> None:
     _publish(args, [], nist.compare(_regression_sets(args.folder), args.repeats))
+
+
+def _wrong_fits(args: argparse.Namespace) -> None:
+    results = wrong_fits.measure(_regression_sets(args.folder))
+    _publish(args, [], wrong_fits.summary(results), wrong_fits.details(results))
 
 
 def _fits(args: argparse.Namespace) -> None:
