@@ -3,7 +3,6 @@
 import argparse
 import ast
 import importlib
-import json
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -11,34 +10,34 @@ from typing import Any
 
 from fsqpfast.examples import EXAMPLES
 
-from . import (
+from .harness import measure, profiling, records, report
+from .harness.measure import Task
+from .harness.plot import draw_profile, performance_profile
+from .problems import catalogue, recorder, strd
+from .problems.modelled import TRACED
+from .solvers import SOLVERS
+from .solvers.base import Settings
+from .suites import (
     applications,
     calls,
     claims,
     command,
+    comparisons,
     control_loops,
     design,
     disguises,
+    fits,
     kernels,
-    measure,
+    nist,
+    plain,
     probes,
-    profiling,
     pyomo_loop,
     qp,
-    recorder,
-    records,
     remedies,
-    report,
     scaling,
     sensitivity_cost,
-    suites,
+    wrong_fits,
 )
-from .measure import Task
-from .modelled import TRACED
-from .plain import comparison
-from .plot import draw_profile, performance_profile
-from .solvers import SOLVERS
-from .solvers.base import Settings
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -71,13 +70,27 @@ def _count(text: str) -> int:
     return int(text)
 
 
+def _part(text: str) -> tuple[int, int]:
+    first, _, step = text.partition("/")
+    if not (first.isdigit() and step.isdigit() and 1 <= int(first) <= int(step)):
+        raise argparse.ArgumentTypeError(f"expected K/N with K from 1 to N, not {text!r}")
+    return int(first), int(step)
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser("python -m benchmarks", description="Compare with the peers.")
     commands = parser.add_subparsers(dest="suite", required=True, metavar="SUITE")
 
-    def add(name: str, summary: str, run: Any, solvers: list[str], limit: float) -> Any:
+    def add_command(name: str, summary: str, run: Any) -> Any:
         sub = commands.add_parser(name, help=summary, description=summary)
         sub.set_defaults(command=run)
+        sub.add_argument(
+            "--out", type=Path, default=Path("results"), metavar="DIR", help="default: results"
+        )
+        return sub
+
+    def add(name: str, summary: str, run: Any, solvers: list[str], limit: float) -> Any:
+        sub = add_command(name, summary, run)
         known = solvers if name in ("qp", "applications") else list(SOLVERS)
         option = sub.add_argument
         option("--solvers", nargs="*", default=solvers, choices=known, help="default: %(default)s")
@@ -85,7 +98,6 @@ def _parser() -> argparse.ArgumentParser:
         option("--jobs", type=_count, default=1, metavar="K", help="solves at once; 1 for timings")
         if name != "applications":
             option("--repeat", type=_count, metavar="R", help="best of R runs; default: fill 0.5 s")
-        option("--out", type=Path, default=Path("results"), metavar="DIR", help="default: results")
         option(
             "--option",
             type=_option,
@@ -110,7 +122,7 @@ def _parser() -> argparse.ArgumentParser:
     sub.add_argument("words", nargs="+", metavar="SCRIPT|-m MODULE [ARG]")
     compared = [
         add(name, suite.summary, _compare, suite.solvers, suite.time_limit)
-        for name, suite in suites.SUITES.items()
+        for name, suite in comparisons.SUITES.items()
     ]
     for sub in (models, *compared):
         sub.add_argument(
@@ -125,7 +137,7 @@ def _parser() -> argparse.ArgumentParser:
     add("scaling", "growth of memory and time on the banded problems", _scaling, ["fsqp"], 900)
     for name, parts, summary in (
         ("claims", claims.PARTS, "what the papers claim for their methods"),
-        ("plain", comparison.PARTS, "plain NumPy without derivatives, beside SLSQP"),
+        ("plain", plain.PARTS, "plain NumPy without derivatives, beside SLSQP"),
         ("control", control_loops.PARTS, "warm re-solves of control loops, with Ipopt and Fatrop"),
         ("design", design.PARTS, "many rows, re-solves and workers"),
         ("kernels", kernels.PARTS, "what threads and scikit-sparse gain"),
@@ -133,49 +145,57 @@ def _parser() -> argparse.ArgumentParser:
         ("sensitivity", sensitivity_cost.PARTS, "the cost of a sensitivity beside its solve"),
         ("probes", probes.PARTS, "the cost of a finite-difference probe, beside SciPy's"),
     ):
-        sub = commands.add_parser(name, help=summary, description=summary)
-        sub.set_defaults(command=_parts, known=parts)
+        sub = add_command(name, summary, _parts)
+        sub.set_defaults(known=parts)
         sub.add_argument("--parts", nargs="+", choices=list(parts), default=list(parts))
-        sub.add_argument("--out", type=Path, default=Path("results"), metavar="DIR")
     summary = "what each remedy rescues: in CUTEst, the everyday tests and these folders of models"
-    sub = commands.add_parser("remedies", help=summary, description=summary)
-    sub.set_defaults(command=_remedies)
+    sub = add_command("remedies", summary, _remedies)
     sub.add_argument("folders", nargs="*", type=Path, metavar="FOLDER")
     sub.add_argument("--problems", nargs="+", default=[], metavar="NAME", help="of CUTEst alone")
     sub.add_argument("--time-limit", type=float, default=20, metavar="S", help="default: 20")
     sub.add_argument("--jobs", type=_count, default=1, metavar="K", help="solves at once")
-    sub.add_argument("--out", type=Path, default=Path("results"), metavar="DIR")
     summary = "calls of the functions without derivatives, beside SLSQP on small CUTEst problems"
-    sub = commands.add_parser("calls", help=summary, description=summary)
-    sub.set_defaults(command=_calls)
+    sub = add_command("calls", summary, _calls)
     sub.add_argument("--problems", nargs="+", default=[], metavar="NAME")
     sub.add_argument("--jobs", type=_count, default=1, metavar="K", help="solves at once")
-    sub.add_argument("--out", type=Path, default=Path("results"), metavar="DIR")
     summary = "verdicts on small CUTEst problems that are restated in other units and forms"
-    sub = commands.add_parser("disguises", help=summary, description=summary)
-    sub.set_defaults(command=_disguises)
+    sub = add_command("disguises", summary, _disguises)
     sub.add_argument("seed", type=int, metavar="SEED")
     sub.add_argument("--count", type=_count, default=200, metavar="N", help="default: 200")
     sub.add_argument("--solvers", nargs="+", choices=disguises.SOLVERS, default=disguises.SOLVERS)
     sub.add_argument("--problems", nargs="+", default=[], metavar="NAME")
-    sub.add_argument("--out", type=Path, default=Path("results"), metavar="DIR")
     summary = "the command's start and its reading of .nl files, beside another checkout"
-    sub = commands.add_parser("command", help=summary, description=summary)
-    sub.set_defaults(command=_command)
+    sub = add_command("command", summary, _command)
     sub.add_argument("other", metavar="CHECKOUT|COMMIT", help="a commit is exported and compiled")
     sub.add_argument("--size", type=_count, default=100_000, metavar="N", help="default: 100000")
     sub.add_argument("--repeat", type=_count, default=11, metavar="R", help="of the small model")
-    sub.add_argument("--out", type=Path, default=Path("results"), metavar="DIR")
+    summary = "NIST's regression sets, beside SciPy's least_squares"
+    sub = add_command("nist", summary, _nist)
+    sub.add_argument("folder", type=Path, metavar="FOLDER", help="holds strd.json")
+    sub.add_argument("--repeats", type=_count, default=4, metavar="R", help="default: 4")
+    summary = "successes at wrong points of NIST's regression sets, beside SLSQP"
+    sub = add_command("wrong-fits", summary, _wrong_fits)
+    sub.add_argument("folder", type=Path, metavar="FOLDER", help="holds strd.json")
+    summary = "large and hard least-squares problems, beside SciPy's least_squares"
+    sub = commands.add_parser("fits", help=summary, description=summary)
+    sub.set_defaults(command=_fits)
+    sub.add_argument("kind", choices=("bundle", "equations"))
+    sub.add_argument("--points", type=_count, default=33000, metavar="N", help="default: 33000")
+    sub.add_argument("--seconds", type=float, default=600, help="after which SciPy is stopped")
+    sub.add_argument("--part", type=_part, default="1/1", help="K/N: each Nth problem from the Kth")
     sub = add("profile", "time by phase and kernel of one solve", _profile, ["fsqp"], 900)
     sub.add_argument("problem", metavar="PROBLEM", help="any problem of any suite")
     return parser
 
 
 def _tasks(
-    args: argparse.Namespace, suite: suites.Suite, problems: list[str], sizes: Sequence[int | None]
+    args: argparse.Namespace,
+    suite: comparisons.Suite,
+    problems: list[str],
+    sizes: Sequence[int | None],
 ) -> list[Task]:
-    if unknown := [problem for problem in problems if not suites.exists(problem)]:
-        known = ", ".join([*EXAMPLES, *suites.HS])
+    if unknown := [problem for problem in problems if not catalogue.exists(problem)]:
+        known = ", ".join([*EXAMPLES, *catalogue.HS])
         message = (
             f"unknown problem {', '.join(unknown)}: give an S2MPJ name, a PGLib case or one of "
         )
@@ -208,7 +228,7 @@ def _publish(args: argparse.Namespace, results: list[Any], summary: str, details
 
 
 def _compare(args: argparse.Namespace) -> None:
-    suite = suites.SUITES[args.suite]
+    suite = comparisons.SUITES[args.suite]
     problems, sizes = args.problems or suite.problems, args.size or suite.sizes
     if args.suite in ("cutest-large", "cutest-all"):
         problems = [TRACED + problem.removeprefix(TRACED) for problem in problems]
@@ -241,7 +261,7 @@ def _applications(args: argparse.Namespace) -> None:
     try:
         chosen = args.problems or [], args.solvers, args.time_limit, dict(args.option)
         tasks = applications.tasks_of(args.folder, *chosen)
-        earlier = json.loads(args.reference.read_text()) if args.reference else []
+        earlier = applications.load(args.reference) if args.reference else []
     except (OSError, ValueError) as error:
         raise argparse.ArgumentError(None, str(error)) from error
     results = []
@@ -249,7 +269,8 @@ def _applications(args: argparse.Namespace) -> None:
         print(outcome.line(), flush=True)
         results.append(outcome)
     measured = {outcome.solver for outcome in results}
-    results += [applications.Outcome(**row) for row in earlier if row["solver"] not in measured]
+    results += [outcome for outcome in earlier if outcome.solver not in measured]
+    results = applications.judged_together(results)
     order = {task.entry["name"]: k for k, task in enumerate(tasks)}
     results = sorted((r for r in results if r.problem in order), key=lambda r: order[r.problem])
     args.suite = f"applications-{args.folder.resolve().name}"
@@ -285,8 +306,31 @@ def _command(args: argparse.Namespace) -> None:
     _publish(args, [], command.compare(args.other, args.size, args.repeat))
 
 
+def _regression_sets(folder: Path) -> list[strd.Case]:
+    try:
+        return list(strd.load(folder))
+    except (OSError, ValueError, KeyError) as error:
+        raise argparse.ArgumentError(None, f"cannot read NIST's sets: {error}") from error
+
+
+def _nist(args: argparse.Namespace) -> None:
+    _publish(args, [], nist.compare(_regression_sets(args.folder), args.repeats))
+
+
+def _wrong_fits(args: argparse.Namespace) -> None:
+    results = wrong_fits.measure(_regression_sets(args.folder))
+    _publish(args, [], wrong_fits.summary(results), wrong_fits.details(results))
+
+
+def _fits(args: argparse.Namespace) -> None:
+    if args.kind == "bundle":
+        fits.bundle(args.points, args.seconds)
+    else:
+        fits.equations(*args.part)
+
+
 def _scaling(args: argparse.Namespace) -> None:
-    suite, problems = suites.SUITES["large"], args.problems or scaling.banded_problems()
+    suite, problems = comparisons.SUITES["large"], args.problems or scaling.banded_problems()
     tasks = _tasks(args, suite, problems, args.size or scaling.SIZES)
     if not args.size:
         tasks += _tasks(args, suite, problems[:1], [scaling.HUGE])
@@ -295,7 +339,7 @@ def _scaling(args: argparse.Namespace) -> None:
 
 
 def _profile(args: argparse.Namespace) -> None:
-    suite = suites.SUITES["large" if args.problem in EXAMPLES | suites.HS else "cutest"]
+    suite = comparisons.SUITES["large" if args.problem in EXAMPLES | catalogue.HS else "cutest"]
     results = measure.run_in_order(
         _tasks(args, suite, [args.problem], args.size or [None]), args.jobs
     )

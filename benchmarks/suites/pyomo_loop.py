@@ -3,8 +3,8 @@
 from time import perf_counter
 from typing import Any
 
-from .applications import ipopt_executable
-from .report import table
+from ..harness.report import table
+from ..solvers.ipopt import ipopt_executable
 
 SOLVES, ROUNDS, TANKS = 100, 3, 5
 

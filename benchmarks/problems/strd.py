@@ -1,25 +1,16 @@
-"""NIST's 27 nonlinear regression sets, each from two starts, beside SciPy's `least_squares`.
+"""The 27 nonlinear regression sets of NIST's Statistical Reference Datasets, with two starts each.
 
-    python -m benchmarks.nist FOLDER
-
-FOLDER has strd.json, with the numbers of NIST's Statistical Reference Datasets. Every solver runs
-with its defaults and without derivatives. Times are the least CPU time of several runs.
+Their numbers are read from strd.json, in a folder that the project does not ship.
 """
 
-import argparse
 import json
-import time
-import warnings
 from collections.abc import Callable, Iterator
-from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.optimize
 from numpy import arctan, cos, exp, pi, sin
 
-import fsqpfast
 from fsqpfast.examples.example import Array
 
 
@@ -98,57 +89,3 @@ def digits(found: Array, certified: Array) -> float:
     """The correct significant digits of the worst entry, up to the 11 that are certified."""
     error = np.max(np.abs(found - certified) / np.abs(certified))
     return float(np.clip(-np.log10(max(error, 1e-11)), 0, 11)) if np.isfinite(error) else 0.0
-
-
-def _minimize(residuals: Callable[[Array], Any], start: Array) -> Any:
-    return fsqpfast.minimize(lambda b: np.sum(residuals(b) ** 2), start)
-
-
-SOLVERS: dict[str, Callable[..., Any]] = {
-    "least_squares": fsqpfast.least_squares,
-    "SciPy": scipy.optimize.least_squares,
-    "untraced": partial(fsqpfast.least_squares, options={"trace": False}),
-    "minimize": _minimize,
-}
-
-
-def _timed(solve: Callable[..., Any], case: Case, repeats: int) -> tuple[Any, float]:
-    seconds = []
-    for _ in range(repeats):
-        started = time.process_time()
-        result = solve(case.residuals, case.start.copy())
-        seconds.append(time.process_time() - started)
-    return result, min(seconds)
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("--repeats", type=int, default=4)
-    arguments = parser.parse_args()
-    warnings.simplefilter("ignore")
-    rows, errors = [], []
-    print(f"{'':11}", *(f"| {name:25}" for name in SOLVERS), "| digits of the standard errors")
-    for case in load(arguments.folder):
-        runs = [_timed(solve, case, arguments.repeats) for solve in SOLVERS.values()]
-        rows.append([(digits(r.x, case.certified), r.success, t, r.nfev) for r, t in runs])
-        errors.append(digits(np.sqrt(runs[0][0].covariance.diagonal()), case.deviations))
-        cells = (
-            f"| {d:4.1f} {'ok' if s else '--'} {1e3 * t:7.2f} ms {k:6}" for d, s, t, k in rows[-1]
-        )
-        print(f"{case.name:11}", *cells, f"| {errors[-1]:4.1f}")
-    found, claimed, seconds, _ = np.array(rows, float).T
-    for k, name in enumerate(SOLVERS):
-        print(
-            f"{name}: six digits on {(found[k] >= 6).sum()} of {len(rows)}, "
-            f"success without a digit on {((found[k] < 1) & (claimed[k] == 1)).sum()}, "
-            f"{np.exp(np.log(seconds[1] / seconds[k]).mean()):.2f} times SciPy's speed"
-        )
-    right = found[0] >= 4
-    print(
-        f"Standard errors: four digits on {(np.array(errors)[right] >= 4).sum()} of {right.sum()}"
-    )
-
-
-if __name__ == "__main__":
-    main()
