@@ -93,7 +93,7 @@ def test_sparse_derivatives_are_exact():
 
 @pytest.fixture
 def by_casadi(monkeypatch):
-    """Leave all derivatives to CasADi, as for a graph that holds a table."""
+    """Leave all derivatives to CasADi, as for a graph that holds an integrator."""
     monkeypatch.setattr("fsqpfast.adapters.casadi._functions.is_open", lambda graph: False)
 
 

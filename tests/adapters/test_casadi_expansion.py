@@ -1,4 +1,4 @@
-"""An MX graph is expanded only if that leaves its values and its derivatives as they are."""
+"""An MX graph is read as scalars only if that leaves its values and its derivatives as they are."""
 
 import numpy as np
 import pytest
@@ -75,14 +75,6 @@ CHANGED = {
     "stop_diff": lambda x, p: x * ca.stop_diff(x**2, 1),
     "stop_diff of order 2": lambda x, p: x * ca.stop_diff(x**3, 2),
     "options of derivatives": lambda x, p: with_stopped_curvature()(x),
-    "fractional index": lambda x, p: ca.conditional(p, [x, x**2], x**3, True),
-    "index just below zero": lambda x, p: ca.conditional(p - 2, [x, x**2], x**3, True),
-    "scaled comparison": lambda x, p: ca.conditional((x > 0) / 2, [x, x**2], x**3, True),
-    "fractional condition": lambda x, p: ca.if_else(p - 1, x**2, x**3, True),
-    "mapped switch": lambda x, p: ca.sum2(switch().map(2)(ca.horzcat(p, p - 1), x)),
-    "NaN in an unused table": lambda x, p: unused_nan(table(), x, p),
-    "NaN in an unused SX table": lambda x, p: unused_nan(scalar_table(), x, p),
-    "NaN in an unused call": lambda x, p: unused_nan(cube(never_inline=True), x, p),
     "assertion": lambda x, p: (x**3).attachAssert(x > 0, "x must be positive"),
     "monitor": lambda x, p: (x**3).monitor("cube"),
 }
@@ -95,6 +87,14 @@ UNCHANGED = {
     "comparison": lambda x, p: ca.if_else(x > p, x**2, x**3, True),
     "NaN in the unused side": lambda x, p: unused_nan(cube(), x, p),
     "index out of range": lambda x, p: ca.conditional(ca.floor(p) + 4, [x, x**2], x**3, True),
+    "fractional index": lambda x, p: ca.conditional(p, [x, x**2], x**3, True),
+    "index just below zero": lambda x, p: ca.conditional(p - 2, [x, x**2], x**3, True),
+    "scaled comparison": lambda x, p: ca.conditional((x > 0) / 2, [x, x**2], x**3, True),
+    "fractional condition": lambda x, p: ca.if_else(p - 1, x**2, x**3, True),
+    "mapped switch": lambda x, p: ca.sum2(switch().map(2)(ca.horzcat(p, p - 1), x)),
+    "NaN in an unused table": lambda x, p: unused_nan(table(), x, p),
+    "NaN in an unused SX table": lambda x, p: unused_nan(scalar_table(), x, p),
+    "NaN in an unused call": lambda x, p: unused_nan(cube(never_inline=True), x, p),
     "negative index": lambda x, p: ca.conditional(-ca.ceil(p), [x, x**2], x**3, True),
 }
 
@@ -119,9 +119,7 @@ def test_values_and_derivatives_are_those_of_the_stated_graph(name, place):
     x, p, at = ca.MX.sym("x"), ca.MX.sym("p"), np.array([1.3])
     f = ca.sum2(PLACES[place]((CHANGED | UNCHANGED)[name])(x, p))
     problem = from_casadi({"x": x, "p": p, "f": f}, p=1.5)
-    is_call_in_branch = (name, place) == ("never_inline", "branch")
-    is_expanded = problem._functions._model.is_a("SXFunction")
-    assert is_expanded == (name in UNCHANGED and not is_call_in_branch)
+    assert (problem._functions.own is not None) == (name in UNCHANGED)
     hessian, gradient = ca.hessian(f, x)
     stated = ca.Function("stated", [x, p], [f, gradient, hessian])(at, 1.5)
     found = problem["fun"](at), problem["jac"](at)[0], sparse.csr_array(problem["hess"](at))[0, 0]

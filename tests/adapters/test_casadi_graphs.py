@@ -81,7 +81,8 @@ def test_both_ways_to_read_a_function_agree():
 
     x, p = ca.SX.sym("x", 30), ca.SX.sym("p")
     function = ca.Function("F", [p, x], [ca.sumsqr(x - 0.1), ca.sin(p * x)])
-    assert_array_equal(_graph._from_serialised(ca, function), _graph._one_by_one(ca, function))
+    one_by_one = _graph._one_by_one(ca, function, _graph.Tables())[0]
+    assert_array_equal(_graph._from_serialised(ca, function), one_by_one)
 
 
 def test_a_changed_serial_form_is_not_misread(monkeypatch):
@@ -90,7 +91,7 @@ def test_a_changed_serial_form_is_not_misread(monkeypatch):
     assert_allclose(minimize(**from_casadi({"x": x, "f": ca.sumsqr(x - 3)})).x, 3)
 
 
-def test_a_table_stays_with_casadi_and_its_row_is_not_linear():
+def test_the_row_of_a_table_is_not_linear():
     table, x = (
         ca.interpolant("table", "bspline", [np.arange(6.0)], np.arange(6.0) ** 2),
         ca.MX.sym("x", 2),
@@ -98,7 +99,7 @@ def test_a_table_stays_with_casadi_and_its_row_is_not_linear():
     problem = from_casadi(
         {"x": x, "f": -x[0], "g": ca.vertcat(table(x[0]), x[0] - x[1])}, 1, ubg=[4, 0]
     )
-    assert problem._functions.own is None and problem._functions.linear.tolist() == [1]
+    assert problem._functions.own is not None and problem._functions.linear.tolist() == [1]
     assert minimize(**problem).x[0] == pytest.approx(2)
 
 

@@ -106,9 +106,9 @@ def test_a_compiled_library(tmp_path, monkeypatch):
 def test_jit_compiles_only_a_graph_that_stays_with_casadi(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     nlp, jit = mixed(ca.MX), QUIET | {"jit": True, "compiler": "shell"}
-    compiled = nlpsol("s", "ipopt", nlp, jit | {"expand": False, "jit_options": {"compiler": "cc"}})
+    compiled = nlpsol("s", "fsqp", nlp, jit | {"expand": False, "jit_options": {"compiler": "cc"}})
     expected, broken = pair(nlp)[1](**NUMBERS), jit | {"jit_options": {"compiler": "false"}}
     assert_same(compiled(**NUMBERS), expected)
     assert_same(nlpsol("s", "ipopt", nlp, broken)(**NUMBERS), expected)
     with pytest.warns(OptimizeWarning, match="ignores the option jit"):
-        assert_same(nlpsol("s", "ipopt", nlp, broken | {"expand": False})(**NUMBERS), expected)
+        assert_same(nlpsol("s", "fsqp", nlp, broken | {"expand": False})(**NUMBERS), expected)

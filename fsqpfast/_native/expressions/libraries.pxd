@@ -39,5 +39,7 @@ cdef class Routine:
     cdef Function function
     cdef void* own_data
     cdef void* services
+    #: It keeps `own_data` alive, unless that is a library's.
+    cdef object owner
 
     cdef Failure run(self, Request request, double* value, char* complaint) noexcept nogil

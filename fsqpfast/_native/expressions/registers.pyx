@@ -3,7 +3,7 @@
 from libc.string cimport memcpy
 
 from ..arrays cimport expect, integers
-from .operations cimport INPUT, NUMBER, OPAQUE
+from .operations cimport CALL, INPUT, NUMBER
 
 import numpy as np
 
@@ -65,7 +65,7 @@ def read_instructions(const int[:, ::1] instructions, const unsigned char[:, ::1
             node = entry(inputs, instructions[i, 2], instructions[i, 3])
         elif op == COPY:
             node = held(node_in, instructions[i, 2])
-        elif op <= OPAQUE:
+        elif op <= CALL:
             node, op_at[size], size = size, op, size + 1
             operand[node, 0] = held(node_in, instructions[i, 2]) if meaning[code, 1] > 0 else -1
             operand[node, 1] = held(node_in, instructions[i, 3]) if meaning[code, 1] > 1 else -1

@@ -10,8 +10,8 @@ from cpython.pythread cimport PyThread_get_thread_ident
 from libc.string cimport memcpy
 
 from ..expressions.operations cimport (
-    ABS, ADD, DIV, EQ, HYPOT, INPUT, LE, LT, MAX, MIN, MUL, NE, NEG, NUMBER, OPAQUE, POW, PRODUCT,
-    SIGN, SQRT, SQUARE, SUB, WHEN, value_of,
+    ABS, ADD, CALL, DIV, EQ, HYPOT, INPUT, LE, LT, MAX, MIN, MUL, NE, NEG, NUMBER, OPAQUE, POW,
+    PRODUCT, SIGN, SQRT, SQUARE, SUB, WHEN, value_of,
 )
 from ..views cimport exactly
 
@@ -335,7 +335,7 @@ cdef class Recording:
                 place[k], op[leading], leading = leading, INPUT, leading + 1
             else:
                 place[k], op[others], others = others, self.op[k], others + 1
-            number[place[k]] = self.value[k] if self.op[k] == NUMBER else 0
+            number[place[k]] = self.value[k] if self.op[k] in (NUMBER, CALL) else 0
             for side in range(2):
                 a = self.operands[2 * k + side]
                 operands[2 * place[k] + side] = place[a] if a >= 0 else -1

@@ -16,8 +16,6 @@ from ..._native.expressions.registers import unpack_nibbles
 DERIVATIVE_NAME = re.compile(r"(jac|fwd\d+|adj\d+)_")
 #: The stored flag that says whether finite differences are in use.
 DIFFERENCES_FLAG = re.compile(rb"FunctionInternal::enable_fd.{2}", re.DOTALL)
-#: The stored flag that keeps a function as a call in a scalar graph.
-NEVER_INLINE_FLAG = re.compile(rb"FunctionInternal::never_inline.{2}", re.DOTALL)
 #: The options that change a derivative's own derivatives, in `der_options` and the like.
 HANDED_ON = (b"custom_jacobian", b"cache", b"is_diff_", b"enable_fd")
 
@@ -51,10 +49,6 @@ def _default_options(casadi: Any) -> bytes:
     return _stored_options(casadi, casadi.Function("plain", [casadi.SX.sym("x")], [0]))
 
 
-def _flag_differs(flag: re.Pattern[bytes], stored: bytes, default: bytes) -> bool:
-    return flag.findall(stored)[:1] != flag.findall(default)[:1]
-
-
 def has_custom_derivatives(casadi: Any, function: Any) -> bool:
     """Whether an SX or MX function's derivatives may differ from those of its operations."""
     is_stopped = not all(function.is_diff_in() + function.is_diff_out())
@@ -65,15 +59,9 @@ def has_replaced_derivatives(casadi: Any, function: Any) -> bool:
     try:
         stored, default = _stored_options(casadi, function), _default_options(casadi)
         return (
-            _flag_differs(DIFFERENCES_FLAG, stored, default)
+            DIFFERENCES_FLAG.findall(stored)[:1] != DIFFERENCES_FLAG.findall(default)[:1]
             or any(stored.count(option) > default.count(option) for option in HANDED_ON)
             or _holds_a_derivative(function)
         )
     except RuntimeError:  # It holds something that cannot be serialised, such as a callback.
         return True
-
-
-def is_never_inlined(casadi: Any, function: Any) -> bool:
-    """Whether an SX or MX function without custom derivatives has the option `never_inline`."""
-    stored, default = _stored_options(casadi, function), _default_options(casadi)
-    return _flag_differs(NEVER_INLINE_FLAG, stored, default)

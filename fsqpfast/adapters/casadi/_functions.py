@@ -20,10 +20,10 @@ from ...model.stated import LinearPart, StatedModel
 from .._models.linear_rows import defined
 from ._audit import contradiction
 from ._buffers import Buffered
-from ._graph import is_open, read_graph
+from ._graph import is_open
+from ._reading import read_model
 from ._supplied import Supplied
 from ._symbolic import SymbolicModel, hessians_of, joint_hessian, slope_in_p
-from ._unrolling import unrolled
 
 #: CasADi's Hessian takes a few sweeps of the graph for each entry of its longest row, and building
 #: it takes as long as evaluating it some hundred times. So over a solve it is the cheaper one only
@@ -40,15 +40,19 @@ def _is_dear(function: Function) -> bool:
     return bool(function.work > BREAK_EVEN * float(longest) * function.nodes)
 
 
+def _has_switch(model: Any) -> bool:
+    """Its expansion would compare the index without cutting it to a whole number."""
+    return any(each.class_name() == "Switch" for each in model.find_functions(-1))
+
+
 class Functions(StatedModel):
     def __init__(
         self, model: Any, hessian: bool, expand: bool, supplied: Mapping[str, Any] | None = None
     ) -> None:
         """`model` maps (p, x) to (f, g). The derivatives in `supplied` replace its own."""
         casadi, supplied = require("casadi", "from_casadi"), supplied or {}
-        self._stated, self.expanded, self.n = model, expand, model.numel_in(1)
-        self._model = model = unrolled(casadi, model) if expand else model
-        graph = read_graph(casadi, model) if model.is_a("SXFunction") else None
+        self._model, self.expanded, self.n = model, expand, model.numel_in(1)
+        graph = read_model(casadi, model) if expand or model.is_a("SXFunction") else None
         derives_hessians = hessian and "nlp_hess_l" not in supplied
         #: None if the derivatives are all CasADi's.
         self.own: GraphFunctions | None = None
@@ -72,6 +76,9 @@ class Functions(StatedModel):
         own, model = self.own, self._model
         ours = (own.hess, own.rows_hess) if own else (None, None)
         wanted = (_is_dear(own.objective), _is_dear(own.curved)) if own else (True, True)
+        if own and any(wanted) and not (own.graph.products or own.graph.calls):
+            with suppress(RuntimeError):  # Some operations on matrices have no scalar form.
+                model = model if _has_switch(model) else model.expand()
         theirs = hessians_of(casadi, model, self.nonlinear, wanted) if any(wanted) else (None,) * 2
         self.hess, self.rows_hess = theirs[0] or ours[0], theirs[1] or ours[1]
         self._own_hessians = not any(theirs)
@@ -120,6 +127,6 @@ class Functions(StatedModel):
     @cached_property
     def stated_rows(self) -> Buffered:
         """All of g, by CasADi's evaluation of the graph that the user built."""
-        if (model := self._stated).is_a("SXFunction"):  # which would have to be sorted again
+        if (model := self._model).is_a("SXFunction"):  # which would have to be sorted again
             return Buffered(model, 1)
         return Buffered(model.slice("rows", [0, 1], [1]))

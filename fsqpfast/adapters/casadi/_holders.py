@@ -14,7 +14,7 @@ from typing import Any
 import casadi
 
 from ._pickling import in_pieces
-from ._unrolling import LOOPS
+from ._reading import is_loop
 
 #: The solvers that are in graphs, by the hashes of their callbacks. A graph does not keep the
 #: Python object behind a callback alive, and nothing says when the last such graph is gone.
@@ -33,7 +33,7 @@ def enter_graphs(callback: Any, solver: Any) -> None:
 def _within(function: Any) -> list[Any]:
     """The function, and all that it calls. CasADi 3.7 does not look into a map by itself."""
     found = [function, *function.find_functions(-1)]
-    loops = [each for each in found if any(map(each.is_a, LOOPS))]
+    loops = [each for each in found if is_loop(each)]
     return found + [f for loop in loops for f in _within(loop.get_function(loop.get_function()[0]))]
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...model import Mask
 from ._custom_derivatives import has_custom_derivatives
-from ._unrolling import LOOPS, operation_codes
+from ._reading import is_loop, operation_codes
 
 HARMLESS = """
     INPUT OUTPUT CONST PARAMETER ASSIGN ADD SUB NEG TWICE MUL DIV MTIMES DOT BILIN RANK1 EINSTEIN
@@ -47,7 +47,7 @@ def _may_jump(casadi: Any, function: Any) -> bool:
     """
     if function.is_a("SXFunction") or function.is_a("MXFunction"):
         return bool(_suspects(casadi, function)) or has_custom_derivatives(casadi, function)
-    if not any(map(function.is_a, LOOPS)):
+    if not is_loop(function):
         return True
     return any(_may_jump(casadi, function.get_function(name)) for name in function.get_function())
 

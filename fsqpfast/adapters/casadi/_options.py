@@ -75,6 +75,8 @@ def read_nlpsol_options(solver: Any, options: Any) -> tuple[Settings, CasadiOpti
                 raise ValueError("option discrete marks integer variables; all must be continuous")
         elif key not in MET or value != MET[key]:
             notes.append(ignored(key, value if np.isscalar(value) else "..."))
+    if solver == "ipopt":  # There, False only spares CasADi's slow expansion, which we do not use.
+        casadi_options.pop("expand", None)
     step = casadi_options.get("iteration_callback_step", 1)
     if not isinstance(step, Real) or float(step) < 1 or float(step) % 1:
         raise ValueError(f"option iteration_callback_step must be a positive integer, not {step!r}")

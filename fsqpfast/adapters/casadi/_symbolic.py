@@ -14,7 +14,7 @@ from ...model.stated import LinearPart, linear_part_at
 from ._buffers import Buffered, BufferedMatrix, BufferedScalar, buffered_matrix
 from ._hessians import hessian_of
 from ._linear_rows import linear_rows
-from ._unrolling import is_costly
+from ._reading import read_model
 
 
 def _gradients(casadi: Any, rows: Any, x: Any) -> Any:
@@ -41,7 +41,7 @@ def _expressions(model: Any) -> tuple[list[Any], Any, Any]:
 
 
 class SymbolicModel:
-    """Values and first derivatives, each of p and x. `graph` is that of an SX `model`.
+    """Values and first derivatives, each of p and x. `graph` is the model's, if it was read.
 
     A derivative that is `supplied` is not built, since the model may have none of its own.
     """
@@ -50,7 +50,7 @@ class SymbolicModel:
         self, casadi: Any, model: Any, graph: Graph | None, supplied: Collection[str]
     ) -> None:
         symbols, f, g = _expressions(model)
-        x, self._is_scalar = symbols[1], graph is not None
+        x, self._is_scalar = symbols[1], model.is_a("SXFunction")
 
         def values(output: Any) -> Buffered:
             return Buffered(casadi.Function("fsqpfast", symbols, [output]))
@@ -100,7 +100,7 @@ def joint_hessian(casadi: Any, model: Any, rows: Indices) -> Callable[..., Any] 
     if not (rows.size and model.is_a("MXFunction") and model.find_functions(0)):
         return None
     symbols, f, g = _expressions(model)
-    if not is_costly(casadi, casadi.Function("f", symbols, [f])):
+    if read_model(casadi, casadi.Function("f", symbols, [f])) is not None:
         return None
     y, sigma = casadi.MX.sym("y", rows.size), casadi.MX.sym("sigma")
     return hessian_of(casadi, sigma * f + casadi.dot(y, g[rows.tolist(), :]), [*symbols, y, sigma])
