@@ -81,12 +81,13 @@ def _from_sharp_bends(derivatives: Differentiator, at: Slopes) -> bool:
     if (agreed := suspects & (start > 0) & (FAR_OFF * start < rows.units)).any():
         return problem.scales.revise(agreed, values[: problem.n], np.maximum(natural, start))
 
-    def bends_over(lengths: Array) -> bool:
-        return bool((_bent(derivatives, at, lengths * suspects) & witnesses).any())
+    def bends_over(lengths: Array, along: Array | None = None) -> bool:
+        return bool((_bent(derivatives, at, lengths * suspects, along) & witnesses).any())
 
     if not (suspects.any() and bends_over(longest)):
         return False
-    if steep and derivatives.coarse and bends_over(LONGEST_PROBE * natural):
+    near = LONGEST_PROBE * natural
+    if point and steep and derivatives.coarse and bends_over(near, point.gradient):
         return False  # A slope that does not hold even so near is the noise in a difference.
     lengths = np.minimum(natural, longest)
     while (shorter := suspects & (lengths < longest)).any():
@@ -114,10 +115,16 @@ def lengthen(derivatives: Differentiator, at: Slopes) -> bool:
     return problem.scales.revise(suspects, np.zeros(n), natural)
 
 
-def _bent(derivatives: Differentiator, at: Slopes, lengths: Array) -> Mask:
-    """The rows, and then the objective, that are not straight over a random step."""
+def _bent(
+    derivatives: Differentiator, at: Slopes, lengths: Array, along: Array | None = None
+) -> Mask:
+    """The rows, and then the objective, that are not straight over a random step.
+
+    A step with the signs of `along` keeps the errors in those slopes from cancelling.
+    """
     problem, (values, rows, point), n = derivatives.problem, at, derivatives.problem.n
     step = derivatives.random_step(values[:n], lengths) * derivatives.random.choice((-1, 1), n)
+    step = step if along is None else np.copysign(step, -along)
     for sign in (1, -1):
         probe = problem.values_at(values, step, sign)
         if inside := point is not None and derivatives.admits(probe[:n]):
