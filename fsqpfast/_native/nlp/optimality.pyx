@@ -208,11 +208,12 @@ cdef class KktMeter:
 
         Returns each residual that is beyond `tol` of its own terms, or else zero; and the largest
         multiplier times slack or violation, over the objective's lightest terms. The sum of those
-        products bounds the error in the objective, so it counts too, against all the terms.
+        products bounds the error in the objective, so it counts too, against all the terms. So
+        does a small share of what a residual among huge multipliers is worth over one unit.
         """
         cdef Limits limits = rows.limits
         cdef int n = self.n, i, p
-        cdef double scale = self._scale(), gap = 0, total = 0, doubt, own
+        cdef double scale = self._scale(), gap = 0, total = 0, worth = 0, doubt, own
         cdef double light = larger(self.terms, smaller(self.most_terms or scale, 1))
         cdef double heavy = larger(self.terms, SUM_SHARE * light)
         light = larger(smaller(self.terms, 1), LIGHT * light)
@@ -236,8 +237,12 @@ cdef class KktMeter:
             own = tol * larger(self._usual(i, gradient[i]), self.cancelled[i])
             own += UNSEEN * light / rows.unit[i]
             own += out[i] + self.rounding[i] + self.blur[i]
-            if fabs(self.residual[i]) <= own or self._bound_takes_up(rows, i, y[i]):
+            if self._bound_takes_up(rows, i, y[i]):
                 out[i] = 0
-            else:
-                out[i] = self.residual[i]
-        return result, larger(gap / light, total / heavy)
+                continue
+            out[i] = 0 if fabs(self.residual[i]) <= own else self.residual[i]
+            # Nearly dependent rows can balance any gradient, to a tiny share of their own terms.
+            if self.cancelled[i] * LIGHT > self._usual(i, gradient[i]):
+                worth = larger(worth, (fabs(self.residual[i]) - self.blur[i]) * rows.unit[i])
+        return result, larger(larger(gap / light, total / heavy),
+                              SUM_SHARE * worth / larger(heavy, 1))
