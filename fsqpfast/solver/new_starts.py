@@ -41,7 +41,10 @@ def rescale(course: Course) -> Event | None:
 
 
 def open_equations(course: Course) -> Event | None:
-    """An equation that is one-sided becomes an inequality without an interior, held to feas_tol."""
+    """An equation that is one-sided becomes an inequality without an interior, held to feas_tol.
+
+    The run begins at x0 again, since steps on such equations end in corners that are hard to leave.
+    """
     parts, problem, iterate = course.parts, course.parts.problem, course.parts.iterate
     if not (problem.has_equations and parts.derivatives.feasible and iterate.started):
         return None
@@ -53,7 +56,7 @@ def open_equations(course: Course) -> Event | None:
         return None
     problem.open_equations(above, below, parts.options.feas_tol)
     parts.derivatives.forget()
-    return _begin_again(course, "relaxation", iterate.point.values, iterate.point.f)
+    return _begin_again(course, "relaxation", problem.values_at(problem.x0))
 
 
 def perturb(course: Course) -> Event | None:
