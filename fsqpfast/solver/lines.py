@@ -39,7 +39,7 @@ class Line:
     def __init__(self, iterate: Iterate, qp: Subproblem, direction: Solution, gain: float) -> None:
         self.problem, self.point = iterate.problem, iterate.point
         self.multipliers = iterate.multipliers
-        self.corrector = Corrector(self.problem, qp, lambda: False)
+        self.corrector = Corrector(self.problem, qp, None)
         self.direction, self.gain, self.error = direction, gain, objective_error(iterate)
         #: Whether no length has shown any change.
         self.is_blank = False

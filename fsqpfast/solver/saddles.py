@@ -14,7 +14,7 @@ from ..model import Array
 from ..run import Iterate
 from ..subproblems.negative_curvature import LEAST_CURVATURE, Cone, lowest_direction
 from ..subproblems.quadratic import Curvature, Subproblem
-from ..thresholds import COSTLY_QP, DIFFERENCE_ERROR, LONG_STEP, ROUNDINGS
+from ..thresholds import COSTLY_QP, DIFFERENCE_ERROR, FAR, LONG_STEP, ROUNDINGS
 from .lines import Line, Lower, least_gain
 
 PROBE_LENGTH = 3e-2  # units: the most for the first probe of a direction that no step explored
@@ -84,7 +84,10 @@ def _curving_down(iterate: Iterate, model: QuadraticModel | None, cone: Cone) ->
     """
     if model is None:
         return None
-    curvature, units = model.load(iterate.point, iterate.multipliers), iterate.point.rows.units
+    # Multipliers that are only the solution's error would lend H a curvature that nothing has.
+    rows, y = iterate.point.rows, iterate.multipliers
+    y = y * (np.abs(y) * rows.norms > FAR * iterate.tolerable * iterate.scale)
+    curvature, units = model.load(iterate.point, y), rows.units
     deficit, top = curvature.pattern.dominance_deficit(curvature.entries, units)
     if curvature.convex or not deficit.any():
         return None
