@@ -169,9 +169,9 @@ class Problem:
 
     def relax(self, rows: Mask, allowance: Array | float) -> bool:
         """Let these inequalities be exceeded a little. Returns whether that is news."""
-        news = rows & (self.allowance == 0) & np.isin(self.kind, (Kind.LINEAR, Kind.INEQUALITY))
+        news = rows & (self.allowance == 0) & ((self.kind == LINEAR) | (self.kind == INEQUALITY))
         np.copyto(self.allowance, allowance, where=news)
-        return bool(news.any())
+        return bool(np.count_nonzero(news))
 
     def open_equations(self, above: Mask, below: Mask, allowance: float) -> None:
         """Equations that can only be missed from above, or from below, become inequalities."""

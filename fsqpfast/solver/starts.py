@@ -29,7 +29,7 @@ def inside(x: Array, bounds: Limits, distance: float = BOUND_PUSH) -> Array:
     widest = min(distance, MOST_SHARE) * (upper - lower)
 
     def margin(bound: Array) -> Array:
-        size = np.maximum(1, np.abs(np.nan_to_num(bound, posinf=0, neginf=0)))
+        size = np.maximum(1, np.abs(np.where(np.isfinite(bound), bound, 0)))
         return spread * np.minimum(distance * size, widest)
 
     return np.clip(x, lower + margin(lower), upper - margin(upper))

@@ -41,7 +41,7 @@ class Log:
                 *[_cell(state.length, 8, 2)] * 2,
                 "  -",
             ]
-            print(*[HEADER] * (self._steps == 0), " ".join(cells), sep="\n", file=self._stream)
+            self._stream.write(f"{HEADER}\n" * (self._steps == 0) + " ".join(cells) + "\n")
         self._steps += 1
 
     def remark(self, line: str) -> None:

@@ -83,7 +83,7 @@ class HostedSolver:
 
     def __getstate__(self) -> dict[str, Any]:
         """Each solve brings its own model, so a copy needs none."""
-        kept = {name: value for name, value in vars(self).items() if name != "run"}
+        kept = {name: value for name, value in vars(self).items() if name not in ("run", "_logged")}
         return kept | {"_workspace": copy(self._workspace), "instance": None}
 
     @property
@@ -195,6 +195,7 @@ class HostedSolver:
             reporter.tell = None  # It refers to this solver, which would form a cycle.
         if logs or (self.closing and options.disp):
             result = self.result(solution)
+            self._logged = solution, result
             if self.closing:
                 reporter.finish(result)
             for log in logs:
@@ -257,6 +258,8 @@ class HostedSolver:
 
     def result(self, solution: Solution) -> OptimizeResult:
         """The result that `minimize` would give, and `return_status`."""
+        if (logged := vars(self).pop("_logged", None)) and logged[0] is solution:
+            return logged[1]
         result = self.run.result(solution, self.wording())
         if self.sense < 0:
             result.update({name: 0.0 - result[name] for name in ("fun", "jac", "grad")})

@@ -16,12 +16,13 @@ class CommandSolver(HostedSolver):
     @contextmanager
     def interruptible(self) -> Iterator[None]:
         """Within it, Ctrl-C ends the run in any phase. A second one aborts."""
-        pressed = threading.Event()
+        pressed = False
 
         def handler(*_: Any) -> None:
-            if pressed.is_set():
+            nonlocal pressed
+            if pressed:
                 raise KeyboardInterrupt
-            pressed.set()
+            pressed = True
             self.interrupt()
 
         ours = threading.current_thread() is threading.main_thread()

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from ..._kernels import first_non_finite
 from ...expressions import GraphFunctions
 from ...model.blocks import Limits
 from ...model.findings import UndefinedStart
@@ -39,6 +40,8 @@ def numbers_of(model: Model, settings: Settings) -> tuple[Array, Array, Limits, 
 
 
 def _finite_start(model: Model, bounds: Limits) -> Array:
+    if first_non_finite(model.start) < 0:
+        return model.start.copy()
     start = np.where(np.isinf(model.start), np.clip(model.start, *bounds), model.start)
     for i in np.flatnonzero(~np.isfinite(start))[:1]:
         raise UndefinedStart(f"the initial value of {model.variable_names[i]} is {start[i]}")
@@ -47,8 +50,10 @@ def _finite_start(model: Model, bounds: Limits) -> Array:
 
 def start_of(model: Model, bounds: Limits) -> Array:
     """Without an initial value, a variable starts beside 0, at which many a model is singular."""
-    ours = inside(BOUND_PUSH * uneven(model.start.size), bounds)
-    return np.where(model.unset, ours, _finite_start(model, bounds))
+    start = _finite_start(model, bounds)
+    if np.count_nonzero(model.unset):
+        np.copyto(start, inside(BOUND_PUSH * uneven(start.size), bounds), where=model.unset)
+    return start
 
 
 class NlProblem(Nlp):

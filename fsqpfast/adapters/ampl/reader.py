@@ -7,7 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ..._native.expressions.nl_records import TRUNCATED, Expressions, Malformed, Records
+from ..._native.expressions.nl_expressions import Expressions
+from ..._native.expressions.nl_parts import Parts
+from ..._native.expressions.nl_records import TRUNCATED, Malformed, Records
 from ...expressions import ExternalCall, Graph
 from ...model import Array, Mask
 from ...model.blocks import Limits
@@ -70,14 +72,13 @@ def read_model(
         calls = segments.calls(environment)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
-    objective = segments.whole("OG", 0) if header.objectives else segments.expressions.zero
-    rows = (segments.whole("CJ", i) for i in range(header.rows))
-    outputs, n = np.array([objective, *rows], np.intc), header.variables
+    outputs, n = segments.parts.outputs(), header.variables
+    stem = os.path.splitext(path)[0]
     # The copies drop the arrays' spare capacity.
     op, operands, numbers = (array.copy() for array in segments.expressions.arrays())
     return Model(
         Graph(n, n, op, operands, numbers, outputs, calls=calls),
-        segments.sense,
+        -1 if segments.parts.is_maximised else 1,
         segments.factor_sign,
         segments.factors,
         segments.limits["b"],
@@ -86,8 +87,8 @@ def read_model(
         segments.unset,
         segments.duals,
         header,
-        _names(path.with_suffix(".col"), header.variables, 0, "v"),
-        _names(path.with_suffix(".row"), header.rows, header.objectives, "c"),
+        _names(f"{stem}.col", header.variables, 0, "v"),
+        _names(f"{stem}.row", header.rows, header.objectives, "c"),
         warnings,
     )
 
@@ -109,9 +110,9 @@ def _relaxations(header: Header, has_ordered_sets: bool, as_ipopt: bool) -> tupl
     return tuple(warnings)
 
 
-def _names(path: Path, count: int, more: int, prefix: str) -> list[str]:
+def _names(path: str, count: int, more: int, prefix: str) -> list[str]:
     """From the file that AMPL and Pyomo write on request, if it fits the model."""
-    names = decoded(path.read_bytes()).strip().split("\n") if path.is_file() else []
+    names = decoded(Path(path).read_bytes()).strip().split("\n") if os.path.isfile(path) else []
     if len(names) in (count, count + more):
         return names[:count]
     return [f"{prefix}{index}" for index in range(count)]
@@ -125,34 +126,24 @@ class _Segments:
         self.start, self.unset = np.zeros(header.variables), np.ones(header.variables, bool)
         self.has_ordered_sets = False
         self.duals = np.zeros(header.variables), np.zeros(header.rows)
-        self.sense = self.factor_sign = 1
+        self.factor_sign = 1
         self.factors = np.full(header.variables, np.nan)
-        #: Nodes by segment and index: nonlinear parts under C and O, linear ones under J and G.
-        self.parts: dict[str, dict[int, int]] = {letter: {} for letter in "COJG"}
-        self.terms = dict.fromkeys("JG", 0)
+        self.parts = Parts(self.expressions, header)
         self.function_names: dict[int, str] = {}
 
     def read_all(self) -> None:
         readers = {
-            **dict.fromkeys("CO", self._nonlinear_part),
-            **dict.fromkeys("JG", self._linear_part),
             **dict.fromkeys("br", self._limits),
             **dict.fromkeys("xd", self._start),
-            "V": self._defined_variable,
             "F": self._function,
             "S": self._suffix,
             "k": self._column_counts,
         }
-        while not self.records.at_end():
-            if (letter := self.records.letter()) not in readers:
+        while letter := self.parts.read():
+            if letter not in readers:
                 raise Malformed(f"expected a segment, but found {letter!r}")
             readers[letter](letter)
         self._require_whole()
-
-    def whole(self, letters: str, index: int) -> int:
-        """The node of a nonlinear part plus its linear terms."""
-        terms = self.parts[letters[1]].get(index, self.expressions.zero)
-        return self.expressions.add(self.parts[letters[0]][index], terms)
 
     def calls(self, environment: Mapping[str, str]) -> tuple[ExternalCall, ...]:
         calls = []
@@ -164,44 +155,18 @@ class _Segments:
         return tuple(calls)
 
     def _require_whole(self) -> None:
-        header = self.header
+        header, read = self.header, self.parts.counts
         counts = {
-            "constraints": (len(self.parts["C"]), header.rows),
-            "objectives": (len(self.parts["O"]), header.objectives),
+            "constraints": (read["C"], header.rows),
+            "objectives": (read["O"], header.objectives),
             "constraint limits": (self.limits["r"][0].size, header.rows),
             "variable bounds": (self.limits["b"][0].size, header.variables),
-            "Jacobian entries": (self.terms["J"], header.jacobian_entries),
-            "gradient entries": (self.terms["G"], header.gradient_entries),
+            "Jacobian entries": (read["J"], header.jacobian_entries),
+            "gradient entries": (read["G"], header.gradient_entries),
         }
         for name, (found, promised) in counts.items():
             if found < promised:
                 raise Malformed(f"{TRUNCATED}: it has {found} of its {promised} {name}")
-
-    def _claim(self, letter: str, index: int) -> None:
-        size = self.header.rows if letter in "CJ" else self.header.objectives
-        if not 0 <= index < size:
-            raise Malformed(f"the header admits no segment {letter}{index}")
-        if index in self.parts[letter]:
-            raise Malformed(f"the segment {letter}{index} comes twice")
-
-    def _nonlinear_part(self, letter: str) -> None:
-        index, *maximised = self.records.fields("i" if letter == "C" else "ii")
-        self._claim(letter, index)
-        if index == 0 and any(maximised):
-            self.sense = -1
-        self.parts[letter][index] = self.expressions.expression()
-
-    def _linear_part(self, letter: str) -> None:
-        index, count = self.records.fields("ii")
-        self._claim(letter, index)
-        self.parts[letter][index] = self.expressions.linear(count, self.header.variables)
-        self.terms[letter] += count
-
-    def _defined_variable(self, letter: str) -> None:
-        index, count, _ = self.records.fields("iii")
-        expressions = self.expressions
-        terms = expressions.linear(count, self.header.variables + self.header.defined_variables)
-        expressions.define(index, expressions.add(expressions.expression(), terms))
 
     def _function(self, letter: str) -> None:
         index, _, _, name = self.records.fields("iiis")
@@ -222,7 +187,7 @@ class _Segments:
         if letter == "x":
             self.start[indices], self.unset[indices] = values, False
         else:
-            self.duals[1][indices] = np.nan_to_num(values, posinf=0, neginf=0)
+            self.duals[1][indices] = np.where(np.isfinite(values), values, 0)
 
     def _suffix(self, letter: str) -> None:
         """Most suffixes are hints, which are passed over."""
@@ -236,7 +201,7 @@ class _Segments:
         if name == "scaling_factor" and kind & 3 == 0:
             self.factors[indices] = values
         if name in BOUND_DUALS and kind & 3 == 0:
-            self.duals[0][indices] += np.nan_to_num(values, posinf=0, neginf=0)
+            self.duals[0][indices] += np.where(np.isfinite(values), values, 0)
 
     def _column_counts(self, letter: str) -> None:
         self.records.skip_integers(*self.records.fields("i"))

@@ -1,7 +1,6 @@
 """Write the .sol file that AMPL and Pyomo read."""
 
 from collections.abc import Iterator
-from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -47,20 +46,19 @@ def _suffixes(result: OptimizeResult, bounds: Limits | None) -> Iterator[str]:
     With `bounds`, Ipopt's suffixes leave out the variables that lack that bound, as Ipopt does,
     and a fixed variable is only under the bound that holds it.
     """
-    duals, sense = result.bound_duals, result.sense
-    values = {
-        "ipopt_zU_out": np.where(sense * duals < 0, duals, 0.0),
-        "ipopt_zL_out": np.where(sense * duals > 0, duals, 0.0),
-        "bound_dual": duals,
-        "rc": duals,
-    }
-    limits = dict(zip(("ipopt_zL_out", "ipopt_zU_out"), bounds or (), strict=False))
-    for name, column in values.items():
-        listed = np.arange(duals.size)
-        if bounds is not None and name in limits:
-            listed = listed[np.isfinite(limits[name]) & ((bounds[0] != bounds[1]) | (column != 0))]
-        yield f"suffix {REAL_ON_VARIABLES} {listed.size} {len(name) + 1} 0 0\n{name}"
-        yield from map("{} {}".format, listed.tolist(), column[listed].tolist())
+    duals, pushes = result.bound_duals, result.sense * result.bound_duals
+    zeros = np.array([f"{i} 0.0" for i in range(duals.size)], object)
+    lines, given = zeros.copy(), duals.nonzero()[0]  # Most duals are zero.
+    lines[given] = [*map("{} {}".format, given.tolist(), duals[given].tolist())]
+    suffixes = {}
+    for name, side, holds in (("ipopt_zU_out", 1, pushes < 0), ("ipopt_zL_out", 0, pushes > 0)):
+        suffixes[name] = np.where(holds, lines, zeros)
+        if bounds is not None:
+            listed = np.isfinite(bounds[side]) & ((bounds[0] != bounds[1]) | holds)
+            suffixes[name] = suffixes[name][listed]
+    for name, column in (suffixes | {"bound_dual": lines, "rc": lines}).items():
+        head = f"suffix {REAL_ON_VARIABLES} {column.size} {len(name) + 1} 0 0\n{name}"
+        yield "\n".join([head, *column.tolist()])
 
 
 def write_solution(
@@ -84,10 +82,7 @@ def write_solution(
     ]
     code = ACCEPTABLE.code if result.return_status == ACCEPTABLE else CODES[result.status]
     lines += [*result.duals.tolist(), *result.x.tolist()]
-    tail = (
-        ()
-        if bare
-        else chain([f"objno 0 {code}"], _suffixes(result, model.bounds if as_ipopt else None))
-    )
-    with path.open("w", encoding="utf-8") as file:
-        file.writelines(f"{line}\n" for line in chain(lines, tail))
+    if not bare:
+        lines += [f"objno 0 {code}", *_suffixes(result, model.bounds if as_ipopt else None)]
+    with open(path, "w", encoding="utf-8") as file:
+        file.write("\n".join(map(str, lines)) + "\n")
