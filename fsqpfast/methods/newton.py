@@ -4,10 +4,13 @@ A step is accepted if the next correction, from the same factor, is shorter. Tha
 natural monotonicity test, which no scaling of the rows can change.
 """
 
+from math import sqrt
+
 import numpy as np
 
-from .._kernels import Kind, Linearisation
+from .._kernels import Kind, Linearisation, inner
 from ..model import Array, Problem
+from ..model.problem import clipped
 from ..run import Event, Monitor
 from ..subproblems.square import SquareSystem
 from ..thresholds import (
@@ -103,7 +106,7 @@ def undamped_root(parts: Ingredients, values: Array, wary: bool = False) -> Arra
         step = system.step(values - problem.upper)
         if wary and _is_wild(problem, system, rows, step):
             break
-        values = problem.values_at(values, np.clip(step, *_room(problem, values[: problem.n])))
+        values = problem.values_at(values, clipped(step, _room(problem, values[: problem.n])))
         if not (np.isfinite(values).all() and rows.size_of(step) < HUGE):
             break
         monitor.restoration_step(values, 1.0)
@@ -112,9 +115,14 @@ def undamped_root(parts: Ingredients, values: Array, wary: bool = False) -> Arra
     return None
 
 
-def _room(problem: Problem, x: Array) -> Array:
+def _length(vector: Array) -> float:
+    return sqrt(inner(vector, vector))
+
+
+def _room(problem: Problem, x: Array) -> tuple[Array, Array]:
     """How far each variable may fall and rise in one step."""
-    return FRACTION_TO_BOUNDARY * (np.array([problem.lower[: x.size], problem.upper[: x.size]]) - x)
+    gaps = problem.lower[: x.size] - x, problem.upper[: x.size] - x
+    return FRACTION_TO_BOUNDARY * gaps[0], FRACTION_TO_BOUNDARY * gaps[1]
 
 
 def _may_polish(monitor: Monitor) -> bool:
@@ -137,7 +145,7 @@ def _polish(
 def _sizes(problem: Problem, x: Array, step: Array) -> Array:
     """The size of each variable, which for a small one is the larger at the step's two ends."""
     scales = problem.scales
-    after = np.clip(np.abs(x + step - scales.origin), MIN_UNIT * scales.typical, scales.typical)
+    after = clipped(np.abs(x + step - scales.origin), (MIN_UNIT * scales.typical, scales.typical))
     return np.maximum(np.abs(x - scales.origin), after)
 
 
@@ -147,7 +155,7 @@ def _tried(
     """The values after this move, and the correction that the same factor gives there."""
     trial = problem.values_at(values, move)
     most = 1 / NO_SLOPE  # This stands for a residual that is not finite.
-    return trial, system.step(np.nan_to_num(trial - problem.upper, nan=most).clip(-most, most))
+    return trial, system.step(np.maximum(np.fmin(trial - problem.upper, most), -most))
 
 
 def _is_wild(problem: Problem, system: SquareSystem, rows: Linearisation, step: Array) -> bool:
@@ -158,8 +166,8 @@ def _is_wild(problem: Problem, system: SquareSystem, rows: Linearisation, step: 
     x = rows.values[: problem.n]
     trial, rest = _tried(problem, system, rows.values, LONG_STEP / reach * step)
     sizes = _sizes(problem, x, step)
-    miss = np.linalg.norm((rest + trial[: x.size] - x - step) / sizes)
-    return not miss <= max(LONG_STEP / reach, SHORT_STEP) * np.linalg.norm(step / sizes)
+    miss = _length((rest + trial[: x.size] - x - step) / sizes)
+    return not miss <= max(LONG_STEP / reach, SHORT_STEP) * _length(step / sizes)
 
 
 def _damped_step(
@@ -169,10 +177,10 @@ def _damped_step(
     if _is_wild(problem, system, rows, step):
         return None
     room, sizes = _room(problem, x), _sizes(problem, x, step)
-    length = np.linalg.norm(step / sizes)
+    length = _length(step / sizes)
     while t > SINGULAR_LENGTH and 0 < length < np.inf:
-        trial, correction = _tried(problem, system, values, np.clip(t * step, *room))
-        left = np.linalg.norm(correction / sizes)
+        trial, correction = _tried(problem, system, values, clipped(t * step, room))
+        left = _length(correction / sizes)
         if left <= (1 - t / 4) * length or (left < SHORT_STEP and length > SHORT_STEP**2):
             return trial, t
         t /= 2
