@@ -161,9 +161,10 @@ def _nl_model(task: Task) -> tuple[Callable[[], Run], Judge]:
     words = ["model.nl", "-AMPL", *(o for o in task.entry["options"] if not LEFT_OUT.search(o))]
 
     def run() -> Run:
-        start, megabytes = process_time(), None
+        Path("model.sol").unlink(missing_ok=True)  # Pyomo, too, names a new file for each solve.
         with open("log", "w") as log:
             os.dup2(log.fileno(), 1)
+        start, megabytes = process_time(), None
         if task.solver == OURS:
             command([*words, *(f"{name}={value}" for name, value in task.options.items())])
             seconds = process_time() - start
