@@ -1,6 +1,6 @@
 """The form in which every modelling tool's expressions reach us."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from .._native.expressions.tape import affine_nodes, dependent_nodes
 from ..model import Array, Indices, Mask
@@ -20,6 +20,12 @@ class MatrixProduct(NamedTuple):
     #: A node below `first` for each column.
     operands: Indices
     first: int
+
+
+class Call(Protocol):
+    """A function that the graph does not hold, and that gives its own derivatives."""
+
+    def routine(self) -> "Routine": ...
 
 
 class ExternalCall(NamedTuple):
@@ -60,7 +66,7 @@ class Graph(NamedTuple):
     #: In the order of their nodes.
     products: tuple[MatrixProduct, ...] = ()
     #: The number of an `Op.CALL` is its place here.
-    calls: tuple[ExternalCall, ...] = ()
+    calls: tuple[Call, ...] = ()
 
     def linear_rows(self) -> Mask:
         """A row counts as linear only if all its operations are, so a jump is never missed."""

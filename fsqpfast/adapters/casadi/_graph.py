@@ -77,7 +77,7 @@ def _one_by_one(casadi: Any, function: Any, tables: Tables) -> tuple[Array, list
 
     Also returns the index of each call of a table. Other calls are opaque.
     """
-    instructions, spare, indices = [], function.sz_w(), []
+    instructions, spare, indices = [], function.sz_w(), list[int]()
     nodes = function.instructions_sx()
     for k in range(function.n_instructions()):
         if function.instruction_id(k) != casadi.OP_CALL:

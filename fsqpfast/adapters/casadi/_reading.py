@@ -168,7 +168,7 @@ class Body:
         entrywise, has_constants = _entrywise(casadi), False
         reads, writes = function.instruction_input, function.instruction_output
         for k, code in enumerate(codes):
-            operands = [] if code == casadi.OP_INPUT else [*map(registers.get, reads(k))]
+            operands: list[Any] = [] if code == casadi.OP_INPUT else [*map(registers.get, reads(k))]
             if has_constants and code != casadi.OP_MTIMES:
                 operands = [nodes_of(collage, each) for each in operands]
             if code in entrywise:

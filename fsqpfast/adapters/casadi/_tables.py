@@ -18,7 +18,7 @@ def is_table(function: Any) -> bool:
 
 
 class Table:
-    """One entry of a table's output. It serves as an `ExternalCall` does."""
+    """One entry of a table's output, as a `Call` of the graph."""
 
     def __init__(self, function: Any, entry: int) -> None:
         self._function, self._entry = function, entry
