@@ -1,5 +1,6 @@
 """The solve behind `solve_qp`: O3D in the program's natural units, and the verdict."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from time import perf_counter
 from typing import Any
@@ -67,13 +68,20 @@ class QuadraticRun:
             return counts
         return {key: counts[key] + more for key, more in self.least_violation.counters.items()}
 
+    def _attempts(self) -> Iterator[tuple[Limits, float, int]]:
+        """The limits, the reach and the passes of equilibration. A distant solution can look like
+        none, so later attempts reach everywhere, in the units that the last one grew to."""
+        yield self._plain_limits(), REACH, 0
+        yield (limits := (self.qp.lower, self.qp.upper)), np.inf, 4
+        reached = np.abs(self.kernel.values[: self.units.size])
+        if (reached > RADIUS * self.units).any():
+            self._measure_in(np.maximum(self.units, reached))
+            yield limits, np.inf, 0
+
     def solve(self) -> Status:
-        """A second attempt has all limits as given, an infinite reach and another scaling, since
-        a distant solution can look like no solution."""
         qp, kernel, tol = self.qp, self.kernel, self.options.target
         warm, most = self.options.warm_start is not None, min(self.options.maxiter, 2**30)
-        attempts = (self._plain_limits(), REACH, 0), ((qp.lower, qp.upper), np.inf, 4)
-        for limits, reach, passes in attempts:
+        for limits, reach, passes in self._attempts():
             kernel.set_matrices(qp.hessian[1], qp.rows[1], self.units, qp.q, passes)
             kernel.set_vectors(qp.q, *limits)
             outcome = kernel.interior_point(tol, most, warm, absolute=True, reach=reach)

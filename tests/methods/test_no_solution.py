@@ -88,7 +88,7 @@ def test_a_root_beyond_a_fold_is_found(model):
     assert result.success and np.abs(equations(result.x)).max() < 1e-6
 
 
-@pytest.mark.parametrize(("growth", "count"), [(1.3, 70), (2, 30)])
+@pytest.mark.parametrize(("growth", "count"), [(1.1, 200), (1.3, 70), (1.5, 51), (2, 30)])
 def test_an_unstable_plant_with_huge_states_is_not_called_infeasible(growth, count):
     """Every input is feasible, and the best is full effort throughout."""
     A = sparse.hstack([sparse.eye(count) - growth * sparse.eye(count, k=-1), -sparse.eye(count)])
