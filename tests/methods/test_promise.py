@@ -53,7 +53,8 @@ def test_calls_and_iterates(name, derivatives, start, variant):
     recorder = Recorder(example.arguments("none" if trace else derivatives))
     if start == "infeasible":
         recorder.arguments["x0"] = infeasible_start(recorder, example.x0)
-    options = {"history": True, "variant": variant, "trace": trace}
+    # Beside the poles of "utility", the published search with BFGS takes 600 to 1,100 steps.
+    options = {"history": True, "variant": variant, "trace": trace, "maxiter": 3000}
     result = fsqpfast.minimize(**recorder.arguments, options=options)
     assert_promise(recorder, result)
     if (name, variant, derivatives) == ("utility", "paper", "none") and not result.success:
