@@ -65,8 +65,8 @@ def from_casadi(
     hessian : bool, optional
         False builds no second derivatives.
     expand : bool, optional
-        Expand MX to SX, unless it has long loops, large matrix products, or calls of integrators
-        and the like. False never expands.
+        Read an MX graph and differentiate it here, unless it has very long loops, or calls of
+        integrators and the like. False leaves its evaluation and its derivatives to CasADi.
 
     Returns
     -------
