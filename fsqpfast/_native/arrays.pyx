@@ -95,6 +95,8 @@ cdef class Csr:
 
     cdef void multiply(self, const double[::1] x, double[::1] out, int at) noexcept nogil:
         """out[at:] = M x."""
+        if not self.rows:
+            return
         cdef Product product = Product(<void*>self, &x[0], &out[0] + at)
         if self.entries == <Py_ssize_t>self.rows * self.columns > 0:
             loops.line_dots(&self.value[0], self.columns, self.rows, &x[0], self.columns, &out[at])
