@@ -12,13 +12,13 @@ from ..methods.ingredients import Ingredients
 from ..methods.shared.newton_qp import QuadraticModel
 from ..model import Array
 from ..run import Iterate
-from ..subproblems.negative_curvature import LEAST_CURVATURE, Cone, lowest_direction
+from ..subproblems.negative_curvature import LEAST_CURVATURE, Cone, lowest_direction, step_in_cone
 from ..subproblems.quadratic import Curvature, Subproblem
-from ..thresholds import COSTLY_QP, DIFFERENCE_ERROR, FAR, LONG_STEP, ROUNDINGS
+from ..thresholds import DIFFERENCE_ERROR, FAR, LONG_STEP, ROUNDINGS
 from .lines import Line, Lower, least_gain
 
 PROBE_LENGTH = 3e-2  # units: the most for the first probe of a direction that no step explored
-PROBE_ROUNDS = 10  # rounds in which such a probe instead holds the limits that it would cross
+FREE_GRADIENTS = 10  # that measuring the curvature may cost beyond those that the run has taken
 
 
 def way_down(parts: Ingredients) -> Lower | None:
@@ -74,7 +74,7 @@ def _is_worth_measuring(parts: Ingredients, moves: list[Array], cone: Cone) -> b
         return True
     has_twins = len(moves) > 1 and bool(np.count_nonzero(moves[0]) > 1)
     is_cheap = has_twins or iterate.nit == 1 or not parts.derivatives.rules
-    return n <= spent + PROBE_ROUNDS and is_cheap
+    return n <= spent + FREE_GRADIENTS and is_cheap
 
 
 def _curving_down(iterate: Iterate, model: QuadraticModel | None, cone: Cone) -> Lower | None:
@@ -124,8 +124,7 @@ def _within(cone: Cone, moves: list[Array], iterate: Iterate, qp: Subproblem) ->
         force = metric * move * point.rows.units
         qp.load(Curvature(problem.diagonal, metric), point.rows, force)
         qp.pose(-force, *cone)
-        cheap = problem.n < COSTLY_QP
-        found = qp.solve(0.0, sides) if cheap else qp.least_squares(0.0, sides, PROBE_ROUNDS)
+        found = step_in_cone(qp, sides)
         if found.solved and (size := point.rows.size_of(found.step)) > PROBE_LENGTH:
             found.step /= size
             yield found

@@ -8,12 +8,18 @@ from .quadratic import Curvature, Subproblem
 
 LEAST_CURVATURE = 1e-7  # of the largest curvature or slope; less may be a solution's own error
 BRACKET_GROWTH = 16  # between the shifts that are tried, before two bisections
-INVERSE_ITERATIONS = (
-    12  # of inverse iteration; each at least doubles the share of the lowest direction
-)
+INVERSE_ITERATIONS = 12  # each at least doubles the share of the lowest direction
+JOINING_ROUNDS = 10  # in which a step holds the limits that it would cross
 
 #: The limits on a step from a solution: each is zero or infinite.
 Cone = tuple[Array, Array]
+
+
+def step_in_cone(qp: Subproblem, sides: Array) -> Solution:
+    """A cone's limits all meet at its tip, where O3D may need a hundred factorisations. So if a
+    few exchanges do not solve the QP, each limit that the step would cross is held instead."""
+    found = qp.exchange(0.0, sides)
+    return found if found.solved else qp.least_squares(0.0, sides, JOINING_ROUNDS)
 
 
 def lowest_direction(
@@ -41,11 +47,11 @@ def lowest_direction(
     shift *= 1.1  # so that it is not singular
     qp.shift(shift * metric)
     start = np.random.default_rng(0).uniform(-1, 1, units.size) * units
-    for d in (start, -start):
+    for d in (start, -start) if (cone[0] != -cone[1]).any() else (start,):
         bend = 0.0
         for _ in range(INVERSE_ITERATIONS):
             qp.pose(-shift * metric * d, *cone)
-            found = qp.solve(0.0, sides)
+            found = step_in_cone(qp, sides)
             length = float(np.abs(found.step[: units.size] / units).max())
             if not (found.solved and length > LEAST_CURVATURE):
                 break
