@@ -52,8 +52,8 @@ def open_equations(course: Course) -> Event | None:
         return None
     course.has_tried_sides = True
     above, below = one_sided_equations(parts, iterate.point.values)
-    if not (above | below).any():
-        return None
+    if not (above | below).any() or parts.sequence.is_at_kink():
+        return None  # At a kink, the slopes of an inequality wrongly close one side.
     problem.open_equations(above, below, parts.options.feas_tol)
     parts.derivatives.forget()
     return _begin_again(course, "relaxation", problem.values_at(problem.x0))

@@ -93,6 +93,13 @@ def test_a_run_ends_soon_at_a_kink_and_says_why(build, calls, tolerance, seed):
     assert result.success or (result.status == Status.STALLED and "non-smooth" in result.message)
 
 
+@pytest.mark.parametrize("seed", range(4, 10))
+def test_a_kink_makes_no_equation_one_sided(seed):
+    arguments, answer = everyday.turnover(seed)
+    result = fsqpfast.minimize(**arguments, options={"trace": False})
+    assert error(result, answer) <= 1e-2 and not result.relaxed
+
+
 @pytest.mark.parametrize("roundings", [4, 6, 12, 18, 20])
 def test_a_kink_in_a_constraint_is_found_though_no_point_near_it_is_inside(roundings):
     arguments, answer = everyday.turnover(1)
