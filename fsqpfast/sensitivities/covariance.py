@@ -52,7 +52,13 @@ class ConstrainedInverse(LinearOperator):  # type: ignore[misc]
         raise NotImplementedError
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_inverse"}
+        """Without the factor, and without `_xp`, in which SciPy 1.18 keeps a module."""
+        return {key: value for key, value in vars(self).items() if key not in ("_inverse", "_xp")}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """The SciPy that loads it sets its own attributes, whichever release stored it."""
+        ConstrainedInverse.__init__(self, state["shape"][0])
+        vars(self).update(state)
 
     @property
     def factor(self) -> float:

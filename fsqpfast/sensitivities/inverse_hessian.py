@@ -86,4 +86,4 @@ class InverseHessian(ConstrainedInverse):
         model, memory = self._state["model"], self._state["memory"]
         is_known = model in ("bfgs", "sr1") and memory is not None
         twin._settle(None if not is_known else memory.T @ memory if model == "bfgs" else memory)
-        return twin.__dict__
+        return twin.__getstate__()
