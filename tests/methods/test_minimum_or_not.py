@@ -201,6 +201,41 @@ def test_a_noisy_run_descends_as_far_as_the_noise_allows_and_names_it(model, noi
         assert noise / 100 <= named <= 10 * noise
 
 
+@pytest.mark.parametrize("seed", range(3, 23))
+def test_noise_in_the_first_slopes_does_not_hold_a_run_at_its_start(seed):
+    clean, start, limits = bowl_in_a_ball()
+
+    def noisy(x):
+        return clean(x) + 0.03 * (zlib.crc32(x.tobytes(), seed) / 2**32 - 0.5)
+
+    least = optimize.minimize(clean, start, method="SLSQP", tol=1e-12, **limits).fun
+    assert clean(solve(noisy, start, **limits).x) - least <= 0.3
+
+
+@pytest.mark.parametrize("size", [1e2, 1e4])
+def test_huge_multipliers_prove_nothing(size):
+    """A D-optimal design by the Cholesky factor of its information matrix. The best sampling times
+    for a polynomial are Lobatto's points."""
+    p, low = 5, np.tril_indices(5)
+    places = np.zeros((p, p), int)
+    places[low] = np.arange(low[0].size)
+
+    def gap(x):
+        powers = size * x[:p, None] ** np.arange(p)
+        factor = x[p:][places] * np.tri(p)
+        return (powers.T @ powers - factor @ factor.T)[low]
+
+    result = fsqpfast.minimize(
+        lambda x: -2 * np.log(x[p:][places.diagonal()]).sum(),
+        np.r_[np.linspace(0.2, 0.7, p), np.eye(p)[low]],
+        bounds=[(0, 1)] * p + [(1e-10 if i == j else None, None) for i, j in np.transpose(low)],
+        constraints={"type": "eq", "fun": gap},
+    )
+    times = np.r_[0, (1 + np.polynomial.Legendre.basis(p - 1).deriv().roots()) / 2, 1]
+    least = -2 * np.linalg.slogdet(size * np.vander(times))[1]
+    assert not result.success or result.fun == pytest.approx(least, rel=1e-4)
+
+
 # Rows without a slope where they hold.
 
 
