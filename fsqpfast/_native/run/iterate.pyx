@@ -6,7 +6,7 @@ from libc.math cimport INFINITY, fabs, isfinite, sqrt
 from ..arrays cimport larger, largest, smaller
 from ..thresholds cimport CIRCLING_WINDOW, NEAR, ROUNDINGS
 from ..qp.thresholds cimport TINY
-from ..views cimport exactly, vector
+from ..views cimport exactly, vector, vector
 
 cdef double OWN_TERMS = 10  # times the acceptable error: a component's tolerance on its own terms
 
@@ -48,6 +48,9 @@ cdef class Iterate:
         self.highest, self.lowest = larger(self.highest, point.f), smaller(self.lowest, point.f)
         self.violation = self.meter.violation
         self.relative_violation = self.meter.relative_violation
+        if self.is_feasible() and not largest(&point.slope[0], self.limits.n):
+            # Without a gradient nothing needs balancing, whatever a barrier's multipliers say.
+            self.multipliers = multipliers = vector(self.limits.size, True)
         self.overall = self.meter.optimality(point.rows, point.gradient, multipliers)
         self.optimality = self._with_components(self.overall, point, multipliers)
 
