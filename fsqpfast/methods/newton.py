@@ -58,7 +58,7 @@ class NewtonPhase:
             found = found or _damped_step(problem, self.system, self.values, self.rows)
             if not (found := found or self._undamped()):
                 break
-            (self.values, self.t), self.rows = found, None
+            (self.values, self.t), self.rows = (self._tidied(found[0]), found[1]), None
         return Event.GIVEN_UP
 
     def _undamped(self) -> tuple[Array, float] | None:
@@ -66,6 +66,14 @@ class NewtonPhase:
         start, self.start = self.start, None
         root = None if start is None else undamped_root(self.parts, start, wary=True)
         return None if root is None else (root, 1.0)
+
+    def _tidied(self, values: Array) -> Array:
+        """At a root, the steps are only noise, and keep missing the rounding of the linear rows."""
+        assert self.rows is not None
+        limits, near = self.problem.limits, self.parts.options.feas_tol
+        if self.inside or limits.excess(self.values, self.rows.norms, Kind.EQUATION) > near:
+            return values
+        return self.problem.values_at(self.parts.project(values)[0])
 
     def _check(self) -> Event:
         if self.inside:
