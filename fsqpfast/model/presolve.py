@@ -141,11 +141,15 @@ class Presolve:
         problem.relax(paired, SPARE * self.feas_tol)
         self.merges.append(Merge(rows, into, ratio[taken], offset[taken], setters, fixed))
 
-    def holds_at(self, values: Array) -> bool:
-        """Whether the merged nonlinear rows are still the multiples that the probes showed."""
+    def holds_at(self, values: Array, norms: Array) -> bool:
+        """Whether the merged nonlinear rows are still the multiples that the probes showed.
+
+        As in the verdict, the tolerance shrinks with a row's norm.
+        """
         for rows, into, ratio, constant, *_ in self.merges:
             predicted = ratio * values[into] + constant
-            spare = self.feas_tol + MET * (np.abs(predicted) + np.abs(constant))
+            spare = self.feas_tol * np.minimum(norms[rows], 1)
+            spare += MET * (np.abs(predicted) + np.abs(constant))
             differs = np.abs(values[rows] - predicted) > spare
             if (differs & (self.problem.kind[rows] > int(Kind.LINEAR))).any():
                 return False

@@ -2,6 +2,8 @@
 
 from math import nan
 
+import numpy as np
+
 from ..derivatives.calibration import Slopes, calibrate, lengthen
 from ..model import Array
 from ..model.findings import note
@@ -79,8 +81,9 @@ def perturb(course: Course) -> Event | None:
 
 def unmerge(course: Course) -> Event | None:
     """A verdict must hold for the user's own rows, and presolve only guessed that some are one."""
-    parts, presolve = course.parts, course.presolve
-    if presolve.holds_at(values := parts.monitor.values):
+    parts, presolve, values = course.parts, course.presolve, course.parts.monitor.values
+    norms = parts.iterate.meter.longest_norms if parts.iterate.started else np.ones(values.size)
+    if presolve.holds_at(values, norms):
         return None
     presolve.undo()
     parts.derivatives.forget()

@@ -89,13 +89,14 @@ TRANSITIONS: dict[Event | None, tuple[Transition, ...]] = {
         handovers.restore, stalls.relax, end_as(Status.STALLED),
     ),
     Event.NO_PROGRESS: (
-        stalls.measure_after_idling, accept, new_starts.open_equations, stalls.pass_kink,
-        stalls.wait_longer, handovers.back_to_sqp, stalls.reset_hessian, end_as(Status.STALLED),
+        stalls.measure_after_idling, accept, new_starts.unmerge, new_starts.open_equations,
+        stalls.pass_kink, stalls.wait_longer, handovers.back_to_sqp, stalls.reset_hessian,
+        end_as(Status.STALLED),
     ),
     Event.DIVERGED: (handovers.back_to_sqp, diverge),  # A barrier alone can drive x away.
     # Another phase is needed.
     Event.TOO_COSTLY: (handovers.to_interior_point,),
-    Event.GIVEN_UP: (handovers.land, handovers.back_to_sqp),
+    Event.GIVEN_UP: (handovers.land, new_starts.unmerge, handovers.back_to_sqp),
     Event.OUTSIDE: (handovers.first_phase,),
     Event.VIOLATION_STAYS: (handovers.restore_tentatively, resume),
     Event.RESTORED: (handovers.after_restoration,),
