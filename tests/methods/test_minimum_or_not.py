@@ -212,11 +212,11 @@ def test_noise_in_the_first_slopes_does_not_hold_a_run_at_its_start(seed):
     assert clean(solve(noisy, start, **limits).x) - least <= 0.3
 
 
-@pytest.mark.parametrize("size", [1e2, 1e4])
-def test_huge_multipliers_prove_nothing(size):
+@pytest.mark.parametrize(("p", "size", "first"), [(4, 1e3, 0.1), (5, 1e4, 0.21), (6, 3e3, 0.2)])
+def test_huge_multipliers_prove_nothing(p, size, first):
     """A D-optimal design by the Cholesky factor of its information matrix. The best sampling times
     for a polynomial are Lobatto's points."""
-    p, low = 5, np.tril_indices(5)
+    low = np.tril_indices(p)
     places = np.zeros((p, p), int)
     places[low] = np.arange(low[0].size)
 
@@ -227,7 +227,7 @@ def test_huge_multipliers_prove_nothing(size):
 
     result = fsqpfast.minimize(
         lambda x: -2 * np.log(x[p:][places.diagonal()]).sum(),
-        np.r_[np.linspace(0.2, 0.7, p), np.eye(p)[low]],
+        np.r_[np.linspace(first, 0.7, p), np.eye(p)[low]],
         bounds=[(0, 1)] * p + [(1e-10 if i == j else None, None) for i, j in np.transpose(low)],
         constraints={"type": "eq", "fun": gap},
     )

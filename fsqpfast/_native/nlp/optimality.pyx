@@ -159,10 +159,12 @@ cdef class KktMeter:
         # A multiplier that is too small to matter may have any sign and any slack.
         slack = smaller(slack, DISTANT * rows.length[i])
         # At a cusp the multipliers grow until rounding hides any further gain. But rounding is no
-        # excuse where they make it a visible part of the objective.
+        # excuse where they make it a visible part of the objective, even if the row seems exact.
+        slack = larger(slack, rows.error[i])
         cdef double excused = 2 * fabs(y) * self.row_rounding[i] + smaller(
             16 * DBL_EPSILON * fabs(y) * rows.length[i], FORGIVEN * scale)
-        return fabs(y) * slack - smaller(excused, SUM_SHARE * self.terms)
+        cdef double visible = SUM_SHARE * smaller(self.terms, larger(self.value, 1))
+        return fabs(y) * slack - smaller(excused, visible)
 
     cpdef double optimality(self, Linearisation rows, gradient_, y_) except? -1:
         """The worse of stationarity and complementarity, at the point last observed."""
