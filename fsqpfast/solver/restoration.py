@@ -2,6 +2,8 @@
 
 from math import inf
 
+import numpy as np
+
 from .._kernels import Kind
 from ..methods.ingredients import Ingredients
 from ..methods.newton import is_square, undamped_root
@@ -121,9 +123,14 @@ class RestorationPhase:
             self.best, self.least = self.values, violation
 
     def move_start(self) -> None:
-        """The rows that the last descent left violated weigh more, which moves the local minima."""
+        """The rows that the last descent left violated weigh more, which moves the local minima.
+
+        Each gains by its own factor, since alike rows would go on sharing the violation.
+        """
         problem, weights = self.problem, self.descent.engine.constraint_weights
-        weights[problem.limits.violations(self.values) > self.descent.feas_tol] *= PENALTY_GROWTH
+        missed = problem.limits.violations(self.values) > self.descent.feas_tol
+        powers = self.parts.derivatives.random.uniform(0, 2, np.count_nonzero(missed))
+        weights[missed] *= PENALTY_GROWTH**powers
         weights[problem.n :] /= weights.max()
         self.values = starts.restart(self.parts.derivatives, self.restarts, self.best)
         self.restarts += 1

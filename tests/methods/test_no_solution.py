@@ -99,6 +99,21 @@ def test_an_unstable_plant_with_huge_states_is_not_called_infeasible(growth, cou
     assert result.success and result.x[:count] == pytest.approx(states, rel=1e-5)
 
 
+def test_alike_rows_seldom_share_a_violation_for_good():
+    """Choose some of n items, by x (1 - x) = 0. One item too many, each in part, is a trap."""
+
+    def choice(n, count, start):
+        rows = [row("eq", lambda x: x * (1 - x)), optimize.LinearConstraint(np.ones(n), count, count)]
+        gains = np.linspace(1, 2, n)
+        return fsqpfast.minimize(
+            lambda x: -gains @ x, np.full(n, start), bounds=[(0, 1)] * n, constraints=rows
+        )
+
+    sizes = [(n, count) for n in range(6, 12) for count in (3, 4, 5)]
+    failures = sum(not choice(*size, x0).success for size in sizes for x0 in (0, 0.3, 0.5, 1))
+    assert failures <= 4
+
+
 def test_an_unstable_plant_that_must_break_a_far_limit_is_infeasible():
     count = 20
     A = sparse.hstack([sparse.eye(count) - 2 * sparse.eye(count, k=-1), -sparse.eye(count)])
