@@ -10,11 +10,11 @@ from .._native.nlp.cone import critical_cone, off_flat_bounds, unexplored
 from ..derivatives.quasi_newton import first_diagonal
 from ..methods.ingredients import Ingredients
 from ..methods.shared.newton_qp import QuadraticModel
-from ..model import Array
+from ..model import Array, Point
 from ..run import Iterate
 from ..subproblems.negative_curvature import LEAST_CURVATURE, Cone, lowest_direction, step_in_cone
 from ..subproblems.quadratic import Curvature, Subproblem
-from ..thresholds import DIFFERENCE_ERROR, FAR, LONG_STEP, ROUNDINGS
+from ..thresholds import DIFFERENCE_ERROR, FAR, FEW_ROUNDS, LONG_STEP, ROUNDINGS
 from .lines import Line, Lower, least_gain
 
 PROBE_LENGTH = 3e-2  # units: the most for the first probe of a direction that no step explored
@@ -35,6 +35,7 @@ def way_down(parts: Ingredients) -> Lower | None:
         slight = iterate.tolerable * iterate.scale
         moves = unexplored(point, parts.problem.x0, iterate.meter, cone, slight)
         curved = _is_worth_measuring(parts, moves, cone)
+        moves += _off_touched_limits(point, cone) if touched and not curved else []
     if curved and (lower := _curving_down(iterate, parts.measured, cone)):
         return lower
     inward = off_flat_bounds(point, cone, flat) if touched else None
@@ -57,6 +58,16 @@ def _probed(parts: Ingredients, cone: Cone, moves: list[Array]) -> tuple[Lower |
             return lower, is_blank
         is_blank |= line.is_blank
     return None, is_blank
+
+
+def _off_touched_limits(point: Point, cone: Cone) -> list[Array]:
+    """Steps that ended on a limit without a multiplier know nothing of the way off it."""
+    moves = []
+    for i in np.flatnonzero(cone[0] != -cone[1])[-FEW_ROUNDS:]:
+        inward = np.zeros(cone[0].size)
+        inward[i] = (1 if cone[1][i] else -1) / point.rows.norms[i]
+        moves.append(point.rows.lagrangian_gradient(0 * point.x, inward) * point.rows.units)
+    return moves
 
 
 def _is_worth_measuring(parts: Ingredients, moves: list[Array], cone: Cone) -> bool:

@@ -212,6 +212,32 @@ def test_noise_in_the_first_slopes_does_not_hold_a_run_at_its_start(seed):
     assert clean(solve(noisy, start, **limits).x) - least <= 0.3
 
 
+def products_in_a_polytope():
+    """The steps end at a vertex with the value -24.375, where two rows have no multiplier."""
+    pairs = [[1, 1, 0, 0], [1, 0, 1, 0], [1, 0, 0, 1], [0, 1, 1, 0], [0, 1, 0, 1], [0, 0, 1, 1]]
+    rows = optimize.LinearConstraint(pairs, 0, [7.5, 7.5, 7.5, 7, 7, 6.5])
+    return lambda x: -x[0] * x[2] - x[1] * x[3], [1, 5, 5, 1], rows, -24.5
+
+
+def crest_along_a_wall():
+    """The start is on the wall, and the slope along it leads to a crest at (1, 1)."""
+    wall = optimize.LinearConstraint([[1, -1]], 0, 2)
+    return lambda x: (x[0] + x[1] - 2) ** 2 - (x[0] - x[1]) ** 2, [3, 3], wall, -4
+
+
+def crest_along_a_ray():
+    sector = optimize.LinearConstraint([[-2, 1]], 0, 1)
+    return lambda x: np.cosh(x[0] + 2 * x[1] - 5) + np.cos(x[1] - 2 * x[0]), [2, 4], sector, 1.5403
+
+
+@pytest.mark.parametrize("model", [products_in_a_polytope, crest_along_a_wall, crest_along_a_ray])
+@pytest.mark.parametrize("given", [False, True], ids=["values", "gradients"])
+def test_a_limit_without_a_multiplier_is_left_if_that_leads_down(model, given):
+    fun, start, rows, least = model()
+    result = solve(fun, start, jac=complex_step(fun) if given else None, constraints=rows)
+    assert result.success and result.fun == pytest.approx(least, rel=1e-4)
+
+
 @pytest.mark.parametrize(("p", "size", "first"), [(4, 1e3, 0.1), (5, 1e4, 0.21), (6, 3e3, 0.2)])
 def test_huge_multipliers_prove_nothing(p, size, first):
     """A D-optimal design by the Cholesky factor of its information matrix. The best sampling times
