@@ -10,7 +10,7 @@ from ..methods.newton import is_square, undamped_root
 from ..model import Array
 from ..model.findings import note
 from ..run import Event, Status, Termination
-from ..thresholds import EPS, PENALTY_GROWTH, ROUNDOFF, SLIGHT_GAIN
+from ..thresholds import EPS, PENALTY_GROWTH, ROUNDOFF, SLIGHT_GAIN, SMALL_PROBLEM
 from . import starts
 from .descent import Descent
 
@@ -125,11 +125,13 @@ class RestorationPhase:
     def move_start(self) -> None:
         """The rows that the last descent left violated weigh more, which moves the local minima.
 
-        Each gains by its own factor, since alike rows would go on sharing the violation.
+        Each of a few gains by its own factor, since alike rows would go on sharing the violation.
+        Among many, such factors would only spoil the conditioning.
         """
         problem, weights = self.problem, self.descent.engine.constraint_weights
         missed = problem.limits.violations(self.values) > self.descent.feas_tol
-        powers = self.parts.derivatives.random.uniform(0, 2, np.count_nonzero(missed))
+        count = np.count_nonzero(missed)
+        powers = self.parts.derivatives.random.uniform(0, 2, count) if count <= SMALL_PROBLEM else 1
         weights[missed] *= PENALTY_GROWTH**powers
         weights[problem.n :] /= weights.max()
         self.values = starts.restart(self.parts.derivatives, self.restarts, self.best)
