@@ -58,7 +58,7 @@ class ConstrainedInverse(LinearOperator):  # type: ignore[misc]
     def __setstate__(self, state: dict[str, Any]) -> None:
         """The SciPy that loads it sets its own attributes, whichever release stored it."""
         ConstrainedInverse.__init__(self, state["shape"][0])
-        vars(self).update(state)
+        self.__dict__.update(state)
 
     @property
     def factor(self) -> float:

@@ -103,7 +103,8 @@ def test_alike_rows_seldom_share_a_violation_for_good():
     """Choose some of n items, by x (1 - x) = 0. One item too many, each in part, is a trap."""
 
     def choice(n, count, start):
-        rows = [row("eq", lambda x: x * (1 - x)), optimize.LinearConstraint(np.ones(n), count, count)]
+        total = optimize.LinearConstraint(np.ones(n), count, count)
+        rows = [row("eq", lambda x: x * (1 - x)), total]
         gains = np.linspace(1, 2, n)
         return fsqpfast.minimize(
             lambda x: -gains @ x, np.full(n, start), bounds=[(0, 1)] * n, constraints=rows
