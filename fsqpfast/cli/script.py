@@ -56,13 +56,14 @@ def _run_as_main(first: str, rest: list[str]) -> None:
     main = sys.modules["__main__"] = ModuleType("__main__")
     vars(main).update(__builtins__=builtins, __annotations__={})
     sys.argv = [first, *rest[first in SOURCES :]]
-    path = os.path.join(os.getcwd(), first)
+    on_windows = os.name == "nt"  # There Python normalises its first word as a path, even "-".
+    path = os.path.abspath(first) if on_windows else os.path.join(os.getcwd(), first)
     run_module = vars(runpy)["_run_module_as_main"]  # Python's own start-up calls it.
     if first == "-m":
         _search_first(os.getcwd())
         run_module(rest[0])
     elif first in ("-c", "-"):
-        _search_first("")
+        _search_first(os.getcwd() if on_windows and first == "-" else "")
         text, name = (
             (rest[0], "<string>") if first == "-c" else (sys.stdin.buffer.read(), "<stdin>")
         )
