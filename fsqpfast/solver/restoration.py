@@ -10,11 +10,12 @@ from ..methods.newton import is_square, undamped_root
 from ..model import Array
 from ..model.findings import note
 from ..run import Event, Status, Termination
-from ..thresholds import EPS, PENALTY_GROWTH, ROUNDOFF, SLIGHT_GAIN, SMALL_PROBLEM
+from ..thresholds import EPS, PENALTY_GROWTH, ROUNDOFF, SLIGHT_GAIN
 from . import starts
 from .descent import Descent
 
 RESTART_STEPS = 200  # of a descent from a perturbed point, which may go round in circles
+FEW_ROWS = 50  # violated rows, beyond which all their weights grow alike
 NOT_YET = Termination(Status.ITERATION_LIMIT, (note("No feasible point was found yet."),))
 INFEASIBLE = Termination(Status.INFEASIBLE)
 INCONSISTENT = Termination(
@@ -131,7 +132,7 @@ class RestorationPhase:
         problem, weights = self.problem, self.descent.engine.constraint_weights
         missed = problem.limits.violations(self.values) > self.descent.feas_tol
         count = np.count_nonzero(missed)
-        powers = self.parts.derivatives.random.uniform(0, 2, count) if count <= SMALL_PROBLEM else 1
+        powers = self.parts.derivatives.random.uniform(0, 2, count) if count <= FEW_ROWS else 1
         weights[missed] *= PENALTY_GROWTH**powers
         weights[problem.n :] /= weights.max()
         self.values = starts.restart(self.parts.derivatives, self.restarts, self.best)
