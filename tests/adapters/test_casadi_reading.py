@@ -77,6 +77,7 @@ EXPRESSIONS = {
     "norms": lambda x, p: ca.norm_2(x) * ca.norm_2(x[:5]) * ca.norm_2(x[5:10]) + ca.norm_1(x) ** 2,
     "extremes": lambda x, p: ca.mmax(x**2) * ca.mmin(lower(x) * p + lower(x)),
     "forms": lambda x, p: ca.rank1(square(x), p, x[:3], x[9:]) * ca.bilin(lower(x), x[:3], x[9:]),
+    "symbolic solve": lambda x, p: ca.solve(square(x) + 3 * ca.DM.eye(3), x[9:], "symbolicqr"),
     "cumsum": lambda x, p: ca.cumsum(x) ** 2,
     "unused output": lambda x, p: stage()(x[:2], p)[1] * stage(ca.SX)(x[2:4], x[5])[0],
     "map": lambda x, p: ca.vertcat(*stage().map(4)(ca.reshape(x[:8], 2, 4), x[8:].T)),
@@ -90,13 +91,13 @@ EXPRESSIONS = {
 }  # fmt: skip
 
 
-def assert_agrees(x, p, g):
+def assert_agrees(x, p, g, pickled=True):
     g = ca.densify(ca.vec(g))
     random = np.random.default_rng(1)
     at, y = random.uniform(0.2, 1.2, N), random.normal(size=g.numel())
     f = ca.dot(y, g)
-    problem = pickle.loads(pickle.dumps(from_casadi({"x": x, "p": p, "f": f, "g": g}, p=0.7)))
-    functions = problem._functions
+    problem = from_casadi({"x": x, "p": p, "f": f, "g": g}, p=0.7)
+    functions = (pickle.loads(pickle.dumps(problem)) if pickled else problem)._functions
     assert functions.own is not None
     own, parameters, curved = functions.own, np.array([0.7]), functions.nonlinear
     expected = ca.Function("F", [x, p], [g, ca.jacobian(g, x), *ca.hessian(f, x)])(at, 0.7)
@@ -118,6 +119,12 @@ def test_an_operation_on_matrices(name):
     assert_agrees(x, p, EXPRESSIONS[name](x, p))
 
 
+def test_triangular_solves():
+    x, p = ca.MX.sym("x", N), ca.MX.sym("p")
+    g = ca.solve(lower(x), square(x)) + ca.solve(lower(x).T, x[9:])
+    assert_agrees(x, p, g, pickled=False)  # CasADi cannot load these once it has saved them.
+
+
 def test_tables_among_scalars():
     x, p = ca.SX.sym("x", N), ca.SX.sym("p")
     pair = surface("bspline", 2)
@@ -131,7 +138,9 @@ def test_expand_false_holds_only_under_our_own_names(solver, is_read):
     assert (made._functions.own is not None) == is_read
 
 
-def test_a_linear_solve_stays_with_casadi():
+@pytest.mark.parametrize(
+    "opaque", [lambda x: ca.solve(square(x) + 3 * ca.DM.eye(3), x[9:]), ca.logsumexp]
+)
+def test_an_operation_without_a_scalar_form_stays_with_casadi(opaque):
     x = ca.MX.sym("x", N)
-    problem = from_casadi({"x": x, "f": ca.sumsqr(ca.solve(square(x) + 3 * ca.DM.eye(3), x[9:]))})
-    assert problem._functions.own is None
+    assert from_casadi({"x": x, "f": ca.sumsqr(opaque(x))})._functions.own is None

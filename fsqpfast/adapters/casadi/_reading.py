@@ -25,8 +25,8 @@ LARGE_PRODUCT = 500  # multiplications, from which CasADi's loop for a product i
 PRODUCTS_AN_UNKNOWN = 20  # such multiplications take longer to set up than the solve would
 SAVED_A_NODE = 0.25  # of the time to set up one of them, which each other node wins back
 
-#: The first two have no scalar form. The others check or report the value that passes through them.
-UNREADABLE = "SOLVE LOGSUMEXP ASSERTION MONITOR DUMP PRINTME"
+#: These check or report the value that passes through them, which their scalar form would not.
+UNREADABLE = "ASSERTION MONITOR DUMP PRINTME"
 #: These hold no data, so the patterns of their operands and their result say all.
 PLAIN = "NORM1 NORM2 NORMF NORMINF MMIN MMAX BILIN RANK1 DETERMINANT INVERSE HORZREPSUM"
 NOTHING = np.zeros(0, np.intc)
