@@ -126,6 +126,20 @@ def test_pyomos_names_for_ipopt(name, no_processes, capsys):
     assert shellcmd.subprocess is subprocess and Executable("ipopt").path() == before
 
 
+def test_pyomo_when_python_was_started_by_a_roundabout_path(no_processes, monkeypatch, request):
+    pyo, m = pyomo_disc()
+    from fsqpfast.adapters.pyomo._in_process import executable
+
+    python = Path(sys.executable)
+    monkeypatch.setattr(sys, "executable", f"{python.parent}/../{python.parent.name}/{python.name}")
+    monkeypatch.setattr("shutil.which", lambda *_, **__: None)
+    executable.cache_clear()
+    request.addfinalizer(executable.cache_clear)
+    with fsqpfast.replace_ipopt():
+        pyo.assert_optimal_termination(pyo.SolverFactory("ipopt").solve(m))
+    assert [m.x[0].value, m.x[1].value] == approx([0.6, 0.8])
+
+
 @pytest.mark.parametrize("name", ["fsqpfast", "fsqpfast_v2"])
 def test_our_own_names_in_pyomo(name, no_processes, tmp_path):
     pyo, m = pyomo_disc()

@@ -16,8 +16,11 @@ from .._ipopt.names import version_line
 
 @cache
 def executable() -> str:
-    """Pyomo wants a file that exists. Where our command has none, Python's own stands for it."""
-    return (
+    """Pyomo wants a file that exists. Where our command has none, Python's own stands for it.
+
+    Pyomo makes the path absolute, and we must know it again in that form.
+    """
+    return os.path.abspath(
         shutil.which("fsqpfast", path=sysconfig.get_path("scripts"))
         or shutil.which("fsqpfast")
         or sys.executable
