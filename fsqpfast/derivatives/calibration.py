@@ -86,9 +86,14 @@ def _from_sharp_bends(derivatives: Differentiator, at: Slopes) -> bool:
 
     if not (suspects.any() and bends_over(longest)):
         return False
-    near = LONGEST_PROBE * natural
-    if point and steep and derivatives.coarse and bends_over(near, point.gradient):
-        return False  # A slope that does not hold even so near is the noise in a difference.
+    rule = derivatives.rules.get(problem.objective)
+    if point and steep and rule and derivatives.coarse:
+        # A slope that does not hold even so near is the noise in a difference. A difference that
+        # reached further is no such sign, since it took in the bend.
+        near = LONGEST_PROBE * natural
+        doubted = suspects & (rule.lengths(point.x, rows.units) < near)
+        if doubted.any() and bends_over(near * doubted, point.gradient):
+            suspects &= ~doubted
     lengths = np.minimum(natural, longest)
     while (shorter := suspects & (lengths < longest)).any():
         if bends_over(np.minimum(lengths, longest)):

@@ -379,3 +379,48 @@ def test_equal_rates_in_a_worst_case_fit_are_parted():
 
     result = fsqpfast.minimize(lambda z: z[0], np.zeros(5), constraints=row("ineq", misses))
     assert result.success and result.fun < 3e-3  # One exponential misses by 0.087.
+
+
+# Features far from the origin, and narrower than the first difference, which is 1.5e-8 of x. Each
+# model takes an origin and a width, and gives a start and the scale of each variable.
+
+GRID = np.linspace(-6, 6, 60)
+
+
+def spectral_line(origin, width):
+    at, counts = origin + width * GRID, 0.2 + 1 / (1 + GRID**2) + 0.02 * np.sin(37 * GRID)
+
+    def misfit(p):
+        return np.sum((p[3] + p[0] / (1 + ((at - p[1]) / p[2]) ** 2) - counts) ** 2)
+
+    return misfit, [0.8, origin + 0.4 * width, 1.4 * width, 0.1], [1, width, width, 1]
+
+
+def logistic_onset(origin, width):
+    times, has_begun = origin + width * GRID, np.sin(91 * GRID) < 2 * GRID / 3
+
+    def deviance(p):
+        odds = p[1] * (times - p[0]) / width
+        return np.sum(np.logaddexp(0, odds) - has_begun * odds)
+
+    return deviance, [origin + 0.8 * width, 1], [width, 1]
+
+
+def position_from_ranges(origin, width):
+    beacons = origin + width * np.array([[0, 0], [4, 1], [1, 5], [-3, 2]])
+
+    def misfit(p):
+        return np.sum((np.hypot(*(beacons - p).T) / width - [2.3, 3.1, 3.0, 4.1]) ** 2)
+
+    return misfit, [origin + 2 * width, origin + 1.5 * width], [width, width]
+
+
+@pytest.mark.parametrize("model", [spectral_line, logistic_onset, position_from_ranges])
+@pytest.mark.parametrize(("origin", "width"), [(1.7e9, 3), (1.7e9, 30), (5e6, 0.1)])
+def test_a_feature_within_one_difference_is_found_as_at_the_origin(model, origin, width):
+    least = optimize.minimize(*model(0, 1)[:2], tol=1e-10).fun
+    fun, x0, scales = model(origin, width)
+    for nudge in np.random.default_rng(0).normal(0, 0.1, (4, len(x0))):
+        result = solve(fun, x0 + nudge * scales)
+        assert result.success and result.fun == pytest.approx(least, rel=1e-4)
+        assert result.nfev < 500
