@@ -36,9 +36,9 @@ SOLVERS: dict[str, Callable[..., Any]] = {
 def _timed(solve: Callable[..., Any], case: Case, repeats: int) -> tuple[Any, float]:
     seconds = []
     for _ in range(repeats):
-        started = time.process_time()
+        started = time.perf_counter()
         result = solve(case.residuals, case.start.copy())
-        seconds.append(time.process_time() - started)
+        seconds.append(time.perf_counter() - started)
     return result, min(seconds)
 
 
