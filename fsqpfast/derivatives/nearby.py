@@ -60,10 +60,11 @@ def has_kink(
     """A smooth gradient changes in proportion to the step. Across a kink it jumps at once.
 
     So it seems to next to a pole, and variables that are near a bound are therefore left out.
+    Near is judged in whole units, since the pole itself shortens a variable's smooth length.
     """
     (lower, upper), units = derivatives.bounds, point.rows.units
     lengths = reach * derivatives.smooth_lengths(units)
-    clear = np.minimum(point.x - lower, upper - point.x) > KINK_CLEARANCE * lengths
+    clear = np.minimum(point.x - lower, upper - point.x) > KINK_CLEARANCE * reach * units
     units = clear * units
     line = clear * lengths * derivatives.random.uniform(-1, 1, units.size)
     for step in (line, -line) if line.any() else ():

@@ -424,3 +424,25 @@ def test_a_feature_within_one_difference_is_found_as_at_the_origin(model, origin
         result = solve(fun, x0 + nudge * scales)
         assert result.success and result.fun == pytest.approx(least, rel=1e-4)
         assert result.nfev < 500
+
+
+def order_quantities(random):
+    """Each costs k / q + q, which is least at the root of k."""
+    k = 10 ** random.uniform(-10, -2, 16)
+    return lambda q: 100 + np.sum(k / q + q), 1e-8, np.sqrt(k)
+
+
+def diminishing_returns(random):
+    """Each costs d - a sqrt(d), which is least at a² / 4."""
+    a = 10 ** random.uniform(-5, 0, 16)
+    return lambda d: 20 + np.sum(d - a * np.sqrt(d)), 1e-14, a**2 / 4
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("build", [order_quantities, diminishing_returns])
+def test_a_pole_beside_a_bound_is_no_kink(build, seed):
+    random = np.random.default_rng(seed)
+    fun, floor, answer = build(random)
+    result = solve(fun, random.normal(size=16), bounds=optimize.Bounds(floor, np.inf))
+    assert result.success, result.message
+    assert result.fun == pytest.approx(fun(answer), rel=1e-7)
