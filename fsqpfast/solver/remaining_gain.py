@@ -4,6 +4,8 @@ Noise, rounding or poor units can keep the gradient from showing a minimum. The 
 step promises depends on no units, and can be held against the objective's measured error.
 """
 
+import numpy as np
+
 from .._kernels import Curvature, Solution, Subproblem, inner
 from ..derivatives.second_order import probe_length
 from ..methods.ingredients import Ingredients
@@ -53,7 +55,7 @@ def nothing_to_gain(parts: Ingredients, y: Array) -> bool:
     promised = abs(inner(point.gradient, found.step)) / 2
     if promised > objective_error(iterate) + tolerable_gain(iterate):
         return False
-    if _falls(iterate, model.qp, found, promised):
+    if _falls(iterate, model.qp, found, promised) or _falls_off_a_bound(iterate, model.qp, found):
         return False
     iterate.multipliers = found.multipliers
     return True
@@ -69,6 +71,25 @@ def _falls(iterate: Iterate, qp: Subproblem, step: Solution, promised: float) ->
             return True
         t *= POOR_CUT
     return line.way_down(1.0, max(1 / size, 1)) is not None
+
+
+def _falls_off_a_bound(iterate: Iterate, qp: Subproblem, step: Solution) -> bool:
+    """Whether a variable gains by moving alone, where its slope leads away from a near bound.
+
+    Beside a root or a pole the curvature is huge, but only over the distance to the bound. Newton's
+    step then says nothing of the gain further on.
+    """
+    problem, point, n = iterate.problem, iterate.point, iterate.problem.n
+    units = point.rows.units
+    slopes = point.rows.lagrangian_gradient(point.gradient, step.multipliers)
+    behind = np.where(slopes < 0, point.x - problem.lower[:n], problem.upper[:n] - point.x)
+    gain = objective_error(iterate) + tolerable_gain(iterate)
+    for i in np.flatnonzero((behind < NEAR * units) & (np.abs(slopes) * units > gain)):
+        move = point.rows.times((np.arange(n) == i) * -gain / slopes[i])
+        line = Line(iterate, qp, Solution(0, move, step.multipliers, step.sides), gain)
+        if line.way_down(1.0, units[i] / abs(move[i])) is not None:
+            return True
+    return False
 
 
 def _is_swamped(iterate: Iterate, curvature: Curvature) -> bool:

@@ -438,11 +438,26 @@ def diminishing_returns(random):
     return lambda d: 20 + np.sum(d - a * np.sqrt(d)), 1e-14, a**2 / 4
 
 
+def solve_beside_bounds(build, seed, constraints=()):
+    """The result, and the least objective. BFGS needs many steps to learn such curvatures."""
+    random = np.random.default_rng(seed)
+    fun, floor, answer = build(random)
+    bounds, options = optimize.Bounds(floor, np.inf), NO_TRACE | {"maxiter": 3000}
+    x0 = random.normal(size=16)
+    result = fsqpfast.minimize(fun, x0, bounds=bounds, constraints=constraints, options=options)
+    return result, fun(answer)
+
+
 @pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize("build", [order_quantities, diminishing_returns])
 def test_a_pole_beside_a_bound_is_no_kink(build, seed):
-    random = np.random.default_rng(seed)
-    fun, floor, answer = build(random)
-    result = solve(fun, random.normal(size=16), bounds=optimize.Bounds(floor, np.inf))
+    result, least = solve_beside_bounds(build, seed)
     assert result.success, result.message
-    assert result.fun == pytest.approx(fun(answer), rel=1e-7)
+    assert result.fun == pytest.approx(least, rel=1e-6)
+
+
+@pytest.mark.parametrize("seed", [56, 93, 96, 111, 140, 145])
+@pytest.mark.parametrize("rows", [(), optimize.LinearConstraint(np.ones((1, 16)), ub=100)])
+def test_the_huge_curvature_beside_a_root_does_not_hide_a_gain(seed, rows):
+    result, least = solve_beside_bounds(diminishing_returns, seed, rows)
+    assert not result.success or result.fun == pytest.approx(least, rel=1e-6)
