@@ -53,9 +53,11 @@ def nothing_to_gain(parts: Ingredients, y: Array) -> bool:
     if pressed_flat_rows(iterate, y, float(newton.convexified)).any():
         return False  # A huge multiplier gives its row a curvature that hides the objective's.
     promised = abs(inner(point.gradient, found.step)) / 2
-    if promised > objective_error(iterate) + tolerable_gain(iterate):
+    if promised > (gain := objective_error(iterate) + tolerable_gain(iterate)):
         return False
-    if _falls(iterate, model.qp, found, promised) or _falls_off_a_bound(iterate, model.qp, found):
+    if _falls(iterate, model.qp, found, promised):
+        return False
+    if _falls_off_a_bound(iterate, model.qp, found, gain):
         return False
     iterate.multipliers = found.multipliers
     return True
@@ -73,8 +75,8 @@ def _falls(iterate: Iterate, qp: Subproblem, step: Solution, promised: float) ->
     return line.way_down(1.0, max(1 / size, 1)) is not None
 
 
-def _falls_off_a_bound(iterate: Iterate, qp: Subproblem, step: Solution) -> bool:
-    """Whether a variable gains by moving alone, where its slope leads away from a near bound.
+def _falls_off_a_bound(iterate: Iterate, qp: Subproblem, step: Solution, gain: float) -> bool:
+    """Whether a variable gains this much alone, where its slope leads away from a near bound.
 
     Beside a root or a pole the curvature is huge, but only over the distance to the bound. Newton's
     step then says nothing of the gain further on.
@@ -83,7 +85,6 @@ def _falls_off_a_bound(iterate: Iterate, qp: Subproblem, step: Solution) -> bool
     units = point.rows.units
     slopes = point.rows.lagrangian_gradient(point.gradient, step.multipliers)
     behind = np.where(slopes < 0, point.x - problem.lower[:n], problem.upper[:n] - point.x)
-    gain = objective_error(iterate) + tolerable_gain(iterate)
     for i in np.flatnonzero((behind < NEAR * units) & (np.abs(slopes) * units > gain)):
         move = point.rows.times((np.arange(n) == i) * -gain / slopes[i])
         line = Line(iterate, qp, Solution(0, move, step.multipliers, step.sides), gain)
