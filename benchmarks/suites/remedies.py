@@ -97,9 +97,9 @@ def _try(limit: float, task: tuple[Case, str | None]) -> Trial:
     """In a process of its own, so the changes to the table end with it."""
     (case, without), used, use = task, set(), Remedies.use
 
-    def noting(self: Remedies, name: str) -> bool:
+    def noting(self: Remedies, name: str, **more: Any) -> bool:
         used.add(name)
-        return use(self, name)
+        return use(self, name, **more)
 
     Remedies.use = noting  # type: ignore[method-assign]
     if without:
